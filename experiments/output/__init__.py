@@ -1,0 +1,1 @@
+"""What studies write and show: the result folder, the report and its plots."""

@@ -1,0 +1,189 @@
+"""A study's result folder: whole files or none, and never a file that is not ours."""
+
+import json
+import os
+import re
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import pandas as pd
+
+from experiments.output.formats import csv_text, json_text, parse_csv
+from experiments.output.report import Report
+from plant.errors import InputError, suggest
+
+MANIFEST = ".deedmpc.json"
+FORMAT_VERSION = 1
+PLOT_FORMATS = ("png", "svg", "pdf")
+
+_TEMPORARY = re.compile(r"\.deedmpc-[0-9a-f]{32}\.tmp")
+_NOT_IN_A_NAME = re.compile(r"[/\\:\x00-\x1f]")
+
+
+class OutputError(RuntimeError):
+    """A result could not be saved. The message says why, and what to do."""
+
+
+class OutputFolder:
+    """Making one proves that the folder can be written, so do it before the work starts.
+
+    A manifest lists the files that are ours. A name enters it before the file is written and leaves it
+    after the file is removed, so a kill at any moment leaves no file that a later run would refuse.
+    """
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+        self._current: set[str] = set()
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            with self._temporary(b"\n"):
+                pass
+        except OSError as error:
+            reason = "it is a file" if isinstance(error, FileExistsError) else _reason(error)
+            raise InputError(
+                f"Cannot write to the folder {self.path}: {reason}. Choose another folder with --out."
+            ) from error
+        # Once one of our files is gone, a file that later takes its name is somebody else's.
+        self._record({name for name in self._listed() if self._is_plain_file(name)})
+
+    def owns(self, name: str) -> bool:
+        """Whether the file exists and this run or an earlier one wrote it."""
+        return name in self._listed() and self._is_plain_file(name)
+
+    def claim(self, *names: str) -> None:
+        """Reserve these names for this run, or raise InputError and reserve none."""
+        for name in names:
+            if not _is_file_name(name):
+                raise InputError(f"{name!r} cannot name a result file. Use a name without / \\ or :.")
+            if os.path.lexists(self.path / name) and not self.owns(name):
+                raise InputError(
+                    f"{self.path / name} already exists, and deedmpc did not write it. "
+                    "Choose another folder with --out, or move the file."
+                )
+        self._record(self._listed() | set(names))
+        self._current.update(names)
+
+    def write_bytes(self, name: str, data: bytes) -> Path:
+        self.claim(name)
+        return self._replace(name, data)
+
+    def write_text(self, name: str, text: str) -> Path:
+        # A path that is not UTF-8 reaches Python with characters that cannot be encoded.
+        return self.write_bytes(name, text.encode("utf-8", "backslashreplace"))
+
+    def write_json(self, name: str, data: object) -> Path:
+        return self.write_text(name, json_text(data))
+
+    def write_csv(self, name: str, frame: pd.DataFrame, index: bool = False) -> Path:
+        return self.write_text(name, csv_text(frame, index))
+
+    def read_csv(self, name: str) -> pd.DataFrame:
+        """The frame that `write_csv` was given. A saved index comes back as the first column."""
+        path = self.path / name
+        try:
+            return parse_csv(path.read_bytes().decode("utf-8-sig"))
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"Cannot read {path}: {_reason(error)}. Restore it, or choose another folder with --out."
+            ) from error
+
+    def write_report(self, report: Report, formats: Sequence[str] = ("png",)) -> Path:
+        """Write each plot as PNG and in any other `formats`, then report.html, whose path is returned."""
+        # Imported here because matplotlib is slow to load, and Monte Carlo workers never draw.
+        from experiments.output.html import Image, render_html
+        from experiments.output.style import render_figure
+
+        for suffix in formats:
+            if suffix not in PLOT_FORMATS:
+                raise InputError(f"Plots cannot be saved as '{suffix}'. {suggest(suffix, PLOT_FORMATS)}")
+        self.claim("report.html")
+        images = []
+        for plot in report.plots():
+            files = {suffix: render_figure(plot.figure, suffix) for suffix in sorted({"png", *formats})}
+            for suffix, data in files.items():
+                self.write_bytes(f"{plot.name}.{suffix}", data)
+            images.append(Image(plot.caption, files["png"]))
+        return self.write_text("report.html", render_html(report, images))
+
+    def remove(self, name: str) -> None:
+        """Remove the file if it is ours; otherwise do nothing."""
+        if self.owns(name):
+            self._unlink(self.path / name)
+        self._record(self._listed() - {name})
+        self._current.discard(name)
+
+    def remove_stale(self) -> None:
+        """Remove what earlier runs left that this one has neither written nor claimed."""
+        for name in self._listed() - self._current:
+            self.remove(name)
+        for path in self.path.glob(".deedmpc-*.tmp"):
+            if _TEMPORARY.fullmatch(path.name):
+                self._unlink(path)
+
+    def _is_plain_file(self, name: str) -> bool:
+        """We make no links, and appending to one would change a file elsewhere."""
+        path = self.path / name
+        return os.path.isfile(path) and not path.is_symlink()  # noqa: PTH113 (never raises)
+
+    def _listed(self) -> set[str]:
+        path = self.path / MANIFEST
+        remedy = "Choose another folder with --out, or empty this one."
+        try:
+            manifest = json.loads(path.read_bytes())
+            if manifest["format_version"] == FORMAT_VERSION:
+                return set(filter(_is_file_name, manifest["files"]))
+        except FileNotFoundError:
+            return set()
+        except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+            raise InputError(f"Cannot read {path}, the list of deedmpc's files. {remedy}") from error
+        raise InputError(f"{path} was written by another version of deedmpc. {remedy}")
+
+    def _record(self, names: set[str]) -> None:
+        if names != self._listed():
+            self._replace(
+                MANIFEST, json_text({"format_version": FORMAT_VERSION, "files": sorted(names)}).encode()
+            )
+
+    def _replace(self, name: str, data: bytes) -> Path:
+        path = self.path / name
+        try:
+            with self._temporary(data) as temporary:
+                return temporary.replace(path)
+        except OSError as error:
+            raise OutputError(
+                f"Cannot write {path}: {_reason(error)}. Check that the disk has room and that the file "
+                "can be written, or choose another folder with --out."
+            ) from error
+
+    def _unlink(self, path: Path) -> None:
+        try:
+            path.unlink(missing_ok=True)
+        except OSError as error:
+            raise OutputError(
+                f"Cannot remove {path}: {_reason(error)}. Remove it, or choose another folder with --out."
+            ) from error
+
+    @contextmanager
+    def _temporary(self, data: bytes) -> Iterator[Path]:
+        # tempfile would make the results readable by their owner alone.
+        path = self.path / f".deedmpc-{uuid.uuid4().hex}.tmp"
+        try:
+            with path.open("xb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())  # some file systems report a full disk only now
+            yield path
+        finally:
+            with suppress(OSError):
+                path.unlink()
+
+
+def _is_file_name(name: str) -> bool:
+    return name.casefold() not in ("", ".", "..", MANIFEST) and not _NOT_IN_A_NAME.search(name)
+
+
+def _reason(error: Exception) -> str:
+    text = getattr(error, "strerror", None) or str(error)
+    return text[:1].lower() + text[1:]

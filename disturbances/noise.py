@@ -84,7 +84,7 @@ class AR1(Noise):
             "std": float(np.nanstd(errors, ddof=1)),
             "correlation_hours": correlation_time(errors, step_hours),
         }
-        return cls(target=target, relative=relative, **(fitted | fields))
+        return cls.model_validate({"target": target, "relative": relative, **fitted, **fields})
 
 
 class Bootstrap(Noise):

@@ -32,7 +32,7 @@ def correlated_uniforms(
 ) -> Array:
     """Uniforms on 0..1, tied together in time by a Gaussian copula."""
     scores = correlated_normals(rng, steps, step_hours, correlation_hours) / -math.sqrt(2.0)
-    return 0.5 * np.array([math.erfc(score) for score in scores.tolist()])
+    return np.array([0.5 * math.erfc(score) for score in scores.tolist()])
 
 
 def in_service(

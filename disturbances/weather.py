@@ -89,7 +89,7 @@ class WeibullWind(Weather):
     def fit(cls, target: str, measurements: ArrayLike, **fields: Any) -> Self:
         """Maximum likelihood on wind speeds in m/s, leaving out calms and gaps; `fields` override it."""
         shape, scale = fit_weibull(measurements)
-        return cls(target=target, **({"shape": shape, "scale": scale} | fields))
+        return cls.model_validate({"target": target, "shape": shape, "scale": scale, **fields})
 
 
 class WeibullIrradiance(Weather):
@@ -133,7 +133,8 @@ class WeibullIrradiance(Weather):
     def fit(cls, target: str, measurements: ArrayLike, **fields: Any) -> Self:
         """Maximum likelihood on irradiances in W/m2, leaving out nights and gaps; `fields` override it."""
         names = ("weight", "shape_1", "scale_1", "shape_2", "scale_2")
-        return cls(target=target, **(dict(zip(names, fit_weibull_pair(measurements), strict=True)) | fields))
+        fitted = dict(zip(names, fit_weibull_pair(measurements), strict=True))
+        return cls.model_validate({"target": target, **fitted, **fields})
 
 
 def _exceedance(levels: Array, shape: float, scale: float) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 MISSING = "\N{EN DASH}"
 NOISE = 1e-6  # solvers are not more exact than this
+_FIGURES = re.compile(r"(?:[\W\d]|e[+-]|inf|to|n/a)*(?: \S{1,4})?")
 
 
 @dataclass(frozen=True)
@@ -119,4 +121,4 @@ def _all_whole(values: Iterable[object]) -> bool:
 
 def _is_words(cell: str) -> bool:
     """Intervals and percentages arrive as text, but line up as numbers do."""
-    return len(cell) > 40 or (cell[:1].isalpha() and cell != "inf")
+    return not _FIGURES.fullmatch(cell)

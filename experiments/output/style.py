@@ -1,6 +1,7 @@
 """One colour-blind-safe look for every plot. It needs no display and changes no global setting."""
 
 import io
+import math
 import re
 import warnings
 import zlib
@@ -23,7 +24,18 @@ POLICY_COLOURS = {
     "perfect_foresight": "#000000",
     "scenario_mpc": "#CC79A7",
 }
-UNIT_COLOURS = ("#332288", "#88CCEE", "#117733", "#DDCC77", "#882255", "#44AA99", "#CC6677", "#999933")
+UNIT_COLOURS = (
+    "#332288",
+    "#88CCEE",
+    "#117733",
+    "#DDCC77",
+    "#882255",
+    "#44AA99",
+    "#CC6677",
+    "#999933",
+    "#AA4499",
+    "#555555",
+)
 OTHER_COLOUR = "#C8C8C8"
 INK = "#333333"
 
@@ -95,7 +107,7 @@ def new_figure(
         axes.tick_params(colors=INK, labelsize=9, length=3)
         axes.grid(axis="y", color="#E6E6E6", linewidth=0.7)
         axes.set_axisbelow(True)
-        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], min_n_ticks=3))
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_formatter(_Thousands())
     return figure, panels
@@ -114,14 +126,14 @@ def add_legend(figure: Figure) -> None:
         entries.update(zip(labels, handles, strict=True))
     if not entries:
         return
-    inches_each = 0.65 + 0.075 * max(map(len, entries))
-    most = max(1, int(figure.get_figwidth() / inches_each))
-    lines = -(-len(entries) // most)
+    inches = [0.55 + 0.075 * len(label) for label in entries]
+    room = figure.get_figwidth()
+    lines = 1 if sum(inches) <= room else math.ceil(len(entries) / max(1, room // max(inches)))
     figure.legend(
         list(entries.values()),
         list(entries),
         loc="outside upper center",
-        ncols=-(-len(entries) // lines),
+        ncols=math.ceil(len(entries) / lines),
         frameon=False,
         fontsize=9,
         columnspacing=1.4,
@@ -151,7 +163,8 @@ def render_figure(figure: Figure, suffix: str = "png") -> bytes:
         # A character that the font lacks shows as a box, which is warning enough.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         if suffix == "png":
-            FigureCanvasAgg(figure).print_png(buffer)  # savefig would draw the figure twice
+            # savefig would draw the figure twice.
+            FigureCanvasAgg(figure).print_png(buffer)  # type: ignore[no-untyped-call]
         else:
             figure.savefig(buffer, format=suffix)
     return buffer.getvalue()

@@ -22,6 +22,7 @@ _ASCII = {MISSING: "-", "\N{EM DASH}": "-", "\N{MINUS SIGN}": "-", "±": "+/-", 
 def print_report(report: Report) -> None:
     """The finding follows the tables, because a terminal leaves the last lines in view."""
     console = Console(markup=False, emoji=False, highlight=False)
+    width = console.width if console.is_terminal else sys.maxsize
 
     def say(text: str, style: str = "") -> None:
         console.print(Text(_printable(text, console.encoding), style), soft_wrap=not console.is_terminal)
@@ -29,7 +30,9 @@ def print_report(report: Report) -> None:
     say(report.title, "bold")
     for table in report.tables:
         say("\n" + table.title, "italic")
-        for part in _parts(table, console.width if console.is_terminal else sys.maxsize, console.encoding):
+        for number, part in enumerate(_parts(table, width, console.encoding)):
+            if number:
+                console.line()
             console.print(part, crop=False)
         if table.note:
             say(table.note, "dim")

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import StrMethodFormatter
+from matplotlib.ticker import StrMethodFormatter, SymmetricalLogLocator
 
 from experiments.output.labels import policy_label
 from experiments.output.report import Plot
@@ -83,6 +83,10 @@ def _panels(time: Timeline, runs: Runs, quantity: str, name: str, label: str, ca
     if not (families := _families(runs, quantity)):
         return
     peaks = pd.concat(families.values()).abs().max()
+    if time.daily and any((family < -_NEGLIGIBLE_MW).any(axis=None) for family in families.values()):
+        # Opposite directions would cancel in a day's mean.
+        families = {policy: family.abs() for policy, family in families.items()}
+        caption += ", in either direction"
     members = peaks.fillna(0).nlargest(_MOST_PANELS).index
     figure, panels = time.figure(len(members))
     for axes, member in zip(panels, members, strict=True):
@@ -160,6 +164,8 @@ def _marginal_price(time: Timeline, runs: Runs) -> Iterator[Plot]:
     if (sizes > 0).any() and np.nanmax(sizes) > 20 * (usual := np.median(sizes[sizes > 0])):
         linear = 10 ** np.floor(np.log10(usual))
         axes.set_yscale("symlog", linthresh=linear)
+        if np.nanmax(sizes) < 100 * linear:
+            axes.yaxis.set_major_locator(SymmetricalLogLocator(base=10, linthresh=linear, subs=[1, 2, 5]))
         axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
         axes.autoscale(axis="y")
         caption += f" The scale is logarithmic beyond {linear:,.10g} $/MWh."

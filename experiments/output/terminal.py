@@ -64,7 +64,7 @@ def _parts(table: Table, width: int, encoding: str) -> Iterator[rich.table.Table
 
 def _grid(columns: list[Column], tight: bool) -> rich.table.Table:
     # With every width fixed, rich has no reason to shorten a cell.
-    grid = rich.table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, width=_span(columns, tight))
+    grid = rich.table.Table(box=box.SIMPLE_HEAD, show_edge=False, width=_span(columns, tight))
     for column in columns:
         grid.add_column(
             Text(column.heading), justify="right" if column.numeric else "left", width=_width(column, tight)
@@ -75,7 +75,7 @@ def _grid(columns: list[Column], tight: bool) -> rich.table.Table:
 
 
 def _span(columns: list[Column], tight: bool) -> int:
-    return max(sum(_width(column, tight) + _GAP for column in columns) - _GAP, 0)
+    return max(sum(_width(column, tight) + _GAP for column in columns) - 1, 0)  # no rule after the last
 
 
 def _width(column: Column, tight: bool) -> int:

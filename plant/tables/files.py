@@ -20,7 +20,7 @@ import pandas as pd
 from plant.errors import InputError, suggest
 from plant.tables import limits
 from plant.tables.headers import count_known
-from plant.tables.numerals import Exact
+from plant.tables.numerals import Exact, Percent
 from plant.tables.sources import TableFile
 
 _MARKS = (
@@ -170,7 +170,7 @@ def _split(rows: Rows, text: str, delimiter: str | None, expected: frozenset[str
             ):
                 raise InputError(f"{rows.origin}, row {line}: {unclosed}")
             cells = [cell.strip(_PADDING) for cell in raw]
-            if any(cells):
+            if any(cells) and not cells[0].startswith("```"):
                 width = max(width, len(cells))
                 limits.check_shape(rows.origin, len(rows.cells) + 1, width)
                 rows.cells.append(cells)
@@ -182,7 +182,7 @@ def _split(rows: Rows, text: str, delimiter: str | None, expected: frozenset[str
 
 def _text(value: object) -> str:
     if isinstance(value, str):
-        return value.strip(_PADDING)
+        return value if isinstance(value, Exact) else value.strip(_PADDING)
     if value is None or value is pd.NaT or value is pd.NA:
         return ""
     if isinstance(value, bool | np.bool_):
@@ -194,7 +194,8 @@ def _text(value: object) -> str:
     if isinstance(value, dt.timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
-    return str(value)
+    # A spreadsheet keeps the time 24:00 as its first day.
+    return "24:00" if str(value) == "1900-01-01 00:00:00" else str(value)
 
 
 def _frame_rows(frame: pd.DataFrame, origin: str) -> Rows:
@@ -257,7 +258,7 @@ def _sheet_values(
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=computed)
         pages = {page.title: page for page in book.worksheets}
         for page in pages.values():
-            page.reset_dimensions()  # type: ignore[attr-defined]  # the stated size is often wrong
+            page.reset_dimensions()  # the stated size is often wrong
         named = [title for title in pages if title.strip().casefold() == (sheet or label).strip().casefold()]
         if sheet is not None and not named:
             raise InputError(f"{origin} has no sheet '{sheet}'. {suggest(sheet, pages)}")
@@ -272,9 +273,16 @@ def _sheet_values(
         title = titles[0] if titles else next(iter(pages))
         values: list[tuple[object, ...]] = []
         width = 0
-        for row in pages[title].values:
+        for row in pages[title].iter_rows():
             width = max(width, len(row))
             limits.check_shape(origin, len(values) + 1, width)
-            values.append(tuple(row))
+            values.append(
+                tuple(
+                    Percent(c.value)
+                    if isinstance(c.value, int | float) and "%" in c.number_format
+                    else c.value
+                    for c in row
+                )
+            )
         book.close()
     return title, values

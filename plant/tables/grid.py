@@ -1,6 +1,7 @@
 """A table's cells by column, with what it takes to find, parse and point at them."""
 
 import difflib
+import re
 import warnings
 from collections.abc import Iterable
 from itertools import chain
@@ -13,7 +14,7 @@ from plant.tables import numerals
 from plant.tables.files import read_rows
 from plant.tables.headers import fold, matches, parse_header
 from plant.tables.layout import find_layout
-from plant.tables.numerals import Exact, Floats
+from plant.tables.numerals import Floats
 from plant.tables.sources import SeriesFile, TableFile
 from plant.tables.units import Unit, factor, parse_unit, wanted_unit
 
@@ -39,6 +40,7 @@ class Grid:
         self.used: set[int] = set()
         self.name_column: int | None = None
         self._guessed_encoding = rows.guessed_encoding
+        self._mass = ""
         self._decimal = source.decimal
         # Where commas separate the cells, 1.234 is not a thousand and more.
         self._points_usual = rows.is_frame or rows.delimiter in (",", " ")
@@ -109,9 +111,9 @@ class Grid:
             ("cost", "emis")
         )
         why = " Authors order a, b and c both ways, so they are never guessed." if letters else ""
-        titles = self.titles()
+        titles, place = self.titles(), "" if self.is_frame else f" (row {self.header_line})"
         return InputError(
-            f"{self.origin} has no column '{name}'. Its headers (row {self.header_line}) are: "
+            f"{self.origin} has no column '{name}'. Its headers{place} are: "
             f"{', '.join(titles[:20])}{', ...' * (len(titles) > 20)}.{why} "
             f'Add the column, or point to it with columns = {{ {name} = "{example}" }}.'
         )
@@ -130,7 +132,7 @@ class Grid:
         fitting = fitting or {cell for cell in set(cells) if cell.casefold() == wanted.casefold()}
         if not fitting:
             raise InputError(
-                f"{self.origin}, column '{self.title(column)}': no row has '{value}', which `where` asks for. "
+                f"{self.origin}, column '{self.title(column)}': no row has '{value}', as `where` asks. "
                 + suggest(str(value), sorted(set(cells))[:2000])
             )
         self.keep([row for row, cell in enumerate(cells) if cell in fitting])
@@ -139,50 +141,55 @@ class Grid:
     def texts(self, column: int) -> list[str]:
         cells = [_label(cell) for cell in self.columns[column]]
         if self._guessed_encoding and (foreign := next((cell for cell in cells if not cell.isascii()), None)):
-            self.warn(
-                f"the file is not UTF-8 and is read as cp1252. If '{foreign}' looks wrong, set `encoding`."
-            )
+            self.warn(f"not UTF-8, so it is read as cp1252. If '{foreign}' looks wrong, set `encoding`.")
         return cells
 
-    def numbers(self, column: int) -> Floats:
-        """The column's values as written; nan where blank."""
+    def numbers(self, column: int, wanted: Unit | None = None) -> Floats:
+        """The column's values as written; nan where blank. Only fractions may be percentages."""
         cells = self.columns[column]
+        if wanted is None and cells and all(not cell or cell.lower() in numerals.FLAGS for cell in cells):
+            return np.array([numerals.FLAGS.get(cell.lower(), np.nan) for cell in cells])
+        if wanted and (wanted.power or wanted.hours):
+            for row in (row for row, cell in enumerate(cells) if numerals.is_percent(cell)):
+                raise self.error(row, column, f"this is a percentage. Enter the value in {wanted.text}.")
         mark = self._mark(column)
         if mark == "." and (plain := numerals.read_plain(cells)) is not None:
             return plain
-        values = {
-            cell: numerals.read_number(cell, mark) for cell in set(cells) if not isinstance(cell, Exact)
-        }
-        read = [float(cell) if isinstance(cell, Exact) else values.get(cell) for cell in cells]
-        for row in (row for row, value in enumerate(read) if value is None):
-            read[row] = numerals.read_number(cells[row], mark)  # equal to an Exact cell, so left out above
-            if read[row] is None:
-                raise self.error(row, column, _not_a_number(cells[row], mark))
-        return np.array(read, dtype=np.float64)
+        values = [numerals.read_number(cell, mark) for cell in cells]
+        if None in values:
+            row = values.index(None)
+            raise self.error(row, column, _not_a_number(cells[row], mark))
+        if (grouped := numerals.first_doubtful(cells, "," if mark == "." else ".")) is not None:
+            example = f"'{cells[grouped]}' is {values[grouped]:.12g}"
+            self.note(f"column '{self.title(column)}' has thousands separators: {example}")
+        return np.array(values, dtype=np.float64)
 
     def _mark(self, column: int) -> str:
         cells = self.columns[column]
-        mark = self._decimal or numerals.proven_mark(cells) or self._file_mark
-        if mark is None:
-            row = numerals.first_doubtful(cells, "," if self._points_usual else ".,")
-            if row is not None:
-                point, comma = (numerals.read_number(cells[row], mark) for mark in ".,")
-                problem = (
-                    f"'{cells[row]}' could be {point:g} or {comma:g}. "
-                    + 'Set decimal = "." or decimal = ",".'
-                )
-                raise self.error(row, column, problem)
+        # Where commas separate the cells, a quoted "1,2" elsewhere is weak evidence about 1.234.
+        elsewhere = None if self._points_usual and self._file_mark == "," else self._file_mark
+        mark = self._decimal or numerals.proven_mark(cells) or elsewhere
+        if mark is not None:
+            self.note(f"decimal {'point' if mark == '.' else 'comma'}")
+            return mark
+        row = numerals.first_doubtful(cells, "," if self._points_usual and not self._file_mark else ".,")
+        if row is None:
             return "."
-        self.note(f"decimal {'point' if mark == '.' else 'comma'}")
-        return mark
+        if self._file_mark == "," and numerals.first_doubtful(cells, ".") is None:
+            return ","
+        point, comma = (numerals.read_number(cells[row], mark) for mark in ".,")
+        remedy = 'Set decimal = "." for the first, or decimal = "," for the second.'
+        raise self.error(row, column, f"'{cells[row]}' could be {point:g} or {comma:g}. {remedy}")
 
     def stated_unit(self, column: int, wanted: Unit | None) -> Unit | None:
         header = self.headers[column]
         if header.unit:
             return header.unit
         if header.aside and wanted:
-            text = f"'{header.aside}' in '{header.text}' is not a known unit, so the values are taken as {wanted.text}."
-            (self.note if column in self.chosen.values() else self.warn)(text)
+            text = f"'{header.aside}' in '{header.text}' is not a known unit"
+            # Whoever chose the column has seen its header, which may well just name a place.
+            harmless = column in self.chosen.values() and not re.search(r"(?i)[kmg]w|\d00|thou", header.aside)
+            (self.note if harmless else self.warn)(f"{text}, so the values are taken as {wanted.text}.")
         # A header that is nothing but a unit may be a misnomer: one operator's prices are under "MW".
         bare = parse_unit(header.text) if len(header.text) > 1 else None
         return bare if bare and wanted and bare.power == wanted.power != 0 else None
@@ -191,20 +198,28 @@ class Grid:
         """The factor from the unit that the header states to the one that is wanted."""
         if stated is None:
             return 1.0
-        title = self.title(column)
-        if stated.scale == 0.01 and any(cell.endswith("%") for cell in self.columns[column]):
-            if all(cell.endswith("%") or numerals.is_blank(cell) for cell in self.columns[column]):
-                stated = Unit("%")  # the cells have been divided already
-            else:
-                raise InputError(
-                    f"{self.origin}, column '{title}': only some cells end in %. Write all alike."
-                )
-        ratio = factor(stated, wanted) if wanted else stated.scale
-        if ratio is None:
-            assert wanted is not None
+        title, cells = self.title(column), self.columns[column]
+        place = f"{self.origin}, row {self.header_line}, column '{title}'"
+        if stated.scale == 0.01 and any(map(numerals.is_percent, cells)):
+            if not all(numerals.is_percent(cell) or numerals.is_blank(cell) for cell in cells):
+                raise InputError(f"{place}: only some cells are percentages. Write them all alike.")
+            stated = Unit("%")  # the cells have been divided already
+        if stated.of == "mass":
+            # Emissions are reported in the file's own unit, so it can have only one.
+            mass = re.split(r"[\W_]", stated.text.lower())[0].removesuffix("s")
+            mass = "t" if mass.startswith("t") else mass
+            self._mass = self._mass or mass
+            if mass != self._mass:
+                raise InputError(f"{place}: other columns are in {self._mass}, not {mass}. Use one for all.")
+            self.note(f"emissions stay in {mass}")
+        if wanted is None:
+            ratio = stated.scale
+        elif (found := factor(stated, wanted)) is not None:
+            ratio = found
+        else:
             raise InputError(
-                f"{self.origin}, row {self.header_line}, column '{title}': {stated.text} cannot be converted to "
-                f"{wanted.text}. Give the values in {wanted.text}, and correct the header."
+                f"{place}: {stated.text} cannot be converted to {wanted.text}. "
+                f"Give the values in {wanted.text}, and correct the header."
             )
         if ratio != 1:
             target = f" to {wanted.text}" if wanted else ""
@@ -218,9 +233,7 @@ class Grid:
             if column in self.used or not stem:
                 continue
             for near in difflib.get_close_matches(stem, absent, n=1, cutoff=0.8):
-                self.warn(
-                    f"column '{self.title(column)}' is not used. Did you mean '{absent[near]}'? If so, rename it."
-                )
+                self.warn(f"column '{self.title(column)}' is not used. Did you mean '{absent[near]}'?")
 
 
 def _label(cell: str) -> str:
@@ -233,5 +246,5 @@ def _not_a_number(cell: str, mark: str) -> str:
     if cell.startswith("="):
         return f"the formula '{cell[:40]}' has no stored value. Open the file in a spreadsheet and save it."
     if numerals.is_number(cell):
-        return f"'{cell}' does not fit the decimal mark '{mark}' in use. Write all numbers alike, or set `decimal`."
+        return f"'{cell}' does not fit the decimal mark '{mark}'. Write all numbers alike, or set `decimal`."
     return f"'{cell[:40]}' is not a number. Write the number alone; a unit belongs in the header."

@@ -38,8 +38,8 @@ _SYNONYMS = {
     "daily_limit_mwh": "cm, daily energy limit, daily curtailment limit",
     "power_mw": "p max, max power, rated power, power rating, power capacity",
     "energy_mwh": "e max, max energy, energy capacity, storage capacity",
-    "charge_efficiency": "charging efficiency, efficiency charge, eta charge, efficiency store",
-    "discharge_efficiency": "discharging efficiency, efficiency discharge, eta discharge, efficiency dispatch",
+    "charge_efficiency": "charging efficiency, efficiency charge, eta charge",
+    "discharge_efficiency": "discharging efficiency, efficiency discharge, eta discharge",
     "initial_mwh": "initial energy, initial level, e0",
     "demand": "load, total load, system load, total demand, system demand, load demand, power demand, "
     "consumption, pd",
@@ -77,9 +77,12 @@ def _trailing_unit(text: str) -> tuple[str, Unit | None]:
         tail = text[gap.end() :]
         unit = parse_unit(tail)
         # Short tails are more often part of a name: p_min, load_c1, available_w1.
-        if unit and gap.start() and re.search(r"(?i)[kmg](w|va)|%|pct|percent|pu$|p\.u|[$€£]", tail):
+        if unit and gap.start() and re.search(r"(?i)[kmg](w|va)|^wh$|%|pct|percent|pu$|p\.u|[$€£]", tail):
             return text[: gap.start()], unit
-    return text, None
+    if joined := re.search(r"(?<=[a-z])[kKMG]W[hH]?$", text):  # LoadKW
+        return text[: joined.start()], parse_unit(joined[0])
+    inner = re.search(r"(?i)(?<![^\s_])(\S+/)?[kmg]wh?(?=[\s_])", text)  # "kW total"
+    return text, parse_unit(inner[0]) if inner else None
 
 
 @lru_cache(maxsize=65536)
@@ -89,10 +92,9 @@ def parse_header(text: str) -> Header:
     inside = [(square or round_).strip() for square, round_ in _BRACKETS.findall(text)]
     rest = _BRACKETS.sub(" ", text).strip()
     unit = next(filter(None, map(parse_unit, inside)), None)
-    if unit is None:
-        rest, unit = _trailing_unit(rest)
+    rest, trailing = _trailing_unit(rest)
     aside = next((part for part in inside if fold(part) and not parse_unit(part)), "")
-    return Header(text, fold(rest), unit, aside)
+    return Header(text, fold(rest), unit or trailing, aside)
 
 
 def synonyms(name: str, label: str) -> set[str]:

@@ -11,7 +11,7 @@ from plant.tables.headers import count_known
 from plant.tables.numerals import is_blank, is_number
 from plant.tables.units import parse_unit
 
-_SUMMARY = re.compile(r"(?i)((grand |sub)?totals?|sum|summe|gesamt|average|mean):?")
+SUMMARY = re.compile(r"(?i)((grand |sub)?totals?|sum|summe|gesamt|average|mean):?")
 
 
 @dataclass
@@ -52,13 +52,17 @@ def _header_row(cells: list[list[str]], expected: frozenset[str]) -> int:
 def _is_units(row: list[str]) -> bool:
     """A row such as `,MW,MW,$/h` under the header."""
     stated = [cell.strip("[]()") for cell in row if not is_blank(cell.strip("[]()"))]
-    units = sum(parse_unit(cell) is not None and len(cell) > 1 for cell in stated)
-    return 2 * units >= len(stated) > 0 and not any(map(is_number, stated))
+    if not stated:
+        return set(row) <= {"", "-"}
+    units = sum(parse_unit(cell) is not None and not (len(cell) == 1 and cell.isalpha()) for cell in stated)
+    bracketed = all(cell[0] in "[(" for cell in row if not is_blank(cell))
+    plausible = 2 * units >= len(stated) or bracketed or (units > 0 and is_blank(row[0]))
+    return plausible and not any(map(is_number, stated))
 
 
 def _is_footer(row: list[str], width: int) -> bool:
     first = next(filter(None, row), "")
-    if _SUMMARY.fullmatch(first):
+    if SUMMARY.fullmatch(first):
         return True
     if re.match(r"(?i)(source|note|notes|quelle)\s*:|(generated|exported|created|downloaded)\b|©|\*", first):
         return not any(map(is_number, row))
@@ -112,23 +116,25 @@ def _square_up(layout: Layout, rows: Rows) -> None:
         header += [""] * (max(map(len, body), default=0) - len(header))
     width = len(header)
     named = max((position + 1 for position, text in enumerate(header) if text), default=0)
-    usual = min(statistics.median_high(map(len, body)), named) if body else 0
-    short = []
+    usual = statistics.median_high(map(len, body)) if body else 0
+    uneven = []
     for row, line in zip(body, layout.lines, strict=True):
         if len(row) == width:
             continue
         if any(row[width:]):
             raise InputError(
-                f"{rows.origin}, row {line}: it has {len(row)} cells, but the header in row {layout.header_line} "
-                f"has {width}. Put quotes round any value that holds '{rows.delimiter}', or add the missing header."
+                f"{rows.origin}, row {line}: it has {len(row)} cells, but the header in row "
+                f"{layout.header_line} has {width}. Put quotes round any value that holds "
+                f"'{rows.delimiter}', or add the missing header."
             )
-        if len(row) < usual and rows.delimiter is not None:
-            short.append(line)
+        # A cell too few, or one too many before a blank, shifts values into other columns.
+        if rows.delimiter and (len(row) < min(usual, named) or (len(row) > max(usual, width) and row[-2])):
+            uneven.append(line)
         row[:] = row[:width] + [""] * (width - len(row))
-    if short:
+    if uneven:
         warnings.warn(
-            f"{rows.origin}, {_listed(short)}: fewer cells than in the other rows, so the last columns are read "
-            "as blank. Check that no value is missing in between.",
+            f"{rows.origin}, {_listed(uneven)}: the number of cells differs from the other rows. "
+            "Check that each value is under its header; cells missing at the end are read as blank.",
             InputWarning,
             stacklevel=2,
         )

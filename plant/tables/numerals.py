@@ -15,21 +15,27 @@ class Exact(str):
     __slots__ = ()
 
 
+class Percent(Exact):
+    """A stored fraction that the spreadsheet shows as a percentage."""
+
+    __slots__ = ()
+
+
 BLANKS = frozenset(
     ["", "-", "--", "\u2013", "\u2014", "na", "n/a", "n.a.", "n/e", "#n/a", "nan", "null", "none"]
 )
+FLAGS = {"true": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, "n": 0.0}
 _WORDS = {"inf": np.inf, "+inf": np.inf, "infinity": np.inf, "∞": np.inf, "-inf": -np.inf}
-_WORDS |= {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
-_TIDY = str.maketrans(
-    {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
-    | dict.fromkeys("$€£¥₹", "")
-)
+_TIDY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"} | dict.fromkeys("$€£¥₹", ""))
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_SPACES = dict.fromkeys(map(ord, "\u00a0\u202f\u2009"), ord(" "))
+_TABLE = _TIDY | _FULL_WIDTH | _SPACES
 _FORMS = {
-    mark: re.compile(
-        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}(?!,))(?:[{mark}]\d*)?"
-        rf"|[{mark}]\d+)(?:[eE][+-]?\d+)?"
+    mark: re.compile(rf"[+-]?(?:(?:\d+|{grouped})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?")
+    for mark, grouped in (
+        (".", r"[1-9]\d{0,2}(?:[, ']\d{3})+|[1-9]\d?(?:,\d\d)+,\d{3}"),  # the second is India's 1,23,456
+        (",", r"[1-9]\d{0,2}(?:[. ']\d{3})+"),
     )
-    for mark, group in (".,", ",.")
 }
 _NOT_PLAIN = re.compile(r"[^0-9.eE+\-\n]")
 
@@ -38,8 +44,12 @@ def is_blank(cell: str) -> bool:
     return cell.lower() in BLANKS
 
 
+def is_percent(cell: str) -> bool:
+    return isinstance(cell, Percent) or cell.endswith(("%", "\uff05"))
+
+
 def _tidy(cell: str) -> str:
-    text = cell.translate(_TIDY).removesuffix("%").strip()
+    text = cell.translate(_TABLE).removesuffix("%").strip()
     if text.startswith("(") and text.endswith(")"):
         return "-" + text[1:-1].strip()
     return "-" + text[:-1] if text.endswith("-") else text
@@ -55,7 +65,7 @@ def read_number(cell: str, mark: str) -> float | None:
     if len(text) > 100 or not _FORMS[mark].fullmatch(text):
         return _WORDS.get(text.lower())
     digits = re.sub("[, ']" if mark == "." else "[. ']", "", text).replace(",", ".")
-    return float(digits) / (100 if cell.endswith("%") else 1)
+    return float(digits) / (100 if is_percent(cell) else 1)
 
 
 def is_number(cell: str) -> bool:

@@ -74,9 +74,10 @@ def _drop_blank_ends(grid: Grid, line: Timeline, rows: Ints, values: list[int]) 
         return rows
     kept = rows[count_blank(rows) : len(rows) - count_blank(rows[::-1])]
     if 0 < len(kept) < len(rows):
-        span = f"{line.show(line.starts[kept[0]])} to {line.show(line.starts[kept[-1]] + line.lengths[kept[-1]])}"
+        finish = line.starts[kept[-1]] + line.lengths[kept[-1]]
+        span = f"{line.show(line.starts[kept[0]])} to {line.show(finish)}"
         grid.warn(
-            f"the values run from {span}; {len(rows) - len(kept)} blank rows outside that span are left out. "
+            f"the values run from {span}; {len(rows) - len(kept)} blank rows outside that are left out. "
             "Set `start` and `end` to choose the days."
         )
     return kept
@@ -110,9 +111,7 @@ def _check_overlaps(grid: Grid, line: Timeline, rows: Ints) -> None:
         key = title if title.isidentifier() else f'"{title}"'
         remedy = f'If the file holds several series, choose one, as in where = {{ {key} = "{value}" }}.'
     elif line.dated and line.zone is None:
-        remedy = (
-            'If the clocks go back here, set `timezone`, such as "Europe/Berlin"; if not, remove one of them.'
-        )
+        remedy = 'If the clocks go back here, set `timezone`, such as "Europe/Berlin". If not, remove one.'
     raise grid.error(second, column, f"'{cell}' is the same time as row {grid.lines[first]}. {remedy}")
 
 
@@ -125,12 +124,13 @@ def _check_gaps(grid: Grid, line: Timeline, rows: Ints, fill: str | None) -> Non
     missing = f"{gaps[at] / 60:g} minutes are missing between row {grid.lines[rows[at]]} and this one"
     missing += f", from {line.show(ends[at])}" if line.dated else ""
     if fill is None:
-        clocks = ""
-        if line.dated and gaps[at] == 3600:
-            clocks = ' If the clocks change here, set `timezone`: a region, or an offset such as "UTC+1" if they never do.'
-        raise grid.error(
-            int(rows[at + 1]), line.column or 0, f"{missing}. Add the rows, or {FILL_HINT}.{clocks}"
-        )
+        clocks, around = "", ends[at] + np.array([-7200, 7200])
+        if line.dated and gaps[at] == 3600 and line.zone is None:
+            clocks = ' If the clocks go forward here, set `timezone`, such as "Europe/Berlin".'
+        elif gaps[at] == 3600 and np.ptp(zones.to_wall(around, line.zone)) != np.ptp(around):
+            clocks = ' If the file ignores summer time, set its `timezone` to an offset such as "UTC+1".'
+        problem = f"{missing}. Add the rows, or {FILL_HINT}.{clocks}"
+        raise grid.error(int(rows[at + 1]), line.column or 0, problem)
     grid.warn(
         f"{gaps.sum() / 60:g} missing minutes in {np.count_nonzero(gaps)} gap(s) are filled ({fill}), "
         f"the first after row {grid.lines[rows[at]]}."
@@ -143,11 +143,14 @@ def cut_steps(grid: Grid, line: Timeline, rows: Ints, step: int, fill: str | Non
     begin, finish = int(starts[0]), int(starts[-1] + lengths[-1])
     # Steps line up with local midnight, so that days hold whole steps.
     lead = -int(zones.to_wall(starts[:1], line.zone)[0] % DAY if line.dated else begin) % step
+    if lead and (lengths == step).all():
+        grid.warn(
+            f"the rows begin {(step - lead) / 60:g} minutes into a step by the clock. Check `timezone`."
+        )
+        lead = 0  # blending each row with the next would flatten the peaks
     count = (finish - begin - lead) // step
     if count < 1:
-        raise InputError(
-            f"{grid.origin} does not cover one whole step of {step // 60} minutes. Add rows, or shorten the step."
-        )
+        raise InputError(f"{grid.origin} does not cover one whole step of {step // 60} minutes. Add rows.")
     piece = math.gcd(step, lead, int(np.gcd.reduce(lengths)), int(np.gcd.reduce(starts - begin)))
     limits.check_steps(grid.origin, count * step // piece)
     if spare := finish - begin - count * step:
@@ -178,4 +181,5 @@ def fill_blanks(slices: Floats, fill: str) -> Floats:
     everywhere = np.arange(len(slices))
     if fill == "linear":
         return np.asarray(np.interp(everywhere, known, slices[known]), dtype=np.float64)
-    return slices[known[(np.searchsorted(known, everywhere, side="right") - 1).clip(min=0)]]
+    last = (np.searchsorted(known, everywhere, side="right") - 1).clip(min=0)
+    return np.asarray(slices[known[last]], dtype=np.float64)

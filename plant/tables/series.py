@@ -113,15 +113,15 @@ def _check_spans(parts: list[SeriesPart], step: int) -> None:
         theirs, ours = part.steps.starts, lead.steps.starts
         if part.line.dated and lead.line.zone and not part.line.zone:
             raise InputError(
-                f"The series '{lead.name}' has a time zone, but '{part.name}' ({part.grid.origin}) has none. "
-                "Set its `timezone`."
+                f"The series '{lead.name}' has a time zone, but '{part.name}' ({part.grid.origin}) "
+                "has none. Set its `timezone`."
             )
         if lead.line.dated and not part.line.dated:
             ours = ours - ours[0] + zones.to_wall(ours[:1], lead.line.zone) % DAY
         if not np.array_equal(theirs, ours):
             raise InputError(
-                f"The series cover different spans: {span(lead)}, but {span(part)}. "
-                "Cut them to the same days with `start` and `end`, and check each one's `timezone` and `marks`."
+                f"The series cover different spans: {span(lead)}, but {span(part)}. Cut them to the same "
+                "days with `start` and `end`, and check each one's `timezone` and `marks`."
             )
 
 

@@ -14,7 +14,7 @@ from plant.tables.resample import FILL_HINT, cut_steps, fill_blanks, select_rows
 from plant.tables.sources import SeriesFile
 from plant.tables.timecolumns import find_times
 from plant.tables.timeline import build_timeline
-from plant.tables.units import MW, Unit, factor
+from plant.tables.units import MW, Unit, factor, wanted_unit
 
 
 class SeriesPart:
@@ -63,7 +63,8 @@ class SeriesPart:
         header = self.grid.headers[self.values[0]]
         if (header.unit and header.unit.of == "money") or re.search("price|lmp", header.stem):
             return header.text if re.fullmatch(r"price_\w+", header.text) and not header.unit else "price"
-        return header.text if unit_of(header.text) and "_" in header.text and not header.unit else "demand"
+        is_other = wanted_unit(header.text.lower()) and not header.stem.startswith(("load", "demand"))
+        return header.text if is_other and not header.unit else "demand"
 
     def _column_for(self, name: str) -> int:
         column = self.grid.find(name, self.values)
@@ -83,7 +84,8 @@ class SeriesPart:
         return column
 
     def _in_units(self, column: int, name: str) -> Floats:
-        grid, values, wanted = self.grid, self.grid.numbers(column), unit_of(name)
+        grid, wanted = self.grid, unit_of(name)
+        values = grid.numbers(column, wanted if self._scale is None else None)
         stated = grid.stated_unit(column, wanted)
         if grid.title(column) == name and self._resample is None:
             stated = None  # a caller who asks for a header as it is written knows its unit

@@ -1,5 +1,6 @@
 """A table with a row for each thing: generators, customers, branches."""
 
+import contextlib
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from plant.errors import InputError
 from plant.tables.grid import Grid, unit_of
+from plant.tables.layout import SUMMARY
 from plant.tables.matrix import read_matrix
 from plant.tables.numerals import Floats, is_number
 from plant.tables.sources import TableFile, TableSource
@@ -19,6 +21,8 @@ class Table:
         self._grid = grid
         self.origin: str = grid.origin
         self.notes: list[str] = grid.notes
+        with contextlib.suppress(InputError):  # `names` reports it, if the names matter
+            grid.name_column = self._find("name")
 
     def __len__(self) -> int:
         return len(self._grid)
@@ -33,12 +37,6 @@ class Table:
         # pandas writes its index, and people their row labels, under no header.
         unheaded = name == "name" and column is None and grid.headers and not grid.headers[0].text
         return 0 if unheaded and any(cell and not is_number(cell) for cell in grid.columns[0]) else column
-
-    def _label_rows(self) -> None:
-        try:
-            self._grid.name_column = self._find("name")
-        except InputError:  # `names` reports it, if the names matter
-            self._grid.name_column = None
 
     def has(self, name: str) -> bool:
         return self._find(name) is not None
@@ -67,7 +65,7 @@ class Table:
         wanted = unit_of(name)
         # A caller who asks for a header as it is written knows its unit.
         stated = None if grid.title(column) == name else grid.stated_unit(column, wanted)
-        values = grid.numbers(column) * grid.conversion(column, stated, wanted)
+        values = grid.numbers(column, wanted) * grid.conversion(column, stated, wanted)
         checks = [(np.isinf(values) & (not infinite), "a finite number")]
         if minimum is not None:
             checks.append((values < minimum, f"{minimum:g} or more"))
@@ -94,7 +92,7 @@ class Table:
         grid = self._grid
         others = f" and {count - 1} more" if count > 1 else ""
         meaning = "not given" if np.isnan(default) else f"{default:g}"
-        text = f"column '{grid.title(column)}' is blank in row {grid.lines[row]}{others}, which is read as {meaning}"
+        text = f"column '{grid.title(column)}' is blank in row {grid.lines[row]}{others}, read as {meaning}"
         # A forgotten cost or minimum changes the dispatch without making it fail.
         if name.startswith(("cost_", "p_min")) and not np.isnan(default):
             grid.warn(f"{text}. Enter the value, even if it is {meaning}.")
@@ -117,6 +115,10 @@ class Table:
         names = self.texts(name)
         first: dict[str, int] = {}
         for row, text in enumerate(names):
+            if SUMMARY.fullmatch(text):
+                self._grid.warn(
+                    f"row {self._grid.lines[row]} is named '{text}'. If it is a total, remove it."
+                )
             if first.setdefault(text, row) != row:
                 line = self._grid.lines[first[text]]
                 raise self.error(row, name, f"'{text}' is also in row {line}. Rename or remove one of them.")
@@ -133,6 +135,7 @@ class Table:
 
 def read_table(source: TableSource, folder: Path, label: str) -> Table:
     """Read a table whose path is relative to `folder`. `label` says what it lists, such as "generators"."""
-    table = Table(Grid(source if isinstance(source, TableFile) else TableFile(file=source), folder, label))
-    table._label_rows()
-    return table
+    grid = Grid(source if isinstance(source, TableFile) else TableFile(file=source), folder, label)
+    if not len(grid) and not any(map(is_number, grid.titles())):  # a bare 1 by 1 matrix is all header
+        raise InputError(f"{grid.origin} has no rows under its header. Add a row for each entry.")
+    return Table(grid)

@@ -121,9 +121,18 @@ class _Finder:
         ):
             if column is not None:
                 return self._within(column)
-        if not grid.is_frame:
+        for column in self.of_kind("text"):
+            if re.search(r"\d:\d\d", grid.columns[column][0]):
+                return self._stamped(column)  # times in a form that is not known, which this reports
+        if self._calendar():
+            raise InputError(f"{grid.origin} has dates but no times. Add a column 'hour', from 1 to 24.")
+        if grid.is_frame or len(grid) == 1:
+            grid.note("no time column, so each row is one step, in the order given")
+        else:
             self._check_hourly("no column tells the time")
-        grid.note("no time column, so each row is one step, in the order given")
+            grid.warn(
+                "no column tells the time, so each row is one hour. Add a column 'hour', or set `time`."
+            )
         return Times(None, _undated(np.arange(len(grid)) * self.step), "start", self.step)
 
     def _check_hourly(self, why: str) -> None:
@@ -182,6 +191,13 @@ class _Finder:
             local=next((zone for zone in others if zone not in (None, dt.UTC)), None),
         )
 
+    def _hour_of_day(self) -> int | None:
+        """Beside a date, headers such as `DeliveryHour` and `OPR_HR` are hours too."""
+        stems = {column: self.grid.headers[column].stem for column in self.of_kind("number")}
+        loose = (column for column, stem in stems.items() if re.search(r"(?<!per)(hour|hr)$", stem))
+        exact = self.named(_HOURS, "number")
+        return exact if exact is not None else next(loose, None)
+
     def _calendar(self) -> list[int]:
         found = [self.named([name], "number") for name in ("year", "month", "day")]
         return [] if None in found else [column for column in found if column is not None]
@@ -192,7 +208,7 @@ class _Finder:
         if within is None:
             options = (
                 *self.of_kind("clock"),
-                self.named(_HOURS, "number"),
+                self._hour_of_day(),
                 self.named([*_PERIODS, "time"], "number"),
             )
             within = next((column for column in options if column is not None and column != date), None)
@@ -218,7 +234,9 @@ class _Finder:
         if calendar := self._calendar():
             self.used.update(calendar)
             year, month, day = (_counts(grid, part).clip(max=9999).astype(np.int64) for part in calendar)
-            parsed = pd.to_datetime(year * 10000 + month * 100 + day, format="%Y%m%d", errors="coerce")
+            parsed = pd.to_datetime(
+                (year * 10000 + month * 100 + day).astype(str), format="%Y%m%d", errors="coerce"
+            )
             if (wrong := parsed.isna() | (year < 1700) | (year > 2250) | (month > 12) | (day > 31)).any():
                 raise grid.error(int(wrong.argmax()), calendar[2], "there is no such date. Correct it.")
             if not numeric:
@@ -243,6 +261,7 @@ class _Finder:
         return (
             header.stem in _HOURS
             or "hour" in header.stem
+            or header.stem.endswith("hr")
             or in_hours
             or column == self.grid.chosen.get("hour")
         )
@@ -278,9 +297,16 @@ class _Finder:
                 )
             if (minute := self.named(["minute", "min"], "number")) is not None:
                 self.used.add(minute)
+                values -= values.min() == 1 and np.count_nonzero(values == 24) > 1  # 24:15 is 23:15
                 wall = days + values * 3600 + _counts(grid, minute).clip(max=60).astype(np.int64) * 60
                 return Times(column, Stamps(wall, dated, []), zone=zone)
             length = 3600
+            parts = [c for c in self.of_kind("number") if grid.headers[c].stem.endswith("interval")]
+            if parts and set(grid.columns[parts[0]]) in ({str(i + 1) for i in range(n)} for n in (2, 4, 12)):
+                self.used.add(parts[0])
+                part = _counts(grid, parts[0]).astype(np.int64)
+                length //= int(part.max())
+                values = (values - first) * part.max() + part - 1 + first
         else:
             most = int(values.max()) + 1 - first
             # A day on which the clocks change has an hour more or less.

@@ -74,8 +74,8 @@ def _localise(grid: Grid, times: Times, wall: Ints, zone: dt.tzinfo | None) -> I
                 raise grid.error(
                     int(row),
                     times.column or 0,
-                    "this time occurs twice as the clocks go back, and the rows are in no order that tells which "
-                    "is first. Sort the rows, or give times in UTC or with offsets.",
+                    "this time occurs twice as the clocks go back, and the order of the rows does not tell "
+                    "which is first. Sort the rows, or give times in UTC or with offsets.",
                 )
             early[row] = late[row]
         seen.add(wall[row])
@@ -144,7 +144,7 @@ def build_timeline(
             raise grid.error(
                 int((offsets != offsets[0]).argmax()),
                 times.column or 0,
-                'the offset from UTC changes here. Set `timezone`, such as "Europe/Berlin", to say when days begin.',
+                'the offset from UTC changes here. Set `timezone`, such as "Europe/Berlin".',
             )
     else:
         written = times.zone or stated or local

@@ -43,7 +43,7 @@ _ATOMS: dict[str, tuple[float, int, int, str]] = {
     **dict.fromkeys(["pu", "1", "rad", "fraction"], (1.0, 0, 0, "")),
 }
 _ATOM = re.compile(
-    "(" + "|".join(map(re.escape, sorted(_ATOMS, key=len, reverse=True))) + r")(?:\^?(-?[12]))?[ *·-]*"
+    "(" + "|".join(map(re.escape, sorted(_ATOMS, key=len, reverse=True))) + r")(?:\^?(-1|-?2))?[ *·-]*"
 )
 
 
@@ -52,8 +52,12 @@ def parse_unit(text: str) -> Unit | None:
     """The unit that `text` spells, such as `kW`, `MW/min` or `$/MW²h`; None if it is not one."""
     plain = unicodedata.normalize("NFKC", text).casefold().replace("_", " ").replace("p.u.", "pu")
     plain = re.sub(r"[()]|^in ", "", plain.replace("p.u", "pu").replace(" per ", "/")).strip()
-    if plain in ("", "1") or len(plain) > 24:
+    # Demand(t) is not in tonnes, nor Load (W2) in square watts.
+    if plain in ("", "1", "t") or len(plain) > 24 or re.fullmatch(r"[a-z]+2", plain):
         return None
+    first, _, rest = plain.partition(" ")
+    if first in _CURRENCIES.split() and re.fullmatch("[km]wh", rest):
+        plain = f"{first}/{rest}"  # price_eur_mwh
     scale, power, hours, of = 1.0, 0, 0, ""
     for position, part in enumerate(plain.split("/")):
         atoms = _ATOM.findall(part.strip())
@@ -97,6 +101,8 @@ def wanted_unit(name: str) -> Unit | None:
 
 def factor(stated: Unit, wanted: Unit) -> float | None:
     """What turns `stated` into `wanted`; None if they measure different things."""
+    if (stated.scale, stated.power, stated.hours, stated.of) == (1, 0, 0, wanted.of) and wanted.of:
+        return 1.0  # "Price (EUR)" names only the currency
     if (stated.power, stated.of) != (wanted.power, wanted.of):
         return None
     # Papers often leave the hour out of a rate or square it: "$/MW", "$/MWh²", a ramp in "MW".

@@ -46,7 +46,7 @@ def select(channels: Sequence[Channel], target: str) -> list[Channel]:
 
 def check(channels: Sequence[Channel], disturbances: Sequence[Disturbance], steps: int) -> None:
     """Refuse a target that selects nothing, and warn of an event that a run of `steps` never reaches."""
-    for position, disturbance in enumerate(disturbances, start=1):
+    for position, disturbance in enumerate(disturbances):
         _targeted(channels, disturbance, position)
         if isinstance(disturbance, Event) and disturbance.start >= steps:
             warnings.warn(
@@ -71,7 +71,7 @@ def realise(
     series = dict(base)
     disturbed: dict[str, Channel] = {}
     repeats: dict[tuple[str, bool, str], int] = {}
-    for position, disturbance in enumerate(disturbances, start=1):
+    for position, disturbance in enumerate(disturbances):
         kind, common = _kind(disturbance), disturbance.common
         numbered: dict[tuple[str, bool, str], int] = {}
         for channel in _targeted(channels, disturbance, position):
@@ -110,7 +110,7 @@ def _kind(disturbance: Disturbance) -> str:
 
 
 def _describe(disturbance: Disturbance, position: int) -> str:
-    return f"disturbance {position} ({_kind(disturbance)})"
+    return f"disturbance.{position} ({_kind(disturbance)})"
 
 
 def _targeted(channels: Sequence[Channel], disturbance: Disturbance, position: int) -> list[Channel]:

@@ -118,7 +118,7 @@ def test_a_users_subclass_with_a_bad_answer_is_named(answer):
         def apply(self, values, rng, clock):
             return answer
 
-    with pytest.raises(DisturbanceError, match=r"disturbance 1 \(Broken\) must return 24 numbers"):
+    with pytest.raises(DisturbanceError, match=r"disturbance.0 \(Broken\) must return 24 numbers"):
         actual(Broken(target="demand"))
 
 
@@ -128,7 +128,7 @@ def test_a_users_subclass_with_a_bad_answer_is_named(answer):
 )
 def test_unknown_target(target, advice):
     disturbances = [NOISE, Scale(target=target, factor=2)]
-    with pytest.raises(DisturbanceError, match=rf"disturbance 2 \(scale\): target '{target}'.*{advice}"):
+    with pytest.raises(DisturbanceError, match=rf"disturbance.1 \(scale\): target '{target}'.*{advice}"):
         check(CHANNELS, disturbances, 24)
     with pytest.raises(DisturbanceError, match=advice):
         actual(*disturbances)
@@ -139,4 +139,4 @@ def test_only_an_event_after_the_run_is_warned_of():
         warnings.simplefilter("always")
         check(CHANNELS, [Outage(target="G1", start=start, steps=4) for start in (23, 24)], 24)
     assert [warning.category for warning in caught] == [UserWarning]
-    assert "disturbance 2 (outage) has no effect" in str(caught[0].message)
+    assert "disturbance.1 (outage) has no effect" in str(caught[0].message)

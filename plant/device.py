@@ -1,0 +1,150 @@
+"""What a piece of equipment tells the simulator, and what it is handed each step."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from disturbances.realisation import Channel
+from plant.arrays import Array, Indices
+from plant.timeline import Timeline
+
+State = dict[str, Array]
+Move = Mapping[str, Array]
+
+# What a controller learns of a signal:
+#   measured: its values so far, from which the forecast is corrected
+#   status:   its latest value, which is assumed to last
+#   hidden:   nothing, so it keeps the nominal value
+Knowledge = Literal["measured", "status", "hidden"]
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """A group of series that a device reads. Disturbances act on its channels."""
+
+    key: str
+    channels: Sequence[Channel]
+    forecast: Array  # channels by steps
+    knowledge: Knowledge = "measured"
+    proportional: bool | Sequence[bool] = True  # whether forecast errors scale with the forecast
+
+    @classmethod
+    def factors(cls, key: str, channels: Sequence[Channel], steps: int, knowledge: Knowledge) -> "Signal":
+        """Multipliers that are 1 until a disturbance says otherwise."""
+        return cls(key, channels, np.ones((len(channels), steps)), knowledge)
+
+
+@dataclass(frozen=True)
+class Meter:
+    """A column of the results, held as a rate over the step.
+
+    `total` names its sum over time in the summary. That sum joins the objective at `price` times the
+    model's `weight` of that name, or unweighted if there is none. With `members` there is a column for each.
+    """
+
+    name: str
+    total: str | None = None
+    price: float = 0.0
+    weight: str | None = None
+    members: tuple[str, ...] | None = None
+
+    @property
+    def key(self) -> str:
+        return self.name if self.members is None else f"{self.name}.*"
+
+    @property
+    def columns(self) -> list[str]:
+        return [self.name] if self.members is None else [f"{self.name}.{m}" for m in self.members]
+
+
+class Step:
+    """One step of the plant, as the devices work on it in turn."""
+
+    # The thermal units' outputs and the range open to each in this step. Devices may narrow the range.
+    output: Array
+    lowest: Array
+    highest: Array
+    capacity: Array
+
+    def __init__(
+        self,
+        index: int,
+        timeline: Timeline,
+        actual: Array,
+        signals: Mapping[str, slice],
+        state: State,
+        readings: Array,
+        meters: Mapping[str, int | slice],
+        nodes: int,
+    ) -> None:
+        self.index = index
+        self.hours = timeline.step_hours
+        self.ends_day = bool(timeline.day_end[index] == index + 1)
+        self.ends_run = index + 1 == len(timeline)
+        self.state = state
+        self.move: Move = {}
+        self.located = np.zeros(nodes)  # MW injected at each bus or hub
+        self.spread = 0.0  # MW injected wherever demand is
+        self.labels: dict[str, str] = {}
+        self._actual, self._signals = actual, signals
+        self._readings, self._meters = readings, meters
+
+    def series(self, key: str) -> Array:
+        """The actual values of a signal."""
+        return self._actual[self._signals[key]]
+
+    def order(self, key: str, default: Array) -> Array:
+        """The controller's order of that name, or the default if it gave none."""
+        ordered = self.move.get(key)
+        if ordered is None:
+            return default
+        if len(ordered) != len(default):
+            raise ValueError(
+                f"The move's '{key}' has {len(ordered)} values, where {len(default)} are needed."
+            )
+        return ordered
+
+    def inject(self, power: Array, nodes: Indices | None = None) -> None:
+        """Add supply, or with a negative sign demand, in MW."""
+        if nodes is None:
+            self.spread += float(power.sum())
+        else:
+            self.located += np.bincount(nodes, power, len(self.located))
+
+    def add(self, meter: str, rate: float | Array) -> None:
+        """Add to a meter's reading. `name.*` takes a value for each member."""
+        self._readings[self._meters[meter]] += rate
+
+    def rate(self, meter: str) -> float:
+        """What has been added to a meter so far, over all its members; 0 if the model has no such meter."""
+        return float(self._readings[self._meters[meter]].sum()) if meter in self._meters else 0.0
+
+    def book(self, ledger: str, rate: float | Array) -> Array:
+        """Add this step's use to a daily ledger, and give the day's total. It resets at midnight."""
+        total = self.state[ledger] + rate * self.hours
+        self.state[ledger] = np.zeros_like(total) if self.ends_day else total
+        return total
+
+
+class Device:
+    """The plant's side of a block. All that changes during a run lives in the state, never on the device."""
+
+    def signals(self) -> Sequence[Signal]:
+        return ()
+
+    def meters(self) -> Sequence[Meter]:
+        return ()
+
+    def initial_state(self) -> State:
+        return {}
+
+    def apply(self, step: Step) -> None:
+        """Follow the controller's move, as far as the equipment allows."""
+
+    def regulate(self, step: Step) -> None:
+        """React to the imbalance, once every device has applied its move."""
+
+    def settle(self, step: Step) -> None:
+        """Meter what happened and carry the state forward."""

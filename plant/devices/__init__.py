@@ -1,0 +1,1 @@
+"""What each kind of equipment does in the plant, whoever controls it."""

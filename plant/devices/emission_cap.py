@@ -1,0 +1,31 @@
+"""A daily cap on emissions."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from plant.arrays import TOLERANCE
+from plant.case import Case
+from plant.device import Device, Meter, State, Step
+from plant.settings import PlantSettings
+
+
+class EmissionCapDevice(Device):
+    def __init__(self, case: Case, settings: PlantSettings) -> None:
+        self.cap = case.settings.daily_emission_cap
+        units, full = case.generators, case.generators.p_max
+        steepest = units.emission_linear + 2 * units.emission_quad * full
+        steepest += units.emission_exp_rate * units.exponential_emission(full, 1)
+        # As dear as it can be while shedding load stays dearer than passing the cap.
+        self._price = settings.shortage_price / (2 * max(float(steepest.max()), TOLERANCE))
+
+    def meters(self) -> Sequence[Meter]:
+        return (Meter("excess_emissions", "excess_emissions", self._price),)
+
+    def initial_state(self) -> State:
+        return {"emitted_today": np.zeros(1)}
+
+    def settle(self, step: Step) -> None:
+        excess = step.book("emitted_today", step.rate("emissions"))[0] - self.cap
+        if step.ends_day and excess > TOLERANCE * max(1, self.cap / 1000):
+            step.add("excess_emissions", excess / step.hours)

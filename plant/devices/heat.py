@@ -1,0 +1,65 @@
+"""CHP units following their hub's heat demand."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from disturbances.realisation import Channel
+from plant.arrays import TOLERANCE
+from plant.case import Case
+from plant.device import Device, Meter, Signal, Step
+from plant.parts.hubs import Chp, Hubs
+from plant.settings import PlantSettings
+
+
+class HeatDevice(Device):
+    """Heat is not pooled. It comes first: the heat made decides the power range left for regulation."""
+
+    def __init__(self, case: Case, hubs: Hubs, settings: PlantSettings) -> None:
+        self.chp, self._settings = hubs.chp, settings
+        self.hubs = sorted({unit.hub for unit in hubs.chp})
+        self._columns = [f"heat_hub{hubs.names[hub]}" for hub in self.hubs]
+        self._demand = np.array([case.series.numbers(column, 0) for column in self._columns])
+        # Heat delivered to each hub, per MW that each unit makes.
+        self.delivery = np.array(
+            [[u.heat_efficiency * (u.hub == hub) for u in hubs.chp] for hub in self.hubs]
+        )
+
+    def signals(self) -> Sequence[Signal]:
+        return (Signal("heat", [Channel(column, ("heat",), 0) for column in self._columns], self._demand),)
+
+    def meters(self) -> Sequence[Meter]:
+        return (
+            Meter("heat_demand"),
+            Meter("heat", members=tuple(unit.name for unit in self.chp)),
+            Meter("heat_unserved", "heat_unserved_mwh", self._settings.shortage_price),
+            Meter("heat_surplus", "heat_surplus_mwh", self._settings.surplus_price),
+        )
+
+    def apply(self, step: Step) -> None:
+        demand = step.series("heat")
+        heat = step.order("heat", np.zeros(len(self.chp))).copy()
+        planned = step.order("heat_shortfall", np.zeros(len(demand)))
+        for index, unit in enumerate(self.chp):
+            hub = self.hubs.index(unit.hub)
+            shortfall = demand[hub] - self.delivery[hub] @ heat
+            # As with power, a shortfall or surplus that the controller chose is left alone.
+            need = shortfall - np.clip(shortfall, min(planned[hub], 0), max(planned[hub], 0))
+            heat[index] = _make_heat(step, unit, heat[index] + need / unit.heat_efficiency)
+        shortfalls = demand - self.delivery @ heat
+        step.add("heat.*", heat)
+        step.add("heat_demand", demand.sum())
+        step.add("heat_unserved", shortfalls[shortfalls > 10 * TOLERANCE].sum())
+        step.add("heat_surplus", -shortfalls[shortfalls < -10 * TOLERANCE].sum())
+
+
+def _make_heat(step: Step, chp: Chp, wanted: float) -> float:
+    """Come as near to the heat as the region allows, which a derate shrinks in proportion."""
+    unit = chp.unit
+    size = float(step.series("availability")[unit])
+    if size == 0:
+        return 0.0
+    powers = step.output[unit] / size, step.lowest[unit] / size, step.highest[unit] / size
+    heat, step.lowest[unit], step.highest[unit] = size * np.array(chp.region.nearest(wanted / size, *powers))
+    step.output[unit] = min(max(step.output[unit], step.lowest[unit]), step.highest[unit])
+    return float(heat)

@@ -1,0 +1,1 @@
+"""Whole systems in other tools' layouts."""

@@ -1,0 +1,1 @@
+"""The typed parts of a case, each with the reader that checks its table."""

@@ -1,0 +1,111 @@
+"""Energy hubs, with their converters, CHP units and loads (Dzobo and Xia 2017)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from plant.arrays import Array
+from plant.errors import InputError
+from plant.parts.generators import Generators, read_generators
+from plant.parts.loads import ShiftableLoad, read_loads
+from plant.parts.nodes import locate
+from plant.parts.region import Region
+from plant.parts.renewables import Renewables
+from plant.series import Series
+from plant.tables import Table
+
+EFFICIENCIES = ("transformer_efficiency", "pv_efficiency", "chp_power_efficiency", "chp_heat_efficiency")
+
+
+@dataclass(frozen=True, eq=False)
+class Chp:
+    name: str
+    unit: int  # its place among the generators
+    hub: int
+    heat_efficiency: float
+    region: Region
+
+
+@dataclass(frozen=True, eq=False)
+class Hubs:
+    names: tuple[str, ...]
+    chp: tuple[Chp, ...]
+    fixed_mw: Array  # hubs by hours of the day
+    loads: tuple[ShiftableLoad, ...]
+
+
+def read_hubs(
+    tables: Mapping[str, Table], units: Generators, series: Series
+) -> tuple[Hubs, Generators, Renewables | None]:
+    """The hubs, the thermal and CHP units with their converters' losses, and the hubs' PV."""
+    table = tables["hubs"]
+    table.warn_misspelt(["hub", *EFFICIENCIES])
+    names = table.names("hub")
+    transformer, pv, chp_power, chp_heat = (table.numbers(key, 1, above=0, maximum=1) for key in EFFICIENCIES)
+    units = _behind_converters(units, tables["generators"], names, transformer)
+
+    chp: list[Chp] = []
+    if "chp" in tables:
+        if "chp_vertices" not in tables:
+            raise InputError("case.chp needs case.chp_vertices, the corners of each unit's feasible region.")
+        plants = _behind_converters(read_generators(tables["chp"]), tables["chp"], names, chp_power)
+        regions = _regions(tables["chp_vertices"], plants)
+        for row, (name, hub) in enumerate(zip(plants.names, plants.node, strict=True)):
+            if name in units.names:
+                raise tables["chp"].error(row, "name", "A thermal unit has the same name. Rename one.")
+            chp.append(Chp(name, len(units) + row, int(hub), float(chp_heat[hub]), regions[row]))
+        units += plants
+    for hub, name in enumerate(names):
+        column = f"heat_hub{name}"
+        if series.has(column) and series.numbers(column).any() and all(unit.hub != hub for unit in chp):
+            raise InputError(
+                f"{series.origin} has {column}, but that hub has no CHP unit. Add one to case.chp."
+            )
+
+    fixed, loads = (
+        read_loads(tables["loads"], names) if "loads" in tables else (np.zeros((len(names), 24)), ())
+    )
+    hubs = Hubs(names, tuple(sorted(chp, key=lambda unit: unit.name)), fixed, loads)
+    return hubs, units, _pv(names, pv, series)
+
+
+def _behind_converters(
+    units: Generators, table: Table, hubs: tuple[str, ...], efficiency: Array
+) -> Generators:
+    hub = locate(table, "hub", hubs)
+    return replace(units, node=hub, loss_linear=1 - efficiency[hub] * (1 - units.loss_linear))
+
+
+def _regions(table: Table, plants: Generators) -> list[Region]:
+    unit = locate(table, "name", plants.names)
+    corners = np.column_stack([table.numbers("heat", minimum=0), table.numbers("power", minimum=0)])
+    labels = table.texts("vertex", "")
+    regions = []
+    for index, name in enumerate(plants.names):
+        rows = sorted(np.flatnonzero(unit == index).tolist(), key=lambda row: (len(labels[row]), labels[row]))
+        if len(rows) < 3:
+            raise InputError(f"{table.origin} has {len(rows)} vertices for {name}. Give at least three.")
+        try:
+            regions.append(Region.of(corners[rows]))
+        except ValueError as fault:
+            problem = (
+                f"The region of {name} is no polygon: {fault}. Label its vertices in order round the edge."
+            )
+            raise table.error(rows[0], "vertex", problem) from None
+    return regions
+
+
+def _pv(hubs: tuple[str, ...], efficiency: Array, series: Series) -> Renewables | None:
+    at = [hub for hub, name in enumerate(hubs) if series.has(f"pv_hub{name}")]
+    if not at:
+        return None
+    return Renewables(
+        names=tuple(f"PV{hubs[hub]}" for hub in at),
+        kinds=("pv",) * len(at),
+        columns=tuple(f"pv_hub{hubs[hub]}" for hub in at),
+        capacity_mw=np.full(len(at), np.inf),
+        tariff=np.zeros(len(at)),
+        efficiency=efficiency[at],
+        node=np.array(at, dtype=np.int64),
+    )

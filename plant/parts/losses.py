@@ -1,0 +1,47 @@
+"""Transmission losses by Kron's formula."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from plant.arrays import Array
+from plant.errors import InputError
+from plant.parts.generators import Generators
+from plant.tables import Table
+
+
+@dataclass(frozen=True, eq=False)
+class Losses:
+    """loss = P' matrix P + linear' P + constant, in MW."""
+
+    matrix: Array | None
+    linear: Array
+    constant: float = 0.0
+
+    def at(self, output: Array) -> float:
+        loss = self.linear @ output + self.constant
+        return float(loss if self.matrix is None else loss + output @ self.matrix @ output)
+
+    def along(self, output: Array, direction: Array) -> tuple[float, float]:
+        """The coefficients of s and s squared in the loss at `output + s * direction`."""
+        if self.matrix is None:
+            return float(self.linear @ direction), 0.0
+        pushed = self.matrix @ direction
+        return float(self.linear @ direction + 2 * (output @ pushed)), float(direction @ pushed)
+
+
+def read_loss_matrix(table: Table, units: Generators) -> Array:
+    given = table.matrix(units.names)
+    matrix = (given + given.T) / 2  # the same losses, and the gradient is then 2 B P
+    if (np.diag(matrix) < 0).any():
+        name = units.names[int(np.argmin(np.diag(matrix)))]
+        raise InputError(f"{table.origin}: the diagonal entry of {name} is negative. Check its sign.")
+    marginal = 2 * matrix @ units.p_max
+    share = units.p_max @ matrix @ units.p_max / units.p_max.sum()
+    if marginal.max() >= 1 or share > 0.4:
+        raise InputError(
+            f"{table.origin}: the scale is wrong. At full output these coefficients lose {share:.0%} of the "
+            f"power, and {marginal.max():.0%} of the last MW of {units.names[int(marginal.argmax())]}. "
+            "They must be per MW; if they are per unit, divide them by the base power (often 100)."
+        )
+    return np.asarray(matrix, dtype=float)

@@ -1,0 +1,90 @@
+"""A lossless DC network."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from plant.arrays import Array, Indices
+from plant.errors import InputError
+from plant.parts.nodes import locate
+from plant.tables import Table
+
+if TYPE_CHECKING:
+    from scipy import sparse
+
+MAX_BUSES = 5000
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    origin: str
+    buses: tuple[str, ...]
+    load_share: Array  # sums to 1
+    branches: tuple[str, ...]
+    from_bus: Indices
+    to_bus: Indices
+    susceptance: Array  # per unit
+    limit_mw: Array
+    shift_mw: Array  # the flow that a phase shifter drives when both ends have the same angle
+    regions: dict[str, Array] = field(default_factory=dict)  # demand series, each with its own shares
+
+    def __post_init__(self) -> None:
+        from scipy.sparse.csgraph import connected_components
+
+        if len(self.buses) > MAX_BUSES:
+            raise InputError(
+                f"{self.origin} has {len(self.buses):,} buses, above the limit of {MAX_BUSES:,}."
+            )
+        _, island = connected_components(abs(self.incidence.T) @ abs(self.incidence), directed=False)
+        if island.any():
+            raise InputError(
+                f"{self.origin}: no branch joins bus {self.buses[int(island.argmax())]} to bus "
+                f"{self.buses[0]}. Islands are not supported: connect the bus or remove it."
+            )
+
+    @cached_property
+    def incidence(self) -> "sparse.csr_array[np.float64]":
+        """Branches by buses: 1 at the from end, -1 at the to end."""
+        from scipy import sparse
+
+        count = len(self.branches)
+        entries = (np.tile(np.arange(count), 2), np.concatenate([self.from_bus, self.to_bus]))
+        return sparse.csr_array((np.repeat([1.0, -1.0], count), entries), shape=(count, len(self.buses)))
+
+    @cached_property
+    def _transfer(self) -> Array:
+        """Flow on each branch per MW sent from each bus to the first."""
+        incidence = self.incidence.toarray()[:, 1:]
+        weighted = self.susceptance[:, None] * incidence
+        return np.asarray(np.linalg.solve(incidence.T @ weighted, weighted.T).T, dtype=float)
+
+    def flows(self, injection: Array) -> Array:
+        """Branch flows in MW. What the injections leave unbalanced is drawn as demand is."""
+        balanced = injection - self.load_share * injection.sum() - self.incidence.T @ self.shift_mw
+        return np.asarray(self._transfer @ balanced[1:] + self.shift_mw, dtype=float)
+
+
+def read_network(buses: Table, branches: Table) -> Network:
+    buses.warn_misspelt(["bus", "load_share"])
+    branches.warn_misspelt(["name", "from_bus", "to_bus", "reactance_pu", "limit_mw"])
+    names = buses.names("bus")
+    share = buses.numbers("load_share", minimum=0)
+    if share.sum() <= 0:
+        raise InputError(f"{buses.origin}: every load_share is 0. Give the buses that carry demand a share.")
+    reactance = branches.numbers("reactance_pu")
+    if (reactance == 0).any():
+        row = int(np.argmax(reactance == 0))
+        raise branches.error(row, "reactance_pu", "A reactance of 0 has no DC flow. Give a small value.")
+    return Network(
+        branches.origin,
+        names,
+        share / share.sum(),
+        branches.names(),
+        locate(branches, "from_bus", names),
+        locate(branches, "to_bus", names),
+        1 / reactance,
+        branches.numbers("limit_mw", np.inf, above=0, infinite=True),
+        np.zeros(len(branches)),
+    )

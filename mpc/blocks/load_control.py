@@ -1,0 +1,64 @@
+"""Direct load control: one switch for each substation and event, so that shedding and rebound go together."""
+
+from collections.abc import Mapping
+
+import casadi as ca
+import numpy as np
+
+from mpc.block import Block
+from mpc.layout import stretch
+from mpc.periods import Periods
+from mpc.solvers.nlp import Expr
+from mpc.window import Window
+from plant.arrays import Array
+from plant.devices.load_control import LoadControlDevice
+
+PRODUCTION = ("fuel_cost", "renewable_cost", "reserve_cost", "obligation_penalty")
+
+
+class LoadControl(LoadControlDevice, Block):
+    def build(self, window: Window) -> None:
+        count, events = len(self.names), window.periods(self.event)
+        frozen = window.calendar(1, events.count, lambda start: np.array([[float(self.under_way(start))]]))
+        frozen, held = (
+            stretch(frozen, count, events.count),
+            stretch(window.state("switched"), count, events.count),
+        )
+        upper = ca.if_else(frozen, held, float(self.settings.enabled))
+        switches = window.variable("switched", count, frozen * held, upper, per=events, integer=True)
+        switched = events.by_step(switches)
+        on_offer, before = window.known(self.relief), window.known(self.before)
+        relief = switched * on_offer
+
+        window.inject(relief - before, self.nodes)
+        window.inject(before)
+        window.add("demand", -relief)
+        window.add("shed.*", switched * ca.fmax(on_offer, 0))
+        window.add("rebound.*", switched * ca.fmax(-on_offer, 0))
+        window.add("incentive", switched * self.payment(on_offer, ca))
+        window.add("customer_utility", (window.series("price") - self.willingness) * ca.sum1(relief))
+        window.guide(ca.dot(switches, self._cost_beyond(window, events)))
+        window.move("switched", switched)
+
+    def _cost_beyond(self, window: Window, events: Periods) -> Expr:
+        """What the part of an event past the window will cost, so that no rebound looks free."""
+        objective, units = window.model.objective, window.model.case.generators
+        energy = np.average(
+            units.cost_linear + units.cost_quad * (units.p_min + units.p_max), weights=units.p_max
+        )
+        worth = objective.get("customer_utility", 0) * (self.price - self.willingness)
+        worth -= objective.get("fuel_cost", 0) * energy
+        cost = (
+            objective.get("incentive", 0) * self.payment(self.relief) + worth * self.relief
+        ) * window.hours
+
+        def fill(start: int) -> Array:
+            beyond, stop = np.zeros((len(self.names), events.count)), window.horizon.stop(start)
+            if len(rest := self.rest_of_event(stop)):
+                beyond[:, len(events.visible(start)) - 1] = cost[:, rest].sum(axis=1)
+            return beyond
+
+        return window.calendar(len(self.names), events.count, fill)
+
+    def figures(self, totals: Mapping[str, float]) -> dict[str, float]:
+        return {"production_cost": sum(totals.get(part, 0.0) for part in PRODUCTION)}

@@ -1,0 +1,71 @@
+"""Transmission and conversion losses in the program. The plant meters them as part of the balance."""
+
+from dataclasses import replace
+from functools import partial
+
+import casadi as ca
+import numpy as np
+
+from mpc.block import Block
+from mpc.layout import constant, stretch
+from mpc.settings import SolverSettings
+from mpc.solvers.nlp import Answer, Expr, Nlp, Point, Problem, Solver
+from mpc.window import Window
+from plant.arrays import Array
+from plant.case import Case
+
+DENSE_LIMIT = 16  # units; above it, factorising the full loss matrix at every step costs more than iterating
+FROZEN_PASSES = 50
+
+
+class TransmissionLosses(Block):
+    def __init__(self, case: Case, settings: SolverSettings) -> None:
+        self._losses, self._nodes = case.losses, case.generators.node
+        self._frozen = settings.losses == "frozen"
+
+    def build(self, window: Window) -> None:
+        losses, output, scale = self._losses, window.x.matrices["output"], window.series("losses")
+        if losses.linear.any():
+            at_units = ca.DM(losses.linear) * output * stretch(scale, *output.shape)
+            window.inject(-at_units, self._nodes)
+            window.add("loss", at_units)
+        if losses.matrix is not None or losses.constant:
+            loss = scale * (self._quadratic(window, output) + losses.constant)
+            window.inject(-loss)
+            window.add("loss", loss)
+
+    def _quadratic(self, window: Window, output: Expr) -> Expr:
+        if (matrix := self._losses.matrix) is None:
+            return 0
+        if self._frozen:
+            window.search(partial(FrozenLosses, matrix))
+            return window.parameter("frozen_loss", 1, window.steps, lambda _: np.zeros((1, 0)))
+        if len(matrix) <= DENSE_LIMIT:
+            return ca.sum1(output * (constant(np.triu(matrix) + np.triu(matrix, 1)) @ output))
+        # The cross terms are linearised about the held output, where value and gradient are exact.
+        held, own = window.hold("output"), np.diag(matrix)
+        cross = ca.DM(matrix - np.diag(own)) @ held
+        return ca.sum1(ca.DM(own) * output**2 + (2 * output - held) * cross)
+
+
+class FrozenLosses:
+    """Treats each step's loss as a constant, updates it and repeats, as Nwulu and Xia (2015) appear to.
+
+    It ignores marginal losses, so the answer balances but is not the optimum.
+    """
+
+    def __init__(self, matrix: Array, nlp: Nlp, inner: Solver, settings: SolverSettings) -> None:
+        self._matrix, self._inner = matrix, inner
+        self._output, self._loss = nlp.variables["output"], nlp.parameters["frozen_loss"][0]
+
+    def solve(self, problem: Problem, guess: Point | None, deadline: float) -> Answer | None:
+        problem = replace(problem, p=problem.p.copy())
+        for _ in range(FROZEN_PASSES):
+            if (answer := self._inner.solve(problem, guess, deadline)) is None:
+                return None
+            guess, output = answer, answer.x[self._output]
+            loss = (output * (self._matrix @ output)).sum(axis=0)
+            if np.abs(loss - problem.p[self._loss]).max() < 2e-7:
+                return replace(answer, proven=False, lower_bound=None)
+            problem.p[self._loss] = loss
+        return None

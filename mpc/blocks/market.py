@@ -1,0 +1,23 @@
+"""Selling at the market price, for the profit-based models."""
+
+from collections.abc import Mapping
+
+import casadi as ca
+
+from mpc.block import Block
+from mpc.window import Window
+from plant.devices.market import MarketDevice, revenue
+
+COSTS = ("fuel_cost", "incentive", "renewable_cost", "reserve_cost", "obligation_penalty")
+
+
+class Market(MarketDevice, Block):
+    def build(self, window: Window) -> None:
+        price = window.series("price")
+        window.add("revenue", revenue(price, window.rate, ca))
+        # The balance's multiplier is net of the revenue on the last MW.
+        window.move("marginal_price", window.moves["marginal_price"][0] + price, "report")
+
+    def figures(self, totals: Mapping[str, float]) -> dict[str, float]:
+        income = totals["revenue"] + totals.get("interruption_value", 0.0)
+        return {"profit": income - sum(totals.get(cost, 0.0) for cost in COSTS)}

@@ -1,0 +1,21 @@
+"""Spinning reserve."""
+
+import casadi as ca
+
+from mpc.block import Block, symbolic
+from mpc.window import Window
+from plant.devices.reserve import ReserveDevice
+
+
+class Reserve(ReserveDevice, Block):
+    def build(self, window: Window) -> None:
+        units = symbolic(self.units)
+        _, capacity = units.limits(window.series("availability"), ca)
+        reserve = window.variable("reserve", len(self.units), 0, capacity)
+        shortfall = window.variable("reserve_shortfall")
+        window.constrain("headroom", window.x.matrices["output"] + reserve, upper=capacity)
+        needs = ca.vertcat(self.fraction * window.rate("demand"), window.rate("renewable.*"))
+        window.constrain("reserve", ca.repmat(ca.sum1(reserve) + shortfall, 2, 1) - needs, lower=0)
+        window.add("reserve", reserve)
+        window.add("reserve_cost", units.reserve_cost * reserve)
+        window.add("reserve_shortfall", shortfall)

@@ -1,0 +1,104 @@
+"""Emergency demand response: an incentive in peak hours (Dehnavi, Abdi and Mohammadi 2016)."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from mpc.blocks.demand import ElasticDemand
+from mpc.horizon import Horizon
+from mpc.model import Model
+from mpc.models.day_ahead import each_day, metered
+from mpc.models.setup import Setup
+from mpc.planner import Planner
+from plant.arrays import Array
+from plant.errors import InputError, suggest
+
+RANGE = (0.1, 10.0)  # of the incentive, in multiples of the price
+PRECISION = 0.05  # per MWh; the optimum is flat
+
+
+def edrp_deed(setup: Setup) -> Model:
+    case, settings = setup.case, setup.emergency
+    periods = setup.need(case.elasticity, "elasticity").periods
+    if settings.period not in periods:
+        raise InputError(
+            f"emergency.period: there is no period '{settings.period}'. {suggest(settings.period, periods)}"
+        )
+    days = case.timeline.days
+    per_dollar = np.concatenate([_response_per_dollar(setup.during(day)) for day in days])
+    incentives = each_day(setup, _announce, [per_dollar, case.series.numbers("price")])
+    offer = np.array(incentives)[case.timeline.day]
+    table = pd.DataFrame({"day": range(len(days)), "incentive_per_mwh": incentives})
+    response = per_dollar * (offer + settings.penalty)
+    block = ElasticDemand(response, {"announcements": table}, incentive=offer * _offered(setup))
+    return setup.assemble(block, penalty_factors=True)
+
+
+def _offered(setup: Setup) -> Array:
+    return np.array([period == setup.emergency.period for period in setup.case.series.texts("period")], float)
+
+
+def _response_per_dollar(day: Setup) -> Array:
+    """The relative change of each step's demand for an incentive of 1 per MWh."""
+    case, settings, offered = day.case, day.emergency, _offered(day)
+    price = case.series.numbers("price")
+    if (price[offered > 0] <= 0).any():
+        raise InputError(
+            f"{case.series.origin}, field 'price': elasticity needs a price above 0 in each {settings.period} step."
+        )
+    elasticity = day.need(case.elasticity, "elasticity").between(case.series.texts("period"))
+    relative = offered / np.where(offered > 0, price, 1)
+    return (
+        settings.participation * settings.elasticity_scale * elasticity @ relative * case.timeline.step_hours
+    )
+
+
+def _announce(day: Setup) -> float:
+    """The day's incentive: as set, the one that reaches an emission cut, or the one that costs least."""
+    from scipy import optimize
+
+    settings, offered = day.emergency, _offered(day)
+    if not offered.any():
+        return 0.0
+    if settings.incentive != "best" and settings.emission_cut is None:
+        return settings.incentive
+    per_dollar = _response_per_dollar(day)
+    model = day.assemble(ElasticDemand(per_dollar), penalty_factors=True)
+    planner = Planner(model, Horizon.whole(model.timeline), day.solver)
+    baseline = model.forecast[:, model.signal_index["demand"]].sum(axis=1)
+
+    @cache
+    def figures(incentive: float) -> dict[str, float]:
+        # Demand is linear in the incentive, so it enters as the elasticity's factor and one program serves.
+        series = model.forecast.copy()
+        series[:, model.signal_index["elasticity"]] = incentive + settings.penalty
+        return metered(planner, series, f"an incentive of {incentive:g}")[0]
+
+    def objective(incentive: float) -> float:
+        given_up = baseline * offered * np.clip(-per_dollar * (incentive + settings.penalty), 0, 1)
+        payment = incentive * given_up.sum() * model.timeline.step_hours
+        return float(figures(incentive)["objective"] + day.weights["fuel"] * payment)
+
+    price = offered.sum() / (1 / day.case.series.numbers("price")[offered > 0]).sum()
+    least, most = (multiple * price for multiple in RANGE)
+    if settings.emission_cut is None:
+        return float(
+            optimize.minimize_scalar(objective, bounds=(least, most), options={"xatol": PRECISION}).x
+        )
+
+    target = (1 - settings.emission_cut) * figures(-settings.penalty)["emissions"]
+    # Past some incentive the load that moves to other hours raises emissions again, so climb to the first fit.
+    below = 0.0
+    for incentive in np.geomspace(least, most, 9).tolist():
+        if figures(incentive)["emissions"] <= target:
+            if figures(below)["emissions"] <= target:
+                return below
+            return float(
+                optimize.brentq(lambda x: figures(x)["emissions"] - target, below, incentive, xtol=PRECISION)
+            )
+        below = incentive
+    raise InputError(
+        f"emergency.emission_cut: no incentive up to {most:.4g}, ten times the price, cuts emissions by "
+        f"{settings.emission_cut:.0%}. Ask for a smaller cut."
+    )

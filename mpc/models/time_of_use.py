@@ -1,0 +1,159 @@
+"""Time-of-use tariffs, set in rounds between the utility and its customers (Nwulu and Xia 2015)."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mpc.blocks.demand import ElasticDemand
+from mpc.blocks.tariff import TariffDesign
+from mpc.horizon import Horizon
+from mpc.model import Model
+from mpc.models.day_ahead import each_day, metered
+from mpc.models.setup import Setup
+from mpc.planner import Planner
+from plant.arrays import Array, Indices
+from plant.errors import InputError
+from plant.series import Series
+
+MAX_ROUNDS = 8
+NIGHT_HOURS = (1, 2, 23, 24)
+
+
+@dataclass(frozen=True, eq=False)
+class Tariff:
+    """One day's outcome."""
+
+    price: Array
+    response: Array
+    rounds: pd.DataFrame
+    history: pd.DataFrame
+
+
+def tou_deed(setup: Setup) -> Model:
+    case, shares = setup.case, setup.tariff
+    periods = setup.need(case.elasticity, "elasticity").periods
+    if abs(shares.inflexible_share + shares.flexible_share + shares.night_share - 1) > 1e-6:
+        raise InputError("tariff.inflexible_share, flexible_share and night_share must sum to 1. Adjust one.")
+    if 60 % case.timeline.step_minutes:
+        raise InputError("Time-of-use tariffs are hourly. Set case.step_minutes to a divisor of 60.")
+    period = np.array([periods.index(name) for name in case.series.texts("period")], dtype=float)
+    days = each_day(setup, _negotiate, [_base_price(case.series), period])
+    tables = {
+        f"tariff_{name}": pd.concat(
+            [getattr(day, name) for day in days], keys=range(len(days)), names=["day"]
+        )
+        .reset_index(level="day")
+        .reset_index(drop=True)
+        for name in ("rounds", "history")
+    }
+    response, price = (np.concatenate([getattr(day, name) for day in days]) for name in ("response", "price"))
+    return setup.assemble(ElasticDemand(response, tables, tariff=price))
+
+
+def _base_price(series: Series) -> Array:
+    """Per MWh."""
+    price = series.numbers("price")
+    if (price <= 0).any():
+        raise InputError(f"{series.origin}, step {int(price.argmin())}: elasticity needs a price above 0.")
+    return price
+
+
+def _elasticities(day: Setup, hours: Indices, periods: list[str]) -> Array:
+    """The three classes' matrices, by their shares. Each class shifts load only so far, or only to the night."""
+    shares, table = day.tariff, day.need(day.case.elasticity, "elasticity").between(periods)
+    apart = np.abs(hours[:, None] - hours)
+    reach = shares.inflexible_share * (apart <= 1) + shares.flexible_share * (apart <= 4)
+    reach += shares.night_share * np.isin(hours, NIGHT_HOURS)[:, None]
+    names = np.array(periods)
+    return np.asarray(np.where(apart == 0, table, table * reach * (names[:, None] != names)), dtype=float)
+
+
+def _negotiate(day: Setup) -> Tariff:
+    """The utility sets prices, the customers schedule, and the utility revises its elasticities, until the
+    customers' load repeats. Without a table of customers' loads, the utility's forecast stands."""
+    case = day.case
+    hours, first, hour = np.unique(case.timeline.hour, return_index=True, return_inverse=True)
+    periods, base_price = case.series.texts("period"), _base_price(case.series)
+    matrix = _elasticities(day, hours, [periods[step] for step in first])
+    common = day.assemble()
+    baseline = common.forecast[:, common.signal_index["demand"]].sum(axis=1)
+    hourly = np.bincount(hour, baseline) / np.bincount(hour)
+    if (hourly <= 0).any():
+        raise InputError(
+            f"{case.series.origin}, field 'demand': elasticity needs demand above 0 in every hour."
+        )
+
+    rounds, history = [], []
+    load: Array | None = None
+    for number in range(1, MAX_ROUNDS + 1):
+        model = day.assemble(TariffDesign(base_price, hour, matrix, day.tariff.price_band))
+        # Revenue is bilinear in the prices, which only IPOPT handles.
+        planner = Planner(
+            model, Horizon.whole(case.timeline), day.solver.model_copy(update={"method": "ipopt"})
+        )
+        figures, answer = metered(planner, model.forecast, "the utility's tariff")
+        change = answer.x[planner.program.nlp.variables["price_change"][:, 0]]
+        price, expected = base_price[first] * (1 + change), matrix @ change
+        forecast = hourly * (1 + expected)
+        previous = load
+        load = (
+            _schedule(day, hours, price, forecast if load is None else load)
+            if case.customer_loads
+            else forecast
+        )
+        observed = load / (hourly * load.sum() / hourly.sum()) - 1
+        gain = float(np.clip(observed @ expected / (expected @ expected), 0.5, 2)) if expected.any() else 1.0
+        rounds.append(
+            {"round": number, **{key: figures[key] for key in ("fuel_cost", "emissions", "loss_mwh")}}
+            | {
+                "forecast_peak_mw": forecast.max(),
+                "load_peak_mw": load.max(),
+                "bill": price @ load,
+                "gain": gain,
+            }
+        )
+        columns = {
+            "price": price,
+            "price_change": change,
+            "baseline": hourly,
+            "forecast": forecast,
+            "load": load,
+        }
+        history.append(
+            pd.DataFrame({"round": number, "hour": hours, "period": np.array(periods)[first], **columns})
+        )
+        if not case.customer_loads or (previous is not None and np.allclose(load, previous)):
+            break
+        matrix = gain * matrix
+    assert load is not None
+    return Tariff(
+        base_price * (1 + change[hour]), (load / hourly - 1)[hour], pd.DataFrame(rounds), pd.concat(history)
+    )
+
+
+def _schedule(day: Setup, hours: Indices, price: Array, cap: Array) -> Array:
+    """The customers' cheapest hourly load under the cap."""
+    from mpc.solvers.milp import Milp
+
+    loads = day.case.customer_loads
+    power = np.array([load.power_mw for load in loads])
+    allowed = np.array([np.isin(hours, list(load.hours)) for load in loads])
+    # A day that lacks some hours, as at a clock change, cannot hold every run hour.
+    run_hours = np.minimum([load.run_hours for load in loads], allowed.sum(axis=1))
+    milp = Milp()
+    milp.add_columns(np.outer(power, price).ravel(), 0, allowed.ravel(), integer=True)
+    milp.add_rows(np.kron(np.eye(len(loads)), np.ones(len(hours))), run_hours, run_hours)
+    milp.add_rows(np.kron(power, np.eye(len(hours))), -np.inf, cap + 1e-6)
+    if (answer := milp.solve(1e-4, time.monotonic() + day.solver.time_limit)) is None:
+        always_on = power @ (allowed * (run_hours == allowed.sum(axis=1))[:, None])
+        worst = int(np.argmax(always_on - cap))
+        reason = f"in hour {hours[worst]} they must draw {always_on[worst]:,.0f} MW and the cap is {cap[worst]:,.0f} MW"
+        if always_on[worst] <= cap[worst]:
+            reason = f"they need {power @ run_hours:,.0f} MWh and the caps sum to {cap.sum():,.0f} MWh"
+        raise InputError(
+            f"No schedule of case.customer_loads fits under the utility's forecast, which caps it: {reason}. "
+            "Raise the demand series, change tariff.price_band, or lighten the loads."
+        )
+    return np.asarray(power @ answer.x.round().reshape(allowed.shape), dtype=float)

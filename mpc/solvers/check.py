@@ -1,0 +1,54 @@
+"""The test that every answer must pass, whatever its solver claims."""
+
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from mpc.solvers.nlp import Call, Expr, Nlp, Point, Problem
+
+FEASIBILITY = 1e-6  # in a constraint's own unit, growing in proportion above 1,000
+OPTIMALITY = 1e-6  # relative to the objective
+
+
+class Verdict(NamedTuple):
+    """Both errors are multiples of their tolerance. Comparisons with NaN are false, so NaN never passes."""
+
+    objective: float
+    infeasibility: float
+    suboptimality: float
+
+    @property
+    def feasible(self) -> bool:
+        return self.infeasibility <= 1
+
+    def optimal(self, margin: float = 1.0) -> bool:
+        return self.infeasibility <= margin and self.suboptimality <= margin
+
+
+class Check:
+    def __init__(self, nlp: Nlp) -> None:
+        x, p, f, g = nlp.exact
+        multipliers = nlp.symbol(nlp.rows)
+        lbx, ubx, lbg, ubg = bounds = nlp.bound_symbols()
+        slope = ca.gradient(f + ca.dot(multipliers, g), x)
+        violation = ca.vertcat(_violation(x, lbx, ubx), _violation(g, lbg, ubg))
+        gain = _gain(x, -slope, lbx, ubx) + _gain(g, multipliers, lbg, ubg)
+        # fmax drops NaN, so let it through by a sum.
+        poison = 0 * f + ca.sum1(ca.vertcat(x, g, slope, multipliers)) * 1e-300
+        errors = ca.mmax(violation) / FEASIBILITY + poison, gain / (OPTIMALITY * (100 + ca.fabs(f)))
+        self._call = Call([x, multipliers, p, *bounds], [ca.densify(ca.vertcat(f, *errors))])
+
+    def __call__(self, problem: Problem, point: Point) -> Verdict:
+        verdict = Verdict(*self._call(point.x, point.multipliers, *problem.arrays)[0].tolist())
+        return verdict if np.isfinite(sum(verdict)) else Verdict(np.nan, np.inf, np.inf)
+
+
+def _violation(value: Expr, lower: Expr, upper: Expr) -> Expr:
+    return ca.fmax(ca.fmax(lower - value, value - upper), 0) / ca.fmax(1, ca.fabs(value) / 1000)
+
+
+def _gain(value: Expr, push: Expr, lower: Expr, upper: Expr) -> Expr:
+    """What following the push as far as its bound would gain, to first order. It is 0 at a KKT point."""
+    room = ca.if_else(push > 0, upper - value, value - lower)
+    return ca.dot(ca.fabs(push), ca.fmin(ca.fmax(room, 0), 1 + ca.fabs(value)))

@@ -1,0 +1,25 @@
+"""Which solver a program gets."""
+
+from collections.abc import Callable, Sequence
+
+from mpc.settings import SolverSettings
+from mpc.solvers.continuous import Continuous
+from mpc.solvers.nlp import Nlp, Solver
+
+# A block's own search, which calls the solver inside it as often as it needs.
+Search = Callable[[Nlp, Solver, SolverSettings], Solver]
+
+
+def solver_for(
+    nlp: Nlp, settings: SolverSettings, searches: Sequence[Search] = (), *, repeated: bool = False
+) -> tuple[Solver, bool]:
+    """The solver, and whether it needs a guess to be quick. `repeated` programs may take a costly build."""
+    continuous = Continuous(nlp, settings, repeated=repeated)
+    solver: Solver = continuous
+    if len(nlp.integer):
+        from mpc.solvers.outer_approximation import OuterApproximation
+
+        solver = OuterApproximation(nlp, solver, settings)
+    for search in searches:
+        solver = search(nlp, solver, settings)
+    return solver, continuous.warm_starts

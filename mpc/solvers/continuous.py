@@ -1,0 +1,58 @@
+"""Smooth programs: try each method in turn until one's answer passes the check."""
+
+import time
+from collections.abc import Callable
+from functools import cache
+from typing import Protocol
+
+import numpy as np
+
+from mpc.settings import SolverSettings
+from mpc.solvers import newton
+from mpc.solvers.check import Check
+from mpc.solvers.ipopt import Ipopt
+from mpc.solvers.nlp import Answer, Nlp, Point, Problem
+
+
+class Method(Protocol):
+    def solve(self, problem: Problem, guess: Point | None, deadline: float) -> Point | None: ...
+
+
+class Continuous:
+    """Integer variables are treated as continuous. A method is built only when it is first needed."""
+
+    def __init__(self, nlp: Nlp, settings: SolverSettings, *, repeated: bool) -> None:
+        self._check = check = Check(nlp)
+
+        @cache
+        def sqp() -> Method:
+            from mpc.solvers.sqp import Sqp  # SciPy is slow to import
+
+            return Sqp(nlp, settings, check)
+
+        ipopt: Callable[[], Method] = cache(lambda: Ipopt(nlp, settings))
+        warm: Callable[[], Method] = cache(lambda: newton.Newton(nlp, settings))
+        self.warm_starts = settings.method == "auto" and repeated and newton.suits(nlp)
+        self._cold: list[Callable[[], Method]] = [ipopt, sqp] if settings.method == "ipopt" else [sqp, ipopt]
+        self._warm: list[Callable[[], Method]] = [warm, ipopt, sqp] if self.warm_starts else self._cold
+
+    def solve(self, problem: Problem, guess: Point | None, deadline: float) -> Answer | None:
+        if not np.isfinite(problem.p).all():
+            return None  # solvers would return a plausible point
+        best: Answer | None = None
+        for attempt, method in enumerate(self._cold if guess is None else self._warm):
+            if attempt and time.monotonic() > deadline:
+                break
+            try:
+                point = method().solve(problem, guess, deadline)
+            except RuntimeError:  # how the native solvers report their own faults
+                continue
+            if point is None:
+                continue
+            point = Point(np.minimum(np.maximum(point.x, problem.lbx), problem.ubx), point.multipliers)
+            verdict = self._check(problem, point)
+            if verdict.optimal():
+                return Answer(point.x, point.multipliers, verdict.objective, fell_back=attempt > 0)
+            if verdict.feasible and (best is None or verdict.objective < best.objective):
+                best = Answer(point.x, point.multipliers, verdict.objective, converged=False, proven=False)
+        return best

@@ -1,0 +1,96 @@
+"""Convex mixed-integer programs: relax first, then alternate a MILP on tangents with a solve at its integers."""
+
+import time
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from mpc.settings import SolverSettings
+from mpc.solvers.derivatives import Derivatives, LocalModel
+from mpc.solvers.milp import Milp
+from mpc.solvers.nlp import Answer, Nlp, Point, Problem, Solver
+from plant.arrays import Array
+
+GAP = 5e-5
+INTEGRAL = 1e-6
+FIRST_TANGENTS = (-0.3, -0.1, -0.03, 0.03, 0.1, 0.3)  # shares of a variable's range, from the relaxed point
+
+
+class Tangents:
+    """Adds the objective's curvature to a linearised program, one variable at a time, from below."""
+
+    def __init__(self, milp: Milp, problem: Problem, model: LocalModel, curvature: Array) -> None:
+        self._milp = milp
+        self._curved = np.flatnonzero((curvature > 0) & (problem.lbx < problem.ubx))
+        self._curvature, self._centre = curvature[self._curved], model.x[self._curved]
+        self._heights = milp.add_columns(np.ones(len(self._curved)), 0, np.inf)
+        span = np.minimum(problem.ubx - problem.lbx, 1000 + np.abs(model.x))
+        for share in FIRST_TANGENTS:
+            self.add(np.clip(model.x + share * span, problem.lbx, problem.ubx))
+
+    def add(self, x: Array) -> None:
+        """height >= slope * (x - centre) - slope * distance / 2"""
+        distance = x[self._curved] - self._centre
+        new = np.flatnonzero(np.abs(distance) > 1e-3)
+        if len(new):
+            slope, rows = (self._curvature * distance)[new], np.tile(np.arange(len(new)), 2)
+            columns = np.concatenate([self._heights[new], self._curved[new]])
+            matrix = sparse.coo_matrix((np.concatenate([np.ones(len(new)), -slope]), (rows, columns)))
+            self._milp.add_rows(matrix, -slope * (self._centre + distance / 2)[new], np.inf)
+
+
+class OuterApproximation:
+    def __init__(self, nlp: Nlp, inner: Solver, settings: SolverSettings) -> None:
+        self._nlp, self._inner = nlp, inner
+        self._gap = GAP if settings.gap is None else settings.gap
+
+    @cached_property
+    def _derivatives(self) -> Derivatives:
+        return Derivatives(self._nlp)
+
+    @cached_property
+    def _quadratic(self) -> bool:
+        return self._derivatives.is_quadratic()
+
+    def solve(self, problem: Problem, guess: Point | None, deadline: float) -> Answer | None:
+        integer = self._nlp.integer
+        relaxed = self._inner.solve(problem, guess, deadline)
+        if relaxed is None:
+            return None
+        bound = relaxed.objective if relaxed.converged else -np.inf
+        if np.abs(relaxed.x[integer] - relaxed.x[integer].round()).max() <= INTEGRAL:
+            return replace(relaxed, lower_bound=bound if relaxed.converged else None)
+
+        model = self._derivatives.at(relaxed.x, np.zeros(self._nlp.rows), problem.p)
+        curvature = model.hessian.diagonal()
+        # Otherwise the MILP only guides the search, and the relaxation stays the bound.
+        bounding = self._quadratic and model.hessian.count_nonzero() == np.count_nonzero(curvature)
+        milp = Milp()
+        milp.add_linearised(problem, model, integer)
+        tangents = Tangents(milp, problem, model, curvature)
+        best: Answer | None = None
+        tried: set[bytes] = set()
+        # The MILP stops a little early, so that the solve at its integers still fits.
+        while master := milp.solve(self._gap / 2, deadline - 0.1 * (deadline - time.monotonic())):
+            bound = max(bound, master.lower_bound) if bounding else bound
+            choice = master.x[integer].round() + 0.0
+            if choice.tobytes() in tried:
+                break
+            tried.add(choice.tobytes())
+            answer = self._inner.solve(problem.fixing(integer, choice), relaxed, deadline)
+            if answer and (best is None or answer.objective < best.objective):
+                best = answer
+            if (
+                best and best.objective - bound <= self._gap * abs(best.objective)
+            ) or time.monotonic() > deadline:
+                break
+            tangents.add(master.x)
+            if answer:
+                tangents.add(answer.x)
+        if best is None:
+            return None
+        return replace(
+            best, proven=False, lower_bound=min(bound, best.objective) if bound > -np.inf else None
+        )

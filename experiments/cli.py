@@ -1,0 +1,291 @@
+"""The `deedmpc` command. Numerical libraries are imported inside the commands, so that --help is quick."""
+
+import os
+import sys
+import warnings
+from collections.abc import Callable
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import experiments
+
+if TYPE_CHECKING:
+    from experiments import Result, Scenario
+
+app = typer.Typer(
+    help="Closed-loop simulation of power dispatch with demand response. Start with: deedmpc compare gtdr6",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+class Format(StrEnum):
+    png = "png"
+    svg = "svg"
+    pdf = "pdf"
+
+
+class Method(StrEnum):
+    epsilon = "epsilon"
+    weights = "weights"
+
+
+Source = Annotated[str, typer.Argument(metavar="SCENARIO", help="A bundled name (see cases) or a TOML file.")]
+Sets = Annotated[
+    list[str] | None, typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Override a setting.")
+]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Write the summary, CSVs, plots and report here.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print only the summary, as JSON.")]
+Formats = Annotated[list[Format] | None, typer.Option("--format", help="Also save each plot in this format.")]
+Jobs = Annotated[int | None, typer.Option(min=1, help="Worker processes. The default is one for each core.")]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"deedmpc {version('deedmpc')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def _pairs(option: str, texts: list[str] | None) -> dict[str, Any]:
+    from experiments.scenario.document import parse_value
+    from plant.errors import InputError
+
+    for text in texts or []:
+        if "=" not in text:
+            raise InputError(f"{option} {text} has no value. Write it as {option} {text}=VALUE.")
+    return {key.strip(): parse_value(value) for key, value in (text.split("=", 1) for text in texts or [])}
+
+
+def _values(text: str) -> list[Any]:
+    from experiments.scenario.document import parse_value
+
+    listed = parse_value(f"[{text}]")
+    return listed if isinstance(listed, list) else [parse_value(part) for part in text.split(",")]
+
+
+def _load(source: str, sets: list[str] | None) -> "Scenario":
+    return experiments.load_scenario(source, _pairs("--set", sets))
+
+
+def _run(
+    study: Callable[..., "Result"],
+    subject: Any,
+    out: Path | None,
+    json: bool,
+    formats: list[Format] | None,
+    **options: Any,
+) -> None:
+    from experiments.output.formats import json_text
+    from experiments.output.terminal import print_report
+
+    result = study(subject, out=out, formats=[str(suffix) for suffix in formats or []], **options)
+    if json:
+        print(json_text(result.summary).rstrip())
+        for note in result.summary["notes"]:
+            print(note, file=sys.stderr)
+    elif result._report:
+        print_report(result._report)
+    if out is not None:
+        print(f"Saved in {out}; open {out / 'report.html'}", file=sys.stderr)
+
+
+@app.command()
+def compare(
+    scenario: Source,
+    run: Annotated[int, typer.Option(min=0, help="Replay this run of a Monte Carlo study.")] = 0,
+    sets: Sets = None,
+    out: Out = None,
+    json: Json = False,
+    formats: Formats = None,
+) -> None:
+    """Open loop, closed loop and perfect foresight on one realisation."""
+    _run(experiments.compare, _load(scenario, sets), out, json, formats, run=run)
+
+
+@app.command()
+def plan(
+    scenario: Source, sets: Sets = None, out: Out = None, json: Json = False, formats: Formats = None
+) -> None:
+    """One optimal plan on the forecast."""
+    _run(experiments.plan, _load(scenario, sets), out, json, formats)
+
+
+@app.command()
+def montecarlo(
+    scenario: Source,
+    runs: Annotated[int, typer.Option(min=1, help="Realisations.")] = 100,
+    jobs: Jobs = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+    ] = None,
+    sets: Sets = None,
+    out: Out = None,
+    json: Json = False,
+    formats: Formats = None,
+) -> None:
+    """Compare the policies over many realisations. With --out, the same command resumes."""
+    _run(
+        experiments.montecarlo,
+        _load(scenario, sets),
+        out,
+        json,
+        formats,
+        runs=runs,
+        jobs=jobs,
+        scheduler=scheduler,
+    )
+
+
+@app.command()
+def converge(
+    scenario: Source,
+    starts: Annotated[str | None, typer.Option(help="Steps to start at, as 0,6,12.")] = None,
+    levels: Annotated[
+        str, typer.Option(help="Starting outputs, as shares of each unit's range.")
+    ] = "0.2,0.5,0.8",
+    tolerance: Annotated[float, typer.Option(help="The distance, in MW, that counts as settled.")] = 1.0,
+    sets: Sets = None,
+    out: Out = None,
+    json: Json = False,
+    formats: Formats = None,
+) -> None:
+    """The closed loop's distance from the open-loop plan, from off-plan starts."""
+    options = {"starts": starts and _values(starts), "levels": _values(levels), "tolerance": tolerance}
+    _run(experiments.converge, _load(scenario, sets), out, json, formats, **options)
+
+
+@app.command()
+def sweep(
+    scenario: Source,
+    key: Annotated[str, typer.Option(help="The setting to vary, such as controller.horizon.")],
+    values: Annotated[str, typer.Option(help="Its values, as 1,2,4,8.")],
+    runs: Annotated[int, typer.Option(min=1, help="Realisations to average at each value.")] = 1,
+    jobs: Jobs = None,
+    sets: Sets = None,
+    out: Out = None,
+    json: Json = False,
+    formats: Formats = None,
+) -> None:
+    """Compare the policies at each value of one setting."""
+    options = {"key": key, "values": _values(values), "runs": runs, "jobs": jobs}
+    _run(experiments.sweep, _load(scenario, sets), out, json, formats, **options)
+
+
+@app.command()
+def pareto(
+    scenario: Source,
+    objectives: Annotated[str | None, typer.Option(help="Two of them, as cost,emissions.")] = None,
+    method: Annotated[Method, typer.Option(help="How the points are placed.")] = Method.epsilon,
+    points: Annotated[int, typer.Option(min=2, help="Points on the front.")] = 11,
+    limit: Annotated[
+        list[str] | None,
+        typer.Option(metavar="OBJECTIVE=VALUE", help="The worst that the compromise may be."),
+    ] = None,
+    sets: Sets = None,
+    out: Out = None,
+    json: Json = False,
+    formats: Formats = None,
+) -> None:
+    """The front between two objectives, with a best compromise."""
+    pair = objectives and [name.strip() for name in objectives.split(",")]
+    options = {
+        "objectives": pair,
+        "method": str(method),
+        "points": points,
+        "limits": _pairs("--limit", limit),
+    }
+    _run(experiments.pareto, _load(scenario, sets), out, json, formats, **options)
+
+
+@app.command()
+def reproduce(
+    name: Annotated[str | None, typer.Argument(help="A bundled case. The default is all of them.")] = None,
+    out: Out = None,
+    json: Json = False,
+    formats: Formats = None,
+) -> None:
+    """A paper's tables beside ours, with the reason for each difference."""
+    _run(experiments.reproduce, name, out, json, formats)
+
+
+@app.command()
+def cases() -> None:
+    """List the bundled cases."""
+    from experiments.scenario.bundled import bundled_names, describe
+
+    for name in bundled_names():
+        model, description = describe(name)
+        print(f"{name:8}{model:11}{description}")
+
+
+@app.command()
+def init(name: str, folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Write an editable copy of a bundled case."""
+    from experiments.scenario.bundled import copy_case
+
+    files = copy_case(name, folder)
+    print(f"Wrote {', '.join(file.name for file in files)} in {folder}.")
+    print(f"Edit them, then run: deedmpc compare {folder / 'scenario.toml'} --out results")
+
+
+@app.command()
+def check(scenario: Source, sets: Sets = None) -> None:
+    """Validate a scenario, and show how each file was read."""
+    from experiments.scenario.inspection import inspect
+
+    print("\n".join(inspect(_load(scenario, sets))))
+
+
+def _warn(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
+def main() -> None:
+    """Exit status: 0 done, 2 bad input, 130 interrupted, 1 any other failure."""
+    warnings.showwarning = _warn
+    for stream in (sys.stdout, sys.stderr):
+        getattr(stream, "reconfigure", dict)(
+            errors="backslashreplace"
+        )  # names need not fit the terminal's encoding
+    try:
+        app()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except Exception as error:
+        from experiments.output.folder import OutputError
+        from mpc.planner import SolverError
+        from plant.errors import InputError
+
+        if os.environ.get("DEEDMPC_TRACEBACK"):
+            raise
+        message = str(error)
+        if isinstance(error, MemoryError):
+            message = "Out of memory. Lower run.days or controller.horizon, or raise case.step_minutes."
+        elif not isinstance(error, InputError | OutputError | SolverError):
+            message = f"{type(error).__name__}: {error}\nSet DEEDMPC_TRACEBACK=1 to see where it happened."
+        print(f"Error: {message}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+if __name__ == "__main__":
+    main()

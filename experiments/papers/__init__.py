@@ -1,0 +1,58 @@
+"""Each paper's tables beside ours, with the reason for each difference."""
+
+import importlib
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from experiments.output.report import Plot, Report
+from experiments.papers.comparison import Reproduction
+from experiments.progress import progress
+from experiments.result import Out, Result, open_folder
+from plant.errors import InputError, suggest
+
+_MODULES = {
+    "gtdr6": "gtdr",
+    "tou6": "time_of_use",
+    "tou10": "time_of_use",
+    "edrp10": "emergency",
+    "hubs3": "hubs",
+    "dlc30": "obligation",
+    "dlc118": "obligation",
+}
+
+
+def reproduce(name: str | None = None, *, out: Out = None, formats: Sequence[str] = ("png",)) -> Result:
+    """One bundled case, or all of them. Every figure of ours is computed afresh."""
+    if name is not None and name not in _MODULES:
+        raise InputError(f"There is no bundled case '{name}'. {suggest(name, _MODULES)}")
+    folder, names = open_folder(out, "reproduce"), [name] if name else list(_MODULES)
+    papers: dict[str, Reproduction] = {}
+    with progress("Reproducing", len(names)) as advance:
+        for case in names:
+            papers[case] = importlib.import_module(f"{__name__}.{_MODULES[case]}").reproduce(case)
+            advance(1)
+
+    def plots() -> Iterator[Plot]:
+        for case, paper in papers.items():
+            yield from (replace(plot, name=f"{case}_{plot.name}") for plot in paper.plots())
+
+    def about(case: str, text: str) -> str:
+        return text if name else f"{case}: {text}"
+
+    comparisons = [(case, comparison) for case, paper in papers.items() for comparison in paper.comparisons]
+    report = Report(
+        f"{name}: {papers[name].citation}" if name else "The papers' tables beside ours",
+        " ".join(about(case, paper.finding) for case, paper in papers.items()),
+        [
+            replace(comparison.table(), title=about(case, comparison.title))
+            for case, comparison in comparisons
+        ],
+        plots,
+        command=f"deedmpc reproduce {name or ''}".strip(),
+        notes=[about(case, note) for case, paper in papers.items() for note in paper.notes],
+    )
+    frames = {f"{case}_{comparison.name}": comparison.frame() for case, comparison in comparisons}
+    rows = {table: frame.to_dict("records") for table, frame in frames.items()}
+    return Result._of("reproduce", None, report, frames, cases=names, comparisons=rows)._write(
+        folder, formats
+    )

@@ -1,0 +1,65 @@
+"""A published figure beside ours."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from experiments.output.report import Plot, Table
+from experiments.scenario.bundled import BUNDLED
+from experiments.scenario.loading import Scenario, load_scenario
+
+
+class Row(NamedTuple):
+    quantity: str
+    published: float | None  # None where the paper gives no number
+    ours: float
+    reason: str  # why they differ, or that they agree; rows may share one
+
+
+@dataclass(frozen=True)
+class Comparison:
+    name: str  # of its CSV
+    title: str
+    rows: Sequence[Row]
+
+    def frame(self) -> pd.DataFrame:
+        frame = pd.DataFrame(self.rows).astype({"published": float})
+        difference = (
+            100 * (frame["ours"] - frame["published"]) / frame["published"].abs().where(lambda p: p > 0)
+        )
+        frame.insert(3, "difference_pct", difference)
+        return frame
+
+    def table(self) -> Table:
+        """Reasons are lettered and listed below, which keeps the table narrow."""
+        frame = self.frame().set_index("quantity").rename_axis(None)
+        letters = {reason: chr(ord("a") + k) for k, reason in enumerate(frame["reason"].unique())}
+        shown = {
+            "Published": frame["published"],
+            "Ours": frame["ours"].round(2),
+            "Difference": frame["difference_pct"].map(lambda share: f"{share:+.2f}%", na_action="ignore"),
+            "Reason": frame["reason"].map(letters),
+        }
+        return Table(
+            self.title, pd.DataFrame(shown), " ".join(f"({key}) {text}" for text, key in letters.items())
+        )
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    citation: str
+    finding: str
+    comparisons: Sequence[Comparison]
+    notes: Sequence[str] = ()
+    plots: Callable[[], Iterable[Plot]] = tuple
+
+
+def published(case: str, table: str) -> pd.DataFrame:
+    return pd.read_csv(BUNDLED / case / "published" / f"{table}.csv")
+
+
+def bundled(case: str, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """The shipped scenario, whatever files lie in the working folder."""
+    return load_scenario(BUNDLED / case / "scenario.toml", overrides)

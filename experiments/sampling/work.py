@@ -1,0 +1,86 @@
+"""One batch of runs, as a worker does it. It needs nothing but the bytes that it is sent."""
+
+import threading
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+import cloudpickle
+import numpy as np
+import pandas as pd
+
+from experiments.runner import Outcome, Runner
+from mpc.controllers import SolverCounts
+from mpc.model import Model
+from plant.errors import InputError
+
+FAN_RUNS = 200  # only these first runs keep their paths, so memory stays flat
+FAN_POINTS = 200
+FAN_COLUMNS = ("demand", "generated", "regulation", "unserved")
+COUNTS = tuple(vars(SolverCounts()))
+
+Row = dict[str, Any]
+
+_worker = threading.local()  # solvers hold buffers, so the threads of one Dask worker must not share them
+
+
+@dataclass
+class Batch:
+    rows: list[Row] = field(default_factory=list)
+    paths: list[pd.DataFrame] = field(default_factory=list)
+    seconds_per_run: float = 0.0
+
+
+def metric_names(model: Model) -> list[str]:
+    blank = model.figures(np.zeros((1, len(model.columns))))
+    return list({"objective": 0, "regret": 0} | blank | {"loss_of_load_hours": 0})
+
+
+def run_remotely(token: str, payload: bytes, numbers: list[int]) -> Batch:
+    """The payload is made by the study that sends it, and is never read from a file."""
+    if getattr(_worker, "token", None) != token:
+        _worker.runner, _worker.token = Runner(*cloudpickle.loads(payload)), token
+    return run_batch(_worker.runner, numbers)
+
+
+def run_batch(runner: Runner, numbers: list[int]) -> Batch:
+    batch, began = Batch(), time.monotonic()
+    for number in numbers:
+        try:
+            outcomes = runner.run(number)
+        except InputError:
+            raise  # it would spoil every run
+        except Exception as error:
+            text = " ".join(f"{type(error).__name__}: {error}".split())
+            batch.rows += [{"run": number, "policy": name, "error": text} for name in runner.names]
+            continue
+        for name, outcome in outcomes.items():
+            batch.rows.append(
+                {"run": number, "policy": name, **_metrics(runner.model, outcome), "error": "none"}
+            )
+        if number < FAN_RUNS:
+            batch.paths.append(_paths(runner.model, number, outcomes))
+    batch.seconds_per_run = (time.monotonic() - began) / len(numbers)
+    return batch
+
+
+def _metrics(model: Model, outcome: Outcome) -> Row:
+    short = outcome.record.readings[:, model.meter_index["unserved"]] > 1e-3
+    counts = {f"solver_{name}": value for name, value in outcome.figures["solver"].items()}
+    return outcome.figures | {"loss_of_load_hours": float(short.sum() * model.timeline.step_hours)} | counts
+
+
+def _paths(model: Model, number: int, outcomes: dict[str, Outcome]) -> pd.DataFrame:
+    """A few series of each policy. Long runs are averaged over blocks of steps."""
+    steps, columns = len(model.timeline), [model.columns.index(name) for name in FAN_COLUMNS]
+    firsts = np.arange(0, steps, -(-steps // FAN_POINTS))
+    sizes = np.diff(firsts, append=steps)[:, None]
+    means = np.vstack(
+        [np.add.reduceat(o.record.readings[:, columns], firsts) / sizes for o in outcomes.values()]
+    )
+    keys = {
+        "run": number,
+        "policy": np.repeat(list(outcomes), len(firsts)),
+        "step": np.tile(firsts, len(outcomes)),
+    }
+    return pd.DataFrame(keys | dict(zip(FAN_COLUMNS, means.round(3).T, strict=True)))

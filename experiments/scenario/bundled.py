@@ -1,0 +1,40 @@
+"""The bundled cases: listing them, and copying one for editing. This module loads no numerical library."""
+
+import importlib.util
+import shutil
+import tomllib
+from pathlib import Path
+
+_PLANT = importlib.util.find_spec("plant")
+assert _PLANT and _PLANT.origin
+BUNDLED = Path(_PLANT.origin).parent / "cases"
+
+
+def bundled_names() -> list[str]:
+    names = [path.parent.name for path in BUNDLED.glob("*/scenario.toml")]
+    return sorted(names, key=lambda name: (name.rstrip("0123456789"), len(name), name))
+
+
+def describe(name: str) -> tuple[str, str]:
+    """A bundled case's model, and the first line of its scenario."""
+    text = (BUNDLED / name / "scenario.toml").read_text(encoding="utf-8")
+    return tomllib.loads(text)["model"], text.splitlines()[0].removeprefix("# ")
+
+
+def copy_case(name: str, folder: Path) -> list[Path]:
+    """Write the scenario and its tables into `folder`, overwriting nothing."""
+    from plant.errors import InputError, suggest
+
+    if name not in bundled_names():
+        raise InputError(f"There is no bundled case '{name}'. {suggest(name, bundled_names())}")
+    sources = sorted(path for path in (BUNDLED / name).iterdir() if path.is_file())
+    targets = [folder / source.name for source in sources]
+    try:
+        if taken := [target for target in targets if target.exists() or target.is_symlink()]:
+            raise InputError(f"{taken[0]} already exists, and nothing was written. Choose another folder.")
+        folder.mkdir(parents=True, exist_ok=True)
+        for source, target in zip(sources, targets, strict=True):
+            shutil.copyfile(source, target)
+    except OSError as error:
+        raise InputError(f"Cannot write to {folder}: {error.strerror}. Choose another folder.") from None
+    return targets

@@ -1,0 +1,109 @@
+"""A scenario as nested dictionaries: from TOML, through overrides, and back to plain data."""
+
+import codecs
+import datetime as dt
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel
+
+from plant.errors import InputError
+
+MAX_BYTES = 10_000_000
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be opened: {error.strerror}. Check its path and permissions."
+        ) from None
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{path} is above the limit of {MAX_BYTES // 10**6} MB. Move its data into tables.")
+    text = re.sub(r"\r\n?", "\n", _decode(data)).rstrip("\x1a")
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        line = re.search(r"line (\d+)", str(error))
+        shown = text.split("\n")[int(line[1]) - 1].strip()[:100] if line else ""
+        hint = "Text needs straight quotes, and numbers a decimal point and no commas."
+        if "\\" in shown:
+            hint = "Write paths with / or in single quotes."
+        raise InputError(
+            f"{path} is not valid TOML: {error}. {shown and f'The line is: {shown!r}. '}{hint}"
+        ) from None
+
+
+def _decode(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16", errors="replace")
+    if b"\0" in data[:2]:
+        return data.decode("utf-16-le" if data[1:2] == b"\0" else "utf-16-be", errors="replace")
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")  # a wrong guess can only show as an unknown name
+
+
+def parse_value(text: str) -> Any:
+    """A value from the command line: TOML if it reads as such, `none` to remove the key, otherwise text."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return {"none": None, "": None, "true": True, "false": False}.get(text.strip().lower(), text.strip())
+
+
+def overridden(document: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy with each dotted key set, or for None removed. Lists are indexed from 0."""
+    result = dict(document)
+    for key, value in overrides.items():
+        result = _with(result, key.split("."), value.item() if isinstance(value, np.generic) else value, key)
+    return result
+
+
+def _with(node: Any, path: list[str], value: Any, key: str) -> Any:
+    if not path:
+        return value
+    if isinstance(node, BaseModel):
+        node = dict(node)
+    if isinstance(node, list | tuple):
+        if not path[0].isdecimal() or int(path[0]) >= len(node):
+            raise InputError(
+                f"Cannot set {key}: the list has {len(node)} entries, which count from 0, as in disturbance.0.high."
+            )
+        entries = [
+            _with(entry, path[1:], value, key) if k == int(path[0]) else entry for k, entry in enumerate(node)
+        ]
+        return [entry for entry in entries if entry is not None]
+    if isinstance(node, str | Path | pd.DataFrame) and key.startswith("case."):
+        node = {"file": node}  # a reading option for a table that was only named
+    if not isinstance(node, Mapping | None):
+        raise InputError(f"Cannot set {key}: the key before '{path[0]}' holds a value, not a section.")
+    table = dict(node or {})
+    table[path[0]] = _with(table.get(path[0], [] if path[0] == "disturbance" else None), path[1:], value, key)
+    return {name: entry for name, entry in table.items() if entry is not None}
+
+
+def plain(value: Any) -> Any:
+    """As data that TOML and JSON can hold. What only Python can hold is named in angle brackets."""
+    if isinstance(value, BaseModel):
+        value = dict(value)
+    if isinstance(value, Mapping):
+        entries = {str(key): plain(entry) for key, entry in value.items() if entry is not None}
+        return {key: entry for key, entry in entries.items() if entry != {}}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [plain(entry) for entry in value]
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, Path | dt.date):
+        return str(value)
+    if isinstance(value, str | int | float):
+        return value
+    return f"<{getattr(value, '__name__', type(value).__name__)}>"

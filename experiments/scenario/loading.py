@@ -1,0 +1,167 @@
+"""A scenario: checked settings, and the case and model that they describe."""
+
+import hashlib
+import json
+import os
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+import tomli_w
+from pydantic import BaseModel
+
+from disturbances.realisation import DisturbanceError, check, select
+from experiments.scenario.bundled import BUNDLED, bundled_names
+from experiments.scenario.disturbances import read_disturbance
+from experiments.scenario.document import overridden, plain, read_document
+from experiments.scenario.schema import Settings, validated
+from mpc.model import Model
+from mpc.models import MODELS
+from mpc.models.setup import BlockMaker, Setup
+from plant.errors import InputError, InputWarning, suggest
+from plant.loading import load_case
+
+
+class Scenario:
+    """Made by `load_scenario`. Of its attributes, `name` and `case` are public."""
+
+    def __init__(
+        self, name: str, folder: Path, document: Mapping[str, Any], blocks: Sequence[BlockMaker] = ()
+    ) -> None:
+        self.name, self.folder, self.document, self.blocks = name, folder, document, tuple(blocks)
+        self.settings = settings = validated(Settings, document, name)
+        self.weights = self._weights()
+        self.case = load_case(settings.case, folder, settings.run.days, settings.run.start_day)
+        self.disturbances = [
+            read_disturbance(entry, position, name, folder, settings.case)
+            for position, entry in enumerate(settings.disturbance)
+        ]
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name}: {self.settings.model}, {len(self.case.timeline)} steps>"
+
+    def _weights(self) -> dict[str, float]:
+        model = self.settings.model
+        given = {name: value for name, value in self.settings.weights if value is not None}
+        for name in sorted(given.keys() - MODELS[model].weights.keys()):
+            warnings.warn(
+                f"{self.name}: the model {model} does not use weights.{name}.", InputWarning, stacklevel=2
+            )
+        weights = {name: given.get(name, default) for name, default in MODELS[model].weights.items()}
+        if not any(weights.values()):
+            raise InputError(f"{self.name}: every weight is 0, so there is nothing to minimise. Raise one.")
+        return weights
+
+    @cached_property
+    def model(self) -> Model:
+        """Built on first use, since a model that announces a tariff has to optimise it first."""
+        settings = self.settings
+        sections = ("plant", "solver", "tariff", "emergency", "coordination", "load_control")
+        options = {name: getattr(settings, name) for name in sections}
+        setup = Setup(settings.model, self.case, self.weights, own_blocks=self.blocks, **options)
+        model = MODELS[settings.model].build(setup)
+        try:
+            check(model.channels, self.disturbances, len(model.timeline))
+        except DisturbanceError as error:
+            raise InputError(f"{self.name}: {error}") from None
+        targets = (channel for d in self.disturbances for channel in select(model.channels, d.target))
+        model.uncertain = {channel.name for channel in targets} | set(model.replayed)
+        return model
+
+    def resolved(self) -> dict[str, Any]:
+        """Every setting in force, defaults included."""
+        pairs = zip(self.settings.disturbance, self.disturbances, strict=True)
+        # A fitted bootstrap would carry its whole history.
+        disturbances = [raw if isinstance(raw, Mapping) and "fit" in raw else full for raw, full in pairs]
+        resolved: dict[str, Any] = plain(
+            dict(self.settings) | {"weights": self.weights, "disturbance": disturbances}
+        )
+        return resolved
+
+    def toml(self) -> str:
+        """The scenario as it was given, with its overrides."""
+        return tomli_w.dumps(plain(self.document))
+
+    def fingerprint(self, *extra: Any) -> str:
+        """It changes with any setting or byte of data, but not when the files move together."""
+        digest = hashlib.sha256(
+            json.dumps([self.resolved(), plain([*self.blocks, *extra])], sort_keys=True).encode()
+        )
+        for data in _contents([self.settings.case, self.settings.disturbance], self.folder):
+            digest.update(data)
+        return digest.hexdigest()
+
+
+def _contents(value: Any, folder: Path) -> Iterator[bytes]:
+    if isinstance(value, pd.DataFrame | pd.Series):
+        yield value.to_csv().encode()
+    elif isinstance(value, BaseModel | Mapping):
+        for key, entry in sorted(dict(value).items()):
+            if key not in ("target", "kind", "column", "columns", "where"):
+                yield from _contents(entry, folder)
+    elif isinstance(value, list):
+        for entry in value:
+            yield from _contents(entry, folder)
+    elif isinstance(value, str | Path):
+        path = folder / Path(value).expanduser()
+        files = sorted(path.rglob("*.csv")) if path.is_dir() else [path]
+        yield from (file.read_bytes() for file in files if file.is_file())
+
+
+ScenarioLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Scenario
+
+
+def load_scenario(
+    source: ScenarioLike, overrides: Mapping[str, Any] | None = None, *, blocks: Sequence[BlockMaker] = ()
+) -> Scenario:
+    """A bundled name, a TOML file, a dictionary of the same keys, or a scenario to vary.
+
+    `overrides` maps dotted keys such as `controller.horizon` to values; None removes a key.
+    Each of `blocks` is called with the case, and gives a block to add to the model.
+    """
+    if isinstance(source, Scenario):
+        if not overrides and not blocks:
+            return source
+        name, folder, document, blocks = (
+            source.name,
+            source.folder,
+            source.document,
+            (*source.blocks, *blocks),
+        )
+    elif isinstance(source, Mapping):
+        name, folder, document = "the scenario", Path.cwd(), source
+    else:
+        name, path = os.fspath(source), _locate(os.fspath(source))
+        folder, document = path.resolve().parent, read_document(path)
+    changes = {key: _from_here(key, value) for key, value in (overrides or {}).items()}
+    return Scenario(name, folder, overridden(document, changes), blocks)
+
+
+def _locate(name: str) -> Path:
+    path = Path(name)
+    if name in bundled_names() and not path.is_file():
+        if (path / "scenario.toml").is_file():
+            message = (
+                f"Using the bundled case {name}. For the copy in this folder, give {name}/scenario.toml."
+            )
+            warnings.warn(message, InputWarning, stacklevel=3)
+        return BUNDLED / name / "scenario.toml"
+    path = path / "scenario.toml" if os.path.isdir(path) else path  # noqa: PTH112 - never raises on a bad name
+    if not os.path.isfile(path):  # noqa: PTH113
+        raise InputError(
+            f"'{path}' is neither a scenario file nor a bundled case. {suggest(name, bundled_names())}"
+        )
+    return path
+
+
+def _from_here(key: str, value: Any) -> Any:
+    """A file named in an override is looked for where the user stands, before the scenario's folder."""
+    if isinstance(value, Mapping):
+        return {name: _from_here(f"{key}.{name}", entry) for name, entry in value.items()}
+    names_a_file = key.endswith(".file") or (key.startswith("case.") and key.count(".") == 1)
+    if names_a_file and isinstance(value, str | Path) and os.path.exists(value):  # noqa: PTH110
+        return str(Path(value).resolve())
+    return value

@@ -1,0 +1,111 @@
+"""The keys of a scenario, and what to tell a user who gets one wrong."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, TypeVar
+
+from pydantic import BaseModel, Field, ValidationError, field_validator
+
+from mpc.models import MODELS
+from mpc.settings import (
+    ControllerSettings,
+    CoordinationSettings,
+    EmergencySettings,
+    SolverSettings,
+    TariffSettings,
+)
+from plant.devices.load_control import LoadControlSettings
+from plant.errors import InputError, suggest
+from plant.settings import Amount, CaseSettings, PlantSettings, Section
+from plant.tables import SeriesFile, TableFile
+
+Schema = TypeVar("Schema", bound=BaseModel)
+
+
+class Weights(Section):
+    fuel: Amount | None = None
+    emission: Amount | None = None
+    demand_response: Amount | None = None
+    utility: Amount | None = None
+
+
+class RunSettings(Section):
+    days: int | None = Field(default=None, ge=1)
+    start_day: int = Field(default=0, ge=0)
+    seed: int = Field(default=0, ge=0)
+
+
+class Settings(Section):
+    format_version: Literal[1] = 1
+    model: str
+    case: CaseSettings
+    weights: Weights = Weights()
+    controller: ControllerSettings = ControllerSettings()
+    plant: PlantSettings = PlantSettings()
+    tariff: TariffSettings = TariffSettings()
+    emergency: EmergencySettings = EmergencySettings()
+    coordination: CoordinationSettings = CoordinationSettings()
+    load_control: LoadControlSettings = LoadControlSettings()
+    disturbance: list[Any] = Field(default_factory=list)  # each is checked by its own kind
+    solver: SolverSettings = SolverSettings()
+    run: RunSettings = RunSettings()
+
+    @field_validator("model")
+    @classmethod
+    def _known(cls, model: str) -> str:
+        if model not in MODELS:
+            raise ValueError(f"there is no such model. {suggest(model, MODELS)}")
+        return model
+
+
+def validated(schema: type[Schema], data: Any, origin: str, prefix: tuple[str | int, ...] = ()) -> Schema:
+    try:
+        return schema.model_validate(data)
+    except ValidationError as error:
+        raise explained(error, schema, origin, prefix) from None
+
+
+def explained(
+    error: ValidationError, schema: type[BaseModel], origin: str, prefix: tuple[str | int, ...]
+) -> InputError:
+    problems: dict[str, str] = {}
+    # A misspelt key also shows as a missing one; the suggestion says it better.
+    for fault in sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden"):
+        # A union adds the name of each of its types to the path.
+        path = [part for part in fault["loc"] if "[" not in str(part) and part not in _TYPE_NAMES]
+        problems.setdefault(".".join(map(str, [*prefix, *path])), _problem(fault, schema))
+    return InputError("\n".join(f"{origin}: {key}: {problem}" for key, problem in problems.items()))
+
+
+_TYPE_NAMES = ("str", "int", "float", "bool", "constrained-float")
+
+
+def _problem(fault: Mapping[str, Any], schema: type[BaseModel]) -> str:
+    if fault["type"] == "missing":
+        return "this key is missing. Add it."
+    if fault["type"] == "extra_forbidden":
+        return f"unknown key. {_nearest(fault['loc'], schema)}"
+    message = str(fault["msg"]).removeprefix("Value error, ").replace("Input should", "it should")
+    if fault["type"] in ("model_type", "list_type"):
+        message = "write it as a [section], or each disturbance under [[disturbance]]"
+    given = f"{fault['input']!r} is not valid: " if isinstance(fault["input"], str | int | float) else ""
+    return f"{given}{message}{'' if message.endswith(('.', '?')) else '.'}"
+
+
+def _sections(schema: type[BaseModel]) -> dict[str, type[BaseModel]]:
+    kinds = {name: field.annotation for name, field in schema.model_fields.items()}
+    return {
+        name: kind for name, kind in kinds.items() if isinstance(kind, type) and issubclass(kind, BaseModel)
+    }
+
+
+def _nearest(path: tuple[str | int, ...], schema: type[BaseModel]) -> str:
+    *within, key = map(str, path)
+    sections = _sections(schema)
+    if len(within) > 1:  # among a table's reading options
+        return suggest(key, (SeriesFile if within[1] in ("series", "actual") else TableFile).model_fields)
+    for name, section in sections.items():
+        if key in section.model_fields:
+            return f"It belongs under [{name}]."
+    if within and key in schema.model_fields:
+        return "It belongs at the top of the file, before any [section]."
+    return suggest(key, (sections.get(within[0], SeriesFile) if within else schema).model_fields)

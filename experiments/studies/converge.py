@@ -1,0 +1,176 @@
+"""How the closed loop finds its way back to the open-loop plan (Nwulu and Xia 2015, Figures 5 and 6)."""
+
+import copy
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from experiments.output.report import Plot, Report, Table
+from experiments.progress import progress
+from experiments.result import Out, Result, open_folder
+from experiments.runner import Runner
+from experiments.scenario.loading import ScenarioLike, load_scenario
+from experiments.studies import wording
+from mpc.planner import SolverError
+from plant.arrays import Array
+from plant.errors import InputError
+from plant.simulator import Record, Simulation
+
+FLOOR_MW = 1e-3  # where the logarithmic axis stops
+
+
+def converge(
+    scenario: ScenarioLike,
+    *,
+    starts: Sequence[int] | None = None,
+    levels: Sequence[float] = (0.2, 0.5, 0.8),
+    tolerance: float = 1.0,
+    out: Out = None,
+    formats: Sequence[str] = ("png",),
+) -> Result:
+    """Follow the plan up to each step of `starts`, put every unit at each of `levels`, and close the loop.
+
+    A level is a share of the unit's range. Nothing is disturbed. The distance is the Euclidean norm of the
+    units' departures from the plan, and the loop has settled once it stays within `tolerance` MW.
+    """
+    scenario = load_scenario(scenario)
+    timeline = scenario.case.timeline
+    day = min(timeline.steps_per_day, len(timeline))
+    starts = sorted({0, day // 4, day // 2}) if starts is None else list(starts)
+    if not starts or not all(isinstance(s, int | np.integer) and 0 <= s < len(timeline) for s in starts):
+        raise InputError(f"starts must be steps of the run, from 0 to {len(timeline) - 1}.")
+    if not len(levels) or not all(isinstance(level, int | float) and 0 <= level <= 1 for level in levels):
+        raise InputError("levels must be shares of each unit's range, from 0 to 1.")
+    if not tolerance > 0:
+        raise InputError("tolerance must be above 0 MW.")
+    folder = open_folder(out, "converge", "settling.csv", "distances.csv")
+
+    runner = Runner(scenario)
+    planned, records = _follow_plan(runner, starts)
+    paths, rows = [], []
+    with progress("Converging", len(starts) * len(levels)) as advance:
+        for start, level in product(starts, levels):
+            distance, total, failures = _from_off_plan(runner, planned, records[start], level)
+            steps = np.arange(start - 1, len(timeline))  # the first is the off-plan state itself
+            columns = {"step": steps, "distance_mw": distance, "generated": total}
+            paths.append(pd.DataFrame({"start": start, "level": level, **columns}))
+            last_away = int(steps[distance > tolerance].max(initial=start - 1))
+            settled = last_away + 1 < len(timeline)
+            rows.append(
+                {
+                    "start": start,
+                    "level": level,
+                    "first_distance_mw": distance[0],
+                    "last_distance_mw": distance[-1],
+                }
+                | {
+                    "settled": settled,
+                    "settles_at_step": last_away + 1 if settled else -1,
+                    "failures": failures,
+                }
+            )
+            advance(1)
+    settling, distances = pd.DataFrame(rows), pd.concat(paths, ignore_index=True)
+    report = Report(
+        wording.heading(scenario),
+        _finding(settling, tolerance),
+        [Table("Settling from each start", _shown(settling))],
+        lambda: _plots(distances, planned.sum(axis=1), tolerance, timeline.step_hours),
+        scenario.toml(),
+        f"deedmpc converge scenario.toml --starts {','.join(map(str, starts))} "
+        f"--levels {','.join(map(str, levels))} --tolerance {tolerance:g}",
+        [
+            *scenario.case.notes,
+            "The scenario's disturbances are switched off, so only the start differs from the plan.",
+        ],
+    )
+    frames = {"settling": settling, "distances": distances}
+    return Result._of("converge", scenario, report, frames, tolerance_mw=tolerance, starts=rows)._write(
+        folder, formats
+    )
+
+
+def _follow_plan(runner: Runner, starts: Sequence[int]) -> tuple[Array, dict[int, Record]]:
+    """The plan's outputs, and the plant's record as it stands at each start."""
+    model, records = runner.model, {0: Record.blank(runner.model)}
+
+    def keep(record: Record) -> None:
+        if record.steps_done in starts:
+            records[record.steps_done] = copy.deepcopy(record)
+
+    controller = runner.policies.controller("open_loop", model.forecast)
+    record = Simulation(model, model.forecast, controller, after_step=keep).run()
+    if controller.status == "failed":
+        raise SolverError(
+            "No solver found the plan to converge to. Raise solver.time_limit or solver.max_iterations."
+        )
+    return record.readings[:, model.meter_index["output.*"]], records
+
+
+def _from_off_plan(runner: Runner, planned: Array, on_plan: Record, level: float) -> tuple[Array, Array, int]:
+    model, units = runner.model, runner.model.case.generators
+    record, start = copy.deepcopy(on_plan), on_plan.steps_done
+    first = units.p_min + level * (units.p_max - units.p_min)
+    record.state |= {"output": first, "output_known": np.ones(len(units))}
+    controller = runner.policies.controller("closed_loop", model.forecast)
+    Simulation(model, model.forecast, controller, delayed=runner.delayed, record=record).run()
+    outputs = np.vstack([first, record.readings[start:, model.meter_index["output.*"]]])
+    reference = planned[np.maximum(np.arange(start - 1, len(planned)), 0)]
+    return np.linalg.norm(outputs - reference, axis=1), outputs.sum(axis=1), controller.counts.failures
+
+
+def _finding(settling: pd.DataFrame, tolerance: float) -> str:
+    settled = settling[settling["settled"]]
+    finding = (
+        f"From {len(settled)} of {wording.plural(len(settling), 'off-plan start')} the closed loop settles "
+    )
+    finding += f"within {tolerance:g} MW of the open-loop plan"
+    if len(settled):
+        finding += f", by move {int((settled['settles_at_step'] - settled['start']).max()) + 1} at the latest"
+    if len(settled) < len(settling):
+        finding += f"; the others end up to {settling['last_distance_mw'].max():,.1f} MW away"
+    return f"{finding}."
+
+
+def _shown(settling: pd.DataFrame) -> pd.DataFrame:
+    shown = {
+        "Start step": settling["start"],
+        "Level": [f"{level:.0%}" for level in settling["level"]],
+        "Start distance (MW)": settling["first_distance_mw"].round(2),
+        "End distance (MW)": settling["last_distance_mw"].round(2),
+        "Settles at step": settling["settles_at_step"].astype(object).where(settling["settled"], "never"),
+    }
+    return pd.DataFrame(
+        shown | ({"Failed solves": settling["failures"]} if settling["failures"].any() else {})
+    )
+
+
+def _plots(distances: pd.DataFrame, planned: Array, tolerance: float, hours: float) -> Iterator[Plot]:
+    from experiments.output.style import INK, UNIT_COLOURS, add_legend, new_figure
+
+    levels = list(distances["level"].unique())
+    away, (distance,) = new_figure(height=3.8)
+    supply, (total,) = new_figure(height=3.8)
+    for (_, level), path in distances.groupby(["start", "level"]):
+        style: dict[str, Any] = {
+            "color": UNIT_COLOURS[levels.index(level) % len(UNIT_COLOURS)],
+            "marker": "o",
+            "markevery": [0],
+        }
+        style["label"] = f"From {level:.0%} of each unit's range"
+        distance.plot((path["step"] + 1) * hours, path["distance_mw"].clip(lower=FLOOR_MW), **style)
+        total.plot((path["step"] + 1) * hours, path["generated"], **style)
+    distance.axhline(tolerance, color=INK, linestyle=":", label="Tolerance")
+    distance.set(yscale="log", xlabel="Time (h)", ylabel="Distance from the plan (MW)")
+    total.plot(
+        np.arange(1, len(planned) + 1) * hours, planned, color=INK, linestyle="--", label="Open-loop plan"
+    )
+    total.set(xlabel="Time (h)", ylabel="Total output (MW)")
+    add_legend(away)
+    add_legend(supply)
+    caption = f"Distance of the outputs from the plan. Dots mark the starts; values stop at {FLOOR_MW:g} MW."
+    yield Plot("convergence", caption, away)
+    yield Plot("convergence_total", "Total output from each off-plan start, and in the plan.", supply)

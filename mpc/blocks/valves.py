@@ -1,10 +1,74 @@
-"""Valve-point costs and prohibited zones."""
+"""Valve-point costs and prohibited zones. The units' own device meters the one and keeps out of the other."""
+
+from functools import partial
+
+import casadi as ca
+import numpy as np
 
 from mpc.block import Block
+from mpc.blocks.thermal import ThermalUnits
+from mpc.solvers.nlp import Expr
+from mpc.solvers.nonconvex.curves import LINES, Curves
+from mpc.window import Window
+from plant.arrays import Array
 from plant.case import Case
-from plant.errors import InputError
 
 
 class ValvesAndZones(Block):
+    """The program stays convex: it holds lines in place of the valve cost, and a search chooses the lines."""
+
     def __init__(self, case: Case) -> None:
-        raise InputError("Valve points and prohibited zones cannot be planned for. Remove their columns.")
+        self._curves, self._loss_matrix = Curves(case.generators), case.losses.matrix
+        # The points of a Pareto front share their blocks. One may have to match the cost of an earlier one,
+        # which no search can be sure to find twice, so their outputs are kept here.
+        self._front: list[Array] = []
+
+    def build(self, window: Window) -> None:
+        from mpc.solvers.nonconvex.search import NonConvex  # SciPy and HiGHS are slow to import
+
+        self._add_lines(window)
+        self._add_probes(window)
+        steps = len(window.model.timeline)
+        window.parameter(
+            "valve.window",
+            2,
+            1,
+            lambda now: np.array([[window.horizon.moving], [len(now.series) < steps]], float),
+        )
+        earlier = None if window.model.aim is None else self._front
+        window.search(partial(NonConvex, self._curves, self._loss_matrix, earlier))
+
+    def _add_lines(self, window: Window) -> None:
+        """The cost is the first line, plus a bend where another line is higher."""
+        output, curves = window.x.matrices["output"], self._curves
+
+        def line(number: int, of: Expr) -> Expr:
+            slope, offset = (
+                _blank(window, f"valve.{name}.{number}", of.size1()) for name in ("slope", "offset")
+            )
+            return slope * of + offset
+
+        window.add("fuel_cost", line(0, output))
+        if kinked := curves.kinked.tolist():
+            # The ceiling keeps the bend bounded when fuel has no weight.
+            ceiling = 2 * curves.amplitude[:, 0] * curves.frequency[:, 0] * curves.units.p_max + 1
+            bend = window.variable("valve.bend", len(kinked), 0, ceiling[kinked])
+            for number in range(1, LINES):
+                window.constrain(f"valve.bend.{number}", bend - line(number, output[kinked, :]), lower=0)
+            window.add("fuel_cost", bend)
+
+    def _add_probes(self, window: Window) -> None:
+        """Each enters just as the quantity that it stands for. The first line's offset is the probe for fuel."""
+        emissions = _blank(window, "probe.emissions", len(self._curves.units))
+        window.add("emissions", emissions)
+        units = next(block for block in window.model.blocks if isinstance(block, ThermalUnits))
+        if units.penalty_factors is not None:
+            window.add("emission_cost", ca.DM(units.penalty_factors) * emissions)
+        loss = window.series("losses") * _blank(window, "probe.loss", 1)
+        if self._loss_matrix is not None:
+            window.inject(-loss)
+            window.add("loss", loss)
+
+
+def _blank(window: Window, name: str, rows: int) -> Expr:
+    return window.parameter(name, rows, window.steps, lambda _: np.zeros((rows, 0)))

@@ -1,0 +1,1 @@
+"""Valve points and prohibited zones, by a sequence of convex and mixed-integer programs."""

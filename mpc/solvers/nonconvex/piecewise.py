@@ -1,0 +1,228 @@
+"""The piecewise-linear MILP, for some units in some steps while the other outputs stay where they are."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from mpc.solvers.derivatives import Derivatives, LocalModel, Matrix
+from mpc.solvers.milp import Milp
+from mpc.solvers.nlp import Point, Problem
+from mpc.solvers.nonconvex.curves import NEAR
+from mpc.solvers.nonconvex.ranges import Ranges
+from mpc.solvers.nonconvex.terms import Lagrangian, Terms
+from mpc.solvers.outer_approximation import Tangents
+from plant.arrays import Array
+
+MAX_CHORDS = 8  # of an arch
+MAX_PIECES = 24  # of a range, for its smooth curvature
+
+
+@dataclass(frozen=True)
+class Effort:
+    tolerance: (
+        float  # in the objective's unit: how far the chords of one unit in one step may be from its curve
+    )
+    chords: int  # the most for one arch
+    gap: float  # in the objective's unit
+    nodes: int  # unlike seconds, a limit on nodes gives the same answer on every machine
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    output: Array
+    lower_bound: float  # -inf unless the MILP was a relaxation of the whole problem
+
+
+class _Milp(Milp):
+    def limit(self, effort: Effort) -> None:
+        options = {"mip_max_nodes": effort.nodes, "mip_abs_gap": effort.gap, **OPTIONS}
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)
+
+    def start_from(self, columns: Array, values: Array) -> None:
+        self._highs.setSolution(len(columns), columns.astype(np.int32), values)
+
+
+OPTIONS: dict[str, object] = {}
+
+
+@dataclass(eq=False)
+class _Columns:
+    """The variables that follow the program's own: how full each segment is, and the switches between them."""
+
+    first: int
+    start: list[float] = field(default_factory=list)  # the value of each at the centre
+    switches: list[int] = field(default_factory=list)
+    probes: list[tuple[int, int, float]] = field(default_factory=list)  # probe, column, coefficient
+    entries: list[tuple[int, int, float]] = field(default_factory=list)  # row, column, coefficient
+    limits: list[tuple[float, float]] = field(default_factory=list)
+
+    def add(self, start: float, *, switch: bool = False) -> int:
+        self.start.append(start)
+        column = self.first + len(self.start) - 1
+        if switch:
+            self.switches.append(column)
+        return column
+
+    def row(self, entries: list[tuple[int, float]], lower: float, upper: float) -> None:
+        self.entries += [(len(self.limits), column, value) for column, value in entries]
+        self.limits.append((lower, upper))
+
+    def matrix(self, entries: list[tuple[int, int, float]], rows: int) -> Matrix:
+        row, column, value = np.array(entries).reshape(-1, 3).T
+        shape = rows, self.first + len(self.start)
+        return sparse.csr_matrix((value, (row.astype(int), column.astype(int))), shape=shape)
+
+
+class Piecewise:
+    def __init__(self, terms: Terms) -> None:
+        self._terms = terms
+
+    @cached_property
+    def _derivatives(self) -> Derivatives:
+        return Derivatives(self._terms.nlp)
+
+    def solve(
+        self,
+        problem: Problem,
+        ranges: Ranges,
+        centre: Point,
+        free: np.ndarray,
+        effort: Effort,
+        deadline: float,
+        *,
+        bounding: bool = False,
+    ) -> Proposal | None:
+        """The program is linearised at `centre`. If `bounding`, all outputs are free and nothing is overstated."""
+        terms, x = self._terms, self._terms.unbent(centre.x)
+        output, lagrangian = x[terms.output], terms.lagrangian(problem, centre)
+        lowest, highest = np.where(free, ranges.lowest, output), np.where(free, ranges.highest, output)
+        problem = problem.fixing(terms.bend, 0.0)
+        problem.lbx[terms.output], problem.ubx[terms.output] = lowest, highest
+
+        columns, base = _Columns(len(x)), np.zeros(2 * output.size + output.shape[1])
+        base[: output.size] = terms.curves.valve(output).ravel()
+        for unit in np.flatnonzero(free.any(axis=1)).tolist():
+            grid = self._grid(unit, lagrangian, effort)
+            for step in np.flatnonzero(highest[unit] - lowest[unit] > NEAR).tolist():
+                low, high, now = lowest[unit, step], highest[unit, step], output[unit, step]
+                points = np.concatenate([[low], grid[(grid > low + NEAR) & (grid < high - NEAR)], [high]])
+                # A breakpoint at the centre makes the model exact there, so that only real gains show.
+                if np.abs(points - now).min() > 1e-3 and not terms.curves.prohibited(unit, np.array(now)):
+                    points = np.sort(np.append(points, now))
+                self._add_curve(columns, base, (unit, step), points, now, lagrangian, bounding=bounding)
+        if bounding and terms.loss_matrix is not None:
+            self._add_loss_errors(columns, base, np.maximum(highest - output, output - lowest))
+
+        model = self._derivatives.at(x, centre.multipliers, problem.p)
+        milp = self._assemble(problem, model, columns, base)
+        curvature = model.hessian.diagonal()
+        curvature[terms.output] = 0
+        # Other blocks' curvature is taken at the centre, where it may be more than elsewhere.
+        if curved := bool((curvature > 0).any()):
+            Tangents(milp, problem, model, curvature)
+        milp.limit(effort)
+        whole = np.array([*terms.nlp.integer, *columns.switches], np.int64)
+        if len(whole):
+            milp.start_from(whole, np.concatenate([x, columns.start])[whole].round())
+        if (found := milp.solve(0.0, deadline)) is None:
+            return None
+        return Proposal(found.x[terms.output], found.lower_bound if bounding and not curved else -np.inf)
+
+    def _grid(self, unit: int, lagrangian: Lagrangian, effort: Effort) -> Array:
+        curves = self._terms.curves
+        low, high = curves.units.p_min[unit : unit + 1], curves.units.p_max[unit : unit + 1]
+        weights = max(lagrangian.fuel[unit].max(), 0), max(lagrangian.emissions[unit].max(), 0)
+        curvature = float(np.dot(weights, curves.curvatures(unit, low, high))[0])
+        # A chord of width h misses a curve by at most curvature * h^2 / 8.
+        chords = np.pi * np.sqrt(weights[0] * curves.amplitude[unit, 0] / (8 * effort.tolerance))
+        chords = int(np.clip(np.ceil(chords), 1, effort.chords))
+        pieces = int(
+            np.clip(np.ceil((high - low)[0] * np.sqrt(curvature / (8 * effort.tolerance))), 1, MAX_PIECES)
+        )
+        if curves.valved[unit] and pieces <= chords * (high - low)[0] / curves.arch[unit, 0]:
+            pieces = 1
+        return curves.breakpoints(unit, np.arange(chords) / chords, pieces)
+
+    def _add_curve(
+        self,
+        columns: _Columns,
+        base: Array,
+        cell: tuple[int, int],
+        points: Array,
+        now: float,
+        lagrangian: Lagrangian,
+        *,
+        bounding: bool,
+    ) -> None:
+        """Segments fill from the left. Cost sees to that where the slope rises, and a switch where it falls."""
+        terms, unit = self._terms, cell[0]
+        left, right, widths = points[:-1], points[1:], np.diff(points)
+        zone = terms.curves.prohibited(unit, (left + right) / 2)
+        values = np.array(terms.curves.beyond_tangent(unit, now, points))
+        if bounding:  # chords lie above the convex parts, so lower their ends by the sag
+            sag = np.pad(
+                np.array(terms.curves.curvatures(unit, left, right)) * ~zone * widths**2 / 8, ((0, 0), (1, 1))
+            )
+            values -= np.maximum(sag[:, :-1], sag[:, 1:])
+        rises = np.diff(values)
+        slopes = (lagrangian.fuel[cell] * rises[0] + lagrangian.emissions[cell] * rises[1]) / widths
+        filled = np.clip((now - left) / widths, 0, 1).tolist()
+        segments = [
+            columns.add(*entry[:1], switch=entry[1]) for entry in zip(filled, zone.tolist(), strict=True)
+        ]
+        probe = unit * terms.output.shape[1] + cell[1]
+        for at, first, steps in zip(
+            (probe, probe + terms.output.size), values[:, 0], rises.tolist(), strict=True
+        ):
+            base[at] = first
+            columns.probes += [
+                (at, column, rise) for column, rise in zip(segments, steps, strict=True) if rise
+            ]
+        parts = zip(segments, (-widths).tolist(), strict=True)
+        columns.row([(terms.output[cell], 1.0), *parts], points[0], points[0])
+
+        run: list[int] = []
+        gate: int | None = None
+        for k, segment in enumerate(segments):
+            if zone[k] or (run and slopes[k] < slopes[k - 1] - 1e-9):
+                switch = segment if zone[k] else columns.add(float(filled[k] > 1e-6), switch=True)
+                for earlier in run or ([] if gate is None else [gate]):
+                    columns.row([(earlier, 1.0), (switch, -1.0)], 0, np.inf)
+                run, gate = [], switch
+            if not zone[k]:
+                run.append(segment)
+                if gate is not None:
+                    columns.row([(gate, 1.0), (segment, -1.0)], 0, np.inf)
+
+    def _add_loss_errors(self, columns: _Columns, base: Array, reach: Array) -> None:
+        """Let each step's loss differ from its tangent by as much as it can within the bounds."""
+        below, above = self._terms.loss_envelope
+        least, most = np.minimum(below, 0) @ reach**2, above @ reach**2
+        for step, probe in enumerate(range(2 * reach.size, len(base))):
+            base[probe] = least[step]
+            columns.probes.append((probe, columns.add(0.0), most[step] - least[step]))
+
+    def _assemble(self, problem: Problem, model: LocalModel, columns: _Columns, base: Array) -> _Milp:
+        effects, added = self._terms.effects(problem, model.x), len(columns.start)
+        shift, through = (
+            effects @ base,
+            sparse.csr_matrix(effects @ columns.matrix(columns.probes, len(base))),
+        )
+        extended = replace(
+            model,
+            x=np.pad(model.x, (0, added)),
+            f=model.f + shift[0],
+            gradient=np.pad(model.gradient, (0, added)) + through[0].toarray()[0],
+            g=model.g + shift[1:],
+            jacobian=sparse.hstack([model.jacobian, through[1:, columns.first :]]),
+        )
+        lbx, ubx = np.pad(problem.lbx, (0, added)), np.pad(problem.ubx, (0, added), constant_values=1)
+        milp = _Milp()
+        whole = np.array([*self._terms.nlp.integer, *columns.switches], np.int64)
+        milp.add_linearised(replace(problem, lbx=lbx, ubx=ubx), extended, whole)
+        if columns.limits:
+            milp.add_rows(columns.matrix(columns.entries, len(columns.limits)), *np.array(columns.limits).T)
+        return milp

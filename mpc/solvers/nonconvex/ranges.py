@@ -1,0 +1,92 @@
+"""The outputs that each unit can reach, given its ramps and its prohibited zones."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from plant.arrays import Array
+from plant.parts.generators import Zones
+
+SLACK = 1e-7  # MW; a bound this far inside a zone is rounding, not a reason to cross it
+
+
+@dataclass(frozen=True, eq=False)
+class Ranges:
+    """Units by steps. `rise` and `fall` limit the move into each step.
+
+    Ramps only limit differences. So once the bounds agree with the ramps and lie outside the zones, the lowest
+    outputs are themselves a feasible path, and so are the highest. Keeping either side of a zone keeps one of
+    the two paths, which is why `around` never has to backtrack.
+    """
+
+    lowest: Array
+    highest: Array
+    rise: Array
+    fall: Array
+    zones: tuple[Zones, ...]
+
+    def reachable(self) -> "Ranges | None":
+        """The tightest bounds, or None if some unit has no path."""
+        lowest, highest = self.lowest.copy(), self.highest.copy()
+        for unit in range(len(lowest)):
+            path = _Path(self, unit)
+            for step in range(lowest.shape[1]):
+                path.lift(step, path.low[step], force=True)
+                path.press(step, path.high[step], force=True)
+            lowest[unit], highest[unit] = path.low, path.high
+        if (lowest > highest + 10 * SLACK).any():
+            return None
+        return replace(self, lowest=np.minimum(lowest, highest), highest=highest)
+
+    def around(self, output: Array) -> tuple[Array, Array]:
+        """Bounds that hold no zone, as near to `output` as the ramps allow. Earlier steps choose first."""
+        lowest, highest = self.lowest.copy(), self.highest.copy()
+        for unit, zones in enumerate(self.zones):
+            if not zones:
+                continue
+            path = _Path(self, unit)
+            for step, wanted in enumerate(output[unit].tolist()):
+                for low, high in zones:
+                    if path.low[step] <= low + SLACK and path.high[step] >= high - SLACK:
+                        if wanted < (low + high) / 2:
+                            path.press(step, low)
+                        else:
+                            path.lift(step, high)
+            lowest[unit], highest[unit] = path.low, path.high
+        return np.minimum(lowest, highest), highest
+
+
+class _Path:
+    """One unit's bounds. Moving one moves its neighbours, as far as the ramps carry the change."""
+
+    def __init__(self, ranges: Ranges, unit: int) -> None:
+        self.low: list[float] = ranges.lowest[unit].tolist()
+        self.high: list[float] = ranges.highest[unit].tolist()
+        self._rise, self._fall = ranges.rise[unit].tolist(), ranges.fall[unit].tolist()
+        self._zones = ranges.zones[unit]
+
+    def lift(self, step: int, value: float, *, force: bool = False) -> None:
+        pending = [(step, value)]
+        while pending:
+            step, value = pending.pop()
+            if value > self.low[step] or force:
+                for low, high in self._zones:
+                    value = high if low + SLACK < value < high else value
+                self.low[step], force = value, False
+                if step:
+                    pending.append((step - 1, value - self._rise[step]))
+                if step + 1 < len(self.low):
+                    pending.append((step + 1, value - self._fall[step + 1]))
+
+    def press(self, step: int, value: float, *, force: bool = False) -> None:
+        pending = [(step, value)]
+        while pending:
+            step, value = pending.pop()
+            if value < self.high[step] or force:
+                for low, high in self._zones:
+                    value = low if low < value < high - SLACK else value
+                self.high[step], force = value, False
+                if step:
+                    pending.append((step - 1, value + self._fall[step]))
+                if step + 1 < len(self.high):
+                    pending.append((step + 1, value + self._rise[step + 1]))

@@ -1,0 +1,132 @@
+"""Where the units' non-convex terms sit in a program, and how the rest of it depends on them.
+
+Other blocks and a Pareto aim may weigh or limit fuel, emissions and losses in any way. To learn how, the block
+adds to each of the three a probe: a parameter that stays 0, and whose derivatives tell what one more dollar,
+pound or lost MW does to the objective and to every constraint.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+from scipy import sparse
+
+from mpc.solvers.derivatives import Matrix
+from mpc.solvers.nlp import Call, Expr, Nlp, Point, Problem
+from mpc.solvers.nonconvex.curves import LINES, Curves
+from mpc.solvers.nonconvex.ranges import Ranges
+from plant.arrays import Array, Indices
+
+PROBES = ("valve.offset.0", "probe.emissions", "probe.loss")
+
+
+@dataclass(frozen=True, eq=False)
+class Lagrangian:
+    """At one point, without any valve cost."""
+
+    value: float
+    slope: Array  # by variable
+    fuel: Array  # the weights of the three probes; units by steps
+    emissions: Array
+    loss: Array  # by step
+
+
+class Terms:
+    def __init__(self, nlp: Nlp, curves: Curves, loss_matrix: Array | None) -> None:
+        self.nlp, self.curves, self.loss_matrix = nlp, curves, loss_matrix
+        self.output = nlp.variables["output"]
+        self.slacks = [nlp.variables[name] for name in ("unserved", "surplus") if name in nlp.variables]
+        none = np.zeros(0, np.int64)
+        self.bend = nlp.variables.get("valve.bend", none).ravel()
+        self._bend_rows = np.concatenate(
+            [nlp.constraints.get(f"valve.bend.{line}", none).ravel() for line in range(1, LINES)]
+        )
+        self._probes = np.concatenate([nlp.parameters[name].ravel() for name in PROBES])
+        x, p, probes, f, g = self._symbols
+        multipliers = nlp.symbol(nlp.rows)
+        slopes = ca.gradient(f + ca.dot(multipliers, g), ca.vertcat(x, probes))
+        self._first_order = Call([x, multipliers, p, probes], [ca.densify(v) for v in (f, g, slopes)])
+        self._ramps = nlp.constraints.get("ramp", np.zeros((0, self.output.shape[1]), np.int64))
+        self._slow = self._ramped_units()
+
+    @cached_property
+    def _symbols(self) -> tuple[Expr, Expr, Expr, Expr, Expr]:
+        x, p, _, _ = self.nlp.exact
+        count = len(self._probes)
+        probes = self.nlp.symbol(count)
+        placed = ca.DM(ca.Sparsity.triplet(p.numel(), count, self._probes.tolist(), list(range(count))), 1)
+        return x, p, probes, *self.nlp.evaluate(x, x, p + placed @ probes)
+
+    def _ramped_units(self) -> Indices:
+        """The unit of each row of ramps. The first step's row holds that unit's output and nothing else."""
+        if not len(self._ramps):
+            return np.zeros(0, np.int64)
+        x, _, _, _, g = self._symbols
+        rows, columns = ca.jacobian_sparsity(g[self._ramps[:, 0].tolist()], x).get_triplet()
+        return np.searchsorted(self.output[:, 0], np.array(columns)[np.argsort(rows)])
+
+    def ranges(self, problem: Problem) -> Ranges | None:
+        rise, fall = np.full((2, *self.output.shape), np.inf)
+        rise[self._slow], fall[self._slow] = problem.ubg[self._ramps], -problem.lbg[self._ramps]
+        bounds = problem.lbx[self.output], problem.ubx[self.output]
+        return Ranges(*bounds, rise, fall, self.curves.units.zones).reachable()
+
+    def posed(self, problem: Problem, lines: Array, lowest: Array, highest: Array) -> Problem:
+        """The convex problem with these lines for the valve cost, and these bounds on the outputs."""
+        p, lbx, ubx = problem.p.copy(), problem.lbx.copy(), problem.ubx.copy()
+        lbx[self.output], ubx[self.output] = lowest, highest
+        for name, values in zip(("slope", "offset"), lines, strict=True):
+            p[self.nlp.parameters[f"valve.{name}.0"]] = values[0]
+            for line in range(1, LINES) if len(self.bend) else ():
+                above = (values[line] - values[0])[self.curves.kinked]
+                p[self.nlp.parameters[f"valve.{name}.{line}"]] = above
+        return replace(problem, p=p, lbx=lbx, ubx=ubx)
+
+    def unbent(self, x: Array) -> Array:
+        x = x.copy()
+        x[self.bend] = 0
+        return x
+
+    def objective(self, problem: Problem, x: Array) -> float:
+        """With the true valve cost. `problem` is as it came, with no lines."""
+        probes = np.zeros(len(self._probes))
+        probes[: self.output.size] = self.curves.valve(x[self.output]).ravel()
+        return float(self._first_order(self.unbent(x), np.zeros(self.nlp.rows), problem.p, probes)[0][0])
+
+    def lagrangian(self, problem: Problem, point: Point) -> Lagrangian:
+        limit = np.where(point.multipliers > 0, problem.ubg, problem.lbg)
+        held = np.isfinite(limit)
+        held[self._bend_rows] = False
+        multipliers = point.multipliers * held
+        f, g, slopes = self._first_order(self.unbent(point.x), multipliers, problem.p, np.zeros(1))
+        slope, fuel, emissions, loss = np.split(
+            slopes.copy(), np.cumsum([self.nlp.size, self.output.size, self.output.size])
+        )
+        slope[self.bend] = 0
+        value = float(f[0] + multipliers[held] @ (g - limit)[held])
+        return Lagrangian(
+            value, slope, fuel.reshape(self.output.shape), emissions.reshape(self.output.shape), loss
+        )
+
+    @cached_property
+    def _probe_jacobian(self) -> Call:
+        x, p, probes, f, g = self._symbols
+        return Call([x, p, probes], [ca.jacobian(ca.vertcat(f, g), probes)])
+
+    def effects(self, problem: Problem, x: Array) -> Matrix:
+        """The objective and then the constraints, by the probes: fuel, emissions and losses."""
+        call = self._probe_jacobian
+        pattern = call.function.sparsity_out(0)
+        values = call(x, problem.p, np.zeros(1))[0].copy()
+        return sparse.csc_matrix((values, pattern.row(), pattern.colind()), shape=pattern.shape)
+
+    @cached_property
+    def loss_envelope(self) -> tuple[Array, Array]:
+        """Diagonal matrices, as vectors, between which the loss matrix lies as a quadratic form."""
+        if (matrix := self.loss_matrix) is None:
+            return np.zeros(len(self.output)), np.zeros(len(self.output))
+        size = np.abs(matrix).max(axis=1)
+        root = np.sqrt(np.where(size > 0, size, 1))
+        eigenvalues = np.linalg.eigvalsh(matrix / np.outer(root, root))
+        return eigenvalues[0] * size, eigenvalues[-1] * size

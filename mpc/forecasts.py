@@ -109,7 +109,8 @@ class Outlook:
         expected = self._nominal[past].sum(axis=0)
         error = seen[past].sum(axis=0)[self._measured] - expected
         relative = error / np.where(expected > 0, expected, np.inf)
-        return nominal + np.where(self._proportional, nominal * relative, error / (past.stop - past.start))
+        correction: Array = np.where(self._proportional, nominal * relative, error / (past.stop - past.start))
+        return nominal + correction
 
     def _ask(self, forecaster: Forecaster, seen: Array, nominal: Array) -> Array:
         series = nominal.copy()

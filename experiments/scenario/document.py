@@ -107,3 +107,16 @@ def plain(value: Any) -> Any:
     if isinstance(value, str | int | float):
         return value
     return f"<{getattr(value, '__name__', type(value).__name__)}>"
+
+
+def departures(value: Any) -> Any:
+    """Plain data without the settings that are at their defaults."""
+    if isinstance(value, list):
+        return [departures(entry) for entry in value]
+    if isinstance(value, BaseModel):
+        fields = type(value).model_fields
+        changed = {key: v for key, v in value if key == "kind" or plain(v) != plain(fields[key].default)}
+        return departures(changed)
+    if isinstance(value, Mapping):
+        return plain({key: departures(entry) for key, entry in value.items() if entry is not None})
+    return plain(value)

@@ -16,7 +16,7 @@ from pydantic import BaseModel
 from disturbances.realisation import DisturbanceError, check, select
 from experiments.scenario.bundled import BUNDLED, bundled_names
 from experiments.scenario.disturbances import read_disturbance
-from experiments.scenario.document import overridden, plain, read_document
+from experiments.scenario.document import departures, overridden, plain, read_document
 from experiments.scenario.schema import Settings, validated
 from mpc.model import Model
 from mpc.models import MODELS
@@ -86,10 +86,9 @@ class Scenario:
         return tomli_w.dumps(plain(self.document))
 
     def fingerprint(self, *extra: Any) -> str:
-        """It changes with any setting or byte of data, but not when the files move together."""
-        digest = hashlib.sha256(
-            json.dumps([self.resolved(), plain([*self.blocks, *extra])], sort_keys=True).encode()
-        )
+        """It changes with any setting or byte of data, but not when a release adds a key with a default."""
+        facts = departures([self.settings, *self.blocks, *extra])
+        digest = hashlib.sha256(json.dumps(facts, sort_keys=True).encode())
         for data in _contents([self.settings.case, self.settings.disturbance], self.folder):
             digest.update(data)
         return digest.hexdigest()

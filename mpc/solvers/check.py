@@ -37,7 +37,8 @@ class Check:
         # fmax drops NaN, so let it through by a sum.
         poison = 0 * f + ca.sum1(ca.vertcat(x, g, slope, multipliers)) * 1e-300
         errors = ca.mmax(violation) / FEASIBILITY + poison, gain / (OPTIMALITY * (100 + ca.fabs(f)))
-        self._call = Call([x, multipliers, p, *bounds], [ca.densify(ca.vertcat(f, *errors))])
+        verdict = ca.densify(ca.vertcat(f, *errors))
+        self._call = Call([x, multipliers, p, *bounds], [ca.cse(verdict) if nlp.small else verdict])
 
     def __call__(self, problem: Problem, point: Point) -> Verdict:
         verdict = Verdict(*self._call(point.x, point.multipliers, *problem.arrays)[0].tolist())
@@ -45,7 +46,8 @@ class Check:
 
 
 def _violation(value: Expr, lower: Expr, upper: Expr) -> Expr:
-    return ca.fmax(ca.fmax(lower - value, value - upper), 0) / ca.fmax(1, ca.fabs(value) / 1000)
+    outside = ca.fmax(ca.fmax(lower - value, value - upper), 0) / ca.fmax(1, ca.fabs(value) / 1000)
+    return ca.if_else(lower <= upper + FEASIBILITY, outside, np.inf)  # also catches a NaN bound
 
 
 def _gain(value: Expr, push: Expr, lower: Expr, upper: Expr) -> Expr:

@@ -1,7 +1,7 @@
 """A warm-started active-set Newton method, for small programs that are solved again and again.
 
-One CasADi function guesses the active set, solves the masked KKT system with a symbolic LDL
-factorisation, and measures the new point. From the previous solution it needs two or three calls.
+One CasADi function guesses the active set, solves the masked KKT system by a sparse LDL factorisation,
+and measures the new point. From the previous solution it needs two or three calls.
 """
 
 import casadi as ca
@@ -10,7 +10,6 @@ import numpy as np
 from mpc.settings import SolverSettings
 from mpc.solvers.nlp import Call, Expr, Nlp, Point, Problem
 
-MAX_SIZE = 2500  # variables and constraints; the graph of the factorisation grows faster than they do
 MAX_ITERATIONS = 25
 REGULARISATION = 1e-8  # makes the KKT matrix quasi-definite, so that it needs no pivoting
 TOLERANCE = 1e-7
@@ -18,7 +17,7 @@ TOLERANCE = 1e-7
 
 def suits(nlp: Nlp) -> bool:
     """Without curvature in most variables the active set cycles, and an interior-point method is quicker."""
-    if not nlp.small or len(nlp.integer) or nlp.size + nlp.rows > MAX_SIZE:
+    if not nlp.small or len(nlp.integer):
         return False
     x, _, f, _ = nlp.exact
     return bool(3 * sum(ca.which_depends(f, x, 2, False)) >= nlp.size)
@@ -28,63 +27,58 @@ class Newton:
     def __init__(self, nlp: Nlp, settings: SolverSettings) -> None:
         self._iterations = min(MAX_ITERATIONS, settings.max_iterations)
         x, p, f, g = nlp.exact
-        given = nlp.symbol(nlp.rows)
+        multipliers = nlp.symbol(nlp.rows)
         lbx, ubx, lbg, ubg = bounds = nlp.bound_symbols()
-        lagrangian = f + ca.dot(given, g)
-        hessian, slope = ca.hessian(lagrangian, x)
-        derivatives = ca.Function("derivatives", [x, given, p], [g, ca.jacobian(g, x), slope, hessian])
-
-        # A shifted multiplier may belong to a bound that has since gone.
-        multipliers = ca.if_else(ca.if_else(given > 0, ubg < np.inf, lbg > -np.inf), given, 0)
-        g, jacobian, slope, hessian = derivatives(x, multipliers, p)
+        inputs = [x, multipliers, p, *bounds]
+        hessian, slope = ca.hessian(f + ca.dot(multipliers, g), x)
+        jacobian = ca.jacobian(g, x)
         pinned, x_target = _active(x - slope, lbx, ubx)
         active, g_target = _active(g + multipliers, lbg, ubg)
+
         free = 1 - pinned
         jump = ca.if_else(pinned, x_target - x, 0)
-        coupling = ca.diag(active) @ jacobian @ ca.diag(free)
-        kkt = ca.blockcat(
-            ca.diag(free) @ hessian @ ca.diag(free) + ca.diag(pinned + REGULARISATION),
-            coupling.T,
-            coupling,
-            ca.diag(active - 1 - REGULARISATION),
-        )
+        curvature = _masked(hessian, free, free) + ca.diag(pinned + REGULARISATION)
+        coupling = _masked(jacobian, active, free)
+        kkt = ca.blockcat(curvature, coupling.T, coupling, ca.diag(active - (1 + REGULARISATION)))
+        # An inactive row's multiplier is dropped, so its force is taken out of the slope.
         rhs = ca.vertcat(
-            -free * (slope - jacobian.T @ ((1 - active) * multipliers) + hessian @ jump),
+            free * (jacobian.T @ ((1 - active) * multipliers) - slope - hessian @ jump),
             ca.if_else(active, g_target - g - jacobian @ jump, 0),
         )
-        pivots, factor, order = ca.ldl(kkt, True)
-        step = ca.ldl_solve(rhs, pivots, factor, order)
-        new_x = x + jump + step[: nlp.size]
-        new_multipliers = active * (multipliers + step[nlp.size :])
-
-        g, _, slope, _ = derivatives(new_x, new_multipliers, p)
-        residuals = ca.vertcat(
-            new_x - _clip(new_x - slope, lbx, ubx),
-            (g - _clip(g + new_multipliers, lbg, ubg)) / ca.fmax(1, ca.fabs(g) / 1000),
+        linearise = ca.Function(
+            "linearise", inputs, ca.cse([kkt, ca.densify(rhs), x + jump, ca.densify(active)])
         )
-        # Only a local minimum has one negative pivot per constraint; a saddle has more.
-        saddle = ca.sum1(pivots < 0) > nlp.rows
-        outputs = [new_x, new_multipliers, ca.vertcat(ca.sumsqr(residuals), saddle)]
-        self._step = Call([x, given, p, *bounds], [ca.densify(value) for value in ca.cse(outputs)])
+        residuals = ca.vertcat(x - x_target, (g - g_target) / ca.fmax(1, ca.fabs(g) / 1000))
+        measure = ca.Function("measure", inputs, [ca.cse(ca.sumsqr(residuals))])
+
+        # The factorisation runs as compiled code, several times quicker than as an expression graph.
+        old_x, old_multipliers, *data = outer = [ca.MX.sym("v", symbol.numel()) for symbol in inputs]
+        matrix, rhs, jumped, kept = linearise(*outer)
+        step = ca.solve(matrix, rhs, "ldl")
+        new = [jumped + step[: old_x.numel()], kept * (old_multipliers + step[old_x.numel() :])]
+        self._step = Call(outer, [*new, measure(*new, *data)])
+        # A stationary point may be a saddle, unless the Lagrangian is convex in the free variables.
+        self._least_pivot = Call(inputs, [ca.mmin(ca.ldl(curvature, True)[0])])
 
     def solve(self, problem: Problem, guess: Point | None, deadline: float) -> Point | None:
         if guess is None:
             return None
-        x, multipliers, measures = self._step(guess.x, guess.multipliers, *problem.arrays)
+        x, multipliers, error = self._step(guess.x, problem.still_bounded(guess.multipliers), *problem.arrays)
         for _ in range(self._iterations - 1):
-            if not measures[0] > TOLERANCE**2:
+            if not error[0] > TOLERANCE**2:
                 break
             self._step.inputs[0][:], self._step.inputs[1][:] = x, multipliers
             self._step.run()
-        return (
-            Point(x.copy(), multipliers.copy()) if measures[0] <= TOLERANCE**2 and not measures[1] else None
-        )
-
-
-def _clip(value: Expr, lower: Expr, upper: Expr) -> Expr:
-    return ca.fmin(ca.fmax(value, lower), upper)
+        if error[0] <= TOLERANCE**2 and self._least_pivot(x, multipliers, *problem.arrays)[0][0] > 0:
+            return Point(x.copy(), multipliers.copy())
+        return None
 
 
 def _active(trial: Expr, lower: Expr, upper: Expr) -> tuple[Expr, Expr]:
-    """Whether a value plus its multiplier reaches a bound, and which."""
-    return ca.logic_or(trial <= lower, trial >= upper), _clip(trial, lower, upper)
+    """Whether a value plus its multiplier reaches a bound, and the nearest value within the bounds."""
+    return ca.logic_or(trial <= lower, trial >= upper), ca.fmin(ca.fmax(trial, lower), upper)
+
+
+def _masked(matrix: Expr, rows: Expr, columns: Expr) -> Expr:
+    row, column = matrix.sparsity().get_triplet()
+    return matrix * ca.SX(matrix.sparsity(), rows[row] * columns[column]) if row else matrix

@@ -55,6 +55,10 @@ class Problem:
     def arrays(self) -> tuple[Array, ...]:
         return self.p, self.lbx, self.ubx, self.lbg, self.ubg
 
+    def still_bounded(self, multipliers: Array) -> Array:
+        """Shifted multipliers, without those whose bound has gone."""
+        return np.where(np.isfinite(np.where(multipliers > 0, self.ubg, self.lbg)), multipliers, 0.0)
+
     def fixing(self, where: Any, values: Array | float) -> "Problem":
         lbx, ubx = self.lbx.copy(), self.ubx.copy()
         lbx[where] = ubx[where] = values

@@ -22,9 +22,7 @@ class Sqp:
 
     def solve(self, problem: Problem, guess: Point | None, deadline: float) -> Point | None:
         point = guess or Point(np.zeros(len(problem.lbx)), np.zeros(len(problem.lbg)))
-        # A bound that has gone takes its multiplier with it.
-        bounded = np.isfinite(np.where(point.multipliers > 0, problem.ubg, problem.lbg))
-        point = Point(np.clip(point.x, problem.lbx, problem.ubx), point.multipliers * bounded)
+        point = Point(np.clip(point.x, problem.lbx, problem.ubx), problem.still_bounded(point.multipliers))
         for _ in range(min(MAX_ROUNDS, self._iterations)):
             model = self._derivatives.at(point.x, point.multipliers, problem.p)
             if (model.hessian.diagonal()[problem.lbx < problem.ubx] < -FIXED).any():

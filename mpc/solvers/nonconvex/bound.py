@@ -10,6 +10,7 @@ from mpc.solvers.nonconvex.terms import Lagrangian, Terms
 from plant.arrays import Array
 
 PIECES = 24
+ROUNDING = 1e-4
 SHARES = np.zeros(1)  # an arch is concave, so its feet are enough
 
 
@@ -33,15 +34,18 @@ class Bounds:
         self._grids = [terms.curves.breakpoints(unit, SHARES, PIECES) for unit in range(len(terms.output))]
 
     def at(self, problem: Problem, ranges: Ranges, point: Point) -> Bound:
-        """`point` must be a converged solution, with any lines and any bounds on the outputs."""
+        """`point` is a solution with any lines, and any bounds on the outputs."""
         terms = self._terms
         lagrangian, centre = terms.lagrangian(problem, point), point.x[terms.output]
         room = np.where(lagrangian.slope > 0, problem.lbx, problem.ubx) - point.x
         # At a solution, a slope towards a missing bound is rounding.
-        room = np.where(np.isfinite(room), room, np.copysign(1 + np.abs(point.x), room))
+        unbounded = ~np.isfinite(room)
+        room = np.where(unbounded, np.copysign(1 + np.abs(point.x), room), room)
         room[terms.output] = 0
         least = np.array([self._least(unit, lagrangian, centre, ranges) for unit in range(len(centre))])
         value = lagrangian.value + lagrangian.slope @ room + least.sum()
+        if np.abs(lagrangian.slope[unbounded]).max(initial=0) > ROUNDING:
+            value = -np.inf
         if min(lagrangian.fuel.min(), lagrangian.emissions.min()) < -1e-9:
             value = -np.inf  # something rewards cost, which turns the arches over
         return Bound(float(value), centre, lagrangian, least)

@@ -22,7 +22,7 @@ class Incumbent:
         self.problem, self.ranges, self.deadline = problem, ranges, deadline
         self._terms, self._bounds, self._solver = terms, bounds, solver
         self.best: Answer | None = None
-        self.dual: Bound | None = None
+        self._dual: Bound | None = None
         self.lower_bound = -np.inf
         self._settled = True
 
@@ -32,16 +32,39 @@ class Incumbent:
         return max(abs(value), 1.0) if np.isfinite(value) else 1.0
 
     @property
+    def objective(self) -> float:
+        return np.inf if self.best is None else self.best.objective
+
+    @property
     def gap(self) -> float:
-        return np.inf if self.best is None else (self.best.objective - self.lower_bound) / self.scale
+        return (self.objective - self.lower_bound) / self.scale
+
+    def excess(self) -> Array:
+        """How much of the gap arises in each step, as far as the bound can tell."""
+        if self.best is None or self._dual is None:
+            return np.full(self._terms.output.shape[1], np.inf)
+        return self._bounds.excess(self._dual, self.best.x)
+
+    def raise_bound(self, value: float) -> None:
+        self.lower_bound = max(self.lower_bound, value)
+
+    def resume(self, solutions: list[Array]) -> None:
+        """Start from the best of these that is feasible here."""
+        terms = self._terms
+        feasible = [x for x in solutions if terms.feasible(self.problem, x)]
+        if feasible:
+            x = min(feasible, key=lambda x: terms.objective(self.problem, x))
+            self.best = Answer(x, np.zeros(terms.nlp.rows), terms.objective(self.problem, x))
+            self._settled = False
 
     def bound_from(self, answer: Answer) -> None:
         if answer.converged:
             bound = self._bounds.at(self.problem, self.ranges, answer)
-            if self.dual is None or bound.value > self.dual.value:
-                self.dual, self.lower_bound = bound, max(self.lower_bound, bound.value)
+            if self._dual is None or bound.value > self._dual.value:
+                self._dual = bound
+                self.raise_bound(bound.value)
 
-    def offer(self, output: Array, start: Point | None) -> bool:
+    def offer(self, output: Array, start: Point | None, *, integers: Array | None = None) -> bool:
         """Solve on the side of each zone where `output` is, with a cover of the valve cost. True if that gains.
 
         The cover never understates the cost, so the answer also keeps any limit on cost.
@@ -49,11 +72,14 @@ class Incumbent:
         terms = self._terms
         lowest, highest = self.ranges.around(output)
         lines = terms.curves.cover(np.clip(output, lowest, highest))
-        answer = self._solver.solve(terms.posed(self.problem, lines, lowest, highest), start, self.deadline)
+        problem = terms.posed(self.problem, lines, lowest, highest)
+        if integers is not None:
+            problem = problem.fixing(terms.nlp.integer, integers.round())
+        answer = self._solver.solve(problem, start, self.deadline)
         if answer is None:
             return False
         objective = terms.objective(self.problem, answer.x)
-        if self.best is not None and objective >= self.best.objective - SETTLED * self.scale:
+        if objective >= self.objective - SETTLED * self.scale:
             return False
         self.best = replace(answer, objective=objective)
         # Where the cover still touches the cost, another round would pose the same problem.
@@ -65,7 +91,8 @@ class Incumbent:
         for _ in range(POLISHES):
             if self.best is None or self._settled or time.monotonic() > self.deadline:
                 break
-            if not self.offer(self.best.x[self._terms.output], self.best):
+            x = self.best.x
+            if not self.offer(x[self._terms.output], self.best, integers=x[self._terms.nlp.integer]):
                 self._settled = True
 
     def answer(self) -> Answer | None:

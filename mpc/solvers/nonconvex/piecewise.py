@@ -15,8 +15,19 @@ from mpc.solvers.nonconvex.terms import Lagrangian, Terms
 from mpc.solvers.outer_approximation import Tangents
 from plant.arrays import Array
 
-MAX_CHORDS = 8  # of an arch
+APART = 1e-3  # MW between breakpoints
 MAX_PIECES = 24  # of a range, for its smooth curvature
+
+# These MILPs are small and start from a good answer, so restarts and sub-MIPs cost more than they find.
+OPTIONS = {
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_pscost_minreliable": 0,
+}
 
 
 @dataclass(frozen=True)
@@ -43,9 +54,6 @@ class _Milp(Milp):
 
     def start_from(self, columns: Array, values: Array) -> None:
         self._highs.setSolution(len(columns), columns.astype(np.int32), values)
-
-
-OPTIONS: dict[str, object] = {}
 
 
 @dataclass(eq=False)
@@ -91,11 +99,15 @@ class Piecewise:
         centre: Point,
         free: np.ndarray,
         effort: Effort,
+        visited: list[Array],
         deadline: float,
         *,
         bounding: bool = False,
     ) -> Proposal | None:
-        """The program is linearised at `centre`. If `bounding`, all outputs are free and nothing is overstated."""
+        """The program is linearised at `centre`. If `bounding`, all outputs are free and nothing is overstated.
+
+        The outputs in `visited` become breakpoints.
+        """
         terms, x = self._terms, self._terms.unbent(centre.x)
         output, lagrangian = x[terms.output], terms.lagrangian(problem, centre)
         lowest, highest = np.where(free, ranges.lowest, output), np.where(free, ranges.highest, output)
@@ -110,8 +122,9 @@ class Piecewise:
                 low, high, now = lowest[unit, step], highest[unit, step], output[unit, step]
                 points = np.concatenate([[low], grid[(grid > low + NEAR) & (grid < high - NEAR)], [high]])
                 # A breakpoint at the centre makes the model exact there, so that only real gains show.
-                if np.abs(points - now).min() > 1e-3 and not terms.curves.prohibited(unit, np.array(now)):
-                    points = np.sort(np.append(points, now))
+                for extra in np.clip([now, *(other[unit, step] for other in visited)], low, high):
+                    if np.abs(points - extra).min() > APART and not terms.curves.prohibited(unit, extra):
+                        points = np.sort(np.append(points, extra))
                 self._add_curve(columns, base, (unit, step), points, now, lagrangian, bounding=bounding)
         if bounding and terms.loss_matrix is not None:
             self._add_loss_errors(columns, base, np.maximum(highest - output, output - lowest))
@@ -170,9 +183,7 @@ class Piecewise:
         rises = np.diff(values)
         slopes = (lagrangian.fuel[cell] * rises[0] + lagrangian.emissions[cell] * rises[1]) / widths
         filled = np.clip((now - left) / widths, 0, 1).tolist()
-        segments = [
-            columns.add(*entry[:1], switch=entry[1]) for entry in zip(filled, zone.tolist(), strict=True)
-        ]
+        segments = [columns.add(start, switch=bool(zone[k])) for k, start in enumerate(filled)]
         probe = unit * terms.output.shape[1] + cell[1]
         for at, first, steps in zip(
             (probe, probe + terms.output.size), values[:, 0], rises.tolist(), strict=True

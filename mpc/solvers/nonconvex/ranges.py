@@ -8,6 +8,7 @@ from plant.arrays import Array
 from plant.parts.generators import Zones
 
 SLACK = 1e-7  # MW; a bound this far inside a zone is rounding, not a reason to cross it
+INSIDE = 1e-3  # MW
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +55,22 @@ class Ranges:
                             path.lift(step, high)
             lowest[unit], highest[unit] = path.low, path.high
         return np.minimum(lowest, highest), highest
+
+    def split_at_wall(self, output: Array) -> list["Ranges"]:
+        """Both sides of the zone that `output` is deepest in, among those that no ramp crosses in one step."""
+        deepest, wall = INSIDE, None
+        for unit, zones in enumerate(self.zones):
+            for low, high in zones:
+                depth = np.maximum(np.minimum(output[unit] - low, high - output[unit]), 0)
+                ramp = np.minimum(self.rise[unit], self.fall[unit]).min()
+                if ramp < high - low and depth.sum() > deepest:
+                    deepest, wall = depth.sum(), ((unit, int(depth.argmax())), low, high)
+        if wall is None:
+            return []
+        (cell, low, high), lowest, highest = wall, self.lowest.copy(), self.highest.copy()
+        highest[cell], lowest[cell] = low, high
+        sides = replace(self, highest=highest).reachable(), replace(self, lowest=lowest).reachable()
+        return [side for side in sides if side is not None]
 
 
 class _Path:

@@ -1,7 +1,6 @@
-"""Relax and repair; then, while the gap is too wide, MILPs over ever longer windows of time."""
+"""The search: relax and repair, and go on to MILPs only while the gap to the lower bound is too wide."""
 
 import time
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -10,15 +9,21 @@ from mpc.solvers.continuous import Continuous
 from mpc.solvers.nlp import Answer, Nlp, Point, Problem, Solver
 from mpc.solvers.nonconvex.bound import Bounds
 from mpc.solvers.nonconvex.curves import Curves
+from mpc.solvers.nonconvex.improvement import Improvement
 from mpc.solvers.nonconvex.incumbent import Incumbent
-from mpc.solvers.nonconvex.piecewise import Effort, Piecewise
+from mpc.solvers.nonconvex.piecewise import Piecewise
+from mpc.solvers.nonconvex.ranges import Ranges
 from mpc.solvers.nonconvex.terms import Terms
 from plant.arrays import Array
 
 GAP = 1e-3
+WALLS = 24  # the most choices between the sides of a wall in one solve
+IMBALANCE = 1e-3  # MW
 
 
 class NonConvex:
+    """`earlier` holds the solutions of programs that differ from this one only in their aim. It is added to."""
+
     def __init__(
         self,
         curves: Curves,
@@ -28,37 +33,87 @@ class NonConvex:
         inner: Solver,
         settings: SolverSettings,
     ) -> None:
-        self._terms = terms = Terms(nlp, curves, None if settings.losses == "frozen" else loss_matrix)
+        self._frozen = settings.losses == "frozen" and loss_matrix is not None
+        self._terms = terms = Terms(nlp, curves, None if self._frozen else loss_matrix)
         self._bounds, self._piecewise = Bounds(terms), Piecewise(terms)
-        self._continuous = Continuous(nlp, settings, repeated=False)
+        # Lines and bounds jump from one solve to the next, which is too much for a warm-started active set.
+        suits = isinstance(inner, Continuous) and not inner.warm_starts
+        self._continuous = inner if suits else Continuous(nlp, settings, repeated=False)
         self._inner = inner if len(nlp.integer) else self._continuous
         self._gap = GAP if settings.gap is None else settings.gap
         self._earlier = earlier
+        self._deadline = np.nan
 
     def solve(self, problem: Problem, guess: Point | None, deadline: float) -> Answer | None:
         terms = self._terms
         if not np.isfinite(problem.p).all() or (ranges := terms.ranges(problem)) is None:
             return None
         found = Incumbent(terms, self._bounds, self._inner, problem, ranges, deadline)
-        hull = terms.curves.hull(ranges.lowest, ranges.highest)
-        relaxed = self._continuous.solve(
-            terms.posed(problem, hull, ranges.lowest, ranges.highest), guess, deadline
-        )
-        if relaxed is None:
-            return None
-        found.bound_from(relaxed)
+        # An outer search comes back with the same deadline, after a small change.
+        again = guess is not None and deadline == self._deadline
+        if guess is not None and again and self._frozen:
+            found.offer(guess.x[terms.output], guess)  # losses settle only if the choices stay as they are
+        if found.best is None:
+            self._search(found, guess, again=again)
+        answer = found.answer()
+        self._deadline = deadline
+        if answer is not None and self._earlier is not None:
+            self._earlier.append(answer.x)
+        return answer
+
+    def _search(self, found: Incumbent, guess: Point | None, *, again: bool) -> None:
+        terms = self._terms
+        relaxed = self._relax(found, found.ranges, guess)
+        if relaxed is not None:
+            found.bound_from(relaxed)
+            relaxed = self._choose_sides(found, relaxed)
+        found.resume(self._earlier or [])
         if guess is not None:
             found.offer(guess.x[terms.output], relaxed)
-        found.offer(relaxed.x[terms.output], relaxed)
+        if relaxed is None:
+            return
+        if found.best is None or time.monotonic() < found.deadline:
+            found.offer(relaxed.x[terms.output], relaxed)
         found.polish()
-        if found.best:
+        if found.best is not None and found.gap > self._gap / 10:
             found.bound_from(found.best)
-        if found.gap > self._gap:
-            effort = Effort(found.scale * self._gap / terms.output.size, 4, found.scale * self._gap / 4, 200)
-            free = np.ones(terms.output.shape, bool)
-            if proposal := self._piecewise.solve(
-                problem, ranges, found.best or relaxed, free, effort, deadline
-            ):
-                found.offer(proposal.output, relaxed)
-                found.polish()
-        return found.answer()
+        if found.gap <= self._gap:
+            return
+        improvement = Improvement(terms, self._piecewise, found, relaxed, self._gap)
+        moving, partial = found.problem.p[terms.nlp.parameters["valve.window"][:, 0]]
+        # What a MW of real shortage or surplus costs makes gaps that no search can close.
+        unbalanced = any(relaxed.x[slack].max() > IMBALANCE for slack in terms.slacks)
+        if again or partial or (moving and unbalanced):
+            improvement.briefly()
+        else:
+            improvement.thoroughly()
+
+    def _relax(self, found: Incumbent, ranges: Ranges, guess: Point | None) -> Answer | None:
+        hull = self._terms.curves.hull(ranges.lowest, ranges.highest)
+        problem = self._terms.posed(found.problem, hull, ranges.lowest, ranges.highest)
+        return self._continuous.solve(problem, guess, found.deadline)
+
+    def _choose_sides(self, found: Incumbent, relaxed: Answer) -> Answer:
+        """A zone wider than a step's ramp is a wall: one choice of side holds for the whole window.
+
+        Rounding such a choice could strand a large unit all day, so relax both sides and take the cheaper.
+        """
+        ranges, passed_over, kept = found.ranges, np.inf, -np.inf
+        halfway = (time.monotonic() + found.deadline) / 2
+        for _ in range(WALLS):
+            sides = ranges.split_at_wall(relaxed.x[self._terms.output])
+            if not sides or time.monotonic() > halfway:
+                break
+            options = []
+            for side in sides:
+                answer = self._relax(found, side, relaxed)
+                if answer is not None and answer.converged:
+                    options.append((self._bounds.at(found.problem, side, answer).value, side, answer))
+                else:
+                    passed_over = -np.inf
+            if not options:
+                break
+            (kept, ranges, relaxed), *others = sorted(options, key=lambda option: option[2].objective)
+            passed_over = min([passed_over, *(bound for bound, _, _ in others)])
+        found.raise_bound(min(kept, passed_over))
+        return relaxed

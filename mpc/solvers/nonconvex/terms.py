@@ -12,6 +12,7 @@ import casadi as ca
 import numpy as np
 from scipy import sparse
 
+from mpc.solvers.check import FEASIBILITY
 from mpc.solvers.derivatives import Matrix
 from mpc.solvers.nlp import Call, Expr, Nlp, Point, Problem
 from mpc.solvers.nonconvex.curves import LINES, Curves
@@ -88,11 +89,21 @@ class Terms:
         x[self.bend] = 0
         return x
 
-    def objective(self, problem: Problem, x: Array) -> float:
-        """With the true valve cost. `problem` is as it came, with no lines."""
+    def _true(self, problem: Problem, x: Array) -> list[Array]:
         probes = np.zeros(len(self._probes))
         probes[: self.output.size] = self.curves.valve(x[self.output]).ravel()
-        return float(self._first_order(self.unbent(x), np.zeros(self.nlp.rows), problem.p, probes)[0][0])
+        return self._first_order(self.unbent(x), np.zeros(self.nlp.rows), problem.p, probes)
+
+    def objective(self, problem: Problem, x: Array) -> float:
+        """With the true valve cost. Here and below, `problem` is as it came, with no lines."""
+        return float(self._true(problem, x)[0][0])
+
+    def feasible(self, problem: Problem, x: Array) -> bool:
+        """Zones aside."""
+        values = np.concatenate([x, self._true(problem, x)[1]])
+        lower, upper = np.concatenate([problem.lbx, problem.lbg]), np.concatenate([problem.ubx, problem.ubg])
+        room = FEASIBILITY * np.maximum(1, np.abs(values) / 1000)
+        return bool(((values >= lower - room) & (values <= upper + room)).all())
 
     def lagrangian(self, problem: Problem, point: Point) -> Lagrangian:
         limit = np.where(point.multipliers > 0, problem.ubg, problem.lbg)

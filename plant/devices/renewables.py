@@ -1,5 +1,6 @@
 """Renewable plant, and the daily obligation to use it."""
 
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from disturbances.realisation import Channel
 from plant.case import Case
 from plant.device import Device, Meter, Signal, State, Step
+from plant.errors import InputWarning
 from plant.parts.renewables import Renewables
 
 # MWh by which a day may fall short of its obligation without counting as missed: solver noise.
@@ -18,6 +20,14 @@ class RenewablesDevice(Device):
         self.plants = plants
         available = np.array([case.series.numbers(column, 0) for column in plants.columns])
         self._available = np.minimum(available, plants.capacity_mw[:, None])
+        peaks = available.max(axis=1)
+        for k in np.flatnonzero(peaks > 1.01 * plants.capacity_mw):  # less is rounding
+            warnings.warn(
+                f"{case.series.origin}: {plants.columns[k]} reaches {peaks[k]:g} MW, and is cut to the capacity "
+                f"of {plants.names[k]}, {plants.capacity_mw[k]:g} MW. Check that both are in MW.",
+                InputWarning,
+                stacklevel=2,
+            )
 
     def signals(self) -> Sequence[Signal]:
         plants = self.plants

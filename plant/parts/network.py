@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -43,6 +43,16 @@ class Network:
                 f"{self.origin}: no branch joins bus {self.buses[int(island.argmax())]} to bus "
                 f"{self.buses[0]}. Islands are not supported: connect the bus or remove it."
             )
+        try:
+            self.flows(np.zeros(len(self.buses)))
+        except RuntimeError:  # how SciPy reports a singular matrix
+            raise InputError(
+                f"{self.origin}: negative reactances cancel the others, so the flows are undefined. Change one."
+            ) from None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A factorisation cannot be sent to another process, which makes its own."""
+        return {name: value for name, value in vars(self).items() if name != "_factors"}
 
     @cached_property
     def incidence(self) -> "sparse.csr_array[np.float64]":
@@ -54,16 +64,19 @@ class Network:
         return sparse.csr_array((np.repeat([1.0, -1.0], count), entries), shape=(count, len(self.buses)))
 
     @cached_property
-    def _transfer(self) -> Array:
-        """Flow on each branch per MW sent from each bus to the first."""
-        incidence = self.incidence.toarray()[:, 1:]
-        weighted = self.susceptance[:, None] * incidence
-        return np.asarray(np.linalg.solve(incidence.T @ weighted, weighted.T).T, dtype=float)
+    def _factors(self) -> Any:
+        """Of the susceptance matrix without the first bus, whose angle is 0."""
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
+        matrix = self.incidence.T @ sparse.diags_array(self.susceptance) @ self.incidence
+        return splu(sparse.csc_array(matrix)[1:, 1:])
 
     def flows(self, injection: Array) -> Array:
         """Branch flows in MW. What the injections leave unbalanced is drawn as demand is."""
         balanced = injection - self.load_share * injection.sum() - self.incidence.T @ self.shift_mw
-        return np.asarray(self._transfer @ balanced[1:] + self.shift_mw, dtype=float)
+        angles = np.concatenate([[0.0], self._factors.solve(balanced[1:])])
+        return np.asarray(self.susceptance * (self.incidence @ angles) + self.shift_mw, dtype=float)
 
 
 def read_network(buses: Table, branches: Table) -> Network:
@@ -77,13 +90,17 @@ def read_network(buses: Table, branches: Table) -> Network:
     if (reactance == 0).any():
         row = int(np.argmax(reactance == 0))
         raise branches.error(row, "reactance_pu", "A reactance of 0 has no DC flow. Give a small value.")
+    from_bus, to_bus = (locate(branches, end, names) for end in ("from_bus", "to_bus"))
+    if (from_bus == to_bus).any():
+        row = int(np.argmax(from_bus == to_bus))
+        raise branches.error(row, "to_bus", "The branch starts and ends at the same bus. Correct one end.")
     return Network(
         branches.origin,
         names,
         share / share.sum(),
         branches.names(),
-        locate(branches, "from_bus", names),
-        locate(branches, "to_bus", names),
+        from_bus,
+        to_bus,
         1 / reactance,
         branches.numbers("limit_mw", np.inf, above=0, infinite=True),
         np.zeros(len(branches)),

@@ -22,10 +22,14 @@ class Renewables:
 def read_renewables(table: Table, node: Indices) -> Renewables:
     table.warn_misspelt(["name", "kind", "capacity_mw", "tariff"])
     names = table.names()
+    columns = tuple(f"available_{name.lower()}" for name in names)
+    for row, column in enumerate(columns):
+        if columns.index(column) != row:
+            raise table.error(row, "name", f"An earlier plant also reads the series {column}. Rename one.")
     return Renewables(
         names,
         tuple(kind.lower() for kind in table.texts("kind", "renewable")),
-        tuple(f"available_{name.lower()}" for name in names),
+        columns,
         table.numbers("capacity_mw", np.inf, above=0),
         table.numbers("tariff", 0),
         np.ones(len(names)),

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 
+import casadi as ca
 import numpy as np
 import pandas as pd
 
@@ -13,13 +15,22 @@ from experiments.result import Out, Result, open_folder
 from experiments.runner import run_plan
 from experiments.scenario.loading import Scenario, ScenarioLike, load_scenario
 from experiments.studies import wording
+from mpc.horizon import Horizon
+from mpc.layout import flatten
 from mpc.model import Aim, Model
+from mpc.window import Window
 from plant.errors import InputError, suggest
 
-MAXIMISED = ("renewable_mwh", "revenue")
+MAXIMISED = ("renewable_mwh", "revenue")  # as is any total that the objective rewards
 METHODS = ("epsilon", "weights")
 MAX_POINTS = 1000
 SLACK = 1e-7  # relative room left at an optimum, so that holding it there stays feasible
+SAME = 1e-6  # relative difference below which two values of an objective are one
+TIE_BREAK = 1e-5  # the other objective's weight at an end, with both scaled to the front's extent
+SCALES = (1.0, 1e-3, 1e-6)  # of the objectives, beside the prices of shortages and overloads
+NO_PENALTY = 0.1  # what solver noise in the slacks may cost
+
+Point = dict[str, float]
 
 
 class Front:
@@ -27,32 +38,53 @@ class Front:
 
     def __init__(self, scenario: Scenario, first: str, second: str) -> None:
         self._model, self._solver = scenario.model, scenario.settings.solver
-        self.first, self.second = first, second
-        self.sign = {name: -1.0 if name in MAXIMISED else 1.0 for name in (first, second)}
-        self._measures = {name: self._model.measure(name) for name in (first, second, "penalties")}
-        self._within: dict[str, tuple[float, float]] = {}
-        alone = [self.solve({name: 1.0}) for name in (first, second)]
-        # Otherwise a point could buy its way past a steep end of the front by shedding load.
-        self._within = {"penalties": (-math.inf, max(point["penalties"] for point in alone) + 1e-3)}
-        # Among the optima of one objective, take the best for the other.
-        self.ends = (
-            self.solve({second: 1.0}, first, self.score(alone[0], first)),
-            self.solve({first: 1.0}, second, self.score(alone[1], second)),
-        )
+        self.first, self.second = names = first, second
+        self._measures = {name: self._model.measure(name) for name in (*names, "penalties")}
+        self.sign = {name: _sign(self._model, name) for name in names}
+        linear = _linearity(self._model, names)
+        self.ends = {name: self.solve({name: 1.0}) for name in names}
+        # A linear objective has many optima, so its end comes first and sets the scale for the other.
+        for name, other in sorted([names, names[::-1]], key=lambda pair: not linear[pair[0]]):
+            if self.conflicts(other):
+                best = self._break_tie(name, other, linear=linear[name])
+                self.ends[name] = min(self.ends[name], best, key=lambda point: self.score(point, other))
 
-    def score(self, point: Mapping[str, float], name: str) -> float:
+    def _break_tie(self, name: str, other: str, *, linear: bool) -> Point:
+        """Among the optima of one objective, the best for the other."""
+        if linear:
+            return self.solve({other: 1.0}, name, self.score(self.ends[name], name))
+        # A curved objective is flat at its optimum. Held there, the point would drift by the root of the slack.
+        return self.solve({name: 1.0, other: TIE_BREAK * self.span(name) / self.span(other)})
+
+    def score(self, point: Point, name: str) -> float:
         return self.sign[name] * point[name]
 
     def span(self, name: str) -> float:
-        return abs(self.ends[0][name] - self.ends[1][name])
+        return abs(self.ends[self.first][name] - self.ends[self.second][name])
 
-    def solve(
-        self, weights: Mapping[str, float], held: str | None = None, worst: float = 0.0
-    ) -> dict[str, float]:
-        within = dict(self._within)
+    def conflicts(self, name: str) -> bool:
+        """Whether this objective loses anything at the other's end."""
+        return self.span(name) > SAME * max(abs(self.ends[name][name]), 1)
+
+    def solve(self, weights: Mapping[str, float], held: str | None = None, worst: float = 0.0) -> Point:
+        within = {}
         if held is not None:
             worst += SLACK * max(abs(worst), 1)
             within[held] = (-math.inf, worst) if self.sign[held] > 0 else (-worst, math.inf)
+        # Where the front is steeper than the slack prices, a point would buy its way along it by shedding
+        # load. Scaling the objectives down prevents that; a limit on the slacks would leave no interior.
+        for scale in SCALES:
+            point = self._plan({name: scale * weight for name, weight in weights.items()}, within)
+            if point["penalties"] <= NO_PENALTY or point["penalties"] <= self._unavoidable:
+                break
+        return point
+
+    @cached_property
+    def _unavoidable(self) -> float:
+        """What shortages and overloads cost in a plan that cares for little else."""
+        return self._plan({self.first: SCALES[1]}, {})["penalties"] * (1 + SAME) + NO_PENALTY
+
+    def _plan(self, weights: Mapping[str, float], within: Mapping[str, tuple[float, float]]) -> Point:
         aim = Aim({name: weight * self.sign[name] for name, weight in weights.items()}, within)
         model = Model(self._model.case, self._model.blocks, self._model.weights, aim)
         outcome = run_plan(model, self._solver)
@@ -62,13 +94,44 @@ class Front:
         figures = {name: value for name, value in outcome.figures.items() if name != "solver"}
         return point | figures | {"solver_failures": outcome.figures["solver"]["failures"]}
 
-    def between(self, share: float, method: str) -> dict[str, float]:
+    def at(self, share: float, method: str) -> Point:
         """`share` runs from the first objective's end of the front, at 0, to the second's."""
+        first, second = self.first, self.second
+        if not self.conflicts(second):
+            return self.ends[first]
+        if share == 1 or not self.conflicts(first):
+            return self.ends[second]
+        if share == 0:
+            return self.ends[first]
         if method == "epsilon":
-            worst = self.score(self.ends[0], self.second) - share * self.span(self.second)
-            return self.solve({self.first: 1.0}, self.second, worst)
-        scale = self.span(self.first) / self.span(self.second) if self.span(self.second) else 1.0
-        return self.solve({self.first: 1 - share, self.second: share * scale})
+            worst = self.score(self.ends[first], second) - share * self.span(second)
+            return self.solve({first: 1.0}, second, worst)
+        return self.solve({first: 1 - share, second: share * self.span(first) / self.span(second)})
+
+
+def _sign(model: Model, name: str) -> float:
+    rewarded = any(meter.total == name and meter.price < 0 for meter in model.meters.values())
+    return -1.0 if rewarded or name in MAXIMISED else 1.0
+
+
+def _linearity(model: Model, names: Sequence[str]) -> dict[str, bool]:
+    """Whether each objective is linear in a plan's decisions. One that no decision reaches is refused."""
+    window = Window(model, Horizon.whole(model.timeline))
+    for block in model.blocks:
+        block.build(window)
+    decisions = flatten([window.x.vector(), *window.held.values()])
+    totals = {
+        name: sum((window.total(key) for key in model.measure(name)), ca.MX(0))
+        for name in ("cost", *(meter.total for meter in model.meters.values() if meter.total))
+    }
+    decided = [name for name, total in totals.items() if ca.depends_on(total, decisions)]
+    for name in names:
+        if name not in decided:
+            raise InputError(
+                f"No decision of a plan changes '{name}' in this model, so it cannot be an objective. "
+                f"Choose from: {', '.join(decided)}."
+            )
+    return {name: bool(ca.is_linear(totals[name], decisions)) for name in names}
 
 
 def pareto(
@@ -90,20 +153,19 @@ def pareto(
     first, second = _objectives(scenario, objectives)
     if method not in METHODS:
         raise InputError(f"There is no method '{method}'. {suggest(method, METHODS)}")
-    if not 2 <= points <= MAX_POINTS:
+    if not isinstance(points, int | np.integer) or not 2 <= points <= MAX_POINTS:
         raise InputError(f"A front needs from 2 to {MAX_POINTS:,} points.")
     for name, limit in limits.items():
-        if name not in (first, second) or not isinstance(limit, int | float):
+        if name not in (first, second) or not isinstance(limit, int | float) or math.isnan(limit):
             raise InputError(f"A limit is a number for {first} or {second}; '{name}' = {limit!r} is not.")
     folder = open_folder(out, "pareto", "front.csv")
 
     with progress("Tracing the front", points) as advance:
         front = Front(scenario, first, second)
-        rows = [front.ends[0]]
-        for share in np.linspace(0, 1, points)[1:-1].tolist():
+        rows = []
+        for share in np.linspace(0, 1, points).tolist():
+            rows.append(front.at(share, method))
             advance(1)
-            rows.append(front.between(share, method))
-        rows.append(front.ends[1])
     table = pd.DataFrame(rows).drop(columns="penalties").rename_axis("point").reset_index()
     chosen = _compromise(table, front.sign, limits)
     table.insert(3, "compromise", table.index == chosen)
@@ -116,7 +178,7 @@ def pareto(
         scenario.toml(),
         f"deedmpc pareto scenario.toml --objectives {first},{second} --method {method} --points {points}"
         + "".join(f" --limit {name}={limit}" for name, limit in limits.items()),
-        [*scenario.case.notes, *_notes(table)],
+        [*scenario.case.notes, *_notes(table, front)],
     )
     facts = {"objectives": [first, second], "method": method, "limits": limits, "compromise": chosen}
     result = Result._of(
@@ -164,9 +226,13 @@ def _finding(table: pd.DataFrame, first: str, second: str, chosen: int | None) -
     return finding + f"The best compromise is point {chosen}, at {best[0]} and {best[1]}."
 
 
-def _notes(table: pd.DataFrame) -> Iterator[str]:
+def _notes(table: pd.DataFrame, front: Front) -> Iterator[str]:
+    if not (front.conflicts(front.first) and front.conflicts(front.second)):
+        yield "These objectives do not conflict: one plan is best for both, and every point is that plan."
     if (table["unserved_mwh"] > 1e-3).any():
         yield f"Up to {format_number(table['unserved_mwh'].max())} MWh is unserved on this front."
+    if "overload_mwh" in table and (table["overload_mwh"] > 1e-3).any():
+        yield f"Lines are overloaded by up to {format_number(table['overload_mwh'].max())} MWh on this front."
     if table["solver_failures"].any():
         points = table.index[table["solver_failures"] > 0].tolist()
         yield f"Points {points} are feasible, but their solves did not converge."

@@ -30,23 +30,31 @@ class Ties(TiesDevice, Block):
 
 
 class InTurn:
-    """Every hub first solves alone. Then each in turn may raise, never lower, the earlier hubs' units."""
+    """Every hub first solves alone. Then each in turn may raise, never lower, the earlier hubs' units.
+
+    It may also take what they would dump. In a closed loop that is common: a hub that exported in the last
+    step cannot ramp down to its own load at once.
+    """
 
     def __init__(self, order: tuple[int, ...], nlp: Nlp, inner: Solver, settings: SolverSettings) -> None:
         self._order, self._nlp, self._inner = order, nlp, inner
 
     def solve(self, problem: Problem, guess: Point | None, deadline: float) -> Answer | None:
         nlp = self._nlp
-        imports, is_output = nlp.variables["import"], np.isin(np.arange(nlp.size), nlp.variables["output"])
+        imports = nlp.variables["import"]
+        is_output, is_surplus = (
+            np.isin(np.arange(nlp.size), nlp.variables[k]) for k in ("output", "surplus")
+        )
         answer = self._inner.solve(problem.fixing(imports, 0.0), guess, deadline)
         if answer is None:
             return None
         for turn, hub in enumerate(self._order[1:], start=1):
-            raisable = is_output & np.isin(nlp.node, self._order[:turn])
-            settled = (nlp.node >= 0) & (nlp.node != hub) & ~raisable
+            earlier = np.isin(nlp.node, self._order[:turn])
+            raisable, dumped = earlier & is_output, earlier & is_surplus
+            settled = (nlp.node >= 0) & (nlp.node != hub) & ~raisable & ~dumped
             settled[imports[list(self._order[turn + 1 :])]] = True
             stage = problem.fixing(settled, answer.x[settled])
-            stage.lbx[raisable] = answer.x[raisable]
+            stage.lbx[raisable], stage.ubx[dumped] = answer.x[raisable], answer.x[dumped]
             # The previous turn's answer is feasible here too, so it stands unless this one is better.
             found = self._inner.solve(stage, answer, deadline)
             if found is None:

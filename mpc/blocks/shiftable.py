@@ -77,44 +77,60 @@ class ShiftableLoads(ShiftableDevice, Block):
     def _power_shiftable(self, window: Window, shifter: PowerShifter, occurrences: Periods) -> Expr:
         load, name = shifter.load, shifter.load.name
         limits = partial(self._cheapest_draws, window, shifter, occurrences)
-        steps = window.parameter(f"cheapest.{name}", 3, window.steps, limits)
-        lower, upper, cheapest = ca.vertsplit(steps)
+        steps = window.parameter(f"cheapest.{name}", 4, window.steps, limits)
+        lower, upper, cheapest, mixed = ca.vertsplit(steps)
         nodes = np.array([load.hub])
         draw = window.variable(f"draw.{name}", 1, lower, upper, nodes=nodes)
         # An occurrence that outlasts the window gets the cheapest schedule's share, so the rest always fits.
         energy = occurrences.total(cheapest)
         window.constrain(f"energy.{name}", occurrences.total(draw), energy, energy, per=occurrences)
         if load.can_switch_off:
-            on = window.variable(f"on.{name}", 1, 0, upper > 0, integer=True, nodes=nodes)
+            on = window.variable(f"on.{name}", 1, lower > 0, upper > 0, integer=True, nodes=nodes)
             running = ca.vertcat(draw - load.p_min.max() * on, load.p_max.max() * on - draw)
             window.constrain(f"running.{name}", running, lower=0)
             price = window.series("hub_price")[load.hub, :]
-            cap = occurrences.total(price * cheapest) + BILL_SLACK
+            # Where the bounds already fix the bill, a cap would only repeat the energy row, and trouble solvers.
+            cap = ca.if_else(
+                occurrences.total(mixed), occurrences.total(price * cheapest) + BILL_SLACK, np.inf
+            )
             window.constrain(f"bill.{name}", occurrences.total(price * draw), upper=cap, per=occurrences)
         return draw
 
     def _cheapest_draws(
         self, window: Window, shifter: PowerShifter, occurrences: Periods, now: Situation
     ) -> Array:
-        """For each step: bounds that every cheapest schedule keeps, and one such schedule."""
-        draws = np.zeros((3, len(now.series)))
+        """For each step: bounds that every cheapest schedule keeps, one such schedule, and whether the
+        bounds leave a choice between different prices."""
+        draws = np.zeros((4, len(now.series)))
         for occurrence in occurrences.visible(now.start):
             steps = shifter.occurrences.left(occurrence, now.start)
             prices = self._prices(window, now, shifter.load.hub, steps)
             order = np.argsort(prices, kind="stable")
             steps, prices = steps[order], prices[order]
             owed = shifter.load.energy_mwh - now.state[shifter.key][occurrence]
-            schedules = shifter.schedules(steps, owed)
-            best = schedules[int(np.argmin(np.array(schedules) @ prices))]
+            schedules = np.array(shifter.schedules(steps, owed))
+            bills = schedules @ prices
+            cheapest = schedules[bills <= bills.min() + TIE * abs(bills.min())]
             least, most = shifter.p_min[steps], shifter.p_max[steps]
-            if shifter.load.can_switch_off:
-                lower, upper = 0 * least, most
-            else:
-                # Only steps at the price of the last MWh are free; the others are full or at their least.
-                last = prices[best > least + TIE].max(initial=-np.inf)
-                tied = np.abs(prices - last) <= TIE * np.abs(prices)
-                tied &= (best < most - TIE)[tied].any()
-                lower, upper = np.where(tied, least, best), np.where(tied, most, best)
+            bounds = _switched_bounds if shifter.load.can_switch_off else _running_bounds
+            each = np.array([bounds(draw, prices, least, most) for draw in cheapest])
+            lower, upper = each[:, 0].min(axis=0), each[:, 1].max(axis=0)
+            mixed = np.full(len(steps), len(set(prices[lower < upper])) > 1)
             inside = steps < now.start + len(now.series)
-            draws[:, steps[inside] - now.start] = np.array([lower, upper, best])[:, inside]
+            draws[:, steps[inside] - now.start] = np.array([lower, upper, cheapest[0], mixed])[:, inside]
         return draws
+
+
+def _running_bounds(best: Array, prices: Array, least: Array, most: Array) -> tuple[Array, Array]:
+    """Only steps at the price of the last MWh are free; the others are full or at their least."""
+    last = prices[best > least + TIE].max(initial=-np.inf)
+    tied = np.abs(prices - last) <= TIE * np.abs(prices)
+    tied &= (best < most - TIE)[tied].any()
+    return np.where(tied, least, best), np.where(tied, most, best)
+
+
+def _switched_bounds(best: Array, prices: Array, least: Array, most: Array) -> tuple[Array, Array]:
+    """Among schedules that run for as many steps as `best`, equally priced steps may also swap their draws."""
+    lower, upper = _running_bounds(best, prices, np.minimum(least, best), most)
+    alike = np.abs(prices[:, None] - prices) <= TIE * np.abs(prices)
+    return np.where(alike, lower, np.inf).min(axis=1), np.where(alike, upper, 0).max(axis=1)

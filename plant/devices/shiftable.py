@@ -14,6 +14,8 @@ from plant.parts.loads import PowerShiftable, ShiftableLoad, TimeShiftable
 from plant.settings import PlantSettings
 from plant.timeline import Timeline
 
+SLACK_MW = 5e-5  # what a solver's rounding may leave over
+
 
 class Occurrences:
     """The steps of each occurrence of a load's window.
@@ -45,6 +47,16 @@ def fill_in_order(least: Array, most: Array, total: float) -> Array:
     return least + np.diff(extra, prepend=0)
 
 
+def _switched_draw(wanted: float, owed: float, least: float, most: float, later: int) -> float:
+    """Off or within limits, and leaving a rest that some whole number of the later steps can draw."""
+    count = np.arange(later + 1)
+    low, high = owed - count * most, owed - count * least
+    running = np.clip(np.clip(wanted, low, high), least, most)
+    draws = np.array([np.zeros(later + 1), running])
+    miss = np.maximum(np.maximum(low - draws, draws - high), SLACK_MW)
+    return float(draws.flat[np.lexsort((np.abs(draws - wanted).ravel(), miss.ravel()))[0]])
+
+
 class PowerShifter:
     def __init__(self, load: PowerShiftable, timeline: Timeline) -> None:
         self.load, self.key = load, f"drawn.{load.name}"
@@ -58,22 +70,23 @@ class PowerShifter:
 
     def schedules(self, steps: Indices, energy_mwh: float) -> list[Array]:
         """Draws that favour the earlier of the given steps: one for each number of steps it could run."""
-        least, most, total = self.p_min[steps], self.p_max[steps], energy_mwh / self._hours
+        least, most, total = self.p_min[steps], self.p_max[steps], max(energy_mwh, 0) / self._hours
         if not self.load.can_switch_off:
             return [fill_in_order(least, most, total)]
         runs = [np.arange(len(steps)) < count for count in range(len(steps) + 1)]
-        fits = [fill_in_order(least * on, most * on, total) for on in runs if least @ on <= total + 1e-4]
-        return [draw for draw in fits if draw.sum() >= fits[-1].sum() - 1e-4]
+        fits = [fill_in_order(least * on, most * on, total) for on in runs if least @ on <= total + SLACK_MW]
+        return [draw for draw in fits if draw.sum() >= fits[-1].sum() - SLACK_MW]
 
     def draw(self, step: Step, wanted: float) -> tuple[float, float]:
         """The draw nearest the order that lets the load finish in time, and the energy owed after it."""
         now, drawn = step.index, step.state[self.key]
         later, occurrence = self.occurrences.after(now), self.occurrences.label[now]
         owed = (self.load.energy_mwh - drawn[occurrence]) / step.hours
-        kept_back = 0 if self.load.can_switch_off else self.p_min[later].sum()
-        draw = min(max(wanted, owed - self.p_max[later].sum()), owed - kept_back)
-        off = self.load.can_switch_off and (draw < self.p_min[now] / 2 or owed < self.p_min[now] - 1e-4)
-        draw = 0.0 if off else min(max(draw, self.p_min[now]), self.p_max[now])
+        if self.load.can_switch_off:
+            draw = _switched_draw(wanted, owed, self.p_min[now], self.p_max[now], len(later))
+        else:
+            draw = min(max(wanted, owed - self.p_max[later].sum()), owed - self.p_min[later].sum())
+            draw = min(max(draw, self.p_min[now]), self.p_max[now])
         drawn[occurrence] += draw * step.hours
         return draw, max(owed - draw, 0) * step.hours
 

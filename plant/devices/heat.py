@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from disturbances.realisation import Channel
-from plant.arrays import TOLERANCE
+from plant.arrays import TOLERANCE, Array
 from plant.case import Case
 from plant.device import Device, Meter, Signal, Step
 from plant.parts.hubs import Chp, Hubs
@@ -40,12 +40,15 @@ class HeatDevice(Device):
         demand = step.series("heat")
         heat = step.order("heat", np.zeros(len(self.chp))).copy()
         planned = step.order("heat_shortfall", np.zeros(len(demand)))
-        for index, unit in enumerate(self.chp):
+        open_to = np.array([step.output, step.lowest, step.highest])
+        # The second pass lets a unit cover for a later one of its hub that could not follow its order.
+        for index, unit in [*enumerate(self.chp)] * (1 + (len(self.chp) > len(self.hubs))):
             hub = self.hubs.index(unit.hub)
             shortfall = demand[hub] - self.delivery[hub] @ heat
             # As with power, a shortfall or surplus that the controller chose is left alone.
             need = shortfall - np.clip(shortfall, min(planned[hub], 0), max(planned[hub], 0))
-            heat[index] = _make_heat(step, unit, heat[index] + need / unit.heat_efficiency)
+            wanted = heat[index] + need / unit.heat_efficiency
+            heat[index] = _make_heat(step, unit, wanted, open_to[:, unit.unit])
         shortfalls = demand - self.delivery @ heat
         step.add("heat.*", heat)
         step.add("heat_demand", demand.sum())
@@ -53,13 +56,15 @@ class HeatDevice(Device):
         step.add("heat_surplus", -shortfalls[shortfalls < -10 * TOLERANCE].sum())
 
 
-def _make_heat(step: Step, chp: Chp, wanted: float) -> float:
-    """Come as near to the heat as the region allows, which a derate shrinks in proportion."""
+def _make_heat(step: Step, chp: Chp, wanted: float, powers: Array) -> float:
+    """Come as near to the heat as the region allows, which a derate shrinks in proportion.
+
+    `powers` holds the unit's set-point and the ends of its range, before any heat narrowed it.
+    """
     unit = chp.unit
     size = float(step.series("availability")[unit])
     if size == 0:
         return 0.0
-    powers = step.output[unit] / size, step.lowest[unit] / size, step.highest[unit] / size
-    heat, step.lowest[unit], step.highest[unit] = size * np.array(chp.region.nearest(wanted / size, *powers))
-    step.output[unit] = min(max(step.output[unit], step.lowest[unit]), step.highest[unit])
+    heat, low, high = size * np.array(chp.region.nearest(wanted / size, *(powers / size)))
+    step.output[unit], step.lowest[unit], step.highest[unit] = min(max(powers[0], low), high), low, high
     return float(heat)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -55,7 +56,7 @@ def read_hubs(
             if name in units.names:
                 raise tables["chp"].error(row, "name", "A thermal unit has the same name. Rename one.")
             chp.append(Chp(name, len(units) + row, int(hub), float(chp_heat[hub]), regions[row]))
-        units += plants
+        units += _within_regions(plants, regions, tables["chp"])
     for hub, name in enumerate(names):
         column = f"heat_hub{name}"
         if series.has(column) and series.numbers(column).any() and all(unit.hub != hub for unit in chp):
@@ -86,6 +87,9 @@ def _regions(table: Table, plants: Generators) -> list[Region]:
         rows = sorted(np.flatnonzero(unit == index).tolist(), key=lambda row: (len(labels[row]), labels[row]))
         if len(rows) < 3:
             raise InputError(f"{table.origin} has {len(rows)} vertices for {name}. Give at least three.")
+        for before, row in pairwise(rows):
+            if labels[row] and labels[row] == labels[before]:
+                raise table.error(row, "vertex", f"{name} has two vertices '{labels[row]}'. Relabel one.")
         try:
             regions.append(Region.of(corners[rows]))
         except ValueError as fault:
@@ -94,6 +98,20 @@ def _regions(table: Table, plants: Generators) -> list[Region]:
             )
             raise table.error(rows[0], "vertex", problem) from None
     return regions
+
+
+def _within_regions(plants: Generators, regions: list[Region], table: Table) -> Generators:
+    """Limits wider than the region would let a ramp or a derate hold the unit outside it."""
+    bottom, top = np.array([region.power_range for region in regions]).T
+    p_min, p_max = np.maximum(plants.p_min, bottom), np.minimum(plants.p_max, top)
+    for row, start in enumerate(plants.initial_output):
+        span = f"The unit's region spans {bottom[row]:g} to {top[row]:g} MW"
+        if p_min[row] > p_max[row]:
+            field = "p_min" if plants.p_min[row] > top[row] else "p_max"
+            raise table.error(row, field, f"{span}, which this limit rules out. Correct it or the vertices.")
+        if start < p_min[row] or start > p_max[row]:
+            raise table.error(row, "initial_output", f"{span}. Give a value within that, or leave it blank.")
+    return replace(plants, p_min=p_min, p_max=p_max)
 
 
 def _pv(hubs: tuple[str, ...], efficiency: Array, series: Series) -> Renewables | None:

@@ -47,11 +47,14 @@ def read_loads(table: Table, hubs: Sequence[str]) -> tuple[Array, tuple[Shiftabl
         rows = groups.setdefault((hubs[hub[row]], names[row]), {})
         if kind not in KINDS:
             raise table.error(row, "kind", f"'{kind}' is no kind of load. {suggest(kind, KINDS)}")
-        if start[row] % 1 or end[row] % 1:
-            raise table.error(row, "window_start", "Windows start and end on whole hours, 1 to 24.")
+        for field, edge in (("window_start", start[row]), ("window_end", end[row])):
+            if edge % 1:
+                raise table.error(row, field, f"{edge:g} is no whole hour. Enter one from 1 to 24.")
         hours = [hour - 1 for hour in window_hours(int(start[row]), int(end[row]))]
         if any(kinds[other] != kind or set(hours) & set(rows[other]) for other in rows):
-            raise table.error(row, "name", "Rows of one load need one kind, and windows that do not overlap.")
+            raise table.error(
+                row, "name", "Rows of one load need one kind and windows that do not overlap. Rename one."
+            )
         rows[row] = hours
 
     fixed = np.zeros((len(hubs), 24))
@@ -77,11 +80,12 @@ def _opens(inside: Array, rows: dict[int, list[int]]) -> int:
 
 
 def _by_hour(table: Table, column: str, rows: dict[int, list[int]], default: float) -> Array:
-    cells, values = table.numbers(column, default, minimum=0), np.zeros(24)
+    # Most cells of this table are rightly blank, so the reader is not to warn of them.
+    cells, values = table.numbers(column, np.nan, minimum=0), np.zeros(24)
     for row, hours in rows.items():
-        if np.isnan(cells[row]):
-            raise table.error(row, column, "This kind of load needs a value here.")
-        values[hours] = cells[row]
+        values[hours] = default if np.isnan(cells[row]) else cells[row]
+        if np.isnan(values[hours[0]]):
+            raise table.error(row, column, "This kind of load needs a value here. Enter one.")
     return values
 
 
@@ -91,12 +95,15 @@ def _power_shiftable(table: Table, rows: dict[int, list[int]], load: ShiftableLo
     energies = _by_hour(table, "daily_energy_mwh", rows, np.nan)[inside]
     switches = bool(_by_hour(table, "can_switch_off", rows, 0).any() and p_min.any())
     energy = float(energies[0])
-    if (p_min > p_max).any():
-        raise table.error(first, "p_min", "p_min is above p_max. Correct one of them.")
+    for row, hours in rows.items():
+        if p_min[hours[0]] > p_max[hours[0]]:
+            raise table.error(row, "p_min", "p_min is above p_max. Correct one of them.")
     if np.ptp(energies):
         raise table.error(first, "daily_energy_mwh", "Rows of one load share one energy. Repeat it in each.")
     if switches and (np.ptp(p_min[inside]) or np.ptp(p_max[inside])):
-        raise table.error(first, "can_switch_off", "A load that can switch off needs one p_min and p_max.")
+        raise table.error(
+            first, "can_switch_off", "Such a load has one p_min and p_max. Repeat them in each row."
+        )
     running = np.arange(inside.sum() + 1) if switches else np.array([inside.sum()])
     least, most = running * p_min[inside].mean(), running * p_max[inside].mean()
     if not ((least - TOLERANCE <= energy) & (energy <= most + TOLERANCE)).any():
@@ -111,7 +118,11 @@ def _power_shiftable(table: Table, rows: dict[int, list[int]], load: ShiftableLo
 
 def _time_shiftable(table: Table, rows: dict[int, list[int]], load: ShiftableLoad) -> ShiftableLoad:
     first = next(iter(rows))
-    text = table.texts("profile_mw", "")[first]
+    texts = table.texts("profile_mw", "")
+    text = texts[first]
+    for row in rows:
+        if texts[row] != text:
+            raise table.error(row, "profile_mw", "Rows of one load share one profile. Repeat it in each.")
     try:
         profile = np.array([float(part) for part in text.split(";")])
     except ValueError:

@@ -46,6 +46,8 @@ class Region:
     @classmethod
     def of(cls, vertices: Array) -> "Region":
         """From (heat, power) vertices in order round the edge. Raises ValueError unless it is a polygon."""
+        # A repeated vertex, such as a closing one, would hide the turn made there.
+        vertices = vertices[(vertices != np.roll(vertices, 1, axis=0)).any(axis=1)]
         edges = list(zip(vertices, np.roll(vertices, -1, axis=0), strict=True))
         if any(_cross(*a, *b) for a, b in combinations(edges, 2)):
             raise ValueError("its edges cross")
@@ -59,6 +61,11 @@ class Region:
         turns = np.array([_turn(a, b, c) for (a, b), (_, c) in pairwise([*edges, edges[0]])])
         return cls(tuple(pieces), bool((turns >= -1e-9).all() or (turns <= 1e-9).all()))
 
+    @property
+    def power_range(self) -> tuple[float, float]:
+        corners = [power for p in self.pieces for heat in (p.left, p.right) for power in p.powers(heat)]
+        return round(min(corners), 9), round(max(corners), 9)
+
     def nearest(self, heat: float, power: float, lowest: float, highest: float) -> tuple[float, float, float]:
         """The feasible heat nearest to `heat` within the power range, and the power range left there."""
         options = []
@@ -68,7 +75,7 @@ class Region:
                 low, high = (min(max(edge, lowest), highest) for edge in piece.powers(reached))
                 miss = max(abs(reached - heat), 10 * TOLERANCE), max(low - power, power - high, 0)
                 options.append((miss, reached, low, high))
-        # No piece in reach happens only on the way back from a derate: the unit then gives no heat.
+        # A unit whose ramp cannot reach its region gives no heat.
         return min(options)[1:] if options else (0.0, lowest, highest)
 
 

@@ -1,0 +1,69 @@
+"""Runs any controller through our plant, with a stopwatch on its decisions."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from experiments import Scenario
+from mpc import Controller
+from mpc.policies import Policies
+from plant import Observation
+from plant.arrays import Array
+from plant.device import Move
+from plant.simulator import Simulation
+
+AGREEMENT = 0.01  # MW
+
+
+@dataclass(frozen=True, eq=False)
+class Lap:
+    """One closed loop, with a row for each step."""
+
+    moves: Array  # outputs, then any curtailments
+    seconds: Array
+    fallbacks: int = 0  # and failures
+
+
+class Stopwatch(Controller):
+    def __init__(self, controller: Controller) -> None:
+        self._controller = controller
+        self.moves: list[Array] = []
+        self.seconds: list[float] = []
+        self.fallbacks = 0
+
+    def decide(self, observation: Observation) -> Move:
+        began = time.perf_counter()
+        move = self._controller.decide(observation)
+        self.seconds.append(time.perf_counter() - began)
+        self.moves.append(np.concatenate([move[key] for key in ("output", "curtailed") if key in move]))
+        self.fallbacks += self._controller.status != "ok"
+        return move
+
+
+def our_policies(scenario: Scenario) -> Policies:
+    settings = scenario.settings
+    return Policies(scenario.model, settings.controller, settings.solver, settings.plant)
+
+
+def realisation(scenario: Scenario, number: int) -> Array:
+    return scenario.model.realise(scenario.disturbances, scenario.settings.run.seed, number)
+
+
+def drive(scenario: Scenario, controller: Controller, actual: Array) -> Lap:
+    """The plant stops where `actual` does, which may be before the windows meet the end of the run."""
+    controller.start(scenario.case)
+    watch = Stopwatch(controller)
+    Simulation(scenario.model, actual, watch).run()
+    return Lap(np.array(watch.moves), np.array(watch.seconds), watch.fallbacks)
+
+
+def checked_difference(name: str, theirs: Lap, ours: Lap) -> float:
+    """The largest difference in first moves. Times mean nothing unless both solved the same problem."""
+    differences = np.abs(theirs.moves - ours.moves).max(axis=1)
+    if not differences.max() <= AGREEMENT:
+        raise RuntimeError(
+            f"{name} differs from deedmpc by {differences.max():.4f} MW at step {differences.argmax()}; "
+            f"at most {AGREEMENT} MW is allowed."
+        )
+    return float(differences.max())

@@ -33,6 +33,9 @@ class Horizon:
             return int(self.timeline.day_end[start])
         return min(start + self.steps, len(self.timeline))
 
+    def length(self, start: int) -> int:
+        return self.stop(start) - start
+
     def at(self, start: int) -> slice:
         return slice(start, self.stop(start))
 

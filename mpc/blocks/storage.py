@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import casadi as ca
 import numpy as np
 
 from mpc.block import Block, symbolic
@@ -31,7 +30,8 @@ class Storage(StorageDevice, Block):
         window.constrain("storage", rise - symbolic(stores).inflow(charge, discharge) * window.hours, 0, 0)
 
         whole = window.periods(np.zeros(len(window.model.timeline), np.int64))
-        last = window.active - ca.horzcat(window.active, 0)[:, 1:]
+        length = window.horizon.length
+        last = window.calendar(1, window.steps, lambda start: np.eye(1, length(start), length(start) - 1))
         deficit = window.variable("storage_deficit", count, per=whole, nodes=stores.node)
         window.constrain("final_level", level @ last.T + deficit, lower=stores.initial_mwh, per=whole)
 

@@ -45,7 +45,9 @@ class Derivatives:
     def at(self, x: Array, multipliers: Array, p: Array) -> LocalModel:
         f, gradient, g, *nonzeros = (array.copy() for array in self._call(x, x, multipliers, p))
         jacobian, hessian = (
-            sparse.csc_matrix((values, rows, starts), shape=shape)
+            sparse.csc_matrix((values, rows.copy(), starts.copy()), shape=shape)
             for values, (rows, starts, shape) in zip(nonzeros, self._patterns, strict=True)
         )
+        jacobian.eliminate_zeros()  # steps outside a period would otherwise fill the factors
+        hessian.eliminate_zeros()
         return LocalModel(x, float(f[0]), gradient, g, jacobian, hessian)

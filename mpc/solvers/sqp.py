@@ -45,7 +45,10 @@ class Sqp:
             jacobian, hessian = jacobian[:, free], hessian[:, free][free]
         offset = jacobian @ x[free] - model.g
         lower, upper = problem.lbg + offset, problem.ubg + offset
-        moves = np.bincount(jacobian.indices, jacobian.data != 0, len(lower)) > 0
+        entries = np.bincount(jacobian.indices, minlength=len(lower))
+        if entries.max() * (len(free) + len(lower)) >= 2**31:
+            return Point(x * np.nan, multipliers)  # so long a row can crash PIQP's 32-bit ordering
+        moves = entries > 0
         equal = moves & (problem.ubg - problem.lbg <= FIXED)
         unequal = moves & ~equal & (np.isfinite(lower) | np.isfinite(upper))
 

@@ -43,9 +43,9 @@ class LoadControl(LoadControlDevice, Block):
     def _cost_beyond(self, window: Window, events: Periods) -> Expr:
         """What the part of an event past the window will cost, so that no rebound looks free."""
         objective, units = window.model.objective, window.model.case.generators
-        energy = np.average(
-            units.cost_linear + units.cost_quad * (units.p_min + units.p_max), weights=units.p_max
-        )
+        piecewise = [np.mean([slope for slope, _ in lines] or 0) for lines in units.cost_lines]
+        average = units.cost_linear + units.cost_quad * (units.p_min + units.p_max) + piecewise
+        energy = np.average(average, weights=units.p_max)  # what one more MWh costs, roughly
         worth = objective.get("customer_utility", 0) * (self.price - self.willingness)
         worth -= objective.get("fuel_cost", 0) * energy
         cost = (

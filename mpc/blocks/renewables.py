@@ -1,10 +1,14 @@
 """Renewable plant with curtailment, and the daily obligation to use it."""
 
 import casadi as ca
+import numpy as np
 
 from mpc.block import Block
+from mpc.solvers.nlp import Expr
 from mpc.window import Window
 from plant.devices.renewables import ObligationDevice, RenewablesDevice
+
+MARGIN = 0.05  # of the quota still to come, which a closed loop tries to keep in hand
 
 
 class RenewablePlants(RenewablesDevice, Block):
@@ -33,3 +37,28 @@ class Obligation(ObligationDevice, Block):
         missed = window.variable("obligation_missed", 1, 0, 1, per=days, integer=True)
         window.constrain("obligation", planned + waiver * missed, lower=-so_far, per=days)
         window.add_amount("obligation_penalty", self.penalty * share * missed)
+        if window.horizon.moving and window.model.uncertain:
+            self._keep_margin(window, so_far, planned)
+
+    def _keep_margin(self, window: Window, so_far: Expr, planned: Expr) -> None:
+        """Aim above today's quota, since a plan that only just meets it loses the penalty to any error.
+
+        The first window goes without, because it is also the plan of the open loop and of perfect foresight.
+        """
+        days, objective = window.days, window.model.objective
+        quota = self.share * ca.sum1(window.series("demand"))
+        margin = MARGIN * (days.total(quota)[0] - quota[0] * window.hours)
+        at_best = so_far[0] + days.total(ca.sum1(window.series("available")) - quota)[0]
+        wanted = window.calendar(1, days.count, lambda start: np.array([[float(start > 0)]]))
+        wanted *= at_best > -2 * margin  # otherwise the day is lost
+        lack = window.variable("obligation_lack", per=days)
+        window.constrain(
+            "obligation_margin", planned + lack, ca.if_else(wanted, margin - so_far, -np.inf), per=days
+        )
+        # A MWh is worth its part of the penalty, but never enough to pay for a surplus or an overload.
+        daily = (
+            24 * self.share * window.model.forecast[:, window.model.signal_index["demand"]].sum(axis=1).mean()
+        )
+        slacks = [objective[key] for key in ("surplus", "overload", "reserve_shortfall") if key in objective]
+        worth = objective.get("obligation_penalty", 0) * self.penalty / max(daily, 1)
+        window.guide(min([worth, *(price / 10 for price in slacks)]) * ca.sum2(lack))

@@ -116,8 +116,12 @@ class ShiftableLoads(ShiftableDevice, Block):
             each = np.array([bounds(draw, prices, least, most) for draw in cheapest])
             lower, upper = each[:, 0].min(axis=0), each[:, 1].max(axis=0)
             mixed = np.full(len(steps), len(set(prices[lower < upper])) > 1)
+            best, room = cheapest[0], upper - lower
+            if room.any() and not shifter.load.can_switch_off:
+                # Spread over tied steps, or a short horizon would be made to draw all of it at once.
+                best = lower + room * (best - lower).sum() / room.sum()
             inside = steps < now.start + len(now.series)
-            draws[:, steps[inside] - now.start] = np.array([lower, upper, cheapest[0], mixed])[:, inside]
+            draws[:, steps[inside] - now.start] = np.array([lower, upper, best, mixed])[:, inside]
         return draws
 
 

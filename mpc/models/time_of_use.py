@@ -12,13 +12,17 @@ from mpc.horizon import Horizon
 from mpc.model import Model
 from mpc.models.day_ahead import each_day, metered
 from mpc.models.setup import Setup
-from mpc.planner import Planner
+from mpc.planner import Planner, SolverError
 from plant.arrays import Array, Indices
 from plant.errors import InputError
 from plant.series import Series
 
 MAX_ROUNDS = 8
 NIGHT_HOURS = (1, 2, 23, 24)
+
+
+class NoScheduleError(InputError):
+    """The customers' loads do not fit under the utility's forecast."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,10 +58,16 @@ def tou_deed(setup: Setup) -> Model:
 
 def _base_price(series: Series) -> Array:
     """Per MWh."""
-    price = series.numbers("price")
-    if (price <= 0).any():
-        raise InputError(f"{series.origin}, step {int(price.argmin())}: elasticity needs a price above 0.")
-    return price
+    return _positive(series.numbers("price"), series, "price")
+
+
+def _positive(values: Array, series: Series, field: str) -> Array:
+    if (values <= 0).any():
+        raise InputError(
+            f"{series.origin}, step {series.rows[values.argmin()]}, field '{field}': "
+            "elasticities relate shares of price and of demand. Enter more than 0."
+        )
+    return values
 
 
 def _elasticities(day: Setup, hours: Indices, periods: list[str]) -> Array:
@@ -80,10 +90,7 @@ def _negotiate(day: Setup) -> Tariff:
     common = day.assemble()
     baseline = common.forecast[:, common.signal_index["demand"]].sum(axis=1)
     hourly = np.bincount(hour, baseline) / np.bincount(hour)
-    if (hourly <= 0).any():
-        raise InputError(
-            f"{case.series.origin}, field 'demand': elasticity needs demand above 0 in every hour."
-        )
+    _positive(hourly[hour], case.series, "demand")
 
     rounds, history = [], []
     load: Array | None = None
@@ -94,7 +101,8 @@ def _negotiate(day: Setup) -> Tariff:
             model, Horizon.whole(case.timeline), day.solver.model_copy(update={"method": "ipopt"})
         )
         figures, answer = metered(planner, model.forecast, "the utility's tariff")
-        change = answer.x[planner.program.nlp.variables["price_change"][:, 0]]
+        # Prices at the band's edge tie. Unrounded, the solver's noise would pick the customers' schedule.
+        change = answer.x[planner.program.nlp.variables["price_change"][:, 0]].round(6)
         price, expected = base_price[first] * (1 + change), matrix @ change
         forecast = hourly * (1 + expected)
         previous = load
@@ -146,13 +154,18 @@ def _schedule(day: Setup, hours: Indices, price: Array, cap: Array) -> Array:
     milp.add_columns(np.outer(power, price).ravel(), 0, allowed.ravel(), integer=True)
     milp.add_rows(np.kron(np.eye(len(loads)), np.ones(len(hours))), run_hours, run_hours)
     milp.add_rows(np.kron(power, np.eye(len(hours))), -np.inf, cap + 1e-6)
-    if (answer := milp.solve(1e-4, time.monotonic() + day.solver.time_limit)) is None:
+    deadline = time.monotonic() + day.solver.time_limit
+    if (answer := milp.solve(1e-4, deadline)) is None:
+        if time.monotonic() >= deadline:
+            raise SolverError(
+                "No schedule of case.customer_loads was found in time. Raise solver.time_limit."
+            )
         always_on = power @ (allowed * (run_hours == allowed.sum(axis=1))[:, None])
         worst = int(np.argmax(always_on - cap))
         reason = f"in hour {hours[worst]} they must draw {always_on[worst]:,.0f} MW and the cap is {cap[worst]:,.0f} MW"
         if always_on[worst] <= cap[worst]:
             reason = f"they need {power @ run_hours:,.0f} MWh and the caps sum to {cap.sum():,.0f} MWh"
-        raise InputError(
+        raise NoScheduleError(
             f"No schedule of case.customer_loads fits under the utility's forecast, which caps it: {reason}. "
             "Raise the demand series, change tariff.price_band, or lighten the loads."
         )

@@ -1,0 +1,132 @@
+"""The weight sweeps, with and without demand response, of Nwulu and Xia (2015) on time-of-use tariffs."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from experiments.output.report import Plot
+from experiments.output.style import INK, POLICY_COLOURS, add_legend, new_figure, panel_title
+from experiments.papers.comparison import Comparison, Reproduction, Row, bundled, published
+from experiments.result import Result
+from experiments.studies.plan import plan
+from mpc.models.time_of_use import NoScheduleError
+
+TABLES = {"tou6": "IV", "tou10": "VII"}
+RESPONSE_WEIGHTS = (0.0, 0.5, 1.0)
+# Our figure, the published column's ending, and the label.
+QUANTITIES = (
+    ("fuel_cost", "cost_r", "fuel (R)"),
+    ("emissions", "emission_lb", "emissions (lb)"),
+    ("loss_mwh", "loss_mwh", "losses (MWh)"),
+)
+OURS, THEIRS, FORECAST = POLICY_COLOURS["plan"], POLICY_COLOURS["open_loop"], POLICY_COLOURS["closed_loop"]
+
+_FROZEN = (
+    "They agree to the table's rounding and its solver's tolerance, once each hour's loss is held constant "
+    "and updated between solves."
+)
+_MARGINAL = "The published dispatch ignores marginal losses, so the exact model scores lower at every weight."
+_MISSING = (
+    "The paper does not give the prices or the load behind these columns, and its printed model raises every "
+    "price to its bound. Ours dispatches the customers' load under a tariff that raises no bills."
+)
+_NOTES = (
+    "Stand-ins, since the paper omits them: the price band, the limits on bills and on daily energy, the reach "
+    "of each class's elasticities, the first cap on the customers' load, and the rule that revises elasticities.",
+    "The customers' loads sum to less than the initial demand, so much of the saving under demand response "
+    "is in the data and not an effect of prices.",
+)
+
+
+def reproduce(case: str) -> Reproduction:
+    sweep, table = published(case, "weight_sweep").set_index("weight"), f"Table {TABLES[case]}"
+    frozen, exact = (
+        {w: _figures(_plan(case, w, {"model": "deed", "solver.losses": losses})) for w in sweep.index}
+        for losses in ("frozen", "exact")
+    )
+    responses, notes = {}, list(_NOTES)
+    for weight in RESPONSE_WEIGHTS:
+        try:
+            responses[weight] = _plan(case, weight, {})
+        except NoScheduleError as error:
+            notes.append(
+                f"At w = {weight:g} our reading has no result under demand response. {str(error).split('. ')[0]}."
+            )
+    objectives = sweep.index * sweep["deed_cost_r"] + (1 - sweep.index) * sweep["deed_emission_lb"]
+    comparisons = [
+        Comparison("frozen", f"{table}: dispatch with frozen losses", _rows(sweep, "deed", frozen, _FROZEN)),
+        Comparison(
+            "exact",
+            f"{table}: weighted objective with exact losses",
+            [Row(f"w = {w:g}", objectives[w], ours["objective"], _MARGINAL) for w, ours in exact.items()],
+        ),
+        Comparison(
+            "demand_response",
+            f"{table}: dispatch under demand response",
+            _rows(sweep, "dr_deed", {w: _figures(result) for w, result in responses.items()}, _MISSING),
+        ),
+    ]
+    history = responses[0.5]["tariff_history"].query("round == 1")
+
+    def plots() -> Iterator[Plot]:
+        yield _front_plot(sweep, frozen, exact)
+        yield _tariff_plot(history)
+
+    finding = (
+        "The published dispatch is reproduced with frozen losses, and exact losses improve on it. The results "
+        "under demand response cannot be reproduced from the paper; under our reading the peak falls from "
+        f"{history['baseline'].max():,.0f} to {history['load'].max():,.0f} MW."
+    )
+    return Reproduction("Nwulu and Xia (2015)", finding, comparisons, notes, plots)
+
+
+def _plan(case: str, weight: float, overrides: Mapping[str, Any]) -> Result:
+    return plan(bundled(case, {"weights.fuel": weight, "weights.emission": 1 - weight, **overrides}))
+
+
+def _figures(result: Result) -> dict[str, float]:
+    return dict(result.summary["results"]["plan"])
+
+
+def _rows(
+    sweep: pd.DataFrame, model: str, ours: Mapping[float, Mapping[str, float]], reason: str
+) -> list[Row]:
+    return [
+        Row(f"w = {weight:g}: {label}", sweep[f"{model}_{column}"].loc[weight], figures[key], reason)
+        for weight, figures in ours.items()
+        for key, column, label in QUANTITIES
+    ]
+
+
+def _front_plot(sweep: pd.DataFrame, frozen: Mapping[float, Any], exact: Mapping[float, Any]) -> Plot:
+    figure, (axes,) = new_figure(height=4)
+    theirs = sweep["deed_emission_lb"], sweep["deed_cost_r"]
+    axes.plot(*theirs, "o", color=THEIRS, markerfacecolor="none", markersize=8, label="Published")
+    for ours, style, colour, label in ((frozen, "+", INK, "frozen"), (exact, ".-", OURS, "exact")):
+        points = ([figures[key] for figures in ours.values()] for key in ("emissions", "fuel_cost"))
+        axes.plot(*points, style, color=colour, label=f"Ours, {label} losses")
+    axes.set(xlabel="Emissions (lb)", ylabel="Fuel cost (R)")
+    add_legend(figure)
+    return Plot("front", "Fuel against emissions as the weight goes from 0 to 1, with no response.", figure)
+
+
+def _tariff_plot(history: pd.DataFrame) -> Plot:
+    figure, (prices, loads) = new_figure(2, sharex=True)
+    price = history["price"] / 1000
+    for axes, values, colour, dashes, label in (
+        (prices, price / (1 + history["price_change"]), INK, "dashed", "Initial"),
+        (prices, price, FORECAST, "solid", "The utility's plan"),
+        (loads, history["baseline"], INK, "dashed", "Initial"),
+        (loads, history["forecast"], FORECAST, "solid", "The utility's plan"),
+        (loads, history["load"], OURS, "solid", "The customers' schedule"),
+    ):
+        axes.stairs(values, baseline=None, color=colour, linestyle=dashes, linewidth=1.5, label=label)
+    panel_title(prices, "Tariff")
+    panel_title(loads, "Load")
+    prices.set_ylabel("R/kWh")
+    loads.set(xlabel="Hour", ylabel="MW", xlim=(0, 24), xticks=range(0, 25, 3))
+    add_legend(figure)
+    return Plot(
+        "tariff", "The first round's prices, and the load that they bring, at a weight of 0.5.", figure
+    )

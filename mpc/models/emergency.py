@@ -1,6 +1,8 @@
 """Emergency demand response: an incentive in peak hours (Dehnavi, Abdi and Mohammadi 2016)."""
 
+from collections.abc import Callable
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -15,7 +17,8 @@ from plant.arrays import Array
 from plant.errors import InputError, suggest
 
 RANGE = (0.1, 10.0)  # of the incentive, in multiples of the price
-PRECISION = 0.05  # per MWh; the optimum is flat
+RUNGS = 8  # each about twice the last
+PRECISION = 0.1  # per MWh; the optimum is flat
 
 
 def edrp_deed(setup: Setup) -> Model:
@@ -24,6 +27,10 @@ def edrp_deed(setup: Setup) -> Model:
     if settings.period not in periods:
         raise InputError(
             f"emergency.period: there is no period '{settings.period}'. {suggest(settings.period, periods)}"
+        )
+    if settings.emission_cut is not None and settings.incentive != "best":
+        raise InputError(
+            'emergency.emission_cut chooses the incentive. Remove it, or set emergency.incentive = "best".'
         )
     days = case.timeline.days
     per_dollar = np.concatenate([_response_per_dollar(setup.during(day)) for day in days])
@@ -56,12 +63,10 @@ def _response_per_dollar(day: Setup) -> Array:
 
 def _announce(day: Setup) -> float:
     """The day's incentive: as set, the one that reaches an emission cut, or the one that costs least."""
-    from scipy import optimize
-
     settings, offered = day.emergency, _offered(day)
     if not offered.any():
         return 0.0
-    if settings.incentive != "best" and settings.emission_cut is None:
+    if settings.incentive != "best":
         return settings.incentive
     per_dollar = _response_per_dollar(day)
     model = day.assemble(ElasticDemand(per_dollar), penalty_factors=True)
@@ -81,24 +86,50 @@ def _announce(day: Setup) -> float:
         return float(figures(incentive)["objective"] + day.weights["fuel"] * payment)
 
     price = offered.sum() / (1 / day.case.series.numbers("price")[offered > 0]).sum()
-    least, most = (multiple * price for multiple in RANGE)
+    ladder = (price * np.geomspace(*RANGE, RUNGS)).tolist()
     if settings.emission_cut is None:
-        return float(
-            optimize.minimize_scalar(objective, bounds=(least, most), options={"xatol": PRECISION}).x
-        )
-
+        return _cheapest(objective, ladder)
     target = (1 - settings.emission_cut) * figures(-settings.penalty)["emissions"]
-    # Past some incentive the load that moves to other hours raises emissions again, so climb to the first fit.
-    below = 0.0
-    for incentive in np.geomspace(least, most, 9).tolist():
-        if figures(incentive)["emissions"] <= target:
-            if figures(below)["emissions"] <= target:
-                return below
-            return float(
-                optimize.brentq(lambda x: figures(x)["emissions"] - target, below, incentive, xtol=PRECISION)
-            )
-        below = incentive
-    raise InputError(
-        f"emergency.emission_cut: no incentive up to {most:.4g}, ten times the price, cuts emissions by "
-        f"{settings.emission_cut:.0%}. Ask for a smaller cut."
-    )
+    enough = _least_that_suffices(lambda incentive: figures(incentive)["emissions"] - target, ladder)
+    if enough is None:
+        raise InputError(
+            f"emergency.emission_cut: no incentive up to {ladder[-1]:.4g}, ten times the price, cuts emissions by "
+            f"{100 * settings.emission_cut:g}%. Ask for a smaller cut."
+        )
+    return enough
+
+
+def _cheapest(cost: Callable[[float], float], ladder: list[float]) -> float:
+    """Climbs from below, since very high incentives distort the load into something slow to dispatch."""
+    from scipy import optimize
+
+    rung = 0
+    while rung + 1 < len(ladder) and cost(ladder[rung + 1]) < cost(ladder[rung]):
+        rung += 1
+    near = ladder[max(rung - 1, 0) : rung + 2]
+    if len(near) == 3 and cost(near[2]) > cost(near[1]):
+        found = optimize.minimize_scalar(cost, (near[0], near[1], near[2]), tol=PRECISION / near[1])
+    else:
+        found = optimize.minimize_scalar(cost, bounds=(near[0], near[-1]), options={"xatol": PRECISION})
+    return min(ladder[rung], float(found.x), key=cost)
+
+
+def _least_that_suffices(excess: Callable[[float], float], ladder: list[float]) -> float | None:
+    """Past some incentive the load that moves to other hours raises emissions again, so take the first fit."""
+    from scipy import optimize
+
+    fits: list[float] = []
+
+    def noted(incentive: float) -> float:
+        if excess(incentive) <= 0:
+            fits.append(incentive)
+        return excess(incentive)
+
+    if excess(0.0) <= 0:
+        return 0.0
+    for below, above in pairwise([0.0, *ladder]):
+        if noted(above) <= 0:
+            # The root that it returns may lie on the wrong side of the target.
+            optimize.brentq(noted, below, above, xtol=PRECISION)
+            return min(fits)
+    return None

@@ -63,7 +63,8 @@ class Bounds:
 
     def _loss_curvature(self, unit: int, lagrangian: Lagrangian) -> Array:
         below, above = self._terms.loss_envelope
-        return (2 * lagrangian.loss * np.where(lagrangian.loss > 0, below[unit], above[unit]))[:, None]
+        form = np.where(lagrangian.loss > 0, below[unit], above[unit])
+        return np.asarray(2 * lagrangian.loss * form)[:, None]
 
     def _term(self, unit: int, lagrangian: Lagrangian, centre: Array, output: Array) -> Array:
         """`output` is steps by trial values."""

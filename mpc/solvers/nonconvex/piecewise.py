@@ -13,7 +13,7 @@ from mpc.solvers.nonconvex.curves import NEAR
 from mpc.solvers.nonconvex.ranges import Ranges
 from mpc.solvers.nonconvex.terms import Lagrangian, Terms
 from mpc.solvers.outer_approximation import Tangents
-from plant.arrays import Array
+from plant.arrays import Array, Indices
 
 APART = 1e-3  # MW between breakpoints
 MAX_PIECES = 24  # of a range, for its smooth curvature
@@ -52,7 +52,7 @@ class _Milp(Milp):
         for name, value in options.items():
             self._highs.setOptionValue(name, value)
 
-    def start_from(self, columns: Array, values: Array) -> None:
+    def start_from(self, columns: Indices, values: Array) -> None:
         self._highs.setSolution(len(columns), columns.astype(np.int32), values)
 
 

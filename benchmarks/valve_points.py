@@ -19,7 +19,7 @@ PUBLISHED = {
     "edrp10": (679_111, "Dehnavi, Abdi and Mohammadi 2016"),
     "ded10-valve": (1_016_276, "Van Hoorebeeck, Absil and Papavasiliou 2019"),
 }
-ICA_SECONDS = 60  # it has stalled long before
+ICA_SECONDS = 20  # of CPU time, at most
 
 
 def run(

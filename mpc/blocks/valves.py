@@ -7,6 +7,7 @@ import numpy as np
 
 from mpc.block import Block
 from mpc.blocks.thermal import ThermalUnits
+from mpc.model import Aim
 from mpc.solvers.nlp import Expr
 from mpc.solvers.nonconvex.curves import LINES, Curves
 from mpc.window import Window
@@ -22,21 +23,25 @@ class ValvesAndZones(Block):
         # The points of a Pareto front share their blocks. One may have to match the cost of an earlier one,
         # which no search can be sure to find twice, so their outputs are kept here.
         self._front: list[Array] = []
+        self._limited = False
 
     def build(self, window: Window) -> None:
         from mpc.solvers.nonconvex.search import NonConvex  # SciPy and HiGHS are slow to import
 
         self._add_lines(window)
         self._add_probes(window)
-        steps = len(window.model.timeline)
-        window.parameter(
-            "valve.window",
-            2,
-            1,
-            lambda now: np.array([[window.horizon.moving], [len(now.series) < steps]], float),
-        )
-        earlier = None if window.model.aim is None else self._front
-        window.search(partial(NonConvex, self._curves, self._loss_matrix, earlier))
+        # Whether the window moves, and whether it sees only part of the run: such plans are soon replaced.
+        moving, steps = window.horizon.moving, len(window.model.timeline)
+        window.parameter("valve.window", 2, 1, lambda now: np.array([moving, len(now.series) < steps], float))
+        window.search(partial(NonConvex, self._curves, self._loss_matrix, self._earlier(window.model.aim)))
+
+    def _earlier(self, aim: Aim | None) -> list[Array] | None:
+        if aim is None:
+            return None
+        if self._limited and not aim.within:  # a new front begins, and must not depend on the last
+            self._front = []
+        self._limited = bool(aim.within)
+        return self._front
 
     def _add_lines(self, window: Window) -> None:
         """The cost is the first line, plus a bend where another line is higher."""

@@ -148,7 +148,7 @@ def test_customers_who_respond_less_than_expected_are_paid_for_what_they_give():
 
 
 def test_seven_disturbed_days_pass_the_audit(tmp_path):
-    summary, frames = audit.saved_runs(fixed(run__days=7, controller__horizon=4), tmp_path)
+    summary, frames = audit.saved_runs(fixed(run__days=7, controller__horizon=3), tmp_path)
     audit.assert_no_negative_regret(summary)
     for frame in frames.values():
         assert len(frame) == 7 * 24

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.ndimage import minimum_filter1d
 
-from experiments import compare, load_scenario, pareto, plan
+from experiments import compare, converge, load_scenario, pareto, plan
 from mpc.solvers.nonconvex.curves import Curves
 from mpc.solvers.nonconvex.improvement import Improvement
 from mpc.solvers.nonconvex.ranges import Ranges
@@ -155,6 +155,12 @@ def test_a_zone_wider_than_the_ramp_is_settled_for_the_whole_plan():
     assert figures["surplus_mwh"] < 1e-6
     assert figures["gap_pct"] < 0.1
     audit.assert_units_within_limits(frame, pd.DataFrame(units), hours=0.25)
+
+
+def test_a_unit_that_starts_deep_in_a_zone_is_led_out():
+    units = [unit("A", ramp_up=10, ramp_down=10, prohibited_zones="60-150"), unit("B", 200, 30)]
+    settling = converge(small(units, [190] * 3, **FUEL), starts=[0], levels=[0.45])["settling"]
+    assert not settling["failures"].any()
 
 
 def test_an_outage_costs_nothing_and_a_derate_stops_below_a_zone():

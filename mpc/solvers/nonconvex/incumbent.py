@@ -81,7 +81,9 @@ class Incumbent:
         objective = terms.objective(self.problem, answer.x)
         if objective >= self.objective - SETTLED * self.scale:
             return False
-        self.best = replace(answer, objective=objective)
+        # A solve that the deadline cut short is no failure if it still beat one that had converged.
+        converged = answer.converged or (self.best is not None and self.best.converged)
+        self.best = replace(answer, objective=objective, converged=converged)
         # Where the cover still touches the cost, another round would pose the same problem.
         self._settled = answer.objective - objective <= SETTLED * self.scale
         return True

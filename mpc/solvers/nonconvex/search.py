@@ -18,6 +18,7 @@ from plant.arrays import Array
 
 GAP = 1e-3
 WALLS = 24  # the most choices between the sides of a wall in one solve
+KEPT = 4  # of the first earlier solutions, which are a front's ends, and of the latest
 IMBALANCE = 1e-3  # MW
 
 
@@ -59,6 +60,7 @@ class NonConvex:
         self._deadline = deadline
         if answer is not None and self._earlier is not None:
             self._earlier.append(answer.x)
+            del self._earlier[KEPT:-KEPT]
         return answer
 
     def _search(self, found: Incumbent, guess: Point | None, *, again: bool) -> None:

@@ -70,8 +70,14 @@ class Terms:
     def ranges(self, problem: Problem) -> Ranges | None:
         rise, fall = np.full((2, *self.output.shape), np.inf)
         rise[self._slow], fall[self._slow] = problem.ubg[self._ramps], -problem.lbg[self._ramps]
-        bounds = problem.lbx[self.output], problem.ubx[self.output]
-        return Ranges(*bounds, rise, fall, self.curves.units.zones).reachable()
+        lowest, highest, zones = problem.lbx[self.output], problem.ubx[self.output], self.curves.units.zones
+        for unit, listed in enumerate(zones):
+            for low, high in listed:
+                # A unit that starts deep in a zone is sent to the nearer edge, and the plant gets it there.
+                if low < lowest[unit, 0] and highest[unit, 0] < high:
+                    nearer = low if lowest[unit, 0] - low <= high - highest[unit, 0] else high
+                    lowest[unit, 0] = highest[unit, 0] = nearer
+        return Ranges(lowest, highest, rise, fall, zones).reachable()
 
     def posed(self, problem: Problem, lines: Array, lowest: Array, highest: Array) -> Problem:
         """The convex problem with these lines for the valve cost, and these bounds on the outputs."""

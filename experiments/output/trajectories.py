@@ -10,6 +10,7 @@ from matplotlib.ticker import StrMethodFormatter, SymmetricalLogLocator
 from experiments.output.labels import policy_label
 from experiments.output.report import Plot
 from experiments.output.style import (
+    INK,
     OTHER_COLOUR,
     UNIT_COLOURS,
     add_legend,
@@ -50,6 +51,27 @@ def trajectory_plots(trajectories: Runs, step_hours: float) -> Iterator[Plot]:
     yield from _stacks(time, runs, "renewable", "renewables", "Output (MW)", "Renewable output by source")
     yield from _panels(time, runs, "level", "storage", "Level (MWh)", "Energy held in storage")
     yield from _panels(time, runs, "flow", "line_flows", "Flow (MW)", "Power flow on each line")
+    yield from _stacks(time, runs, "load", "shiftable_loads", "Draw (MW)", "Draw of each shiftable load")
+    yield from _stacks(time, runs, "heat", "heat", "Heat (MW)", "Heat from each CHP unit")
+    yield from _panels(time, runs, "import", "imports", "Import (MW)", "Power that each hub imports")
+    yield from _response(time, runs)
+
+
+def _response(time: Timeline, runs: Runs) -> Iterator[Plot]:
+    """Demand against its baseline, where a tariff, an incentive or load control has moved it."""
+    frame = runs.get("closed_loop", next(iter(runs.values())))
+    if "baseline" not in frame or not _matters({"moved": frame["demand"] - frame["baseline"]}):
+        return
+    prices = {"tariff": "Tariff ($/MWh)", "offer": "Incentive ($/MWh)"}
+    shown = [column for column in prices if column in frame]
+    figure, (load, *below) = time.figure(1 + len(shown))
+    time.line(load, frame["baseline"], color=INK, linestyle=":", label="Without demand response")
+    _draw(time, load, _curves(runs, "demand"), "Demand (MW)")
+    for axes, column in zip(below, shown, strict=True):
+        time.line(axes, frame[column], color=INK)
+        axes.set_ylabel(plain(prices[column]))
+    add_legend(figure)
+    yield Plot("demand_response", time.caption("Demand with and without demand response."), figure)
 
 
 def _stacks(time: Timeline, runs: Runs, quantity: str, name: str, label: str, caption: str) -> Iterator[Plot]:

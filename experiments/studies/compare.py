@@ -82,8 +82,9 @@ def what_feedback_changed(results: Mapping[str, Mapping[str, Any]]) -> str:
         ("regulation_mwh", "regulation"),
         ("unserved_mwh", "unserved energy"),
         ("surplus_mwh", "surplus"),
+        ("overload_mwh", "line overloads"),
     ):
-        if abs(after[key] - before[key]) >= 0.05:
+        if key in after and abs(after[key] - before[key]) >= 0.05:
             verb = "cut" if after[key] < before[key] else "raised"
             changes.append(f"{verb} {name} from {before[key]:,.1f} to {after[key]:,.1f} MWh")
     gain, size = before["objective"] - after["objective"], max(abs(before["objective"]), 1)

@@ -169,7 +169,7 @@ def pareto(
     table = pd.DataFrame(rows).drop(columns="penalties").rename_axis("point").reset_index()
     chosen = _compromise(table, front.sign, limits)
     table.insert(3, "compromise", table.index == chosen)
-    shown = table[[first, second]].rename(columns=_label).rename_axis("Point")
+    shown = table[[first, second]].rename(columns=metric_label).rename_axis("Point")
     report = Report(
         wording.heading(scenario),
         _finding(table, first, second, chosen),
@@ -210,15 +210,11 @@ def _compromise(table: pd.DataFrame, sign: Mapping[str, float], limits: Mapping[
     return int(shortfall.argmin()) if shortfall.notna().any() else None
 
 
-def _label(name: str) -> str:
-    return "Cost ($)" if name == "cost" else metric_label(name)
-
-
 def _finding(table: pd.DataFrame, first: str, second: str, chosen: int | None) -> str:
     ends = [[format_number(table[name].iloc[end]) for end in (0, -1)] for name in (second, first)]
     finding = (
-        f"{_label(second)} can go from {ends[0][0]} to {ends[0][1]}, "
-        f"as {_label(first)} goes from {ends[1][0]} to {ends[1][1]}. "
+        f"{metric_label(second)} can go from {ends[0][0]} to {ends[0][1]}, "
+        f"as {metric_label(first)} goes from {ends[1][0]} to {ends[1][1]}. "
     )
     if chosen is None:
         return finding + "No point is within the limits."
@@ -248,6 +244,6 @@ def _plots(table: pd.DataFrame, first: str, second: str) -> Iterator[Plot]:
         axes.plot(
             best[second], best[first], "*", markersize=16, color=UNIT_COLOURS[1], label="Best compromise"
         )
-    axes.set(xlabel=plain(_label(second)), ylabel=plain(_label(first)))
+    axes.set(xlabel=plain(metric_label(second)), ylabel=plain(metric_label(first)))
     add_legend(figure)
     yield Plot("front", "Each point is one plan on the forecast.", figure)

@@ -66,9 +66,12 @@ class OneWay:
                 break
             lesser = np.where(charge > discharge, self._discharge, self._charge)
             problem = problem.fixing(lesser if attempt == ROUNDS else lesser[both], 0.0)
-            answer = self._inner.solve(problem, answer, deadline)
-        if answer is None or relaxed is None or answer is relaxed:
-            return answer
+            # Failing that, the plant's netting of the two makes the last answer usable.
+            answer = self._inner.solve(problem, answer, deadline) or replace(answer, converged=False)
+        if answer is None or relaxed is None:
+            return None
+        if answer.objective - relaxed.objective <= 1e-8 * abs(relaxed.objective):
+            return answer  # nothing was gained by burning
         return replace(
             answer, proven=False, lower_bound=relaxed.objective if relaxed.proven else relaxed.lower_bound
         )

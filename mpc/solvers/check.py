@@ -32,13 +32,12 @@ class Check:
         multipliers = nlp.symbol(nlp.rows)
         lbx, ubx, lbg, ubg = bounds = nlp.bound_symbols()
         slope = ca.gradient(f + ca.dot(multipliers, g), x)
-        violation = ca.vertcat(_violation(x, lbx, ubx), _violation(g, lbg, ubg))
+        violation = ca.vertcat(lbx - x, x - ubx, _violation(g, lbg, ubg))
         gain = _gain(x, -slope, lbx, ubx) + _gain(g, multipliers, lbg, ubg)
         # fmax drops NaN, so let it through by a sum.
         poison = 0 * f + ca.sum1(ca.vertcat(x, g, slope, multipliers)) * 1e-300
         errors = ca.mmax(violation) / FEASIBILITY + poison, gain / (OPTIMALITY * (100 + ca.fabs(f)))
-        verdict = ca.densify(ca.vertcat(f, *errors))
-        self._call = Call([x, multipliers, p, *bounds], [ca.cse(verdict) if nlp.small else verdict])
+        self._call = Call([x, multipliers, p, *bounds], [ca.densify(ca.vertcat(f, *errors))])
 
     def __call__(self, problem: Problem, point: Point) -> Verdict:
         verdict = Verdict(*self._call(point.x, point.multipliers, *problem.arrays)[0].tolist())

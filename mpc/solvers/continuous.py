@@ -18,6 +18,9 @@ class Method(Protocol):
     def solve(self, problem: Problem, guess: Point | None, deadline: float) -> Point | None: ...
 
 
+Maker = Callable[[], Method]
+
+
 class Continuous:
     """Integer variables are treated as continuous. A method is built only when it is first needed."""
 
@@ -30,11 +33,14 @@ class Continuous:
 
             return Sqp(nlp, settings, check)
 
-        ipopt: Callable[[], Method] = cache(lambda: Ipopt(nlp, settings))
-        warm: Callable[[], Method] = cache(lambda: newton.Newton(nlp, settings))
+        ipopt: Maker = cache(lambda: Ipopt(nlp, settings))
+        self._cold: list[Maker] = [ipopt, sqp] if settings.method == "ipopt" else [sqp, ipopt]
+        self._warm = self._cold  # for a solve that has a guess
         self.warm_starts = settings.method == "auto" and repeated and newton.suits(nlp)
-        self._cold: list[Callable[[], Method]] = [ipopt, sqp] if settings.method == "ipopt" else [sqp, ipopt]
-        self._warm: list[Callable[[], Method]] = [warm, ipopt, sqp] if self.warm_starts else self._cold
+        if self.warm_starts:
+            self._warm = [cache(lambda: newton.Newton(nlp, settings)), ipopt, sqp]
+        elif settings.method == "ipopt" and repeated:
+            self._warm = [cache(lambda: Ipopt(nlp, settings, warm=True)), ipopt, sqp]
 
     def solve(self, problem: Problem, guess: Point | None, deadline: float) -> Answer | None:
         if not np.isfinite(problem.p).all():

@@ -5,20 +5,27 @@ import numpy as np
 
 from mpc.settings import SolverSettings
 from mpc.solvers.interrupts import interruptible
-from mpc.solvers.nlp import Nlp, Point, Problem
+from mpc.solvers.nlp import Call, Nlp, Point, Problem
+
+COLD = {"mu_strategy": "adaptive"}
+# Multipliers help only if the barrier starts small and the guess may stay on its bounds.
+WARM = {
+    "warm_start_init_point": "yes",
+    "mu_init": 1e-6,
+    **{f"warm_start_{push}_push": 1e-6 for push in ("bound", "mult_bound", "slack_bound")},
+}
 
 
 class Ipopt:
-    def __init__(self, nlp: Nlp, settings: SolverSettings) -> None:
+    def __init__(self, nlp: Nlp, settings: SolverSettings, *, warm: bool = False) -> None:
         x, p, f, g = nlp.exact
-        ipopt = {
+        ipopt = (WARM if warm else COLD) | {
             "print_level": 0,
             "sb": "yes",  # no banner on standard output
             "option_file_name": "",  # ignore a stray ipopt.opt
             "tol": 1e-9,
             "constr_viol_tol": 1e-8,
             "bound_relax_factor": 0,  # a slack relaxed below 0 would earn its price
-            "mu_strategy": "adaptive",
             "max_iter": settings.max_iterations,
             "max_wall_time": settings.time_limit,
         }
@@ -26,16 +33,23 @@ class Ipopt:
         # Fixed variables can leave more equalities than unknowns, which is harmless but draws a warning.
         options |= {"inputs_check": False, "calc_lam_p": False}
         self._solver = ca.nlpsol("ipopt", "ipopt", {"x": x, "p": p, "f": f, "g": g}, options)
-        self._rows, self._columns = (
-            np.array(k, dtype=np.int64) for k in ca.jacobian_sparsity(g, x).get_triplet()
-        )
+        self._rows, self._columns = np.array(ca.jacobian_sparsity(g, x).get_triplet(), dtype=np.int64)
+        multipliers = nlp.symbol(nlp.rows)
+        self._slope = None
+        if warm:
+            self._slope = Call([x, multipliers, p], [ca.densify(ca.gradient(f + ca.dot(multipliers, g), x))])
 
     def solve(self, problem: Problem, guess: Point | None, deadline: float) -> Point | None:
-        start = np.clip(0.0 if guess is None else guess.x, problem.lbx, problem.ubx)
+        p, lbx, ubx, lbg, ubg = problem.arrays
+        start = {"x0": np.clip(0.0 if guess is None else guess.x, lbx, ubx)}
+        if self._slope and guess:
+            multipliers = problem.still_bounded(guess.multipliers)
+            pressed = np.minimum(start["x0"] - lbx, ubx - start["x0"]) < 1e-5
+            start |= {"lam_g0": multipliers, "lam_x0": -self._slope(start["x0"], multipliers, p)[0] * pressed}
         # A row of fixed variables has no gradient, which breaks IPOPT's rank assumption. The check still sees it.
-        moves = np.bincount(self._rows, (problem.lbx < problem.ubx)[self._columns], len(problem.lbg)) > 0
-        lbg, ubg = np.where(moves, problem.lbg, -np.inf), np.where(moves, problem.ubg, np.inf)
+        moves = np.bincount(self._rows, (lbx < ubx)[self._columns], len(lbg)) > 0
+        lbg, ubg = np.where(moves, lbg, -np.inf), np.where(moves, ubg, np.inf)
         with interruptible(abort=True):
-            found = self._solver(x0=start, p=problem.p, lbx=problem.lbx, ubx=problem.ubx, lbg=lbg, ubg=ubg)
+            found = self._solver(p=p, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg, **start)
         # Its own verdict is ignored: it calls a violation of 0.01 acceptable, and our check follows.
         return Point(found["x"].full().ravel(), found["lam_g"].full().ravel())

@@ -24,10 +24,14 @@ class MilpAnswer:
 class Milp:
     """Built by adding columns and rows, and open to more rows after a solve."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, heuristics: bool = True) -> None:
+        """Without HiGHS's costlier `heuristics`, a program with few integers solves several times sooner."""
         self._highs = highspy.Highs()
         self._highs.setOptionValue("output_flag", False)
         self._highs.setOptionValue("threads", 1)
+        self._highs.setOptionValue("mip_allow_restart", heuristics)
+        for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump"):
+            self._highs.setOptionValue(f"mip_heuristic_run_{name}", heuristics)
 
     def add_columns(self, cost: Array, lower: Any, upper: Any, *, integer: Any = False) -> Indices:
         count, first = len(cost), self._highs.getNumCol()

@@ -67,7 +67,7 @@ class OuterApproximation:
         curvature = model.hessian.diagonal()
         # Otherwise the MILP only guides the search, and the relaxation stays the bound.
         bounding = self._quadratic and model.hessian.count_nonzero() == np.count_nonzero(curvature)
-        milp = Milp()
+        milp = Milp(heuristics=False)
         milp.add_linearised(problem, model, integer)
         tangents = Tangents(milp, problem, model, curvature)
         best: Answer | None = None

@@ -1,4 +1,4 @@
-"""The imperialist competitive algorithm (Atashpaz-Gargari and Lucas 2007), as a baseline.
+"""The imperialist competitive algorithm, as a baseline.
 
 Dehnavi, Abdi and Mohammadi (2016) dispatch with it. A country is a whole schedule. Each is repaired before it is
 costed, step by step and for all countries at once, so the result keeps limits, ramps, zones and the balance.

@@ -1,18 +1,22 @@
 """Our search for non-convex units against the imperialist competitive algorithm.
 
-python -m benchmarks.valve_points [--seconds N] [--gap G] [--out DIR]
+python -m benchmarks.valve_points [--case NAME] [--seconds N] [--gap G] [--reserve] [--out DIR]
 """
 
 import argparse
 import time
 from pathlib import Path
 
+import casadi as ca
 import numpy as np
 import pandas as pd
 
 from benchmarks import ica
 from experiments import Scenario, compare, load_scenario, plan
+from mpc.block import Block
+from mpc.window import Window
 from plant.arrays import Array
+from plant.case import Case
 
 DED10 = Path(__file__).resolve().parents[2] / "shared" / "data" / "benchmarks" / "ded10-valve"
 PUBLISHED = {
@@ -22,23 +26,47 @@ PUBLISHED = {
 ICA_SECONDS = 20  # of CPU time, at most
 
 
-def run(
-    quick: bool = False, seconds: float | None = None, gap: float | None = None, out: Path | None = None
-) -> None:
-    """`seconds` limits each solve. `out` receives our schedules."""
-    seconds = seconds or (5 if quick else 60)
-    solver = {"solver.time_limit": seconds, **({} if gap is None else {"solver.gap": gap})}
-    scenarios = {"edrp10": load_scenario("edrp10", {"emergency.incentive": 0, **solver})}
-    if DED10.is_dir():
-        case = {name: str(DED10 / f"{name}.csv") for name in ("generators", "series")}
-        document = {"model": "deed", "case": case, "weights": {"fuel": 1, "emission": 0}}
-        scenarios["ded10-valve"] = load_scenario(document, solver)
-    for name, scenario in scenarios.items():
-        _race(name, scenario, min(seconds, ICA_SECONDS), out)
-    if not DED10.is_dir():
-        print("ded10-valve is left out: ../shared/data is not beside the checkout.")
+class SpinningReserve(Block):
+    """5% of demand within an hour's ramps, and a third of that within ten minutes'."""
+
+    def __init__(self, case: Case) -> None:
+        self._units = case.generators
+
+    def build(self, window: Window) -> None:
+        units, output = self._units, window.x.matrices["output"]
+        for name, hours, share in (("hour", 1, 0.05), ("minutes", 1 / 6, 0.05 / 3)):
+            spare = window.variable(f"spare.{name}", len(units), 0, units.ramp_up * hours)
+            window.constrain(f"headroom.{name}", output + spare, upper=units.p_max)
+            window.constrain(f"reserve.{name}", ca.sum1(spare) - share * window.rate("demand"), lower=0)
+
+
+def run(quick: bool = False) -> None:
+    race(list(PUBLISHED), 5 if quick else 60)
+    _closed_loop()
+
+
+def _closed_loop() -> None:
     loop = compare(load_scenario("edrp10", {"emergency.incentive": 8})).summary["results"]["closed_loop"]
     print(f"A closed-loop day of edrp10 spends {loop['solver']['seconds']:.1f} s in its 24 solves.")
+
+
+def race(
+    cases: list[str], seconds: float, gap: float | None = None, reserve: bool = False, out: Path | None = None
+) -> None:
+    """`seconds` limits each solve. Only our schedules hold the `reserve`, and `out` receives them."""
+    solver = {"solver.time_limit": seconds, **({} if gap is None else {"solver.gap": gap})}
+    blocks = [SpinningReserve] if reserve else []
+    for name in cases:
+        if name == "edrp10":
+            scenario = load_scenario(name, {"emergency.incentive": 0, **solver}, blocks=blocks)
+        elif DED10.is_dir():
+            case = {table: str(DED10 / f"{table}.csv") for table in ("generators", "series")}
+            document = {"model": "deed", "case": case, "weights": {"fuel": 1, "emission": 0}}
+            scenario = load_scenario(document, solver, blocks=blocks)
+        else:
+            print(f"{name} is left out: ../shared/data is not beside the checkout.")
+            continue
+        _race(name, scenario, min(seconds, ICA_SECONDS), out)
 
 
 def _race(name: str, scenario: Scenario, seconds: float, out: Path | None) -> None:
@@ -89,7 +117,12 @@ def recost(scenario: Scenario, demand: Array, output: Array) -> tuple[float, flo
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Our search for non-convex units against ICA.")
-    parser.add_argument("--seconds", type=float, help="the time limit of each solve (60)")
+    parser.add_argument("--case", choices=list(PUBLISHED), help="run only this one")
+    parser.add_argument("--seconds", type=float, default=60, help="the time limit of each solve")
     parser.add_argument("--gap", type=float, help="solver.gap; 0 searches until the time limit")
+    parser.add_argument("--reserve", action="store_true", help="hold a 5%% spinning reserve")
     parser.add_argument("--out", type=Path, help="a folder for our schedules")
-    run(**vars(parser.parse_args()))
+    given = parser.parse_args()
+    race([given.case] if given.case else list(PUBLISHED), given.seconds, given.gap, given.reserve, given.out)
+    if not given.case:
+        _closed_loop()

@@ -125,7 +125,10 @@ class Piecewise:
                 for extra in np.clip([now, *(other[unit, step] for other in visited)], low, high):
                     if np.abs(points - extra).min() > APART and not terms.curves.prohibited(unit, extra):
                         points = np.sort(np.append(points, extra))
-                self._add_curve(columns, base, (unit, step), points, now, lagrangian, bounding=bounding)
+                values = np.array(terms.curves.beyond_tangent(unit, now, points))
+                if bounding:
+                    points, values = self._from_below(unit, points, values, exact=bool(visited))
+                self._add_curve(columns, base, (unit, step), points, values, now, lagrangian)
         if bounding and terms.loss_matrix is not None:
             self._add_loss_errors(columns, base, np.maximum(highest - output, output - lowest))
 
@@ -150,14 +153,29 @@ class Piecewise:
         weights = max(lagrangian.fuel[unit].max(), 0), max(lagrangian.emissions[unit].max(), 0)
         curvature = float(np.dot(weights, curves.curvatures(unit, low, high))[0])
         # A chord of width h misses a curve by at most curvature * h^2 / 8.
-        chords = np.pi * np.sqrt(weights[0] * curves.amplitude[unit, 0] / (8 * effort.tolerance))
-        chords = int(np.clip(np.ceil(chords), 1, effort.chords))
-        pieces = int(
-            np.clip(np.ceil((high - low)[0] * np.sqrt(curvature / (8 * effort.tolerance))), 1, MAX_PIECES)
-        )
+        miss = weights[0] * curves.amplitude[unit, 0] * np.pi**2 / 8  # by one chord for a whole arch
+        chords = int(np.clip(np.ceil(np.sqrt(miss / effort.tolerance)), 1, effort.chords))
+        # A breakpoint on an arch costs a switch, so follow the smooth part little better than the arches.
+        tolerance = max(effort.tolerance, miss / chords**2 / 4)
+        pieces = int(np.clip(np.ceil((high - low)[0] * np.sqrt(curvature / (8 * tolerance))), 1, MAX_PIECES))
         if curves.valved[unit] and pieces <= chords * (high - low)[0] / curves.arch[unit, 0]:
             pieces = 1
         return curves.breakpoints(unit, np.arange(chords) / chords, pieces)
+
+    def _from_below(self, unit: int, points: Array, values: Array, *, exact: bool) -> tuple[Array, Array]:
+        """Chords lie above the convex parts. Lower their ends by the sag, or if `exact` only their middles.
+
+        The second doubles the segments, but lets the bound meet the cost at a breakpoint.
+        """
+        curves, left, right = self._terms.curves, points[:-1], points[1:]
+        middles = (left + right) / 2
+        allowed = ~curves.prohibited(unit, middles)
+        sag = np.array(curves.curvatures(unit, left, right)) * allowed * (right - left) ** 2 / 8
+        if not exact:
+            sag = np.pad(sag, ((0, 0), (1, 1)))
+            return points, values - np.maximum(sag[:, :-1], sag[:, 1:])
+        at, dips = np.flatnonzero(allowed) + 1, (values[:, :-1] + values[:, 1:]) / 2 - 2 * sag
+        return np.insert(points, at, middles[allowed]), np.insert(values, at, dips[:, allowed], axis=1)
 
     def _add_curve(
         self,
@@ -165,21 +183,14 @@ class Piecewise:
         base: Array,
         cell: tuple[int, int],
         points: Array,
+        values: Array,
         now: float,
         lagrangian: Lagrangian,
-        *,
-        bounding: bool,
     ) -> None:
         """Segments fill from the left. Cost sees to that where the slope rises, and a switch where it falls."""
         terms, unit = self._terms, cell[0]
         left, right, widths = points[:-1], points[1:], np.diff(points)
         zone = terms.curves.prohibited(unit, (left + right) / 2)
-        values = np.array(terms.curves.beyond_tangent(unit, now, points))
-        if bounding:  # chords lie above the convex parts, so lower their ends by the sag
-            sag = np.pad(
-                np.array(terms.curves.curvatures(unit, left, right)) * ~zone * widths**2 / 8, ((0, 0), (1, 1))
-            )
-            values -= np.maximum(sag[:, :-1], sag[:, 1:])
         rises = np.diff(values)
         slopes = (lagrangian.fuel[cell] * rises[0] + lagrangian.emissions[cell] * rises[1]) / widths
         filled = np.clip((now - left) / widths, 0, 1).tolist()

@@ -1,18 +1,20 @@
 """How time and memory grow with units, horizon and days. Each row runs in a fresh process."""
 
-import resource
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from benchmarks.fleets import fleet
 from benchmarks.tables import print_table
 from experiments.runner import Runner
 from plant.simulator import Record, Simulation
 
-TIMED_STEPS = 12
+TIMED_STEPS = 20
 
 
 class Enough(Exception):
@@ -20,13 +22,13 @@ class Enough(Exception):
 
 
 def _peak_mb() -> int:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // (
-        2**20 if sys.platform == "darwin" else 2**10
-    )
+    """From Linux's own count, since getrusage would carry over the parent's peak."""
+    lines = Path("/proc/self/status").read_text().splitlines() if sys.platform == "linux" else []
+    return next((int(line.split()[1]) // 1024 for line in lines if line.startswith("VmHWM")), 0)
 
 
 def step_time(units: int, overrides: dict[str, Any]) -> tuple[float, int]:
-    """Milliseconds for a closed-loop step on a full window, after the two that build the solvers."""
+    """Median milliseconds for a closed-loop step on a full window, after the two that build the solvers."""
     runner = Runner(fleet(units, run__days=2, **overrides))
     actual, stamps = runner.model.realise(runner.scenario.disturbances, 0), []
 
@@ -40,19 +42,15 @@ def step_time(units: int, overrides: dict[str, Any]) -> tuple[float, int]:
         Simulation(runner.model, actual, controller, after_step=stamp).run()
     except Enough:
         assert not controller.counts.failures
-    return 1000 * (stamps[-1] - stamps[1]) / TIMED_STEPS, _peak_mb()
+    return 1000 * float(np.median(np.diff(stamps[1:]))), _peak_mb()
 
 
-def run_time(days: int) -> tuple[list[float], int]:
-    """Seconds for all three policies, build included, and for a late and an early tenth of the closed loop."""
+def run_time(days: int) -> tuple[float, int]:
+    """Seconds for all three policies, with the build."""
     Runner(fleet(6, model="deed")).run(0)  # so that imports are not timed
-    began, stamps = time.perf_counter(), []
-    runner = Runner(fleet(6, run__days=days))
-    runner.run(0, advance=lambda _: stamps.append(time.perf_counter()))
-    steps = 24 * days
-    closed, tenth = stamps[steps + 1 : 2 * steps], steps // 10
-    spans = [closed[tenth] - closed[0], closed[-1] - closed[-1 - tenth]]
-    return [time.perf_counter() - began, spans[1] / spans[0]], _peak_mb()
+    began = time.perf_counter()
+    Runner(fleet(6, run__days=days)).run(0)
+    return time.perf_counter() - began, _peak_mb()
 
 
 def _alone(function: Any, *arguments: Any) -> Any:
@@ -80,8 +78,8 @@ def run(quick: bool = False) -> None:
 
     rows = []
     for days in (1, 10) if quick else (1, 10, 36, 100, 365):
-        (seconds, late), memory = _alone(run_time, days)
-        rows.append({"days": days, "seconds": seconds, "last tenth over first": late, "peak MB": memory})
+        seconds, memory = _alone(run_time, days)
+        rows.append({"days": days, "seconds": seconds, "peak MB": memory})
     print_table("Days: open loop, closed loop and perfect foresight", rows)
 
 

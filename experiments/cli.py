@@ -25,6 +25,9 @@ app = typer.Typer(
 )
 
 
+HORIZON = "controller.horizon"
+
+
 class Format(StrEnum):
     png = "png"
     svg = "svg"
@@ -176,8 +179,8 @@ def converge(
 @app.command()
 def sweep(
     scenario: Source,
-    key: Annotated[str, typer.Option(help="The setting to vary, such as controller.horizon.")],
-    values: Annotated[str, typer.Option(help="Its values, as 1,2,4,8.")],
+    key: Annotated[str, typer.Option(help="The setting to vary, such as controller.horizon.")] = HORIZON,
+    values: Annotated[str | None, typer.Option(help="Its values, as 1,2,4,8.")] = None,
     runs: Annotated[int, typer.Option(min=1, help="Realisations to average at each value.")] = 1,
     jobs: Jobs = None,
     sets: Sets = None,
@@ -186,7 +189,8 @@ def sweep(
     formats: Formats = None,
 ) -> None:
     """Compare the policies at each value of one setting."""
-    options = {"key": key, "values": _values(values), "runs": runs, "jobs": jobs}
+    listed = _values(values or ("1,2,4,8,12,24" if key == HORIZON else ""))
+    options = {"key": key, "values": listed, "runs": runs, "jobs": jobs}
     _run(experiments.sweep, _load(scenario, sets), out, json, formats, **options)
 
 

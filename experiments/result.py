@@ -79,7 +79,7 @@ class Result:
 
         A result that was loaded from disk has no plots or report to write.
         """
-        self._write(open_folder(out, self.summary["study"]), formats)
+        self._write(open_folder(out, "save"), formats)
 
     def _write(self, folder: OutputFolder | None, formats: Sequence[str]) -> "Result":
         if folder is not None:

@@ -3,13 +3,17 @@
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
+import casadi as ca
 import numpy as np
 
 from mpc.solvers.nlp import Expr
 from plant.arrays import Array, Indices
+from plant.errors import InputError
 
 if TYPE_CHECKING:
     from mpc.window import Window
+
+MAX_MEMBERSHIP = 200_000  # in a moving window any step may fall in any period, so the matrix is dense
 
 
 class Periods:
@@ -25,12 +29,27 @@ class Periods:
         entries = np.flatnonzero(np.diff(labels)) + 1
         starts = {0, *entries.tolist(), *np.maximum(entries - window.steps + 1, 0).tolist()}
         self.count = max(1, *(len(self._visible(start)) for start in starts if start in self._horizon.starts))
-        self.member = window.calendar(window.steps, self.count, self._member)  # steps by periods
+        self.member = self._membership()  # steps by periods
         self.active = window.calendar(1, self.count, lambda start: np.ones((1, len(self.visible(start)))))
 
     def _visible(self, start: int) -> Indices:
         labels = self._labels[self._horizon.at(start)]
         return np.array([label for label in dict.fromkeys(labels.tolist()) if label >= 0], dtype=np.int64)
+
+    def _membership(self) -> Expr:
+        steps = self._window.steps
+        if self._horizon.moving:
+            if steps * self.count > MAX_MEMBERSHIP:
+                raise InputError(
+                    f"A horizon of {steps:,} steps over {self.count} days or events is above the limit of "
+                    f"{MAX_MEMBERSHIP:,} for their product. Lower controller.horizon."
+                )
+            return self._window.calendar(steps, self.count, self._member)
+        # Built sparse from the start, since years of steps by days would not fit in memory.
+        column = {label: k for k, label in enumerate(self.visible(0).tolist())}
+        rows = np.flatnonzero(self._labels >= 0)
+        columns = [column[label] for label in self._labels[rows].tolist()]
+        return ca.MX(ca.DM(ca.Sparsity.triplet(steps, self.count, rows.tolist(), columns), 1))
 
     def _member(self, start: int) -> Array:
         return np.asarray(self._labels[self._horizon.at(start), None] == self.visible(start), dtype=float)

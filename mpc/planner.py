@@ -11,6 +11,7 @@ from mpc.model import Model
 from mpc.program import Program
 from mpc.settings import SolverSettings
 from mpc.solvers.choose import solver_for
+from mpc.solvers.interrupts import interruptible
 from mpc.solvers.nlp import Answer, Point
 from mpc.window import Situation
 from plant.arrays import Array
@@ -38,10 +39,10 @@ class Plan:
 class Planner:
     def __init__(self, model: Model, horizon: Horizon, settings: SolverSettings) -> None:
         self.model, self.horizon, self.settings = model, horizon, settings
-        self.program = program = Program(model, horizon)
-        self._solver, self._warm_starts = solver_for(
-            program.nlp, settings, program.searches, repeated=horizon.moving
-        )
+        with interruptible(abort=True):
+            self.program = program = Program(model, horizon)
+            chosen = solver_for(program.nlp, settings, program.searches, repeated=horizon.moving)
+        self._solver, self._warm_starts = chosen
 
     def plan(self, situation: Situation, guess: Point | None = None) -> Plan:
         began = time.monotonic()

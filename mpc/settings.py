@@ -27,6 +27,7 @@ class ControllerSettings(Section):
     @field_validator("horizon", mode="plain")
     @classmethod
     def _steps_or_day(cls, horizon: Any) -> Any:
+        horizon = int(horizon) if isinstance(horizon, str) and horizon.isdecimal() else horizon
         if horizon != "day" and not (type(horizon) is int and 1 <= horizon <= MAX_HORIZON):
             raise ValueError(f'give a whole number of steps from 1 to {MAX_HORIZON:,}, or "day"')
         return horizon

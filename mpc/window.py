@@ -83,7 +83,7 @@ class Window:
 
         if not self.horizon.moving:
             return ca.MX(constant(padded(0)))
-        cached = lru_cache(maxsize=512)(padded)
+        cached = lru_cache(maxsize=min(512, 500_000 // (rows * columns)))(padded)
         return self.parameter(f"calendar.{len(self.fills)}", rows, columns, lambda now: cached(now.start))
 
     def known(self, values: Array) -> Expr:

@@ -83,7 +83,8 @@ class Journal:
             ) from None
         if not chunks:
             return pd.DataFrame(columns=columns)
-        frame = pd.concat(chunks, ignore_index=True)
+        keys = [key for key in ("run", "policy", "step") if key in columns]
+        frame = pd.concat(chunks, ignore_index=True).drop_duplicates(keys)  # two studies may have overlapped
         place = frame["policy"].map({policy: place for place, policy in enumerate(self._policies)})
         order = (
             pd.DataFrame({"run": frame["run"], "place": place})

@@ -28,6 +28,7 @@ def read_document(path: Path) -> dict[str, Any]:
     if len(data) > MAX_BYTES:
         raise InputError(f"{path} is above the limit of {MAX_BYTES // 10**6} MB. Move its data into tables.")
     text = re.sub(r"\r\n?", "\n", _decode(data)).rstrip("\x1a")
+    text = re.sub(r"(?m)^[^\"'\n]*", lambda code: code[0].replace("\xa0", " "), text)  # as pasted from a page
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

@@ -4,13 +4,14 @@ from collections.abc import Iterator
 
 from experiments.runner import Runner
 from experiments.scenario.loading import Scenario
+from plant.tables import SeriesTable
 
 
 def inspect(scenario: Scenario) -> Iterator[str]:
     model = Runner(scenario).model  # building the programs finds what reading alone cannot
     case, timeline = model.case, model.timeline
     for source in case.sources:
-        yield f"{source.origin}: {len(source):,} rows"
+        yield f"{source.origin}: {len(source):,} {'steps' if isinstance(source, SeriesTable) else 'rows'}"
         yield from (f"  {note}" for note in source.notes)
     span = "" if timeline.time is None else f", from {timeline.time[0]}"
     yield f"Run: {len(timeline):,} steps of {timeline.step_minutes} minutes{span}"

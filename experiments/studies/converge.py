@@ -20,6 +20,11 @@ from plant.errors import InputError
 from plant.simulator import Record, Simulation
 
 FLOOR_MW = 1e-3  # where the logarithmic axis stops
+UNDISTURBED = "The scenario's disturbances are switched off, so only the start differs from the plan."
+UNSETTLED = (
+    "A loop stays off the plan if it spent a daily limit to recover, looks less far ahead than the plan, "
+    "or finds another schedule that is as good."
+)
 
 
 def converge(
@@ -82,10 +87,7 @@ def converge(
         scenario.toml(),
         f"deedmpc converge scenario.toml --starts {','.join(map(str, starts))} "
         f"--levels {','.join(map(str, levels))} --tolerance {tolerance:g}",
-        [
-            *scenario.case.notes,
-            "The scenario's disturbances are switched off, so only the start differs from the plan.",
-        ],
+        [*scenario.case.notes, UNDISTURBED, *([] if settling["settled"].all() else [UNSETTLED])],
     )
     frames = {"settling": settling, "distances": distances}
     return Result._of("converge", scenario, report, frames, tolerance_mw=tolerance, starts=rows)._write(

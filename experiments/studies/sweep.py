@@ -32,7 +32,7 @@ def sweep(
     """Set the dotted `key` to each of `values`. Figures are means over `runs`, with the same draws at each value."""
     scenario, values = load_scenario(scenario), list(values)
     if not values:
-        raise InputError(f"Give at least one value for {key}.")
+        raise InputError(f"Give at least one value for {key}, as in --values 1,2,4.")
     variants = [
         load_scenario(scenario, {key: value}) for value in values
     ]  # a bad value fails before any work

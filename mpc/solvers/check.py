@@ -28,16 +28,14 @@ class Verdict(NamedTuple):
 
 class Check:
     def __init__(self, nlp: Nlp) -> None:
-        x, p, f, g = nlp.exact
-        multipliers = nlp.symbol(nlp.rows)
-        lbx, ubx, lbg, ubg = bounds = nlp.bound_symbols()
-        slope = ca.gradient(f + ca.dot(multipliers, g), x)
+        x, multipliers, p, lbx, ubx, lbg, ubg = inputs = nlp.vectors()
+        f, g, slope = nlp.first_order(x, multipliers, p)
         violation = ca.vertcat(lbx - x, x - ubx, _violation(g, lbg, ubg))
         gain = _gain(x, -slope, lbx, ubx) + _gain(g, multipliers, lbg, ubg)
         # fmax drops NaN, so let it through by a sum.
         poison = 0 * f + ca.sum1(ca.vertcat(x, g, slope, multipliers)) * 1e-300
         errors = ca.mmax(violation) / FEASIBILITY + poison, gain / (OPTIMALITY * (100 + ca.fabs(f)))
-        self._call = Call([x, multipliers, p, *bounds], [ca.densify(ca.vertcat(f, *errors))])
+        self._call = Call(inputs, [ca.densify(ca.vertcat(f, *errors))])
 
     def __call__(self, problem: Problem, point: Point) -> Verdict:
         verdict = Verdict(*self._call(point.x, point.multipliers, *problem.arrays)[0].tolist())

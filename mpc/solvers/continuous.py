@@ -10,6 +10,7 @@ import numpy as np
 from mpc.settings import SolverSettings
 from mpc.solvers import newton
 from mpc.solvers.check import Check
+from mpc.solvers.interrupts import interruptible
 from mpc.solvers.ipopt import Ipopt
 from mpc.solvers.nlp import Answer, Nlp, Point, Problem
 
@@ -21,26 +22,35 @@ class Method(Protocol):
 Maker = Callable[[], Method]
 
 
+def _on_demand(build: Maker) -> Maker:
+    @cache
+    def built() -> Method:
+        with interruptible(abort=True):
+            return build()
+
+    return built
+
+
 class Continuous:
     """Integer variables are treated as continuous. A method is built only when it is first needed."""
 
     def __init__(self, nlp: Nlp, settings: SolverSettings, *, repeated: bool) -> None:
         self._check = check = Check(nlp)
 
-        @cache
+        @_on_demand
         def sqp() -> Method:
             from mpc.solvers.sqp import Sqp  # SciPy is slow to import
 
             return Sqp(nlp, settings, check)
 
-        ipopt: Maker = cache(lambda: Ipopt(nlp, settings))
+        ipopt: Maker = _on_demand(lambda: Ipopt(nlp, settings))
         self._cold: list[Maker] = [ipopt, sqp] if settings.method == "ipopt" else [sqp, ipopt]
         self._warm = self._cold  # for a solve that has a guess
         self.warm_starts = settings.method == "auto" and repeated and newton.suits(nlp)
         if self.warm_starts:
-            self._warm = [cache(lambda: newton.Newton(nlp, settings)), ipopt, sqp]
+            self._warm = [_on_demand(lambda: newton.Newton(nlp, settings)), ipopt, sqp]
         elif settings.method == "ipopt" and repeated:
-            self._warm = [cache(lambda: Ipopt(nlp, settings, warm=True)), ipopt, sqp]
+            self._warm = [_on_demand(lambda: Ipopt(nlp, settings, warm=True)), ipopt, sqp]
 
     def solve(self, problem: Problem, guess: Point | None, deadline: float) -> Answer | None:
         if not np.isfinite(problem.p).all():

@@ -34,10 +34,8 @@ class Ipopt:
         options |= {"inputs_check": False, "calc_lam_p": False}
         self._solver = ca.nlpsol("ipopt", "ipopt", {"x": x, "p": p, "f": f, "g": g}, options)
         self._rows, self._columns = np.array(ca.jacobian_sparsity(g, x).get_triplet(), dtype=np.int64)
-        multipliers = nlp.symbol(nlp.rows)
-        self._slope = None
-        if warm:
-            self._slope = Call([x, multipliers, p], [ca.densify(ca.gradient(f + ca.dot(multipliers, g), x))])
+        point = nlp.vectors()[:3]
+        self._slope = Call(point, [nlp.first_order(*point)[2]]) if warm else None
 
     def solve(self, problem: Problem, guess: Point | None, deadline: float) -> Point | None:
         p, lbx, ubx, lbg, ubg = problem.arrays

@@ -10,7 +10,8 @@ from mpc.settings import SolverSettings
 from mpc.solvers.nlp import Call, Expr, Nlp, Point, Problem
 
 MAX_ITERATIONS = 25
-REGULARISATION = 1e-8  # makes the KKT matrix quasi-definite, so that it needs no pivoting
+# It makes the KKT matrix quasi-definite, so that it needs no pivoting. Any smaller, and pivots cancel to 0.
+REGULARISATION = 1e-7
 TOLERANCE = 5e-7
 TRUST = 1e6  # a row with a multiplier stays active, even if the shifted guess has drifted off its bound
 
@@ -26,12 +27,9 @@ def suits(nlp: Nlp) -> bool:
 class Newton:
     def __init__(self, nlp: Nlp, settings: SolverSettings) -> None:
         self._iterations = min(MAX_ITERATIONS, settings.max_iterations)
-        x, p, f, g = nlp.exact
-        multipliers = nlp.symbol(nlp.rows)
-        lbx, ubx, lbg, ubg = bounds = nlp.bound_symbols()
-        inputs = [x, multipliers, p, *bounds]
-        hessian, slope = ca.hessian(f + ca.dot(multipliers, g), x)
-        jacobian = ca.jacobian(g, x)
+        x, multipliers, p, lbx, ubx, lbg, ubg = inputs = nlp.vectors()
+        g, slope = ca.MX.sym("g", nlp.rows), ca.MX.sym("slope", nlp.size)
+        jacobian, hessian = _second_order(nlp)(x, multipliers, p)
         pinned, x_target = _active(x, -slope, lbx, ubx)
         active, g_target = _active(g, TRUST * multipliers, lbg, ubg)
 
@@ -39,38 +37,63 @@ class Newton:
         jump = ca.if_else(pinned, x_target - x, 0)
         curvature = _masked(hessian, free, free) + ca.diag(pinned + REGULARISATION)
         coupling = _masked(jacobian, active, free)
-        kkt = ca.blockcat(curvature, coupling.T, coupling, ca.diag(active - (1 + REGULARISATION)))
+        kkt = _assembled(curvature, coupling, ca.diag(active - (1 + REGULARISATION)))
         # An inactive row's multiplier is dropped, so its force is taken out of the slope.
         rhs = ca.vertcat(
-            free * (jacobian.T @ ((1 - active) * multipliers) - slope - hessian @ jump),
+            free * ((((1 - active) * multipliers).T @ jacobian).T - slope - hessian @ jump),
             ca.if_else(active, g_target - g - jacobian @ jump, 0),
         )
-        # A stationary point may be a saddle, unless the Lagrangian is convex in the free variables.
-        convex = ca.mmin(ca.ldl(curvature, True)[0]) > 0
-        linearised = [kkt, ca.densify(rhs), x + jump, ca.densify(active), convex]
-        linearise = ca.Function("linearise", inputs, ca.cse(linearised))
-        residuals = ca.vertcat(_residual(x, -slope, lbx, ubx), _residual(g, multipliers, lbg, ubg))
-        measure = ca.Function("measure", inputs, [ca.cse(ca.norm_2(residuals))])
+        step = ca.solve(kkt, rhs, "ldl")
+        new_x, new_multipliers = x + jump + step[: nlp.size], active * (multipliers + step[nlp.size :])
+        _, new_g, new_slope = nlp.first_order(new_x, new_multipliers, p)
+        unmet = _residual(new_g, new_multipliers, lbg, ubg) / ca.fmax(1, ca.fabs(new_g) / 1000)
+        error = ca.norm_2(ca.vertcat(_residual(new_x, -new_slope, lbx, ubx), unmet))
 
-        # The factorisation runs as compiled code, several times quicker than as an expression graph.
-        old_x, old_multipliers, *data = outer = [ca.MX.sym("v", symbol.numel()) for symbol in inputs]
-        matrix, rhs, jumped, kept, convex = linearise(*outer)
-        step = ca.solve(matrix, rhs, "ldl")
-        new = [jumped + step[: old_x.numel()], kept * (old_multipliers + step[old_x.numel() :])]
-        self._step = Call(outer, [*new, measure(*new, *data), convex])
+        # An iterate carries its constraints and slope, so that each is evaluated once.
+        self._start = Call(inputs[:3], [ca.vertcat(x, multipliers, *nlp.first_order(x, multipliers, p)[1:])])
+        iterate, improved = (
+            ca.vertcat(x, multipliers, g, slope),
+            ca.vertcat(new_x, new_multipliers, new_g, new_slope),
+        )
+        self._step = Call([iterate, *inputs[2:]], [improved, error, curvature])
+        matrix = ca.SX.sym("curvature", curvature.sparsity())
+        self._least_pivot = Call([matrix], [ca.mmin(ca.ldl(matrix, True)[0])])
 
     def solve(self, problem: Problem, guess: Point | None, deadline: float) -> Point | None:
         if guess is None:
             return None
-        x, multipliers, error, convex = self._step(
-            guess.x, problem.still_bounded(guess.multipliers), *problem.arrays
-        )
+        (start,) = self._start(guess.x, problem.still_bounded(guess.multipliers), problem.p)
+        iterate, error, curvature = self._step(start, *problem.arrays)
         for _ in range(self._iterations - 1):
             if not error[0] > TOLERANCE:
                 break
-            self._step.inputs[0][:], self._step.inputs[1][:] = x, multipliers
+            self._step.inputs[0][:] = iterate
             self._step.run()
-        return Point(x.copy(), multipliers.copy()) if error[0] <= TOLERANCE and convex[0] else None
+        # A stationary point may be a saddle, unless the Lagrangian is convex in the free variables.
+        if not (error[0] <= TOLERANCE and self._least_pivot(curvature)[0][0] > 0):
+            return None
+        size, rows = len(guess.x), len(guess.multipliers)
+        return Point(iterate[:size].copy(), iterate[size : size + rows].copy())
+
+
+def _second_order(nlp: Nlp) -> Expr:
+    (x, p, f, g), multipliers = nlp.exact, nlp.symbol(nlp.rows)
+    matrices = [ca.jacobian(g, x), ca.hessian(f + ca.dot(multipliers, g), x)[0]]
+    return ca.Function("second_order", [x, multipliers, p], ca.cse(matrices))
+
+
+def _assembled(top: Expr, side: Expr, corner: Expr) -> Expr:
+    """The symmetric block matrix, as one gather of its blocks' nonzeros."""
+    places, first = [], 0
+    for block in (top, side, corner):
+        places.append(ca.DM(block.sparsity(), list(range(first, first := first + block.nnz()))))
+    pattern = ca.blockcat(places[0], places[1].T, places[1], places[2])
+    nonzeros = ca.vertcat(*(_nonzeros(block) for block in (top, side, corner)))
+    return ca.sparsity_cast(nonzeros[[int(place) for place in pattern.nonzeros()]], pattern.sparsity())
+
+
+def _nonzeros(matrix: Expr) -> Expr:
+    return ca.sparsity_cast(matrix, ca.Sparsity.dense(matrix.nnz()))
 
 
 def _active(value: Expr, push: Expr, lower: Expr, upper: Expr) -> tuple[Expr, Expr]:
@@ -89,4 +112,4 @@ def _residual(value: Expr, push: Expr, lower: Expr, upper: Expr) -> Expr:
 
 def _masked(matrix: Expr, rows: Expr, columns: Expr) -> Expr:
     row, column = matrix.sparsity().get_triplet()
-    return matrix * ca.SX(matrix.sparsity(), rows[row] * columns[column]) if row else matrix
+    return matrix * ca.sparsity_cast(rows[row] * columns[column], matrix.sparsity()) if row else matrix

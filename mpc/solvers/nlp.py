@@ -130,6 +130,14 @@ class Nlp:
         x, p = self.symbol(self.size), self.symbol(self.function.nnz_in(2))
         return x, p, *self.evaluate(x, x, p)
 
-    def bound_symbols(self) -> list[Expr]:
-        """For lbx, ubx, lbg and ubg."""
-        return [self.symbol(size) for size in (self.size, self.size, self.rows, self.rows)]
+    @cached_property
+    def first_order(self) -> Expr:
+        """A function from (x, multipliers, p) to f, g and the slope of the Lagrangian."""
+        (x, p, f, g), multipliers = self.exact, self.symbol(self.rows)
+        values = [ca.densify(value) for value in (f, g, ca.gradient(f + ca.dot(multipliers, g), x))]
+        return ca.Function("first_order", [x, multipliers, p], ca.cse(values) if self.small else values)
+
+    def vectors(self) -> list[Expr]:
+        """Symbols for x, the multipliers and a problem's arrays. Operations on them run as compiled loops."""
+        sizes = (self.size, self.rows, self.function.nnz_in(2), self.size, self.size, self.rows, self.rows)
+        return [ca.MX.sym("v", size) for size in sizes]

@@ -51,7 +51,7 @@ def scenario(model, units, customers, demand, series, **overrides):
 
 
 def cvxpy_optimum(model, units, customers, demand, series):
-    """As the paper writes it, with incentive variables and both contract conditions."""
+    """As the paper writes it, with an incentive variable for each customer."""
     steps, column = len(demand), lambda name: units[name].to_numpy()
     output, x = cp.Variable((steps, len(units))), cp.Variable((steps, 2), nonneg=True)
     short, spare, incentive = cp.Variable(steps, nonneg=True), cp.Variable(steps, nonneg=True), cp.Variable(2)
@@ -64,7 +64,10 @@ def cvxpy_optimum(model, units, customers, demand, series):
     response = 0
     if model.startswith("gtdr"):
         for k, c in enumerate(customers.itertuples()):
-            rules += [incentive[k] >= c.k1 * cp.sum_squares(x[:, k]) + c.k2 * (1 - c.theta) * cp.sum(x[:, k])]
+            rules += [
+                incentive[k]
+                >= c.k1 * 400 * cp.sum_squares(x[:, k] / 20) + c.k2 * (1 - c.theta) * cp.sum(x[:, k])
+            ]
             rules += [cp.sum(x[:, k]) <= c.daily_limit_mwh]
             response += incentive[k] - series[f"interruption_value_{c.name}"] @ x[:, k]
         rules += [cp.sum(incentive) <= BUDGET]

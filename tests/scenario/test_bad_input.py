@@ -116,6 +116,11 @@ def test_settings_that_cannot_work(overrides, message):
         plan(bundled("gtdr6", **overrides))
 
 
+def test_a_horizon_of_too_many_days_is_refused():
+    with pytest.raises(InputError, match=r"Lower controller\.horizon"):
+        compare(bundled("gtdr6", run__days=365, controller__horizon=8760))
+
+
 def test_too_many_units_are_refused_at_once():
     with pytest.raises(InputError, match="between 1 and 5,000"):
         small([unit(f"G{k}") for k in range(5001)], [100])

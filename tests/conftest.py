@@ -7,6 +7,12 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+@pytest.fixture
+def no_plots(monkeypatch):
+    """Drawing is most of the time of a small study."""
+    monkeypatch.setattr("experiments.output.folder.OutputFolder.write_report", lambda *arguments: None)
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """Outside files, which sit beside the checkout and never enter it."""

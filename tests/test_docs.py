@@ -12,7 +12,6 @@ import pytest
 
 import experiments
 from experiments.cli import app
-from experiments.output.folder import OutputFolder
 from experiments.scenario.schema import Settings
 
 ROOT = Path(__file__).parents[1]
@@ -26,7 +25,7 @@ def blocks(page, language):
 
 
 @pytest.fixture
-def workplace(tmp_path, monkeypatch):
+def workplace(tmp_path, monkeypatch, no_plots):
     """A copy of the examples to work beside. Studies do two runs in this process, and draw no plots."""
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
@@ -37,7 +36,6 @@ def workplace(tmp_path, monkeypatch):
 
     monkeypatch.setattr(experiments, "montecarlo", brief, raising=False)
     monkeypatch.setattr("experiments.studies.sweep.montecarlo", brief)
-    monkeypatch.setattr(OutputFolder, "write_report", lambda self, report, formats: None)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

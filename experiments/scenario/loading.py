@@ -153,6 +153,10 @@ def _locate(name: str) -> Path:
         raise InputError(
             f"'{path}' is neither a scenario file nor a bundled case. {suggest(name, bundled_names())}"
         )
+    if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
+        raise InputError(
+            f"{path} is a table. Name it in a scenario file; `deedmpc init gtdr6 study` writes one to edit."
+        )
     return path
 
 

@@ -81,7 +81,10 @@ class Setup:
         if rules.reserve_fraction:
             blocks.append(Reserve(case, plant))
         if rules.obligation:
-            self.need(case.renewables, "renewables")
+            if case.renewables is None:
+                raise InputError(
+                    "case.obligation needs renewables to meet it. Add a table for case.renewables."
+                )
             blocks.append(Obligation(case))
         if math.isfinite(rules.daily_emission_cap):
             blocks.append(EmissionCap(case, plant))

@@ -17,7 +17,7 @@ from plant import InputError
 from tests.builders import bundled, small, unit
 from tests.processes import start, wait_until
 
-RUNS = 120
+RUNS = 40
 SETTINGS = {"controller.horizon": 6, "plant.regulation_band": 90}
 ARGUMENTS = [
     "montecarlo",
@@ -26,6 +26,20 @@ ARGUMENTS = [
     RUNS,
     *(f"--set={key}={value}" for key, value in SETTINGS.items()),
 ]
+
+
+# Holds the study after its first few runs are saved, until a file named "go" appears in its folder.
+PAUSE = """
+import time
+from experiments.sampling.journal import Journal
+append = Journal.append
+def held(self, batch):
+    append(self, batch)
+    folder = self._folder.path
+    while (folder / "runs.csv").read_text().count("\\n") > 12 and not (folder / "go").exists():
+        time.sleep(0.02)
+Journal.append = held
+"""
 
 
 def scenario():
@@ -84,9 +98,12 @@ def test_a_dask_cluster_gives_the_same_runs_though_it_loses_a_worker(one_job, tm
         workers = [subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) for _ in range(2)]
         try:
             client.wait_for_workers(2, timeout=120)
-            study = start(*ARGUMENTS, "--scheduler", cluster.scheduler_address, "--out", tmp_path / "out")
-            wait_until(lambda: saved_rows(tmp_path / "out") > 10 or study.poll() is not None)
+            study = start(
+                *ARGUMENTS, "--scheduler", cluster.scheduler_address, "--out", tmp_path / "out", before=PAUSE
+            )
+            wait_until(lambda: saved_rows(tmp_path / "out") > 12 or study.poll() is not None)
             workers[0].kill()
+            (tmp_path / "out" / "go").touch()
             assert study.wait(200) == 0, study.stderr.read()
         finally:
             for worker in workers:
@@ -95,9 +112,9 @@ def test_a_dask_cluster_gives_the_same_runs_though_it_loses_a_worker(one_job, tm
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
-def test_a_stopped_study_leaves_no_workers_and_carries_on(stop, one_job, tmp_path):
-    study = start(*ARGUMENTS, "--jobs", 2, "--out", tmp_path)
-    wait_until(lambda: saved_rows(tmp_path) > 30)
+def test_a_stopped_study_leaves_no_workers_and_carries_on(stop, one_job, tmp_path, no_plots):
+    study = start(*ARGUMENTS, "--jobs", 2, "--out", tmp_path, before=PAUSE)
+    wait_until(lambda: saved_rows(tmp_path) > 12)
     workers = workers_of(study)
     # A terminal sends Ctrl-C to the whole group; a kill reaches the parent alone.
     os.killpg(study.pid, stop) if stop == signal.SIGINT else study.kill()
@@ -106,7 +123,7 @@ def test_a_stopped_study_leaves_no_workers_and_carries_on(stop, one_job, tmp_pat
     wait_until(lambda: all_gone(workers), 30)
     assert "Traceback" not in study.stderr.read()
     kept = (tmp_path / "runs.csv").read_text()
-    assert 30 < kept.count("\n") < 3 * RUNS
+    assert 12 < kept.count("\n") < 3 * RUNS
     (tmp_path / "runs.csv").write_text(kept[:-40])  # as if cut in the middle of a row
 
     resumed = montecarlo(scenario(), RUNS, jobs=1, out=tmp_path)
@@ -182,7 +199,7 @@ def test_failed_runs_are_recorded_and_counted():
         montecarlo(noisy(), 2, jobs=1, controllers={"own": Controller()})
 
 
-def test_a_folder_is_never_mixed_or_overwritten(tmp_path):
+def test_a_folder_is_never_mixed_or_overwritten(tmp_path, no_plots):
     montecarlo(noisy(), 3, jobs=1, out=tmp_path / "runs")
     plan(noisy(), out=tmp_path / "plan")
     before = {path: path.read_bytes() for path in tmp_path.glob("*/[!.]*")}

@@ -11,34 +11,41 @@ from plant import InputError, InputWarning
 from plant.simulator import Simulation
 from tests import audit
 from tests.builders import bundled, small, unit
-from tests.processes import start, wait_until
+from tests.processes import deedmpc
 
 VERSION_1 = Path(__file__).parents[1] / "formats" / "version1"
-EAGER = "import experiments.checkpoint as c; c.INTERVAL_SECONDS = 0.05"
+KILLED_MIDWAY = """
+import os, signal
+from experiments import checkpoint
+checkpoint.INTERVAL_SECONDS, save = 0, checkpoint.Checkpoint._save
+def save_and_die(self, record):
+    save(self, record)
+    if "closed_loop" in self._name and record.steps_done == 31:
+        os.kill(os.getpid(), signal.SIGKILL)
+checkpoint.Checkpoint._save = save_and_die
+"""
 
 
-def test_a_killed_comparison_resumes_to_the_unbroken_result(tmp_path, monkeypatch):
-    settings = {"run.days": 20, "controller.horizon": 30, "controller.forecast": "ar"}
+def test_a_killed_comparison_resumes_to_the_unbroken_result(tmp_path, monkeypatch, no_plots):
+    settings = {"run.days": 3, "controller.horizon": 30, "controller.forecast": "ar"}
     sets = [f"--set={key}={value}" for key, value in settings.items()]
-    process = start("compare", "gtdr6", *sets, "--out", tmp_path, before=EAGER)
-    saved = tmp_path / "checkpoint_closed_loop.npz"
-    wait_until(lambda: saved.exists() and saved.stat().st_size > 25_000)
-    process.kill()
-    assert process.wait() == -signal.SIGKILL
+    assert (
+        deedmpc("compare", "gtdr6", *sets, "--out", tmp_path, before=KILLED_MIDWAY).returncode
+        == -signal.SIGKILL
+    )
 
     unbroken, starts, run = compare(load_scenario("gtdr6", settings)), [], Simulation.run
     monkeypatch.setattr(Simulation, "run", lambda self: starts.append(self._record.steps_done) or run(self))
     resumed = compare(load_scenario("gtdr6", settings), out=tmp_path)
-    assert starts[0] == 480
-    assert 0 < starts[1] < 480
+    assert starts == [72, 31, 0]
     for policy in audit.POLICIES:
         pd.testing.assert_frame_equal(resumed[policy], unbroken[policy], check_exact=True)
-    assert resumed.summary["results"]["closed_loop"]["solver"]["solves"] == 480
+    assert resumed.summary["results"]["closed_loop"]["solver"]["solves"] == 72
     assert not list(tmp_path.glob("checkpoint*"))
 
 
 @pytest.mark.parametrize("reason", ["belongs to another scenario", "is damaged"])
-def test_a_foreign_or_damaged_checkpoint_is_not_used(reason, tmp_path, monkeypatch):
+def test_a_foreign_or_damaged_checkpoint_is_not_used(reason, tmp_path, monkeypatch, no_plots):
     monkeypatch.setattr(checkpoint, "INTERVAL_SECONDS", 0)
     monkeypatch.setattr(checkpoint.Checkpoints, "clear", lambda self: None)
     compare(small([unit("G")], [100] * 3), out=tmp_path)
@@ -100,7 +107,7 @@ def test_version_1_results_and_scenarios_still_open():
     )
 
 
-def test_version_1_checkpoints_and_runs_still_resume(tmp_path, monkeypatch):
+def test_version_1_checkpoints_and_runs_still_resume(tmp_path, monkeypatch, no_plots):
     shutil.copytree(VERSION_1, tmp_path, dirs_exist_ok=True)
     scenario, stored = tmp_path / "scenario.toml", load_result(VERSION_1 / "montecarlo")["runs"]
     more = montecarlo(scenario, 3, jobs=1, out=tmp_path / "montecarlo")["runs"]

@@ -65,7 +65,7 @@ def _response(time: Timeline, runs: Runs) -> Iterator[Plot]:
     prices = {"tariff": "Tariff ($/MWh)", "offer": "Incentive ($/MWh)"}
     shown = [column for column in prices if column in frame]
     figure, (load, *below) = time.figure(1 + len(shown))
-    time.line(load, frame["baseline"], color=INK, linestyle=":", label="Without demand response")
+    time.line(load, frame["baseline"], color=OTHER_COLOUR, linewidth=3, label="Without demand response")
     _draw(time, load, _curves(runs, "demand"), "Demand (MW)")
     for axes, column in zip(below, shown, strict=True):
         time.line(axes, frame[column], color=INK)

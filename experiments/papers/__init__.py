@@ -42,7 +42,7 @@ def reproduce(name: str | None = None, *, out: Out = None, formats: Sequence[str
     comparisons = [(case, comparison) for case, paper in papers.items() for comparison in paper.comparisons]
     report = Report(
         f"{name}: {papers[name].citation}" if name else "The papers' tables beside ours",
-        " ".join(about(case, paper.finding) for case, paper in papers.items()),
+        "\n".join(about(case, paper.finding) for case, paper in papers.items()),
         [
             replace(comparison.table(), title=about(case, comparison.title))
             for case, comparison in comparisons

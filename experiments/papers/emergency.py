@@ -170,8 +170,8 @@ def _plots(curves: Mapping[str, np.ndarray], index: "pd.Series[float]") -> Itera
     yield Plot("load_curves", "The incentive lowers the peak hours, and raises the others a little.", figure)
 
     figure, (axes,) = new_figure(height=4.2)
-    axes.plot(
-        index.to_numpy()[::-1], [plain(str(label)) for label in index.index[::-1]], "o", color=UNIT_COLOURS[0]
-    )
-    axes.set(xlabel="Success index (%)")
+    places = range(len(index), 0, -1)
+    axes.plot(index.to_numpy(), places, "o", color=UNIT_COLOURS[0])
+    axes.set_yticks(places, [plain(label) for label in index.index])
+    axes.set(xlabel="Success index (%)", ylabel="Scenario")
     yield Plot("success_index", "The ten scenarios at even weights, best first.", figure)

@@ -103,6 +103,11 @@ def block_tables(model: Model) -> dict[str, pd.DataFrame]:
 def run_plots(model: Model, frames: Mapping[str, pd.DataFrame]) -> Iterable[Plot]:
     from experiments.output.trajectories import trajectory_plots
 
+    # The forecast is comparable only where nothing but disturbances moves demand.
+    unmoved = all(frame["demand"].equals(frame["baseline"]) for frame in frames.values())
+    if unmoved and model.case.hubs is None and len(frames) > 1:
+        forecast = model.forecast[:, model.signal_index["demand"]].sum(axis=1)
+        frames = {name: frame.assign(demand_forecast=forecast) for name, frame in frames.items()}
     return trajectory_plots(frames, model.timeline.step_hours)
 
 

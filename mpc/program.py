@@ -9,20 +9,26 @@ from mpc.model import Measure, Model
 from mpc.solvers.nlp import EXPAND_LIMIT, Call, Expr, Nlp, Point, Problem
 from mpc.window import Situation, Window
 from plant.arrays import Array
+from plant.case import Case
 from plant.errors import InputError
 
 MAX_VARIABLES = 3_000_000
+
+
+def refuse_oversized(case: Case) -> None:
+    """Every study plans the whole run at once, so call this before any block is made."""
+    size = len(case.timeline) * (len(case.generators) + 2 * len(case.nodes))
+    if size > MAX_VARIABLES:
+        raise InputError(
+            f"One plan would have over {size:,} variables, above the limit of {MAX_VARIABLES:,}. "
+            "Lower run.days, raise case.step_minutes or leave out the network."
+        )
 
 
 class Program:
     """Its objective is the model's divided by the step's hours, so multipliers are prices at any step length."""
 
     def __init__(self, model: Model, horizon: Horizon) -> None:
-        if (size := horizon.steps * (len(model.case.generators) + 2 * len(model.case.nodes))) > MAX_VARIABLES:
-            raise InputError(
-                f"One plan would have over {size:,} variables, above the limit of {MAX_VARIABLES:,}. "
-                "Lower run.days, raise case.step_minutes or leave out the network."
-            )
         self.model, self.horizon = model, horizon
         window = Window(model, horizon)
         for block in model.blocks:

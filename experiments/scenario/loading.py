@@ -21,6 +21,7 @@ from experiments.scenario.schema import Settings, validated
 from mpc.model import Model
 from mpc.models import MODELS
 from mpc.models.setup import BlockMaker, Setup
+from mpc.program import refuse_oversized
 from plant.errors import InputError, InputWarning, suggest
 from plant.loading import load_case
 
@@ -58,6 +59,7 @@ class Scenario:
     @cached_property
     def model(self) -> Model:
         """Built on first use, since a model that announces a tariff has to optimise it first."""
+        refuse_oversized(self.case)
         settings = self.settings
         sections = ("plant", "solver", "tariff", "emergency", "coordination", "load_control")
         options = {name: getattr(settings, name) for name in sections}

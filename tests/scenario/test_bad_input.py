@@ -116,6 +116,13 @@ def test_settings_that_cannot_work(overrides, message):
         plan(bundled("gtdr6", **overrides))
 
 
+@pytest.mark.parametrize("case", ["hubs3", "tou6"])
+def test_an_oversized_run_is_refused_before_any_block_is_made(case, monkeypatch):
+    monkeypatch.setattr("mpc.models.setup.Setup.assemble", None)
+    with pytest.raises(InputError, match="above the limit of 3,000,000"):
+        plan(bundled(case, run__days=40_000))
+
+
 def test_a_horizon_of_too_many_days_is_refused():
     with pytest.raises(InputError, match=r"Lower controller\.horizon"):
         compare(bundled("gtdr6", run__days=365, controller__horizon=8760))

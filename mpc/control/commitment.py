@@ -166,9 +166,8 @@ class DayByDay(Optimising):
         plan = (self._plans or {}).get(step) or planner.plan(Situation(step, series, state))
         if self._plans is not None:  # without the solution, which is far larger than the orders
             nothing = np.zeros(0)
-            self._plans[step] = replace(
-                plan, answer=plan.answer and replace(plan.answer, x=nothing, multipliers=nothing)
-            )
+            answer = plan.answer and replace(plan.answer, x=nothing, multipliers=nothing)
+            self._plans[step] = replace(plan, schedule=plan.orders, answer=answer)
         self.plan = None
         self.adopt(plan)
         imagined = replace(Record.blank(model), state=state, steps_done=step)

@@ -58,7 +58,7 @@ class Optimising(Controller):
 
     def reaches(self, step: int) -> bool:
         """Whether the plan in force has orders for that step."""
-        return self.plan is not None and step < self.plan.start + len(self.plan.orders)
+        return self.plan is not None and step < self.plan.start + len(self.plan.schedule)
 
     def adopt(self, plan: Plan) -> None:
         """A plan that failed outright leaves the last one in force."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from mpc.control.horizon import Horizon
 from mpc.program.model import Model
+from mpc.program.orders import Orders
 from mpc.program.program import Program
 from mpc.program.window import Situation
 from mpc.solvers.choose import solver_for
@@ -25,9 +26,13 @@ class SolverError(RuntimeError):
 @dataclass(frozen=True, eq=False)
 class Plan:
     start: int
-    orders: Array  # steps by orders; it has no steps if the solve failed
+    schedule: Array | Orders  # steps by orders; it has no steps if the solve failed
     answer: Answer | None
     seconds: float
+
+    @property
+    def orders(self) -> Array:
+        return self.schedule.whole if isinstance(self.schedule, Orders) else self.schedule
 
     @property
     def status(self) -> str:
@@ -50,8 +55,10 @@ class Planner:
         began = time.monotonic()
         problem = self.program.problem(situation)
         answer = self._solver.solve(problem, guess, began + self.settings.time_limit)
-        orders = np.zeros((0, 0)) if answer is None else self.program.moves(problem, answer)
-        return Plan(situation.start, orders[: len(situation.series)], answer, time.monotonic() - began)
+        schedule: Array | Orders = np.zeros((0, 0))
+        if answer is not None:
+            schedule = Orders(self.program, problem, answer, len(situation.series))
+        return Plan(situation.start, schedule, answer, time.monotonic() - began)
 
     @cached_property
     def nominal(self) -> Plan:
@@ -70,7 +77,7 @@ class Planner:
 
     def move(self, plan: Plan, step: int) -> Move:
         """The plan's orders for a step of the run; none if it does not reach that far."""
-        if step - plan.start >= len(plan.orders):
+        if step - plan.start >= len(plan.schedule):
             return {}
-        orders = plan.orders[step - plan.start]
+        orders = plan.schedule[step - plan.start]
         return {key: orders[index] for key, index in self.program.move_index.items()}

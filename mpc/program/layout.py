@@ -20,8 +20,17 @@ def constant(values: Any) -> Expr:
 
 def stretch(value: Any, rows: int, columns: int) -> Expr:
     """A number, a column or a row, repeated to fill a matrix."""
+    if isinstance(value, int | float):
+        return ca.MX(ca.Sparsity.dense(rows, columns), float(value))
     matrix = value if isinstance(value, ca.MX) else ca.MX(ca.DM(value))
-    return ca.densify(ca.repmat(matrix, rows // matrix.size1(), columns // matrix.size2()))
+    if (shape := matrix.shape) != (rows, columns):
+        matrix = ca.repmat(matrix, rows // shape[0], columns // shape[1])
+    return dense(matrix)
+
+
+def dense(matrix: Expr) -> Expr:
+    """Asking first takes a fiftieth of the time of a call that has nothing to do."""
+    return matrix if matrix.is_dense() else ca.densify(matrix)
 
 
 class Layout:
@@ -66,4 +75,4 @@ class Layout:
 
 
 def flatten(matrices: list[Expr]) -> Expr:
-    return ca.vertcat(ca.MX(0, 1), *(ca.vec(matrix) for matrix in matrices))
+    return ca.veccat(ca.MX(0, 1), *matrices)

@@ -69,7 +69,7 @@ class Program:
             node,
             self._bounded,
         )
-        self._prices = Prices(self.nlp, window.g.index.get("balance", np.zeros(0, np.int64)).ravel())
+        self._prices = Prices(self.nlp, window.g.index.get("balance", np.zeros((0, 1), np.int64)))
         self._fills = [(int(window.p.index[k].flat[0]), fill) for k, fill in window.fills.items()]
         periodic = horizon.steps % model.timeline.steps_per_day == 0
         self._shifts = {
@@ -94,10 +94,17 @@ class Program:
 
     def moves(self, problem: Problem, point: Point) -> Array:
         """Steps by orders. At an optimum, each price is the cost of one more MW, whichever solver found it."""
+        return self._priced(problem, point, first=False).copy()
+
+    def first_move(self, problem: Problem, point: Point) -> Array:
+        move: Array = self._priced(problem, point, first=True)[0].copy()
+        return move
+
+    def _priced(self, problem: Problem, point: Point, *, first: bool) -> Array:
         multipliers = point.multipliers
         if isinstance(point, Answer) and point.converged and point.problem is not None:
-            multipliers = self._prices.multipliers(point.problem, point)
-        return self._moves(point.x, multipliers, problem.p)[0].reshape(self.horizon.steps, -1).copy()
+            multipliers = self._prices.multipliers(point.problem, point, first=first)
+        return self._moves(point.x, multipliers, problem.p)[0].reshape(self.horizon.steps, -1)
 
     def shifted(self, point: Point, *, new_day: bool) -> Point:
         """A solution as the guess for the next step."""

@@ -9,7 +9,7 @@ import casadi as ca
 import numpy as np
 
 from mpc.program.calendar import Calendar, Periods, Windows
-from mpc.program.layout import Layout, constant, stretch
+from mpc.program.layout import Layout, constant, dense, stretch
 from mpc.program.ledgers import ALLOTMENT, LEAST_PRICE, OVERDRAWN, PLANNED, PREMIUM, PRICE, Ledger, LongPlan
 from mpc.program.objective import WeightedSystem
 from mpc.solvers.choose import Search
@@ -148,7 +148,7 @@ class Window:
         for ledger in self._ledgers:
             if upper is ledger.allowed and value.shape == upper.shape:
                 value = value - self._loan(name, ledger)
-        self._bound(self.g, name, ca.densify(value), (lower, upper), (-np.inf, np.inf), per)
+        self._bound(self.g, name, dense(value), (lower, upper), (-np.inf, np.inf), per)
         self.multipliers.append(ca.MX.sym(name, *value.shape))
         return self.multipliers[-1]
 
@@ -159,10 +159,12 @@ class Window:
         if matrix.size2() != active.size2():
             raise ValueError(f"'{name}' needs a column for each step, or `per` for a column for each period.")
         layout.add(name, matrix, "day" if per and per is self.__dict__.get("days") else "" if per else "step")
+        shape = matrix.shape
+        mask = stretch(active, *shape) if per or self.horizon.moving else None
         for bounds, bound, idle in zip((layout.lower, layout.upper), on, off, strict=True):
-            bound = stretch(bound, *matrix.shape)
-            always_on = per is None and not self.horizon.moving
-            bounds.append(bound if always_on else ca.if_else(stretch(active, *matrix.shape), bound, idle))
+            always = mask is None or (isinstance(bound, int | float) and bound == idle)
+            bound = stretch(bound, *shape)
+            bounds.append(bound if always else ca.if_else(mask, bound, idle))
 
     def hold(self, variable: str) -> Expr:
         """A copy of a variable, for terms whose curvature is dense and slight. Solvers may leave it out."""
@@ -315,7 +317,7 @@ class Window:
 
     def move(self, key: str, value: Expr, kind: MoveKind = "order") -> None:
         """What the plant's devices will find under this key, for each step."""
-        self.moves[key] = ca.densify(value), kind
+        self.moves[key] = dense(value), kind
 
     def search(self, search: Search) -> None:
         """Wrap the solver, for what a smooth or convex program cannot express."""

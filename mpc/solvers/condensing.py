@@ -87,7 +87,7 @@ class Condensing:
         key = [array.tobytes() for array in (determined, equal, matrix.values[determined[matrix.columns]])]
         if key != self._key:
             try:
-                self._equations = _Equations(matrix.part(np.ones(len(equal), bool), determined), equal)
+                self._equations = _Equations(matrix.of_columns(determined).of_rows(np.ones_like(equal)), equal)
             except RuntimeError:
                 self._equations = None
             self._key = key
@@ -143,8 +143,5 @@ def _without_idle(qp: Qp, determined: Mask, multipliers: Array | None, solver: Q
     idle = (qp.matrix.starts[1:] == qp.matrix.starts[:-1]) & (qp.cost > SLIGHT) & (qp.lbx > -np.inf)
     if qp.hessian is not None:
         idle[qp.hessian.columns] = False
-    x, columns = np.where(idle, qp.lbx, 0.0), ~(idle | determined)
-    if (found := solver(qp.part(np.ones(len(qp.lbg), bool), columns, x), multipliers)) is None:
-        return None
-    x[columns] = found.x
-    return Point(x, found.multipliers)
+    lbx, ubx = np.where(determined, 0, qp.lbx), np.where(determined, 0, np.where(idle, qp.lbx, qp.ubx))
+    return solver(replace(qp, lbx=lbx, ubx=ubx), multipliers)

@@ -50,16 +50,28 @@ class Drift:
         self._factors = lru_cache(maxsize=8)(
             lambda rows, columns: _Factors(nlp, np.frombuffer(rows, bool), np.frombuffer(columns, bool))
         )
+        self._local: dict[bytes, _Factors] = {}
         self._ways = np.random.default_rng(0).uniform(-1, 1, (2, nlp.rows))
 
     def __call__(self, free: Mask, unsettled: Mask, watched: Indices) -> Array | None:
         """Two arbitrary directions, as columns, or None if no watched row moves. It uses the latest Jacobian."""
-        jacobian = self._nlp.jacobian
         # Whole named matrices make a pattern that recurs, so its ordering is found once.
         masks = [unsettled, free]
         if len(free) < 50_000 and 20 * np.count_nonzero(unsettled) + 2000 > len(unsettled):
             masks = [(np.bincount(f, mask) > 0)[f] for f, mask in zip(self._families, masks, strict=True)]
-        factors = self._factors(*(mask.tobytes() for mask in masks))
+        return self._within(self._factors(*(mask.tobytes() for mask in masks)), free, unsettled, watched)
+
+    def is_settled_locally(self, free: Mask, unsettled: Mask, watched: Indices) -> bool:
+        """Whether the equations of the watched rows' own variables hold them still, as a network's mostly do."""
+        if (key := watched.tobytes()) not in self._local:
+            jacobian, rows, columns = self._nlp.jacobian, np.zeros_like(unsettled), np.zeros_like(free)
+            columns[jacobian.columns[np.isin(jacobian.rows, watched)]] = True
+            rows[jacobian.rows[columns[jacobian.columns]]] = True
+            self._local[key] = _Factors(self._nlp, rows, columns)
+        return self._within(self._local[key], free, unsettled, watched) is None
+
+    def _within(self, factors: _Factors, free: Mask, unsettled: Mask, watched: Indices) -> Array | None:
+        jacobian = self._nlp.jacobian
         entries, row, column = factors.entries, factors.row, factors.column
         values = jacobian.values[entries] * (
             free[jacobian.columns[entries]] & unsettled[jacobian.rows[entries]]

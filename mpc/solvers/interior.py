@@ -26,20 +26,21 @@ LARGE = 100_000  # variables, above which a breakdown is likely and costs too mu
 
 def interior_point(qp: Qp, iterations: int) -> Point | None:
     """PIQP is given only the variables that can move, and the rows that hold any of them."""
-    matrix, x, multipliers = qp.matrix, qp.lbx.copy(), np.zeros(len(qp.lbg))
-    if not (size := int(np.count_nonzero(free := qp.ubx - qp.lbx > FIXED))):
+    x, multipliers, free = qp.lbx.copy(), np.zeros(len(qp.lbg)), qp.ubx - qp.lbx > FIXED
+    if not (size := int(np.count_nonzero(free))):
         return Point(x, multipliers)
     x[free] = 0
-    entries = np.bincount(matrix.rows, (matrix.values != 0) & free[matrix.columns], matrix.height)
-    if entries.max(initial=0) * (size + matrix.height) >= 2**31:
+    part = qp if size == len(x) else qp.part(np.ones(len(multipliers), bool), free, x)
+    entries = np.bincount(part.matrix.rows, part.matrix.values != 0, len(multipliers))
+    if entries.max(initial=0) * (size + len(multipliers)) >= 2**31:
         return None  # so long a row can crash PIQP's 32-bit ordering
     rows = (entries > 0) & ((qp.lbg > -np.inf) | (qp.ubg < np.inf))
-    part = qp.part(rows, free, x)
-    equal, every = part.ubg - part.lbg <= FIXED, np.ones(size, bool)
+    equal = rows & (part.ubg - part.lbg <= FIXED)
+    others = rows ^ equal
     arguments = (
-        *(_zeros(size) if part.hessian is None else part.hessian.scipy(), part.cost),
-        *(part.matrix.part(equal, every).scipy(), part.ubg[equal]),
-        *(part.matrix.part(~equal, every).scipy(), part.lbg[~equal], part.ubg[~equal]),
+        *(_zeros(size) if part.hessian is None else part.hessian.of_rows(free[free]).scipy(), part.cost),
+        *(part.matrix.of_rows(equal).scipy(), part.ubg[equal]),
+        *(part.matrix.of_rows(others).scipy(), part.lbg[others], part.ubg[others]),
         *(part.lbx, part.ubx),
     )
     for attempt in (STEADY, SHARP) if len(x) > LARGE else (SHARP, STEADY):
@@ -48,13 +49,13 @@ def interior_point(qp: Qp, iterations: int) -> Point | None:
             setattr(solver.settings, name, value)
         solver.setup(*arguments)
         if solver.solve() == piqp.PIQP_SOLVED:
-            found, numbers = solver.result, rows.nonzero()[0]
+            found = solver.result
             x[free] = np.minimum(np.maximum(found.x, part.lbx), part.ubx)
-            multipliers[numbers[equal]], multipliers[numbers[~equal]] = found.y, found.z_u - found.z_l
+            multipliers[equal], multipliers[others] = found.y, found.z_u - found.z_l
             return Point(x, multipliers)
     return None
 
 
 @lru_cache(maxsize=256)
 def _zeros(size: int) -> Any:
-    return sparse.csc_array((size, size))
+    return sparse.csc_matrix((size, size))

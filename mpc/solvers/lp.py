@@ -5,7 +5,6 @@ charging a store to the last of several equally cheap hours. That leaves less ro
 make a closed loop look worse than it is.
 """
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,10 +14,11 @@ from mpc.solvers.interior import interior_point
 from mpc.solvers.nlp import Nlp, Point, Problem
 from mpc.solvers.qp import SLIGHT, Qp
 from mpc.solvers.settings import SolverSettings
-from mpc.solvers.sifting import by_parts
-from mpc.solvers.simplex import Corner, Simplex
+from mpc.solvers.sifting import by_merit, by_parts
+from mpc.solvers.simplex import Simplex
 from plant.arrays import Array
 
+FEW = 1000  # variables, up to which sifting costs more than it saves
 MANY = 200_000  # variables, above which a program is solved in parts
 
 
@@ -36,14 +36,20 @@ class Lp:
 
     def _centred(self, deadline: float, lp: Qp, multipliers: Array | None) -> Point | None:
         simplex = partial(self._simplex.solve, deadline=deadline)
-        corner = by_parts(self._nlp, lp, multipliers, simplex) if len(lp.cost) > MANY else None
+        corner = None
+        if len(lp.cost) > MANY:
+            corner = by_parts(self._nlp, lp, multipliers, simplex)
+        elif len(lp.cost) > FEW:
+            corner = by_merit(lp, multipliers, simplex)
         corner = corner or simplex(lp, multipliers)
-        if corner is None or (isinstance(corner, Corner) and corner.unique):
+        if corner is None or corner.unique:
             return corner
         # The optimal plans are those that keep to every limit that has a price.
-        x, multipliers, g = corner.x, corner.multipliers, lp.matrix.times(corner.x)
-        free, binding = np.abs(lp.reduced_costs(multipliers)) <= SLIGHT, np.abs(multipliers) > SLIGHT
-        optimal = replace(lp, lbg=np.where(binding, g, lp.lbg), ubg=np.where(binding, g, lp.ubg))
-        if middle := interior_point(optimal.part(np.ones(len(g), bool), free, x), self._iterations):
+        x, multipliers = corner.x, corner.multipliers
+        free = (np.abs(corner.slope) <= SLIGHT) & (lp.lbx < lp.ubx)
+        rows = lp.matrix.rows_with(free)
+        part, binding = lp.part(rows, free, x), np.abs(multipliers[rows]) > SLIGHT
+        part.lbg[binding] = part.ubg[binding] = part.matrix.times(x[free])[binding]
+        if middle := interior_point(part, self._iterations):
             x[free] = middle.x
         return Point(x, multipliers)

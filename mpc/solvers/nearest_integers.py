@@ -4,8 +4,7 @@ import numpy as np
 
 from mpc.solvers.highs import HighsError
 from mpc.solvers.milp import Milp
-from mpc.solvers.nlp import Mask
-from mpc.solvers.qp import Entries, Qp
+from mpc.solvers.qp import Qp
 from plant.arrays import Array, Indices
 
 INTEGRAL = 1e-6
@@ -19,10 +18,10 @@ def nearest_integers(qp: Qp, x: Array, integer: Indices, deadline: float) -> Arr
     curved = np.zeros(len(x), bool)
     if qp.hessian is not None:
         curved[qp.hessian.columns[qp.hessian.values != 0]] = True
-    rules = ~_rows_with(matrix, curved & movable) & ((qp.lbg > -np.inf) | (qp.ubg < np.inf))
+    rules = ~matrix.rows_with(curved & movable) & ((qp.lbg > -np.inf) | (qp.ubg < np.inf))
     columns = whole & (np.abs(x - x.round()) > INTEGRAL)
     for _ in range(HOPS):
-        rows = rules & _rows_with(matrix, columns)
+        rows = rules & matrix.rows_with(columns)
         columns[matrix.columns[rows[matrix.rows] & (matrix.values != 0) & movable[matrix.columns]]] = True
     part, milp, x = qp.part(rows, columns, x), Milp(heuristics=False), x.copy()
     distance = np.where(whole, 1 - 2 * (x - qp.lbx), 0)[columns]
@@ -36,9 +35,3 @@ def nearest_integers(qp: Qp, x: Array, integer: Indices, deadline: float) -> Arr
         return None
     x[columns] = found.x
     return np.asarray(x[integer].round() + 0.0)
-
-
-def _rows_with(matrix: Entries, columns: Mask) -> Mask:
-    rows = np.zeros(matrix.height, bool)
-    rows[matrix.rows[columns[matrix.columns] & (matrix.values != 0)]] = True
-    return rows

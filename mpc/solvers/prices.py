@@ -9,8 +9,8 @@ The conditions are linear in the multipliers. A variable between its bounds give
 a bound gives an inequality. Nearly always the equations alone settle every price, and nothing more is done.
 """
 
-from collections.abc import Callable
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,51 +18,57 @@ from mpc.solvers.check import FEASIBILITY
 from mpc.solvers.nlp import Mask, Nlp, Point, Problem
 from plant.arrays import Array, Indices
 
+if TYPE_CHECKING:
+    from mpc.solvers.drift import Drift
+
 NEAR = 1e-3  # an interior-point method may stop this far from a bound that it presses against
+CLEAR = NEAR + FEASIBILITY  # of a bound, whatever the method
 ROUNDS = 3  # of substitution; linear algebra is quicker for longer chains
 
 
 class Prices:
-    """Sets the multipliers of some equality rows by the rule."""
+    """Sets the multipliers of some equality rows by the rule. `rows` has a column for each step."""
 
     def __init__(self, nlp: Nlp, rows: Indices) -> None:
         self._nlp, self._rows = nlp, rows
 
     @cached_property
-    def _drift(self) -> Callable[[Mask, Mask, Indices], Array | None]:
+    def _drift(self) -> "Drift":
         from mpc.solvers.drift import Drift  # SciPy and HiGHS are slow to import
 
         return Drift(self._nlp)
 
     @cached_property
-    def _units(self) -> tuple[Indices, Indices, Indices, Indices]:
-        """The rows and columns of the units' entries in the priced rows, and in the others."""
-        jacobian = self._nlp.jacobian
-        outputs = np.isin(jacobian.columns, self._nlp.variables.get("output", []))
-        priced = np.isin(jacobian.rows, self._rows)
-        alone = np.bincount(jacobian.columns, priced)[jacobian.columns] == 1
-        own, other = outputs & priced & alone, outputs & ~priced
-        return jacobian.rows[own], jacobian.columns[own], jacobian.rows[other], jacobian.columns[other]
+    def _first_units(self) -> list[tuple[int, list[int]]]:
+        """If the first step has one price: each unit's variable there, and the other rows that it is in."""
+        jacobian, rows = self._nlp.jacobian, self._rows[:, 0].tolist()
+        units = self._nlp.variables.get("output", np.zeros((0, 1), np.int64))[:, 0].tolist()
+        within = {k: jacobian.rows[jacobian.starts[k] : jacobian.starts[k + 1]].tolist() for k in units}
+        own = {k: others for k, others in within.items() if len(rows) == 1 and rows[0] in others}
+        return [(k, [row for row in others if row != rows[0]]) for k, others in own.items()]
 
-    def _each_has_a_marginal_unit(self, free: Mask, binding: Mask) -> bool:
-        """The usual case, which needs no derivatives: a unit that nothing limits sets the price."""
-        rows, columns, other_rows, other_columns = self._units
-        marginal, priced = free.copy(), ~binding
-        marginal[other_columns[binding[other_rows]]] = False
-        priced[rows[marginal[columns]]] = True
-        return int(np.count_nonzero(priced[self._rows])) == len(self._rows)
+    def _first_step_has_a_marginal_unit(self, problem: Problem, x: Array, g: Array) -> bool:
+        """The usual case: a unit that nothing limits sets the price."""
+        _, lbx, ubx, lbg, ubg = problem.arrays
+        return any(
+            lbx[k] + CLEAR < x[k] < ubx[k] - CLEAR and all(lbg[r] + CLEAR < g[r] < ubg[r] - CLEAR for r in rows)
+            for k, rows in self._first_units
+        )
 
-    def multipliers(self, problem: Problem, point: Point) -> Array:
-        """For an optimum of `problem`. Integers stay as they are."""
-        nlp, rows, multipliers, jacobian = self._nlp, self._rows, point.multipliers, self._nlp.jacobian
+    def multipliers(self, problem: Problem, point: Point, *, first: bool = False) -> Array:
+        """For an optimum of `problem`, in all steps or only the `first`. Integers stay as they are."""
+        nlp, multipliers, jacobian = self._nlp, point.multipliers, self._nlp.jacobian
         _, g, slope = nlp.first_order(point.x, multipliers, problem.p)
+        if first and self._first_step_has_a_marginal_unit(problem, point.x, g):
+            return multipliers
+        rows = self._rows[:, 0] if first else self._rows.ravel()
         x_low, x_high = _on_bounds(point.x, slope, problem.lbx, problem.ubx)
         x_low[nlp.integer] = x_high[nlp.integer] = True
         g_low, g_high = _on_bounds(g, multipliers, problem.lbg, problem.ubg)
         free, unsettled = ~(x_low | x_high), g_low | g_high
-        if self._each_has_a_marginal_unit(free, unsettled):
-            return multipliers
         live = jacobian(point.x, problem.p) != 0
+        if first and len(rows) > 1 and self._drift.is_settled_locally(free, unsettled, rows):
+            return multipliers
 
         entries = (live & free[jacobian.columns]).nonzero()[0]
         for _ in range(ROUNDS):

@@ -37,19 +37,32 @@ class Entries(NamedTuple):
         sums = np.bincount(self.columns, self.values * by_row[self.rows], len(self.starts) - 1)
         return sums.astype(float, copy=False)
 
-    def part(self, rows: Mask, columns: Mask) -> "Entries":
+    def of_columns(self, columns: Mask) -> "Entries":
+        numbers = columns.nonzero()[0]
+        firsts, starts = self.starts[numbers], np.zeros(len(numbers) + 1, np.int64)
+        counts = self.starts[1:][numbers] - firsts
+        counts.cumsum(out=starts[1:])
+        owners = np.arange(len(numbers)).repeat(counts)
+        kept = np.arange(len(owners)) + (firsts - starts[:-1])[owners]
+        return Entries(self.height, self.rows[kept], owners, starts, self.values[kept])
+
+    def of_rows(self, rows: Mask) -> "Entries":
         """Without its zeros, since steps outside a period would otherwise fill the factors."""
-        kept = (rows[self.rows] & columns[self.columns] & (self.values != 0)).nonzero()[0]
-        row_numbers, column_numbers = rows.nonzero()[0], columns.nonzero()[0]
-        starts = np.empty(len(column_numbers) + 1, np.int64)
-        starts[:-1], starts[-1] = kept.searchsorted(self.starts[column_numbers]), len(kept)
-        places = row_numbers.searchsorted(self.rows[kept])
-        owners = np.arange(len(column_numbers)).repeat(starts[1:] - starts[:-1])
-        return Entries(len(row_numbers), places, owners, starts, self.values[kept])
+        kept, numbers = (rows[self.rows] & (self.values != 0)).nonzero()[0], rows.nonzero()[0]
+        places = np.empty(self.height, np.int64)
+        places[numbers] = np.arange(len(numbers))
+        starts = kept.searchsorted(self.starts)
+        return Entries(len(numbers), places[self.rows[kept]], self.columns[kept], starts, self.values[kept])
+
+    def rows_with(self, columns: Mask) -> Mask:
+        rows = np.zeros(self.height, bool)
+        rows[self.rows[columns[self.columns] & (self.values != 0)]] = True
+        return rows
 
     def scipy(self) -> Matrix:
+        """As the class that PIQP reads without a conversion."""
         arrays = self.values, self.rows.astype(np.int32), self.starts.astype(np.int32)
-        return sparse.csc_array(arrays, shape=(self.height, len(self.starts) - 1))
+        return sparse.csc_matrix(arrays, shape=(self.height, len(self.starts) - 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,14 +94,22 @@ class Qp:
         """Of a linear program."""
         return self.cost + self.matrix.weighted(multipliers)
 
-    def part(self, rows: Mask, columns: Mask, x: Array) -> "Qp":
-        """In some variables, with the others held at `x`, and subject to some rows."""
-        held, cost, hessian = x * ~columns, self.cost, self.hessian
-        others = self.matrix.times(held)[rows]
+    def corner(self, slope: Array) -> Array:
+        """Each variable on the bound to which its slope leads, or at 0 if there is none."""
+        x = np.where(slope > -SLIGHT, self.lbx, self.ubx)
+        if np.count_nonzero(endless := np.isinf(x)):
+            x[endless] = np.minimum(np.maximum(0, self.lbx[endless]), self.ubx[endless])
+        return x
+
+    def part(self, rows: Mask, columns: Mask, x: Array, g: Array | None = None) -> "Qp":
+        """In some variables, with the others held at `x`, and subject to some rows. `g` is A x, if it is known."""
+        matrix, cost, hessian = self.matrix.of_columns(columns).of_rows(rows), self.cost, self.hessian
+        others = self.matrix.times(x * ~columns)[rows] if g is None else g[rows] - matrix.times(x[columns])
         if hessian is not None:
-            cost, hessian = cost + hessian.times(held), hessian.part(columns, columns)
-        bounds = self.lbx[columns], self.ubx[columns], self.lbg[rows] - others, self.ubg[rows] - others
-        return Qp(cost[columns], *bounds, self.matrix.part(rows, columns), hessian, self.places[columns])
+            cost, hessian = cost + hessian.times(x * ~columns), hessian.of_columns(columns).of_rows(columns)
+        numbers = columns.nonzero()[0]
+        bounds = self.lbx[numbers], self.ubx[numbers], self.lbg[rows] - others, self.ubg[rows] - others
+        return Qp(cost[numbers], *bounds, matrix, hessian, self.places[numbers])
 
 
 # From a program and a guess of its multipliers to its optimum, if one is found.

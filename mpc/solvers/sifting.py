@@ -1,27 +1,56 @@
-"""Linear programs of months or years, in a fraction of the memory that HiGHS would need for the whole.
+"""Linear programs solved in the few variables that are in doubt.
 
-Solving one stretch of steps after another gives a feasible plan, and prices that are right nearly everywhere. They
-leave few variables in doubt. The whole run is then solved in those alone, and whatever its answer shows to be wrongly
-left out joins them, until nothing does. That answer is optimal for the whole program.
+Prices that are nearly right put most variables on a bound. The program is solved in the others, and whatever its
+answer shows to be wrongly left out joins them, until nothing does. That answer is optimal for the whole program.
+
+The first prices come from an order of merit. For a plan of months they come from solving one stretch of steps after
+another, which needs a fraction of the memory that HiGHS would take for the whole.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
+from mpc.solvers.merit_order import merit_order
 from mpc.solvers.nlp import Mask, Nlp, Point
-from mpc.solvers.qp import SLIGHT, Qp, QpSolver
+from mpc.solvers.qp import SLIGHT, Qp
+from mpc.solvers.simplex import Corner
 from plant.arrays import Array
 
 STRETCH = 30_000  # variables
 DOUBT = 0.02  # a reduced cost below this share of the variable's cost leaves it in doubt
 ROUNDS = 20
+SHORT = 4  # entries of a row; one of a line has too many to put them all in doubt
 
 
-def by_parts(nlp: Nlp, lp: Qp, multipliers: Array | None, solver: QpSolver) -> Point | None:
-    point = _by_stretches(nlp, lp, multipliers, solver)
-    return point and _sifted(lp, point, solver)
+CornerSolver = Callable[[Qp, Array | None], Corner | None]
 
 
-def _by_stretches(nlp: Nlp, lp: Qp, guess: Array | None, solver: QpSolver) -> Point | None:
+def by_merit(lp: Qp, guess: Array | None, solver: CornerSolver) -> Corner | None:
+    matrix = lp.matrix
+    multipliers, columns = merit_order(lp, np.zeros(len(lp.lbg)) if guess is None else guess)
+    slope = lp.reduced_costs(multipliers)
+    x = lp.corner(slope)
+    columns |= (lp.lbx < lp.ubx) & ((np.abs(slope) <= SLIGHT) | ((lp.lbx < x) & (x < lp.ubx)))
+    # A limit that the order of merit breaks, such as a ramp, puts its variables in doubt.
+    g = matrix.times(x)
+    broken = (g < lp.lbg - SLIGHT) | (g > lp.ubg + SLIGHT)
+    entries = (broken & (lp.lbg < lp.ubg))[matrix.rows].nonzero()[0]
+    rows = matrix.rows[entries]
+    columns[matrix.columns[entries[np.bincount(rows)[rows] <= SHORT]]] = True
+    return _sifted(lp, Point(x, multipliers), broken, columns, solver, g)
+
+
+def by_parts(nlp: Nlp, lp: Qp, guess: Array | None, solver: CornerSolver) -> Corner | None:
+    if (point := _by_stretches(nlp, lp, guess, solver)) is None:
+        return None
+    x, multipliers = point.x, point.multipliers
+    columns = (lp.lbx < lp.ubx) & (np.abs(lp.reduced_costs(multipliers)) <= DOUBT * np.abs(lp.cost) + SLIGHT)
+    columns |= (lp.lbx + SLIGHT < x) & (x < lp.ubx - SLIGHT)
+    return _sifted(lp, point, multipliers != 0, columns, solver)
+
+
+def _by_stretches(nlp: Nlp, lp: Qp, guess: Array | None, solver: CornerSolver) -> Point | None:
     """A row waits for the stretch of its last step. Variables of longer periods take part in every stretch."""
     steps = max((index.shape[1] for index in nlp.variables.values()), default=0)
     stretch = np.full(nlp.size, -1, np.int32)
@@ -37,26 +66,34 @@ def _by_stretches(nlp: Nlp, lp: Qp, guess: Array | None, solver: QpSolver) -> Po
     return point
 
 
-def _sifted(lp: Qp, point: Point, solver: QpSolver) -> Point | None:
-    x, multipliers, movable = point.x, point.multipliers, lp.lbx < lp.ubx
-    columns = movable & (np.abs(lp.reduced_costs(multipliers)) <= DOUBT * np.abs(lp.cost) + SLIGHT)
-    columns |= (lp.lbx + SLIGHT < x) & (x < lp.ubx - SLIGHT)
-    rows = (multipliers != 0) | (lp.lbg == lp.ubg)
-    for number in range(ROUNDS):
-        slope, g = lp.reduced_costs(multipliers), lp.matrix.times(x)
-        gaining = movable & ~columns & np.where(x < lp.ubx - SLIGHT, slope < -SLIGHT, slope > SLIGHT)
-        broken = ~rows & ((g < lp.lbg - SLIGHT) | (g > lp.ubg + SLIGHT))
-        if number and not (gaining.any() or broken.any()):
-            return point
-        columns, rows = columns | gaining, rows | broken
-        if not _improve(lp, point, rows, columns, multipliers, solver):
+def _sifted(
+    lp: Qp, point: Point, rows: Mask, columns: Mask, solver: CornerSolver, g: Array | None = None
+) -> Corner | None:
+    """`point` keeps every limit but `rows`, and is improved in place."""
+    x, multipliers = point.x, point.multipliers
+    for _ in range(ROUNDS):
+        rows |= lp.matrix.rows_with(columns)
+        if (found := _improve(lp, point, rows, columns, multipliers, solver, g)) is None:
             break
+        multipliers *= rows
+        slope, g, held = lp.reduced_costs(multipliers), None, ((lp.lbx < lp.ubx) & ~columns).nonzero()[0]
+        gains = np.where(x < lp.ubx - SLIGHT, -slope, slope)[held]
+        if (most := gains.max(initial=-np.inf)) <= SLIGHT:
+            return Corner(x, multipliers, slope, found.unique and most < -SLIGHT)
+        columns[held[gains > -SLIGHT]] = True
     return None
 
 
-def _improve(lp: Qp, point: Point, rows: Mask, columns: Mask, guess: Array | None, solver: QpSolver) -> bool:
+def _improve(
+    lp: Qp,
+    point: Point,
+    rows: Mask,
+    columns: Mask,
+    guess: Array | None,
+    solver: CornerSolver,
+    g: Array | None = None,
+) -> Corner | None:
     """Write into `point` the best values of some variables, subject to some rows, if there are any."""
-    if (found := solver(lp.part(rows, columns, point.x), None if guess is None else guess[rows])) is None:
-        return False
-    point.x[columns], point.multipliers[rows] = found.x, found.multipliers
-    return True
+    if found := solver(lp.part(rows, columns, point.x, g), None if guess is None else guess[rows]):
+        point.x[columns], point.multipliers[rows] = found.x, found.multipliers
+    return found

@@ -19,7 +19,8 @@ LONG = 30_000  # variables, above which a solve may take long enough for someone
 
 @dataclass(frozen=True, eq=False)
 class Corner(Point):
-    unique: bool = False  # whether every other feasible point is known to cost more
+    slope: Array  # the reduced costs
+    unique: bool  # whether every other feasible point is known to cost more
 
 
 class Simplex:
@@ -49,14 +50,15 @@ class Simplex:
             return None
         solution = highs.getSolution()
         x, found = np.fromiter(solution.col_value, float, size), -np.fromiter(solution.row_dual, float, rows)
-        return Corner(x, found, self._is_unique(lp, found))
+        slope = lp.reduced_costs(found)
+        return Corner(x, found, slope, self._is_unique(lp, slope, found))
 
-    def _is_unique(self, lp: Qp, multipliers: Array) -> bool:
+    def _is_unique(self, lp: Qp, slope: Array, multipliers: Array) -> bool:
         """Another optimum needs a limit that the basis holds to, and that could be left at no cost."""
         if not len(lp.matrix.values):
             return False  # HiGHS made no basis
         # A basic row's number is -1 - row, so the rows go last and in reverse.
-        costless = np.abs(np.concatenate([lp.reduced_costs(multipliers), multipliers[::-1]])) <= SLIGHT
+        costless = np.abs(np.concatenate([slope, multipliers[::-1]])) <= SLIGHT
         costless &= np.concatenate([lp.lbx < lp.ubx, (lp.lbg < lp.ubg)[::-1]])
         costless[self._highs.getBasicVariables()[1]] = False
         return not costless.any()

@@ -14,6 +14,40 @@ from mpc.solvers.nlp import Expr
 from plant.arrays import Array
 
 
+def _operator(code: int, *, swapped: bool = False) -> Callable[[Expr, Expr], Expr]:
+    def apply(one: Expr, other: Expr) -> Expr:
+        other = other if isinstance(other, ca.MX) else ca.MX(other)
+        return term(ca.MX.binary(code, other, one) if swapped else ca.MX.binary(code, one, other))
+
+    return apply
+
+
+class _Term(ca.MX):  # type: ignore[misc]
+    """CasADi's operators first try to read each operand as numbers, which takes ten times as long as the rest."""
+
+    __add__, __radd__ = _operator(ca.OP_ADD), _operator(ca.OP_ADD, swapped=True)
+    __sub__, __rsub__ = _operator(ca.OP_SUB), _operator(ca.OP_SUB, swapped=True)
+    __mul__, __rmul__ = _operator(ca.OP_MUL), _operator(ca.OP_MUL, swapped=True)
+    __lt__, __gt__ = _operator(ca.OP_LT), _operator(ca.OP_LT, swapped=True)
+    __le__, __ge__ = _operator(ca.OP_LE), _operator(ca.OP_LE, swapped=True)
+
+    def __abs__(self) -> Expr:
+        return term(ca.MX.unary(ca.OP_FABS, self))
+
+    def __getitem__(self, index: Any) -> Expr:
+        return term(super().__getitem__(index))
+
+
+def term(expression: Expr) -> Expr:
+    """The same expression, with operators that are quick to build."""
+    expression.__class__ = _Term
+    return expression
+
+
+def stack(*vectors: Expr) -> Expr:
+    return term(ca.vertcat(*vectors))
+
+
 class Workspace:
     def __init__(self) -> None:
         self.arrays: dict[str, Array] = {}
@@ -22,7 +56,7 @@ class Workspace:
     def add(self, name: str, array: Array, pattern: Any = None) -> None:
         """Formulas may then read and write `array`. With a pattern, it holds a sparse matrix's nonzeros."""
         self.arrays[name] = array
-        self._symbols[name] = ca.MX.sym(name, len(array) if pattern is None else pattern)
+        self._symbols[name] = term(ca.MX.sym(name, len(array) if pattern is None else pattern))
 
     def __getattr__(self, name: str) -> Expr:
         """The symbol that stands for an array in formulas."""
@@ -32,7 +66,7 @@ class Workspace:
 
     def compile(self, **formulas: Expr) -> Callable[[], None]:
         """A function that assigns each formula to the array of its name, all at once. New names get arrays."""
-        values = [ca.densify(formula) for formula in formulas.values()]
+        values = [formula if formula.is_dense() else ca.densify(formula) for formula in formulas.values()]
         read = ca.symvar(ca.veccat(*values))
         buffer, run = ca.Function("assign", read, values).buffer()
         names = [symbol.name() for symbol in read]

@@ -49,11 +49,16 @@ class TransmissionLosses(Block):
             return ca.sum1(output * (constant(np.triu(matrix) + np.triu(matrix, 1)) @ output))
         # The cross terms are linearised about the held output, where value and gradient are exact.
         held, own = window.hold("output"), np.diag(matrix)
-        blas = (
-            ["classic"] if hasattr(ca, "has_blas") else []
-        )  # from CasADi 3.8; seven times as fast at 600 units
-        cross = ca.mtimes(ca.MX(ca.DM(matrix - np.diag(own))), held, *blas)
+        cross = _dense_product(matrix - np.diag(own), held)
         return ca.sum1(ca.DM(own) * output**2 + (2 * output - held) * cross)
+
+
+def _dense_product(matrix: Array, columns: Expr) -> Expr:
+    """From CasADi 3.8 by BLAS, five times as fast at 600 units. A product forgets that when it is inlined."""
+    if not hasattr(ca, "has_blas"):
+        return ca.DM(matrix) @ columns
+    product = ca.mtimes(ca.MX(ca.DM(matrix)), columns, "classic")
+    return ca.Function("product", [columns], [product], {"never_inline": True})(columns)
 
 
 class FrozenLosses:

@@ -68,6 +68,7 @@ class Program:
             window.p.index,
             node,
             self._bounded,
+            horizon.moving,
         )
         self._prices = Prices(self.nlp, window.g.index.get("balance", np.zeros((0, 1), np.int64)))
         self._fills = [(int(window.p.index[k].flat[0]), fill) for k, fill in window.fills.items()]

@@ -9,7 +9,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from plant.arrays import Array
+from plant.arrays import Array, Indices
 
 LARGE = 1_000_000  # numbers of working memory, above which it is given back after each call
 
@@ -93,11 +93,16 @@ class SparseCall:
         self._call, self.values = call, call.outputs[0]
         self.pattern = pattern = call.function.sparsity_out(0)
         self.shape: tuple[int, int] = pattern.shape
-        self.rows, self.starts = np.array(pattern.row(), np.int64), np.array(pattern.colind(), np.int64)
-        self.columns = np.repeat(np.arange(self.shape[1]), np.diff(self.starts))
+        self.rows, self.starts, self.columns = entries_of(pattern)
 
     def __call__(self, *arguments: Array) -> Array:
         return self._call(*arguments)[0]
+
+
+def entries_of(pattern: Any) -> tuple[Indices, Indices, Indices]:
+    """The rows of a sparse matrix's entries, where each column's begin, and their columns."""
+    rows, starts = (np.fromiter(part, np.int64, len(part)) for part in (pattern.row(), pattern.colind()))
+    return rows, starts, np.arange(len(starts) - 1).repeat(np.diff(starts))
 
 
 def jacobian(values: Any, x: Any) -> Any:

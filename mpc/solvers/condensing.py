@@ -87,7 +87,9 @@ class Condensing:
         key = [array.tobytes() for array in (determined, equal, matrix.values[determined[matrix.columns]])]
         if key != self._key:
             try:
-                self._equations = _Equations(matrix.of_columns(determined).of_rows(np.ones_like(equal)), equal)
+                self._equations = _Equations(
+                    matrix.of_columns(determined).of_rows(np.ones_like(equal)), equal
+                )
             except RuntimeError:
                 self._equations = None
             self._key = key

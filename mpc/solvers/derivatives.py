@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from mpc.solvers.calls import SparseCall
+from mpc.solvers.jacobians import Jacobian
 from mpc.solvers.nlp import Nlp
 from plant.arrays import Array
 
@@ -40,7 +41,7 @@ class Derivatives:
         return LocalModel(x, float(f[0]), gradient, g, jacobian, hessian)
 
 
-def _matrix(call: SparseCall, *arguments: Array) -> Matrix:
+def _matrix(call: SparseCall | Jacobian, *arguments: Array) -> Matrix:
     matrix = sparse.csc_matrix((call(*arguments), call.rows, call.starts), shape=call.shape, copy=True)
     matrix.eliminate_zeros()  # steps outside a period would otherwise fill the factors
     return matrix

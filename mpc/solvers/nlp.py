@@ -1,8 +1,9 @@
 """What crosses the solver boundary: a parametric program, its numbers for one solve, and the answer."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress, pairwise
 from typing import Any, Protocol
 
 import casadi as ca
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 from mpc.solvers.calls import Call as Call
 from mpc.solvers.calls import Memo, SparseCall, jacobian
 from mpc.solvers.interrupts import interruptible
+from mpc.solvers.jacobians import Jacobian, Swept
 from plant.arrays import Array, Indices
 
 Expr = Any  # a CasADi expression
@@ -84,6 +86,7 @@ class Nlp:
     parameters: Mapping[str, Indices] = field(default_factory=dict)
     node: Indices = field(default_factory=lambda: np.zeros(0, np.int64))
     bounds: Callable[[Array], Problem] | None = None
+    moving: bool = False  # whether it is solved at each step, with other parameters
 
     @cached_property
     def size(self) -> int:
@@ -146,23 +149,40 @@ class Nlp:
         slope = self.first_order(one, multipliers, p)[2].copy()
         return np.array_equal(slope, self.first_order(other, multipliers, p)[2])
 
+    @cached_property
+    def _cuts(self) -> list[int]:
+        """Where each family of rows begins, and the last ends."""
+        return sorted({0, self.rows, *(int(rows.min()) for rows in self.constraints.values() if rows.size)})
+
     def jacobian_of(self, g: Expr) -> Expr:
-        """Family by family, since a long row in one and a long column in another would need a sweep for each entry."""
-        cuts = sorted({0, self.rows, *(int(rows.min()) for rows in self.constraints.values() if rows.size)})
-        return ca.vertcat(
-            self._graph(0, self.size), *(jacobian(rows, self.exact[0]) for rows in ca.vertsplit(g, cuts))
-        )
+        return self._by_family(ca.vertsplit(g, self._cuts))
+
+    def _by_family(self, families: Iterable[Expr]) -> Expr:
+        """A long row in one family and a long column in another would together need a sweep for each entry."""
+        return ca.vertcat(self._graph(0, self.size), *(jacobian(rows, self.exact[0]) for rows in families))
 
     @cached_property
     @interruptible(abort=True)
-    def jacobian(self) -> SparseCall:
+    def jacobian(self) -> Jacobian:
         """Of g, from (x, p)."""
-        x, _, _, p, _, g, _ = self._apart
-        (matrix,) = self._at_held([self.jacobian_of(g)])
-        watched = [np.flatnonzero(ca.which_depends(matrix.nz[:], v, 1, False)) for v in (x, p)]
-        if not any(len(entries) for entries in watched):  # a number's graph is not worth its memory
-            matrix = self._graph(ca.Function("constant", [x, p], [matrix])(0, 0))
-        return SparseCall(Memo([x, p], [matrix], watched, scalar=self._is_small and len(watched[0]) > 0))
+        x, held, _, p, _, g, _ = self._apart
+        along = ca.jtimes(g, x, self.symbol(self.size))
+        varied = ca.vertcat(x, held, *([p] if self.moving else []))
+        varies = np.array(ca.which_depends(along, varied, 1, True), bool)
+        kept = np.array([not varies[first:last].any() for first, last in pairwise(self._cuts)], bool)
+        steady, families = kept.repeat(np.diff(self._cuts)), ca.vertsplit(g, self._cuts)
+        swept = Swept(ca.vertcat(self._graph(0, 1), *compress(families, kept)), [x, held, p])
+        changing, watched = None, np.zeros(0, np.int64)
+        if not self.moving:
+            along = ca.vertcat(self._graph(0, 1), *compress(ca.vertsplit(along, self._cuts), kept))
+            watched = _dependence(along, p)
+        if not kept.all():
+            (matrix,) = self._at_held([self._by_family(compress(families, ~kept))])
+            inputs = [_dependence(matrix.nz[:], v) for v in (x, p)]
+            changing = SparseCall(
+                Memo([x, p], [matrix], inputs, scalar=self._is_small and len(inputs[0]) > 0)
+            )
+        return Jacobian(steady, swept, watched, changing, self.size)
 
     @cached_property
     @interruptible(abort=True)
@@ -172,3 +192,8 @@ class Nlp:
         matrix = ca.jacobian(slope, x, {"symmetric": True})
         scalar = self._is_small and ca.depends_on(matrix, multipliers)
         return SparseCall(Call([x, multipliers, p], self._at_held([matrix]), scalar=scalar))
+
+
+def _dependence(values: Expr, symbol: Expr) -> Indices:
+    """The entries of `symbol` on which the values depend."""
+    return np.flatnonzero(ca.which_depends(values, symbol, 1, False) if ca.depends_on(values, symbol) else [])

@@ -51,7 +51,8 @@ class Prices:
         """The usual case: a unit that nothing limits sets the price."""
         _, lbx, ubx, lbg, ubg = problem.arrays
         return any(
-            lbx[k] + CLEAR < x[k] < ubx[k] - CLEAR and all(lbg[r] + CLEAR < g[r] < ubg[r] - CLEAR for r in rows)
+            lbx[k] + CLEAR < x[k] < ubx[k] - CLEAR
+            and all(lbg[r] + CLEAR < g[r] < ubg[r] - CLEAR for r in rows)
             for k, rows in self._first_units
         )
 

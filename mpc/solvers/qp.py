@@ -9,6 +9,7 @@ from scipy import sparse
 
 from mpc.solvers.calls import SparseCall
 from mpc.solvers.derivatives import Matrix
+from mpc.solvers.jacobians import Jacobian
 from mpc.solvers.nlp import Mask, Nlp, Point, Problem
 from plant.arrays import Array, Indices
 
@@ -26,7 +27,7 @@ class Entries(NamedTuple):
     values: Array
 
     @classmethod
-    def of(cls, call: SparseCall, *arguments: Array) -> "Entries":
+    def of(cls, call: SparseCall | Jacobian, *arguments: Array) -> "Entries":
         return cls(call.shape[0], call.rows, call.columns, call.starts, call(*arguments))
 
     def times(self, x: Array) -> Array:

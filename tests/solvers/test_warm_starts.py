@@ -7,6 +7,8 @@ import pytest
 
 from experiments import compare, plan
 from experiments.runner import Runner
+from mpc.program.calendar import Windows
+from mpc.program.program import Program
 from mpc.solvers import calls, continuous, lp, sifting
 from mpc.solvers.ipopt import Ipopt
 from mpc.solvers.newton import Newton
@@ -117,3 +119,15 @@ def test_the_jacobian_keeps_a_scalar_that_is_added_to_a_vector(width):
     rows = ca.sum1(ca.reshape(x[:-1], width, 3)).T - x[-1]
     found = ca.Function("found", [x], [calls.jacobian(rows, x)])(0).full()
     np.testing.assert_array_equal(found, np.column_stack([np.kron(np.eye(3), np.ones(width)), -np.ones(3)]))
+
+
+@pytest.mark.parametrize("name", ["gtdr6", "dlc30", "hubs3"])
+def test_the_jacobian_by_sweeps_is_the_symbolic_one_whatever_came_before(name):
+    model = Runner(bundled(name)).model
+    for horizon in (Windows(model.timeline, 5, True), Windows(model.timeline, len(model.timeline), False)):
+        nlp = Program(model, horizon).nlp
+        x, p, _, g = nlp.exact
+        symbolic, rng = ca.Function("symbolic", [x, p], [nlp.jacobian_of(g)]), np.random.default_rng(0)
+        for _ in range(2):
+            at = rng.random(x.numel()), rng.random(p.numel())
+            assert ca.norm_inf(ca.DM(nlp.jacobian.pattern, nlp.jacobian(*at)) - symbolic(*at)) < 1e-10

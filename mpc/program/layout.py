@@ -23,9 +23,10 @@ def stretch(value: Any, rows: int, columns: int) -> Expr:
     if isinstance(value, int | float):
         return ca.MX(ca.Sparsity.dense(rows, columns), float(value))
     matrix = value if isinstance(value, ca.MX) else ca.MX(ca.DM(value))
-    if (shape := matrix.shape) != (rows, columns):
-        matrix = ca.repmat(matrix, rows // shape[0], columns // shape[1])
-    return dense(matrix)
+    height, width = matrix.shape
+    if height != rows:  # CasADi repeats sideways in one operation, but downwards in one for each copy
+        matrix = ca.repmat(matrix.T, 1, rows // height).T
+    return dense(matrix if width == columns else ca.repmat(matrix, 1, columns // width))
 
 
 def dense(matrix: Expr) -> Expr:

@@ -5,7 +5,7 @@ import numpy as np
 
 from mpc.program.calendar import Windows
 from mpc.program.layout import flatten
-from mpc.program.model import Measure, Model
+from mpc.program.model import Model
 from mpc.program.window import Situation, Window
 from mpc.solvers.nlp import Answer, Call, Expr, Nlp, Point, Problem
 from mpc.solvers.prices import Prices
@@ -115,14 +115,10 @@ class Program:
 
 def _objective(window: Window) -> Expr:
     model = window.model
-
-    def value(measure: Measure) -> Expr:
-        return sum((price * window.total(key) for key, price in measure.items()), ca.MX(0))
-
     if model.aim is None:
-        return value(model.objective)
+        return window.priced(model.objective)
     whole = window.periods(np.zeros(len(model.timeline), np.int64))
     for name, limits in model.aim.within.items():
-        window.constrain(f"aim.{name}", value(model.measure(name)), *limits, per=whole)
+        window.constrain(f"aim.{name}", window.priced(model.measure(name)), *limits, per=whole)
     aims = {**model.aim.minimise, "penalties": 1.0}
-    return sum(factor * value(model.measure(name)) for name, factor in aims.items())
+    return sum(factor * window.priced(model.measure(name)) for name, factor in aims.items())

@@ -1,6 +1,6 @@
 """The builder that blocks write their part of a program into."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
@@ -309,7 +309,17 @@ class Window:
         return sum(self._rates.get(meter, []), ca.MX(1, self.steps))
 
     def total(self, meter: str) -> Expr:
-        return ca.sum2(self.rate(meter) * self.active) * self.hours + sum(self._amounts.get(meter, []))
+        return self.priced({meter: 1.0})
+
+    def priced(self, prices: Mapping[str, float]) -> Expr:
+        """The sum of some meters' totals, each at its price."""
+        rate, amount = (
+            [price * sum(parts[key][1:], parts[key][0]) for key, price in prices.items() if key in parts]
+            for parts in (self._rates, self._amounts)
+        )
+        if rate:
+            amount.append(ca.dot(dense(sum(rate[1:], rate[0])), dense(self.active)) * self.hours)
+        return sum(amount, ca.MX(0))
 
     def guide(self, cost: Expr) -> None:
         """Steer the plan with a cost that the plant never charges."""

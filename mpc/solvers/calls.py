@@ -11,19 +11,25 @@ import numpy as np
 
 from plant.arrays import Array, Indices
 
+LONG = 200  # matrix operations, above which a derivative is mostly sweeps through zeros
 LARGE = 1_000_000  # numbers of working memory, above which it is given back after each call
 
 
 class Call:
     """The arrays that it returns are overwritten by the next call. Matrices come as their nonzeros."""
 
-    def __init__(self, inputs: Sequence[Any], outputs: Sequence[Any], *, scalar: bool = False) -> None:
-        """A `scalar` graph takes longer to build, but skips the zeros of a small program's derivatives."""
+    def __init__(
+        self, inputs: Sequence[Any], outputs: Sequence[Any], *, scalar: bool = False, at: Sequence[Array] = ()
+    ) -> None:
+        """A `scalar` graph takes longer to build, but skips the zeros of a small program's derivatives.
+
+        `at` gives the arrays that hold the arguments, where several calls share them.
+        """
         self.function = ca.Function("call", inputs, outputs)
-        if scalar:
+        if scalar and self.function.is_a("MXFunction") and self.function.n_instructions() > LONG:
             with suppress(RuntimeError):  # a user's block may hold what cannot be expanded
-                self.function = self.function.expand("call", {"cse": True})
-        self.inputs = [np.zeros(self.function.nnz_in(k)) for k in range(len(inputs))]
+                self.function = self.function.expand()
+        self.inputs = list(at) or [np.zeros(self.function.nnz_in(k)) for k in range(len(inputs))]
         self.outputs = [np.zeros(self.function.nnz_out(k)) for k in range(len(outputs))]
         self._kept = self._bind(self.inputs) if self.function.sz_w() <= LARGE else None
 
@@ -51,6 +57,11 @@ class Call:
         self._kept[1]()
         return self.outputs
 
+    def again(self) -> None:
+        """On whatever `inputs` hold now."""
+        _buffer, run = self._kept or self._bind(self.inputs)
+        run()
+
 
 def _give_back_freed_memory() -> None:
     """A year's build leaves over 100 MB of freed blocks, which glibc keeps but cannot use for a large one."""
@@ -68,9 +79,10 @@ class Memo(Call):
         watched: Sequence[Any] = (),
         *,
         scalar: bool = False,
+        at: Sequence[Array] = (),
     ) -> None:
         """`watched` picks the entries that matter from each input; the default is all."""
-        super().__init__(inputs, outputs, scalar=scalar)
+        super().__init__(inputs, outputs, scalar=scalar, at=at)
         self._watched = watched
         self._last: list[bytes] | None = None
 
@@ -85,12 +97,20 @@ class Memo(Call):
             self._last = key
         return self.outputs
 
+    def again(self) -> None:
+        self._last = None
+        super().again()
+
+    def remember(self) -> None:
+        """Say that the outputs belong to what `inputs` hold now, all of which are watched."""
+        self._last = list(map(np.ndarray.tobytes, self.inputs))
+
 
 class SparseCall:
     """A matrix with a fixed pattern. Its nonzeros come column by column, and the next call overwrites them."""
 
     def __init__(self, call: Call) -> None:
-        self._call, self.values = call, call.outputs[0]
+        self._call, self.again, self.values = call, call.again, call.outputs[0]
         self.pattern = pattern = call.function.sparsity_out(0)
         self.shape: tuple[int, int] = pattern.shape
         self.rows, self.starts, self.columns = entries_of(pattern)

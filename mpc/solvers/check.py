@@ -1,11 +1,14 @@
 """The test that every answer must pass, whatever its solver claims."""
 
+from functools import cached_property
 from math import inf, isfinite, nan
 from typing import NamedTuple
 
-import numpy as np
+import casadi as ca
 
-from mpc.solvers.nlp import Nlp, Point, Problem
+from mpc.solvers.interrupts import interruptible
+from mpc.solvers.nlp import Call, Nlp, Point, Problem
+from mpc.solvers.vectors import count, stack, term
 
 FEASIBILITY = 1e-6  # in a constraint's own unit, growing in proportion above 1,000
 OPTIMALITY = 1e-6  # relative to the objective
@@ -30,21 +33,28 @@ class Check:
     def __init__(self, nlp: Nlp) -> None:
         self._nlp = nlp
 
-    def __call__(self, problem: Problem, point: Point) -> Verdict:
-        f, g, slope = self._nlp.first_order(point.x, point.multipliers, problem.p)
-        objective = float(f[0])
-        value, push = np.concatenate([point.x, g]), np.concatenate([-slope, point.multipliers])
-        size = np.abs(value)
-        if not isfinite(objective + size @ np.abs(push)):
-            return Verdict(nan, inf, inf)
-        below = value - np.concatenate([problem.lbx, problem.lbg])
-        above = np.concatenate([problem.ubx, problem.ubg]) - value
-        inside = np.minimum(below, above)
-        inside[len(slope) :] /= np.maximum(size[len(slope) :] / 1000, 1)
+    @cached_property
+    @interruptible(abort=True)
+    def _errors(self) -> Call:
+        size, rows = self._nlp.size, self._nlp.rows
+        symbols = [term(ca.MX.sym("v", length)) for length in (size, rows) * 4]
+        x, g, slope, multipliers, lbx, lbg, ubx, ubg = symbols
+        value, push = stack(x, g), stack(-slope, multipliers)
+        below, above, extent = value - stack(lbx, lbg), stack(ubx, ubg) - value, abs(value)
+        low, high = ~(below >= 0), ~(above >= 0)  # so that a bound of NaN is broken by NaN
+        of_x, of_rows = (below.where(low) + above.where(high)).cut(size)
+        thousands = extent.cut(size)[1] * 1e-3
+        breach = stack(of_x, of_rows / (1 + (thousands - 1).where(thousands > 1)))
         # What following each push as far as its bound would gain, to first order. It is 0 at a KKT point.
-        gain = np.abs(push) @ np.minimum(np.maximum(np.where(push > 0, above, below), 0), 1 + size)
-        violation = max(-float(inside[inside.argmin()]), 0.0)  # NaN if a bound is
-        verdict = Verdict(
-            objective, violation / FEASIBILITY, float(gain) / (OPTIMALITY * (100 + abs(objective)))
-        )
-        return verdict if isfinite(sum(verdict)) else Verdict(nan, inf, inf)
+        room, most = above.where((push > 0) > high) + below.where((push < 0) > low), 1 + extent
+        gain = ca.dot(abs(push), room.where(room < most) + most * (room >= most))
+        return Call(symbols, [stack(ca.norm_inf(breach), gain, count(breach))])
+
+    def __call__(self, problem: Problem, point: Point) -> Verdict:
+        x, multipliers = point.x, point.multipliers
+        f, g, slope = self._nlp.first_order(x, multipliers, problem.p)
+        (errors,) = self._errors(x, g, slope, multipliers, problem.lbx, problem.lbg, problem.ubx, problem.ubg)
+        objective, (violation, gain, breaches) = f.item(), errors.tolist()
+        if not isfinite(objective + gain + breaches):  # a norm skips NaN, but a sum does not
+            return Verdict(nan, inf, inf)
+        return Verdict(objective, violation / FEASIBILITY, gain / (OPTIMALITY * (100 + abs(objective))))

@@ -25,7 +25,7 @@ class Swept:
     """
 
     def __init__(self, values: Any, symbols: list[Any]) -> None:
-        self._values, self._symbols = values, symbols
+        self._values, self._symbols, self.width = values, symbols, int(symbols[0].numel())
         pattern = ca.jacobian_sparsity(values, symbols[0])
         self.rows, _, self.columns = entries_of(pattern)
         lengths = np.bincount(self.rows)[self.rows]
@@ -74,10 +74,14 @@ class Jacobian:
     """From (x, p) to the nonzeros, column by column. The next call overwrites them."""
 
     def __init__(
-        self, steady: Any, swept: Swept, watched: Indices, changing: SparseCall | None, size: int
+        self, steady: Any, swept: Swept, watched: Indices, changing: SparseCall | None, *, curved: bool
     ) -> None:
-        """`steady` masks the rows that are `swept`, and `watched` are the parameters on which they depend."""
+        """`steady` masks the rows that are `swept`, and `watched` are the parameters on which they depend.
+
+        The others are `changing` with p, and if they are `curved` with x too.
+        """
         self._swept, self._watched, self._changing = swept, watched, changing
+        self._curved, size = curved, swept.width
         self._last: bytes | None = None
         self.shape = len(steady), size
         rows, columns = steady.nonzero()[0][swept.rows], swept.columns
@@ -94,7 +98,7 @@ class Jacobian:
         return ca.Sparsity(*self.shape, self.starts.tolist(), self.rows.tolist())
 
     def __call__(self, x: Array, p: Array) -> Array:
-        if (key := p[self._watched].tobytes()) != self._last:
+        if (key := p[self._watched].tobytes() if len(self._watched) else b"") != self._last:
             self._last = None  # in case of an interrupt
             for entries, values in self._swept(p):
                 self.values[self._steady_places[entries]] = values
@@ -102,3 +106,9 @@ class Jacobian:
         if self._changing is not None:
             self.values[self._changing_places] = self._changing(x, p)
         return self.values
+
+    def again(self) -> None:
+        """At the x that the program's `arguments` now hold, with the p of the last call."""
+        if self._changing is not None and self._curved:
+            self._changing.again()
+            self.values[self._changing_places] = self._changing.values

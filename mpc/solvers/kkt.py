@@ -9,30 +9,35 @@ import qdldl  # type: ignore[import-not-found, unused-ignore]
 from scipy import sparse
 
 from mpc.solvers.nlp import Expr, Nlp
+from mpc.solvers.vectors import count, term
 from mpc.solvers.workspace import Workspace
 from plant.arrays import Array
 
 BULKY = 0.1  # a family of rows with this share of the Jacobian's entries is worth leaving out when none binds
+FEW = 100  # entries, which cost less than another pattern would
 
 
 class Kkt:
     """[H + diag(top), J'; J, -bottom], where J has only the rows that bind.
 
     Both diagonals are positive, so the matrix needs no pivoting. The workspace has the `jacobian`, the `hessian`,
-    and the mask `binding`.
+    and the mask `active` of the variables and then the rows that bind.
     """
 
     def __init__(self, nlp: Nlp, work: Workspace, top: Expr, bottom: float) -> None:
         self._nlp, self._work, self._bottom = nlp, work, bottom
         entries = np.bincount(nlp.jacobian.rows, minlength=nlp.rows)
         families = [rows.ravel() for rows in nlp.constraints.values()]
-        self._bulky = [rows for rows in families if entries[rows].sum() > BULKY * entries.sum()]
-        self._binding = work.arrays["binding"]
-        self._bulky_binding = [self._binding[rows.min() : rows.max() + 1] for rows in self._bulky]  # views
+        least = max(BULKY * entries.sum(), FEW)
+        self._bulky = [rows for rows in families if entries[rows].sum() > least]
+        binding = work.arrays["active"][nlp.size :]
+        spans = [binding[rows.min() : rows.max() + 1] for rows in self._bulky]  # views
+        self._spans = [(span, bytes(span.nbytes)) for span in spans]
         self._patterns: dict[tuple[bool, ...], tuple[Callable[[], None], Any, Any]] = {}
-        self._diagonal = ca.densify(ca.diag(work.hessian)) + top
-        others = ca.sum2(ca.fabs(work.hessian)) - ca.fabs(ca.diag(work.hessian))
-        self._dominance = work.compile(undominated=ca.sum1(self._diagonal < others))
+        own = term(ca.densify(ca.diag(work.hessian)))
+        self._diagonal = own + top
+        others = term(abs(work.hessian) @ ca.DM.ones(nlp.size)) - abs(own)
+        self._dominance = work.compile(undominated=count(self._diagonal < others))
 
     def _pattern(self, used: tuple[bool, ...]) -> tuple[Callable[[], None], Any, Any]:
         """The function that fills the upper triangle, that matrix, and its factors."""
@@ -50,7 +55,7 @@ class Kkt:
         upper = sparse.csc_matrix((identity, rows[order], starts), shape=(total, total))
         values = ca.vertcat(
             _gather(_nonzeros(work.hessian), cross),
-            _gather(_nonzeros(work.jacobian), kept) * _gather(work.binding, jacobian.rows[kept]),
+            _gather(_nonzeros(work.jacobian), kept) * _gather(work.active, nlp.size + jacobian.rows[kept]),
             self._diagonal,
             -self._bottom * ca.DM.ones(nlp.rows),
         )
@@ -58,7 +63,7 @@ class Kkt:
         return work.compile(**{name: _gather(values, order)}), upper, qdldl.Solver(upper, upper=True)
 
     def factorise(self) -> None:
-        used = tuple(map(bool, map(np.count_nonzero, self._bulky_binding)))
+        used = tuple([span.tobytes() != none for span, none in self._spans])
         if used not in self._patterns:
             self._patterns[used] = self._pattern(used)
         fill, upper, self._factors = self._patterns[used]
@@ -69,13 +74,13 @@ class Kkt:
         solution: Array = self._factors.solve(rhs)
         return solution
 
-    def convex(self) -> bool:
-        """Whether the Lagrangian curves upwards in every direction that the binding limits leave open."""
+    def is_dominant(self) -> bool:
+        """A quick test that is enough for `is_convex`."""
         self._dominance()
-        if not self._work.arrays["undominated"][0]:
-            return True
-        arrays = self._work.arrays
-        self._binding[:] = (arrays["low"] + arrays["high"])[self._nlp.size :]
+        return not self._work.arrays["undominated"].item()
+
+    def is_convex(self) -> bool:
+        """Whether the Lagrangian curves upwards in every direction that the binding limits leave open."""
         self.factorise()
         return bool(np.count_nonzero(self._factors.factors()[1] > 0) == self._nlp.size)
 

@@ -14,12 +14,12 @@ from mpc.solvers.calls import Call as Call
 from mpc.solvers.calls import Memo, SparseCall, jacobian
 from mpc.solvers.interrupts import interruptible
 from mpc.solvers.jacobians import Jacobian, Swept
+from mpc.solvers.vectors import Expr as Expr
 from plant.arrays import Array, Indices
 
-Expr = Any  # a CasADi expression
 Mask = NDArray[np.bool_]
 
-SMALL = 500  # variables, up to which derivatives that change in each round are worth a scalar graph
+SMALL = 5000  # variables, up to which a window's derivatives are worth a scalar graph
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +103,7 @@ class Nlp:
 
     @property
     def _is_small(self) -> bool:
-        return self.size <= SMALL and self._graph is ca.MX
+        return self.moving and self.size <= SMALL and not self.holds
 
     def symbol(self, size: int) -> Expr:
         return self._graph.sym("v", size)
@@ -133,11 +133,18 @@ class Nlp:
         return list(ca.substitute(values, [held], [x])) if self.holds else values
 
     @cached_property
+    def arguments(self) -> list[Array]:
+        """x, the multipliers and p, where every derivative reads them when it is called `again`."""
+        return [np.zeros(size) for size in (self.size, self.rows, self.function.nnz_in(2))]
+
+    @cached_property
     @interruptible(abort=True)
-    def first_order(self) -> Call:
+    def first_order(self) -> Memo:
         """From (x, multipliers, p) to f, g and the slope of the Lagrangian."""
         x, _, multipliers, p, *values = self._apart
-        return Memo([x, multipliers, p], self._at_held([ca.densify(value) for value in values]))
+        return Memo(
+            [x, multipliers, p], self._at_held([ca.densify(value) for value in values]), at=self.arguments
+        )
 
     @cached_property
     def linear(self) -> bool:
@@ -172,17 +179,16 @@ class Nlp:
         kept = np.array([not varies[first:last].any() for first, last in pairwise(self._cuts)], bool)
         steady, families = kept.repeat(np.diff(self._cuts)), ca.vertsplit(g, self._cuts)
         swept = Swept(ca.vertcat(self._graph(0, 1), *compress(families, kept)), [x, held, p])
-        changing, watched = None, np.zeros(0, np.int64)
+        changing, curved, watched = None, False, np.zeros(0, np.int64)
         if not self.moving:
             along = ca.vertcat(self._graph(0, 1), *compress(ca.vertsplit(along, self._cuts), kept))
             watched = _dependence(along, p)
         if not kept.all():
             (matrix,) = self._at_held([self._by_family(compress(families, ~kept))])
             inputs = [_dependence(matrix.nz[:], v) for v in (x, p)]
-            changing = SparseCall(
-                Memo([x, p], [matrix], inputs, scalar=self._is_small and len(inputs[0]) > 0)
-            )
-        return Jacobian(steady, swept, watched, changing, self.size)
+            curved, at = len(inputs[0]) > 0, self.arguments[::2]
+            changing = SparseCall(Memo([x, p], [matrix], inputs, scalar=self._is_small, at=at))
+        return Jacobian(steady, swept, watched, changing, curved=curved)
 
     @cached_property
     @interruptible(abort=True)
@@ -190,8 +196,9 @@ class Nlp:
         """Of the Lagrangian without the curvature of held terms, from (x, multipliers, p)."""
         x, _, multipliers, p, _, _, slope = self._apart
         matrix = ca.jacobian(slope, x, {"symmetric": True})
-        scalar = self._is_small and ca.depends_on(matrix, multipliers)
-        return SparseCall(Call([x, multipliers, p], self._at_held([matrix]), scalar=scalar))
+        return SparseCall(
+            Call([x, multipliers, p], self._at_held([matrix]), scalar=self._is_small, at=self.arguments)
+        )
 
 
 def _dependence(values: Expr, symbol: Expr) -> Indices:

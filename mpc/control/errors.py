@@ -1,6 +1,7 @@
 """What past forecast errors say about the coming ones."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,20 +24,28 @@ class ErrorModel:
 
     mean: Array
     persistence: Array
-    latest: Array
-    shocks: Array  # steps by series
+    centred: Array  # the errors less their mean, as steps by series
 
     @classmethod
     def fit(cls, errors: Array) -> "ErrorModel":
-        mean = errors.mean(axis=0)
+        mean = np.add.reduce(errors) / len(errors)
         centred = errors - mean
-        spread = (centred**2).sum(axis=0)
+        spread = np.einsum("ij,ij->j", centred, centred)
+        spread[spread <= 1e-18] = np.inf
         # The Yule-Walker estimate, which cannot leave -1 to 1 however short the history.
-        persistence = (centred[1:] * centred[:-1]).sum(axis=0) / np.where(spread > 1e-18, spread, np.inf)
-        return cls(mean, persistence, centred[-1], centred[1:] - persistence * centred[:-1])
+        return cls(mean, np.einsum("ij,ij->j", centred[1:], centred[:-1]) / spread, centred)
+
+    @property
+    def latest(self) -> Array:
+        latest: Array = self.centred[-1]
+        return latest
+
+    @cached_property
+    def shocks(self) -> Array:
+        return np.asarray(self.centred[1:] - self.persistence * self.centred[:-1])
 
     def expected(self, steps: int) -> Array:
-        return self.mean + self.latest * self.persistence ** np.arange(1, steps + 1)[:, None]
+        return self.mean + self.latest * self.persistence ** np.arange(1.0, steps + 1)[:, None]
 
     def deviations(self, count: int, steps: int, rng: np.random.Generator) -> Array:
         """Paths about the expectation, from past shocks. They come in opposite pairs, so they add no bias."""

@@ -39,6 +39,7 @@ class Outlook:
         # Errors are relative to this; the floor keeps a forecast near 0 from making them huge.
         floored = np.maximum(self._nominal, 0.1 * self._nominal.max(axis=0))
         self._scale = np.where(self._proportional, floored * (self._nominal > 0), 1.0)
+        self._divisor = np.where(self._scale > 0, self._scale, np.inf)
         self._issued: Issued | None = None
         if archive := model.case.get(Archive):
             self._follow(from_archive(model, archive))
@@ -67,7 +68,7 @@ class Outlook:
         if self._issued is not None:
             series[:, self._measured] = self._as_issued(window.start, window)
         if known:
-            series[: self._repair, self._status] = seen[-1, self._status]
+            series[: self._repair, self._status] = seen[-1][self._status]
             unknown = known - window.start
             series[:unknown] = seen[window.start :]
             if known < window.stop and self._method != "nominal":
@@ -142,8 +143,9 @@ class Outlook:
 
     def _relative_errors(self, seen: Array) -> Array:
         past = self._past(seen)
-        scale = self._scale[past]
-        return (seen[past, self._measured] - self._nominal[past]) / np.where(scale > 0, scale, np.inf)
+        return np.asarray(
+            (seen[past].take(self._measured, axis=1) - self._nominal[past]) / self._divisor[past]
+        )
 
     def _errors(self, seen: Array) -> ErrorModel:
         return ErrorModel.fit(self._relative_errors(seen))
@@ -158,8 +160,8 @@ class Outlook:
         if self._method == "ar":
             return np.asarray(nominal + self._errors(seen).expected(len(nominal)) * self._scale[ahead])
         past = slice(max(len(seen) - self._day, 0), len(seen))
-        expected = self._nominal[past].sum(axis=0)
-        error = seen[past].sum(axis=0)[self._measured] - expected
+        expected = np.add.reduce(self._nominal[past])
+        error = np.add.reduce(seen[past])[self._measured] - expected
         relative = error / np.where(expected > 0, expected, np.inf)
         correction: Array = np.where(self._proportional, nominal * relative, error / (past.stop - past.start))
         return nominal + correction

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from itertools import pairwise
 from typing import Literal
 
 import casadi as ca
@@ -15,6 +16,7 @@ from plant.errors import InputError
 from plant.timeline import Timeline
 
 MAX_MEMBERSHIP = 200_000  # in a moving window any step may fall in any period, so the matrix is dense
+KEPT = 512  # matrices of each kind
 
 Fill = Callable[[int], Array]  # from the window's first step
 
@@ -53,7 +55,11 @@ class Calendar:
     horizon: Windows
     parameter: Callable[[int, int, Fill], Expr]
 
-    def __call__(self, rows: int, columns: int, fill: Fill) -> Expr:
+    def __call__(
+        self, rows: int, columns: int, fill: Fill, alike: Callable[[int], int] | None = None
+    ) -> Expr:
+        """`alike` gives a start that has the same matrix, and may have been seen before."""
+
         def padded(start: int) -> Array:
             values, matrix = fill(start), np.zeros((rows, columns), order="F")
             matrix[: values.shape[0], : values.shape[1]] = values
@@ -61,7 +67,8 @@ class Calendar:
 
         if not self.horizon.moving:
             return ca.MX(constant(padded(0)))
-        return self.parameter(rows, columns, lru_cache(maxsize=min(512, 500_000 // (rows * columns)))(padded))
+        cached = lru_cache(maxsize=min(KEPT, 500_000 // (rows * columns)))(padded)
+        return self.parameter(rows, columns, (lambda start: cached(alike(start))) if alike else cached)
 
 
 class Periods:
@@ -77,12 +84,28 @@ class Periods:
         entries = np.flatnonzero(np.diff(labels)) + 1
         starts = {0, *entries.tolist(), *np.maximum(entries - self._horizon.steps + 1, 0).tolist()}
         self.count = max(1, *(len(self._visible(start)) for start in starts if start in self._horizon.starts))
+        self._patterns: dict[bytes, int] = {}
         self.member = self._membership()  # steps by periods
-        self.active = calendar(1, self.count, lambda start: np.ones((1, len(self.visible(start)))))
+        self.active = calendar(
+            1, self.count, lambda start: np.ones((1, len(self.visible(start)))), self._alike
+        )
 
     def _visible(self, start: int) -> Indices:
         labels = self._labels[self._horizon.at(start)]
         return np.array([label for label in dict.fromkeys(labels.tolist()) if label >= 0], dtype=np.int64)
+
+    @cached_property
+    def _gaps(self) -> Indices:
+        """How far back each step's period last had a step: 0 if it had none, and -1 outside any period."""
+        order, gaps = self._labels.argsort(kind="stable"), np.zeros(len(self._labels), np.int64)
+        gaps[order[1:]] = np.diff(order) * (np.diff(self._labels[order]) == 0)
+        return np.where(self._labels < 0, -1, gaps)
+
+    def _alike(self, start: int) -> int:
+        """A window whose steps are grouped in the same way, such as that of the day before."""
+        if len(self._patterns) > KEPT:
+            self._patterns.clear()
+        return self._patterns.setdefault(self._gaps[self._horizon.at(start)].tobytes(), start)
 
     def _membership(self) -> Expr:
         steps = self._horizon.steps
@@ -92,7 +115,7 @@ class Periods:
                     f"A horizon of {steps:,} steps over {self.count} days or events is above the limit of "
                     f"{MAX_MEMBERSHIP:,} for their product. Lower controller.horizon."
                 )
-            return self._calendar(steps, self.count, self._member)
+            return self._calendar(steps, self.count, self._member, self._alike)
         # Built sparse from the start, since years of steps by days would not fit in memory.
         column = {label: k for k, label in enumerate(self.visible(0).tolist())}
         rows = np.flatnonzero(self._labels >= 0)
@@ -117,9 +140,10 @@ class Periods:
         np.maximum.at(ends, self._labels[self._labels >= 0], np.flatnonzero(self._labels >= 0) + 1)
 
         def fill(start: int) -> Array:
-            end = ends[self.visible(start)]
-            begin = np.concatenate([[start], end[:-1]])
-            seen = passed[np.minimum(end, self._horizon.stop(start))] - passed[begin]
-            return np.asarray(seen / (passed[end] - passed[begin]), dtype=float)[None]
+            edges, stop = [start, *ends[self.visible(start)].tolist()], self._horizon.stop(start)
+            shares = [
+                (passed[min(b, stop)] - passed[a]) / (passed[b] - passed[a]) for a, b in pairwise(edges)
+            ]
+            return np.array([shares], dtype=float)
 
         return self._calendar(1, self.count, fill)

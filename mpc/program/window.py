@@ -96,7 +96,11 @@ class Window:
 
     def known(self, values: Array) -> Expr:
         """The window's part of a matrix that has a column for every step of the run."""
-        return self.calendar(len(values), self.steps, lambda start: values[:, self.horizon.at(start)])
+
+        def part(start: int) -> Array:
+            return values[:, self.horizon.at(start)]
+
+        return (self._dated if self.horizon.moving else self.calendar)(len(values), self.steps, part)
 
     def periods(self, labels: Indices) -> Periods:
         return Periods(self.calendar, labels)

@@ -23,7 +23,8 @@ from plant.arrays import Array
 MAX_STEPS = 60  # by then an interior-point method would have been quicker
 BOLD_ROUNDS = 6
 CHAINED = 0.1  # of the rows: where more inequalities bind, bold rounds do more harm than good
-PATIENCE = 10  # line searches, after which it gives up if more limits are wrong than it has steps left
+# Line searches, after which it gives up if more limits are wrong than it has steps left. The more, the sooner.
+PATIENCE = 10
 TOLERANCE = 9e-7
 DAMPING = 1e-7  # over the stiffness it must stay well above the rounding error, or pivots cancel to 0
 QUICK = 0.01  # while each round shrinks the error by this factor, the factorisation is kept
@@ -115,7 +116,8 @@ class ActiveSet:
                 bold[0] = 1
                 return not leaps
             self._searches += 1
-            if self._searches > PATIENCE and self.steps + changes > self._most:
+            impatient = self._searches * max(changes / MAX_STEPS, 1) > PATIENCE
+            if impatient and self.steps + changes > self._most:
                 break
             springs.search_line(bend)
         return False

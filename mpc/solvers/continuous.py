@@ -17,6 +17,7 @@ GRACE = 0.1  # of the time limit, for a first method: a search out of time still
 # Up to this many variables, without a guess and with one, an interior-point method solves a linear program about as
 # quickly as the simplex method.
 FEW_COLD, FEW_WARM = 5000, 200
+LONG = 500  # variables
 
 
 class Method(Protocol):
@@ -57,6 +58,8 @@ class Continuous:
         if settings.method == "ipopt":
             cold.reverse()
             warm: list[Maker] = [_on_demand(lambda: Ipopt(nlp, settings, warm=True)), *cold]
+        elif not nlp.linear and self._is_long_and_quadratic:
+            warm = cold
         elif not nlp.linear:
             warm = [_on_demand(lambda: newton.Newton(sqp())), *cold]
         elif nlp.size <= FEW_WARM:
@@ -67,6 +70,12 @@ class Continuous:
             warm = [_on_demand(lambda: Lp(nlp, settings)), *cold]
             cold = warm if nlp.size > FEW_COLD else cold
         return cold, warm if self.repeated else cold
+
+    @property
+    def _is_long_and_quadratic(self) -> bool:
+        """Between two plans of days too many limits change for the active-set method, and one QP settles them."""
+        nlp = self._nlp
+        return not nlp.moving and not len(nlp.integer) and nlp.size > LONG and not nlp.jacobian.curved
 
     def solve(self, problem: Problem, guess: Point | None, deadline: float) -> Answer | None:
         if not np.isfinite(problem.p).all():

@@ -81,7 +81,7 @@ class Jacobian:
         The others are `changing` with p, and if they are `curved` with x too.
         """
         self._swept, self._watched, self._changing = swept, watched, changing
-        self._curved, size = curved, swept.width
+        self.curved, size = curved, swept.width
         self._last: bytes | None = None
         self.shape = len(steady), size
         rows, columns = steady.nonzero()[0][swept.rows], swept.columns
@@ -109,6 +109,6 @@ class Jacobian:
 
     def again(self) -> None:
         """At the x that the program's `arguments` now hold, with the p of the last call."""
-        if self._changing is not None and self._curved:
+        if self._changing is not None and self.curved:
             self._changing.again()
             self.values[self._changing_places] = self._changing.values

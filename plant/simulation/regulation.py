@@ -27,6 +27,10 @@ class Regulation:
         self.takes = 0  # how often anything has moved
 
     @property
+    def _divided(self) -> bool:
+        return any(self.area.tolist())
+
+    @property
     def effort(self) -> float:
         return sum(total(np.abs(change)) for change in self.moved.values())
 
@@ -38,7 +42,7 @@ class Regulation:
         room.take(change)
         self.takes += 1
         if room.turn == Turn.REGULATION:
-            self.moved[offer] = self.moved.get(offer, 0) + change
+            self.moved[offer] = self.moved[offer] + change if offer in self.moved else change.copy()
 
     def cover(
         self, wanted: Callable[[], Array], usable: Callable[[Room], Array] = lambda room: room.mw
@@ -65,20 +69,25 @@ class Regulation:
         any_rooms = next(iter(rooms.values()))
         if not (taking := [k for k, room in enumerate(any_rooms) if room.turn == turn]):
             return False
-        changes = [np.zeros(len(any_rooms[k].mw)) for k in taking]
+        changes: list[Array] = []
         for area, need in needs.items():
             sign = 1 if need > 0 else -1
             here = [rooms[sign][k] for k in taking]
-            open_to = [usable(room) * (self.area[room.node] == area) for room in here]
-            steps = [sign * mw for mw in self._shared(here, open_to, sign, abs(need))]
+            open_to = [usable(room) for room in here]
+            if self._divided:
+                open_to = [
+                    mw * (self.area[room.node] == area) for mw, room in zip(open_to, here, strict=True)
+                ]
+            steps = [mw if sign > 0 else -mw for mw in self._shared(here, open_to, sign, abs(need))]
             share = _after_losses(here, steps, need)
-            changes = [change + share * step for change, step in zip(changes, steps, strict=True)]
+            steps = [share * step for step in steps]
+            changes = [one + other for one, other in zip(changes, steps, strict=True)] if changes else steps
         size = sum(total(np.abs(change)) for change in changes)
         allowed = min(size, self.settings.regulation_band - self.effort) if turn == Turn.REGULATION else size
         if allowed <= TOLERANCE / 100:
             return False
         for k, change in zip(taking, changes, strict=True):
-            self.take(k, any_rooms[k], change * (allowed / size))
+            self.take(k, any_rooms[k], change if allowed == size else change * (allowed / size))
         return True
 
     def _shared(self, rooms: list[Room], open_to: list[Array], sign: int, amount: float) -> list[Array]:

@@ -29,9 +29,13 @@ class Call:
         if scalar and self.function.is_a("MXFunction") and self.function.n_instructions() > LONG:
             with suppress(RuntimeError):  # a user's block may hold what cannot be expanded
                 self.function = self.function.expand()
-        self.inputs = list(at) or [np.zeros(self.function.nnz_in(k)) for k in range(len(inputs))]
+        large = self.function.sz_w() > LARGE  # it reads its arguments where they are
+        self.inputs = list(at) or [
+            np.broadcast_to(0.0, size) if large else np.zeros(size)
+            for size in map(self.function.nnz_in, range(len(inputs)))
+        ]
         self.outputs = [np.zeros(self.function.nnz_out(k)) for k in range(len(outputs))]
-        self._kept = self._bind(self.inputs) if self.function.sz_w() <= LARGE else None
+        self._kept = None if large else self._bind(self.inputs)
 
     def _bind(self, inputs: Sequence[Array]) -> tuple[Any, Callable[[], None]]:
         """The function's working memory, and what runs it."""
@@ -58,7 +62,7 @@ class Call:
         return self.outputs
 
     def again(self) -> None:
-        """On whatever `inputs` hold now."""
+        """On whatever the arrays given as `at` hold now."""
         _buffer, run = self._kept or self._bind(self.inputs)
         run()
 

@@ -80,7 +80,8 @@ class Jacobian:
 
         The others are `changing` with p, and if they are `curved` with x too.
         """
-        self._swept, self._watched, self._changing = swept, watched, changing
+        self._swept: Swept | None = swept
+        self._watched, self._changing = watched, changing
         self.curved, size = curved, swept.width
         self._last: bytes | None = None
         self.shape = len(steady), size
@@ -91,18 +92,21 @@ class Jacobian:
         order = (columns * len(steady) + rows).argsort(kind="stable")
         self.rows, self.columns, self.values = rows[order], columns[order], np.zeros(len(order))
         self.starts = self.columns.searchsorted(np.arange(size + 1))
-        self._steady_places, self._changing_places = np.split(order.argsort(kind="stable"), [len(swept.rows)])
+        places, count = order.argsort(kind="stable"), len(swept.rows)
+        self._steady_places, self._changing_places = places[:count].astype(np.int32), places[count:].copy()
 
     @cached_property
     def pattern(self) -> Any:
         return ca.Sparsity(*self.shape, self.starts.tolist(), self.rows.tolist())
 
     def __call__(self, x: Array, p: Array) -> Array:
-        if (key := p[self._watched].tobytes() if len(self._watched) else b"") != self._last:
+        if self._swept is not None and (key := p[self._watched].tobytes()) != self._last:
             self._last = None  # in case of an interrupt
             for entries, values in self._swept(p):
                 self.values[self._steady_places[entries]] = values
             self._last = key
+            if not len(self._watched):
+                self._swept = None  # never needed again, and a year's takes 40 MB
         if self._changing is not None:
             self.values[self._changing_places] = self._changing(x, p)
         return self.values

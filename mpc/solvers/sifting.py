@@ -20,6 +20,7 @@ from plant.arrays import Array
 STRETCH = 30_000  # variables
 DOUBT = 0.02  # a reduced cost below this share of the variable's cost leaves it in doubt
 ROUNDS = 20
+TANGLED = 0.08  # binding inequalities for each variable, above which an order of merit misleads
 SHORT = 4  # entries of a row; one of a line has too many to put them all in doubt
 
 
@@ -27,8 +28,10 @@ CornerSolver = Callable[[Qp, Array | None], Corner | None]
 
 
 def by_merit(lp: Qp, guess: Array | None, solver: CornerSolver) -> Corner | None:
-    matrix = lp.matrix
-    multipliers, columns = merit_order(lp, np.zeros(len(lp.lbg)) if guess is None else guess)
+    matrix, guess = lp.matrix, np.zeros(len(lp.lbg)) if guess is None else guess
+    if np.count_nonzero((np.abs(guess) > SLIGHT) & (lp.lbg < lp.ubg)) > TANGLED * len(lp.cost):
+        return None
+    multipliers, columns = merit_order(lp, guess)
     slope = lp.reduced_costs(multipliers)
     x = lp.corner(slope)
     columns |= (lp.lbx < lp.ubx) & ((np.abs(slope) <= SLIGHT) | ((lp.lbx < x) & (x < lp.ubx)))

@@ -11,7 +11,7 @@ from experiments import compare
 from experiments.runner import Runner
 from mpc.program.calendar import Calendar, Periods, Windows
 from mpc.program.orders import Orders
-from mpc.solvers import continuous, lp
+from mpc.solvers import continuous, lp, sifting
 from mpc.solvers.check import Check
 from mpc.solvers.ipopt import Ipopt
 from mpc.solvers.simplex import Simplex
@@ -46,6 +46,7 @@ def test_a_window_sifted_by_merit_is_the_optimum_of_the_whole(seed, ramp, monkey
     monkeypatch.setattr(continuous.Continuous, "solve", both)
     monkeypatch.setattr(Simplex, "solve", lambda *a, **k: sizes.append(len(a[1].cost)) or pivot(*a, **k))
     monkeypatch.setattr(lp, "FEW", 0)
+    monkeypatch.setattr(sifting, "TANGLED", 1)
     solver = compare(many_linear_units(seed, ramp)).summary["results"]["closed_loop"]["solver"]
     assert (solver["fallbacks"], solver["failures"]) == (0, 0)
     np.testing.assert_allclose(*np.transpose(objectives), rtol=1e-7)

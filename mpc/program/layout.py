@@ -6,6 +6,7 @@ import casadi as ca
 import numpy as np
 
 from mpc.solvers.nlp import Expr
+from mpc.solvers.vectors import dense
 from plant.arrays import Indices
 
 
@@ -27,11 +28,6 @@ def stretch(value: Any, rows: int, columns: int) -> Expr:
     if height != rows:  # CasADi repeats sideways in one operation, but downwards in one for each copy
         matrix = ca.repmat(matrix.T, 1, rows // height).T
     return dense(matrix if width == columns else ca.repmat(matrix, 1, columns // width))
-
-
-def dense(matrix: Expr) -> Expr:
-    """Asking first takes a fiftieth of the time of a call that has nothing to do."""
-    return matrix if matrix.is_dense() else ca.densify(matrix)
 
 
 class Layout:

@@ -9,11 +9,12 @@ import casadi as ca
 import numpy as np
 
 from mpc.program.calendar import Calendar, Periods, Windows
-from mpc.program.layout import Layout, constant, dense, stretch
+from mpc.program.layout import Layout, constant, stretch
 from mpc.program.ledgers import ALLOTMENT, LEAST_PRICE, OVERDRAWN, PLANNED, PREMIUM, PRICE, Ledger, LongPlan
 from mpc.program.objective import WeightedSystem
 from mpc.solvers.choose import Search
 from mpc.solvers.nlp import Expr
+from mpc.solvers.vectors import dense
 from plant.arrays import Array, Indices
 from plant.errors import suggest
 from plant.simulation.device import State

@@ -48,6 +48,11 @@ def term(expression: Expr) -> Expr:
     return expression
 
 
+def dense(matrix: Expr) -> Expr:
+    """Asking first takes a fiftieth of the time of a call that has nothing to do."""
+    return matrix if matrix.is_dense() else ca.densify(matrix)
+
+
 def stack(*vectors: Expr) -> Expr:
     return term(ca.vertcat(*vectors))
 

@@ -11,7 +11,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from mpc.solvers.vectors import Expr, term
+from mpc.solvers.vectors import Expr, dense, term
 from plant.arrays import Array
 
 
@@ -40,7 +40,7 @@ class Workspace:
 
     def compile(self, **formulas: Expr) -> Callable[[], None]:
         """A function that assigns each formula to the array of its name, all at once. New names get arrays."""
-        values = [formula if formula.is_dense() else ca.densify(formula) for formula in formulas.values()]
+        values = [dense(formula) for formula in formulas.values()]
         read = ca.symvar(ca.veccat(*values))
         buffer, run = ca.Function("assign", read, values).buffer()
         names = [symbol.name() for symbol in read]

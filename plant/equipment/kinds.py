@@ -22,6 +22,7 @@ KINDS = (
     hubs.KIND,
     network.KIND,
     losses.KIND,
+    losses.FORMULA,
     contracts.KIND,
     renewables.KIND,
     storage.KIND,

@@ -61,4 +61,10 @@ def _read(case: Case, tables: Tables) -> Case:
     return case.having(loss_matrix=matrix)
 
 
+def _gather(case: Case, tables: Tables) -> Case:
+    return case.having(losses=Losses.of(case))
+
+
 KIND = Kind(LossKeys, _read, {"loss_matrix": None}, needs={"losses": "generators"})
+# Every case has `losses`, with a matrix or without. Only a kind that names no table is always read.
+FORMULA = Kind(Section, _gather)

@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-slow lint bench
 
 demo: .venv/.installed
 	$(BIN)/deedmpc compare gtdr6 --out results
 
 test: .venv/.installed-test
 	$(BIN)/pytest -n auto --maxprocesses 4
+
+test-slow: .venv/.installed-test
+	$(BIN)/pytest -n auto --maxprocesses 4 -m slow
 
 lint: .venv/.installed-lint
 	$(BIN)/ruff check .

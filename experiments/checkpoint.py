@@ -33,8 +33,10 @@ class UnusableError(Exception):
 class Checkpoints:
     """One file for each policy. They go when the results are written."""
 
-    def __init__(self, folder: OutputFolder, fingerprint: str, code: str = "") -> None:
-        self.folder, self.fingerprint, self.code = folder, fingerprint, code
+    def __init__(
+        self, folder: OutputFolder, fingerprint: str, code: str = "", revisions: tuple[int, ...] = (REVISION,)
+    ) -> None:
+        self.folder, self.fingerprint, self.code, self.revisions = folder, fingerprint, code, revisions
         self.began = self.last_saved = time.monotonic()
         self._names: list[str] = []
 
@@ -114,7 +116,7 @@ class Checkpoint:
         columns = None
         if facts["format_version"] == 1:
             columns = version1.column_names(self._model, facts["labels"])
-        elif (facts["format_version"], facts["revision"]) == (FORMAT_VERSION, REVISION):
+        elif facts["format_version"] == FORMAT_VERSION and facts["revision"] in self._owner.revisions:
             columns = facts["columns"]
         if columns is None:
             raise UnusableError(_OUTDATED)

@@ -12,7 +12,6 @@ import pypsa
 from benchmarks.peers.problem import HORIZON
 from benchmarks.peers.with_pypsa import silenced
 from experiments import Scenario
-from mpc.blocks.one_way import TIE_BREAK
 from mpc.program.window import Situation
 
 
@@ -84,7 +83,6 @@ class RtsInPypsa:
                 model["StorageUnit-state_of_charge"].isel(snapshot=-1) >= self._stores.final_mwh[0],
                 name="end",
             )
-            model.objective += TIE_BREAK * model["StorageUnit-p_store"].sum()
 
         with silenced():
             status, _ = network.optimize(

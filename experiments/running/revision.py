@@ -13,11 +13,25 @@ from pydantic import BaseModel
 
 from experiments.scenario.loading import Scenario
 
-# Raise it with any change that alters a result. Saved runs of another revision are done again.
-REVISION = 2
+# Raise it with any change that alters a result. Saved runs that the change could alter are done again.
+REVISION = 3
+_CORRECTED_PARTS = ("storage", "renewables", "network", "hubs", "forecasts")
 
 _OURS = ("disturbances", "plant", "mpc", "experiments")
 _DEEPEST = 12
+
+
+def equivalent_revisions(scenario: Scenario) -> tuple[int, ...]:
+    """Those that give this scenario today's results. What has been corrected since 2 spares a plain fleet."""
+    settings = scenario.settings
+    policies = (settings.controller, *settings.policies.values())
+    corrected = (
+        any(scenario.case.parts.get(part) for part in _CORRECTED_PARTS)
+        or getattr(settings.case, "grid", None) is not None
+        or settings.commitment is not None
+        or any(policy.margin or policy.terminal == "plan" for policy in policies)
+    )
+    return (REVISION,) if corrected else (2, REVISION)
 
 
 def user_code(scenario: Scenario, controllers: Mapping[str, Any] | None = None) -> str:

@@ -32,6 +32,7 @@ class Design:
     policies: Sequence[str]
     metrics: Sequence[str]
     fans: Sequence[str]
+    revisions: Sequence[int] = (REVISION,)  # whose runs can be kept
 
 
 class Journal:
@@ -97,7 +98,7 @@ class Journal:
         )
 
     def _outdated(self, mark: dict[str, Any], table: pd.DataFrame) -> str | None:
-        if mark.get("revision") != REVISION or not set(self._columns[RUNS]) <= set(table):
+        if mark.get("revision") not in self._design.revisions or not set(self._columns[RUNS]) <= set(table):
             return "by another version of deedmpc"
         return (
             None

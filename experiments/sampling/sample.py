@@ -11,7 +11,7 @@ import pandas as pd
 from experiments.output.folder import OutputFolder
 from experiments.progress import progress
 from experiments.runner import Added, Controllers, all_policies
-from experiments.running.revision import user_code
+from experiments.running.revision import equivalent_revisions, user_code
 from experiments.sampling import statistics
 from experiments.sampling.journal import PATHS, RUNS, Design, Journal
 from experiments.sampling.pools import run_all
@@ -103,9 +103,8 @@ def draw(
     policies, metrics = all_policies(*lineup), metric_names(scenario.model)
     own = {name: [controller, vars(controller)] for name, controller in controllers.items()}
     fingerprint = scenario.fingerprint(own, *([added] if added else []))
-    design = Design(
-        fingerprint, user_code(scenario, controllers), policies, metrics, fan_columns(scenario.model)
-    )
+    code, fans = user_code(scenario, controllers), fan_columns(scenario.model)
+    design = Design(fingerprint, code, policies, metrics, fans, equivalent_revisions(scenario))
     shown: dict[str, pd.DataFrame] = {}
     with tempfile.TemporaryDirectory() as spare:
         journal = Journal(folder or OutputFolder(spare), design, runs)

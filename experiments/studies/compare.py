@@ -11,7 +11,7 @@ from experiments.result import Out, Result, open_folder
 from experiments.runner import Controllers, Outcome, Runner, all_policies, foresight_is_bound
 from experiments.running.lock import locked
 from experiments.running.predictions import refuse_too_many
-from experiments.running.revision import user_code
+from experiments.running.revision import equivalent_revisions, user_code
 from experiments.scenario.loading import Scenario, ScenarioLike, load_scenario
 from experiments.studies import wording
 from experiments.studies.findings import Evidence
@@ -46,7 +46,8 @@ def compare(
     with locked(out):
         folder = open_folder(out, "compare", *(f"{name}.csv" for name in names))
         wording.refuse_table_names(names, wording.block_tables(scenario.model))
-        checkpoints = Checkpoints(folder, scenario.fingerprint(run), user_code(scenario)) if folder else None
+        identity = scenario.fingerprint(run), user_code(scenario), equivalent_revisions(scenario)
+        checkpoints = Checkpoints(folder, *identity) if folder else None
         with progress("Simulating", len(names) * len(scenario.case.timeline)) as advance:
             runner = Runner(scenario, controllers)
             if predictions:

@@ -36,6 +36,8 @@ class Balance(BalanceDevice, Block):
         multiplier = window.constrain("balance", net + shortfall - surplus, 0, 0)
         window.add(self.short, shortfall)
         window.add("surplus", surplus)
+        window.put_off(shortfall)
+        window.put_off(surplus)
         window.move(self.short, shortfall, "allowance")
         window.move("surplus", surplus, "allowance")
         if "output" in window.x.matrices:

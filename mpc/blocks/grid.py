@@ -4,7 +4,7 @@ import casadi as ca
 import numpy as np
 
 from mpc.blocks.kind import Context
-from mpc.blocks.one_way import TIE_BREAK, OneWay
+from mpc.blocks.one_way import OneWay
 from mpc.program.block import Block
 from mpc.program.window import Window
 from mpc.solvers.nlp import Expr
@@ -37,6 +37,7 @@ class GridConnection(GridDevice, Block):
         window.add("imported", imported)
         window.add("exported", exported)
         window.add("grid_cost", self.energy_cost(imported, exported, prices))
+        window.put_off(imported + exported)
         if grid.demand_charge:
             whole, so_far = (
                 window.periods(np.zeros(len(window.model.timeline), np.int64)),
@@ -69,7 +70,6 @@ class GridConnection(GridDevice, Block):
             window.constrain("import_or_export", rows, upper=limits)
         elif uncertain:
             window.search(_ImportOrExport)
-        window.guide(TIE_BREAK * window.total("exported"))
 
 
 def blocks(context: Context) -> list[Block]:

@@ -7,7 +7,6 @@ import numpy as np
 from mpc.solvers.nlp import Answer, Nlp, Point, Problem, Solver
 from mpc.solvers.settings import SolverSettings
 
-TIE_BREAK = 1e-4  # per MWh; where power is free, it keeps a plan from going round for nothing
 BOTH = 1e-5  # MW
 ROUNDS = 4
 

@@ -24,6 +24,7 @@ class RenewablePlants(RenewablesDevice, Block):
         window.add("loss", ca.DM(1 - plants.efficiency) * output)
         window.add("spilled", available - output)
         window.add("renewable_cost", ca.DM(plants.tariff) * output)
+        window.put_off(ca.DM(plants.efficiency) * (available - output))
         # A ceiling, which only a plant that the plan curtails is given. Each future has its own.
         curtailed = available - output > 10 * TOLERANCE * (1 + available)
         uncurtailed = stretch(np.minimum(plants.capacity_mw, UNLIMITED), *output.shape)

@@ -4,7 +4,7 @@ import casadi as ca
 import numpy as np
 
 from mpc.blocks.kind import Context
-from mpc.blocks.one_way import TIE_BREAK, OneWay
+from mpc.blocks.one_way import OneWay
 from mpc.program.block import Block, symbolic
 from mpc.program.window import Situation, Window
 from mpc.solvers.nlp import Expr
@@ -49,7 +49,8 @@ class Storage(StorageDevice, Block):
         window.add("discharge.*", discharge)
         if self.stores.cycle_cost.any():
             window.add("cycle_cost", stores.cycle_cost * discharge)
-        window.guide(TIE_BREAK * window.total("charge.*"))
+        window.put_off(charge - discharge - stores.inflow(charge, discharge))  # the losses
+        window.avoid(charge)
         window.move("storage", discharge - charge)
         if self.stores.regulates.any():
             window.move("stores_in_service", available, "report")

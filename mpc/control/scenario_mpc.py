@@ -94,7 +94,9 @@ class ScenarioProgram:
         function = ca.Function("scenarios", [variables, held, ca.vec(p)], [objective, constraints])
         if variables.numel() <= SCALAR and not base.holds:  # small copies spend their time between operations
             function = function.expand()
-        nlp = Nlp(function, base.integer, variables=copies)
+        tie_costs = np.zeros(variables.numel())
+        tie_costs[: count * base.size] = np.tile(base.tie_costs, count)
+        nlp = Nlp(function, base.integer, variables=copies, second_objective=tie_costs)
         # The CVaR moves the curvature into the constraints, where repeated QPs find it only slowly.
         solver = (
             planner.settings.model_copy(update={"method": "ipopt"}) if settings.cvar else planner.settings

@@ -69,6 +69,7 @@ class Program:
             node,
             self._bounded,
             horizon.moving,
+            _slopes(window.tie_cost, x, p),
         )
         self._prices = Prices(self.nlp, window.g.index.get("balance", np.zeros((0, 1), np.int64)))
         self._fills = [(int(window.p.index[k].flat[0]), fill) for k, fill in window.fills.items()]
@@ -122,3 +123,8 @@ def _objective(window: Window) -> Expr:
         window.constrain(f"aim.{name}", window.priced(model.measure(name)), *limits, per=whole)
     aims = {**model.aim.minimise, "penalties": 1.0}
     return sum(factor * window.priced(model.measure(name)) for name, factor in aims.items())
+
+
+def _slopes(linear: Expr, x: Expr, p: Expr) -> Array:
+    anywhere = np.zeros(x.numel()), np.zeros(p.numel())
+    return Call([x, p], [ca.densify(ca.gradient(linear, x))])(*anywhere)[0].copy()

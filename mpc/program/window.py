@@ -63,6 +63,7 @@ class Window:
         self.moves: dict[str, tuple[Expr, MoveKind]] = {}
         self.searches: list[Search] = []
         self.guidance: Expr = 0
+        self.tie_cost: Expr = ca.MX(0)
         self.located: Expr = ca.MX(len(model.case.nodes), self.steps)  # MW injected at each bus or hub
         self.spread: Expr = ca.MX(1, self.steps)  # MW injected wherever demand is
         self._rates: dict[str, list[Expr]] = {}
@@ -329,6 +330,14 @@ class Window:
     def guide(self, cost: Expr) -> None:
         """Steer the plan with a cost that the plant never charges."""
         self.guidance += cost
+
+    def put_off(self, power: Expr) -> None:
+        """Of equally cheap plans, take the one that does this latest, since it cannot be undone. It is linear."""
+        self.tie_cost += ca.sum1(power) @ ca.DM(np.arange(self.steps, 0, -1) / max(self.steps / 100, 1))
+
+    def avoid(self, power: Expr) -> None:
+        """Of plans that tie even so, take the one with the least of this, so that none goes round for nothing."""
+        self.tie_cost += ca.sum1(ca.vec(power)) * 0.1 / max(self.steps / 100, 1)
 
     def move(self, key: str, value: Expr, kind: MoveKind = "order") -> None:
         """What the plant's devices will find under this key, for each step."""

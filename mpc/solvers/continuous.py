@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from functools import cache, cached_property
-from typing import Protocol, TypeVar
+from typing import TYPE_CHECKING, Protocol, TypeVar
 
 import numpy as np
 
@@ -12,6 +12,10 @@ from mpc.solvers.interrupts import interruptible
 from mpc.solvers.ipopt import Ipopt
 from mpc.solvers.nlp import Answer, Nlp, Point, Problem
 from mpc.solvers.settings import SolverSettings
+from plant.arrays import Array
+
+if TYPE_CHECKING:
+    from mpc.solvers.ties import Ties
 
 GRACE = 0.1  # of the time limit, for a first method: a search out of time still needs its last solve
 # Up to this many variables, without a guess and with one, an interior-point method solves a linear program about as
@@ -94,7 +98,22 @@ class Continuous:
             x, multipliers = np.minimum(np.maximum(point.x, problem.lbx), problem.ubx), point.multipliers
             verdict = self._check(problem, Point(x, multipliers))
             if verdict.optimal():
+                if self._ties and not getattr(method(), "breaks_ties", False):
+                    x = self._preferred(problem, Point(x, multipliers))
                 return Answer(x, multipliers, verdict.objective, fell_back=attempt > 0, problem=problem)
             if verdict.feasible and (best is None or verdict.objective < best.objective):
                 best = Answer(x, multipliers, verdict.objective, converged=False, proven=False)
         return best
+
+    @cached_property
+    def _ties(self) -> "Ties | None":
+        if not self._nlp.tie_costs.any():
+            return None
+        from mpc.solvers.ties import Ties
+
+        return Ties(self._nlp, self._settings.max_iterations)
+
+    def _preferred(self, problem: Problem, optimum: Point) -> Array:
+        """The choice among ties must pass the check too."""
+        chosen = self._ties and self._ties.broken(problem, optimum)
+        return chosen.x if chosen and self._check(problem, chosen).optimal() else optimum.x

@@ -1,21 +1,16 @@
-"""Linear programs: the simplex method, and then, among equally cheap plans, one in the middle.
-
-The simplex method stops at a corner: of two equal units it may run one flat out and leave the other idle, or put off
-charging a store to the last of several equally cheap hours. That leaves less room for the next surprise, and would
-make a closed loop look worse than it is.
-"""
+"""Linear programs: the simplex method, and then the choice among equally cheap plans."""
 
 from functools import partial
 
 import numpy as np
 
 from mpc.solvers.condensing import Condensing
-from mpc.solvers.interior import interior_point
 from mpc.solvers.nlp import Nlp, Point, Problem
 from mpc.solvers.qp import SLIGHT, Qp
 from mpc.solvers.settings import SolverSettings
 from mpc.solvers.sifting import by_merit, by_parts
 from mpc.solvers.simplex import Simplex
+from mpc.solvers.ties import best_on_face
 from plant.arrays import Array
 
 FEW = 1000  # variables, up to which sifting costs more than it saves
@@ -23,6 +18,8 @@ MANY = 200_000  # variables, above which a program is solved in parts
 
 
 class Lp:
+    breaks_ties = True  # on the condensed program, which is far smaller
+
     def __init__(self, nlp: Nlp, settings: SolverSettings) -> None:
         self._nlp, self._iterations, self._condensing = nlp, settings.max_iterations, Condensing()
         # A pivot changes one limit, where an iteration of the other methods may change them all.
@@ -32,9 +29,9 @@ class Lp:
         nlp = self._nlp
         guess = guess and Point(guess.x, problem.still_bounded(guess.multipliers))
         lp = Qp.at(nlp, problem, guess or Point(np.zeros(nlp.size), np.zeros(nlp.rows)))
-        return self._condensing.solve(lp, guess, partial(self._centred, deadline))
+        return self._condensing.solve(lp, guess, partial(self._optimum, deadline))
 
-    def _centred(self, deadline: float, lp: Qp, multipliers: Array | None) -> Point | None:
+    def _optimum(self, deadline: float, lp: Qp, multipliers: Array | None) -> Point | None:
         simplex = partial(self._simplex.solve, deadline=deadline)
         corner = None
         if len(lp.cost) > MANY:
@@ -44,12 +41,7 @@ class Lp:
         corner = corner or simplex(lp, multipliers)
         if corner is None or corner.unique:
             return corner
-        # The optimal plans are those that keep to every limit that has a price.
-        x, multipliers = corner.x, corner.multipliers
         free = (np.abs(corner.slope) <= SLIGHT) & (lp.lbx < lp.ubx)
-        rows = lp.matrix.rows_with(free)
-        part, binding = lp.part(rows, free, x), np.abs(multipliers[rows]) > SLIGHT
-        part.lbg[binding] = part.ubg[binding] = part.matrix.times(x[free])[binding]
-        if middle := interior_point(part, self._iterations):
-            x[free] = middle.x
-        return Point(x, multipliers)
+        binding = np.abs(corner.multipliers) > SLIGHT
+        x = best_on_face(lp, corner.x, free, binding, self._nlp.tie_costs, self._iterations)
+        return Point(x, corner.multipliers)

@@ -87,6 +87,7 @@ class Nlp:
     node: Indices = field(default_factory=lambda: np.zeros(0, np.int64))
     bounds: Callable[[Array], Problem] | None = None
     moving: bool = False  # whether it is solved at each step, with other parameters
+    second_objective: Array | None = None  # linear; it decides between plans that tie in f
 
     @cached_property
     def size(self) -> int:
@@ -95,6 +96,10 @@ class Nlp:
     @cached_property
     def rows(self) -> int:
         return int(self.function.nnz_out(1))
+
+    @cached_property
+    def tie_costs(self) -> Array:
+        return np.zeros(self.size) if self.second_objective is None else self.second_objective
 
     @property
     def _graph(self) -> Any:

@@ -43,6 +43,8 @@ class ThermalUnits(UnitsDevice, Block):
         window.inject(output, self.units.node)
         window.add("generated", output)
         self.charge(window, fuel, emission)
+        if window.model.case.storage:  # otherwise no MWh can move from one step to another
+            window.put_off(output)
         window.move("output", output, "regulated")
 
     def charge(self, window: Window, fuel: Expr, emission: Expr) -> None:

@@ -147,8 +147,7 @@ def realisation(scenario: Scenario, number: int) -> Array:
 
 def outlook(scenario: Scenario) -> Outlook:
     """A user's controller is offered the forecast that the closed loop uses."""
-    settings = scenario.settings.controller
-    return Outlook(scenario.model, settings.forecast, settings.repair_hours)
+    return Outlook.of(scenario.model, scenario.settings.controller)
 
 
 def _ranked(model: Model, outcomes: Mapping[str, Outcome]) -> dict[str, Outcome]:

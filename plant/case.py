@@ -28,6 +28,14 @@ class Part:
 
 
 @dataclass(frozen=True, eq=False)
+class Past:
+    """The steps before the run: what was forecast for them, and what was measured."""
+
+    series: Series
+    actual: Series
+
+
+@dataclass(frozen=True, eq=False)
 class Case:
     """A power system over one run. Each part of it is an attribute, such as `generators`."""
 
@@ -42,6 +50,7 @@ class Case:
     own_tables: Mapping[str, Table] = field(default_factory=dict)
     notes: tuple[str, ...] = ()  # simplifications that every report must state
     sources: tuple[Table | SeriesTable, ...] = ()  # each knows how it was read
+    past: Past | None = None
 
     def __getattr__(self, name: str) -> Any:
         if name not in vars(self).get("parts", ()):
@@ -84,6 +93,5 @@ class Case:
     def during(self, steps: slice) -> "Case":
         """Part of the run, on the forecast alone."""
         later = {k: part.later() for k, part in self.parts.items() if steps.start and isinstance(part, Part)}
-        return replace(
-            self.having(**later), timeline=self.timeline.part(steps), series=self.series[steps], actual=None
-        )
+        timeline, series = self.timeline.part(steps), self.series[steps]
+        return replace(self.having(**later), timeline=timeline, series=series, actual=None, past=None)

@@ -110,7 +110,8 @@ class Archive:
 
 def read_forecasts(case: Case, folder: Path, skipped: int = 0) -> Case:
     """Adds the part `forecasts`. `skipped` counts the series' steps before the run's first."""
-    source, timeline, series = case[ForecastKeys].forecasts, case.timeline, case.series.table
+    source, timeline, history = case[ForecastKeys].forecasts, case.timeline, case.series.history
+    series = history.table if history else case.series.table
     if source is None or isinstance(source, Synthetic):
         return case.having(forecasts=source)
     step, time = timeline.step_minutes * 60, timeline.time

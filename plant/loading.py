@@ -14,6 +14,7 @@ from plant.inputs.formats import BRINGS, FormatKeys
 from plant.inputs.limits import check_members
 from plant.series import align, lay_out
 from plant.settings import CaseSettings, PlantSettings, Section, combined
+from plant.span import Span, cut, from_day, on_measurements
 
 CaseSection = combined(
     "CaseSection", __name__, CaseSettings, ForecastKeys, FormatKeys, *(kind.keys for kind in KINDS)
@@ -27,10 +28,9 @@ def load_case(
     settings: CaseSettings,
     sections: Sequence[Section],
     folder: Path,
-    days: int | None = None,
-    start_day: int = 0,
+    span: Span,
 ) -> Case:
-    """Paths are relative to `folder`. Without `days`, the run is as long as the series."""
+    """Paths are relative to `folder`."""
     given = {key: value for key, value in settings if value is not None}
     _check_keys(given)
     tables = {
@@ -39,8 +39,8 @@ def load_case(
     for table in tables.values():
         check_members(table.origin, len(table))
     own = {name: read_table(source, folder, f"tables.{name}") for name, source in settings.tables.items()}
-    series = {
-        key: read_series(given[key], folder, key, settings.step_minutes, settings.timezone)
+    series: dict[str, SeriesTable] = {
+        key: read_series(given[key], folder, key, settings.step_minutes, settings.timezone, whole=False)
         for key in ("series", "actual")
         if key in given
     }
@@ -50,27 +50,55 @@ def load_case(
     if settings.interpolate:
         for one in series.values():
             one.interpolate()
-    last_day = None if days is None else start_day + days
-    case: Case
-    if whole := next((key for key in BRINGS if key in given), None):
-        load = import_module(f"plant.inputs.formats.{whole}").load
-        case = load(folder / given[whole], settings, series.get("series"), last_day, sections)
-        for source in case.sources:  # a format has taken all that it needs from its own files
-            if isinstance(source, SeriesTable):
-                source.close()
-    else:
-        case = Case(settings, *lay_out(series["series"], settings.step_minutes, last_day))
+    case, start_day = _laid_out(settings, sections, folder, series, _needing(span, given, tables))
     absent = {name: part for kind in KINDS for name, part in kind.parts.items()}
     case = replace(case, parts={**absent, **case.parts}, sections=tuple(sections), own_tables=own)
-    if "actual" in series:
-        case = replace(case, actual=align(series["actual"], case.series, case.timeline))
     for kind in KINDS:
         if kind.read and (tables.keys() & kind.tables or not kind.tables):
             case = kind.read(case, tables)
     for table in tables.values():
         table.warn_unused()
-    run = _from_day(replace(case, sources=(*case.sources, *read)), start_day)
+    run = from_day(replace(case, sources=(*case.sources, *read)), start_day)
     return read_forecasts(run, folder, len(case.timeline) - len(run.timeline))
+
+
+def _needing(span: Span, given: Mapping[str, object], tables: Mapping[str, Table]) -> Span:
+    kinds = (kind for kind in KINDS if given.keys() & kind.keys.model_fields)
+    return replace(span, needed=(*span.needed, *(name for kind in kinds for name in kind.series(tables))))
+
+
+def _laid_out(
+    settings: CaseSettings,
+    sections: Sequence[Section],
+    folder: Path,
+    tables: Mapping[str, SeriesTable],
+    span: Span,
+) -> tuple[Case, int]:
+    """The case from its data's first step to the run's last, and the day on which the run starts."""
+    series, actual = tables.get("series"), tables.get("actual")
+    whole = next((key for key in BRINGS if getattr(settings, key) is not None), None)
+    measured = on_measurements(settings, series, actual, span, whole) if actual else None
+    if measured is None:
+        for table in tables.values():
+            table.require(slice(None))
+    case: Case
+    if whole:
+        load = import_module(f"plant.inputs.formats.{whole}").load
+        given = measured[0] if measured else series
+        case = load(folder / getattr(settings, whole), settings, given, span.last_day, sections)
+        for source in case.sources:  # a format has taken all that it needs from its own files
+            if isinstance(source, SeriesTable):
+                source.close()
+    elif measured:
+        case = measured[0]
+    else:
+        assert series is not None
+        case = Case(settings, *lay_out(series, settings.step_minutes, span.last_day))
+    if measured:
+        return replace(case, actual=measured[0].actual), measured[1]
+    start_day = span.first_day(case.timeline, case.series.origin)
+    case = cut(case, slice(span.stop(case.timeline, start_day, case.series.origin)))
+    return replace(case, actual=align(actual, case.series, case.timeline)) if actual else case, start_day
 
 
 def _in_service(tables: dict[str, Table], given: Mapping[str, object]) -> dict[str, Table]:
@@ -91,22 +119,10 @@ def _check_keys(given: Mapping[str, object]) -> None:
             for other in given.keys() & excludes[key]:
                 raise InputError(f"case.{key} and case.{other} cannot be used together. Remove one of them.")
     if not given.keys() & BRINGS:
-        for choices in ([kind.supplies for kind in KINDS if kind.supplies], ["series"]):
+        for choices in ([kind.supplies for kind in KINDS if kind.supplies], ["series", "actual"]):
             if not given.keys() & choices:
                 key, others = choices[0], "".join(f", or case.{other}" for other in choices[1:])
                 raise InputError(f'case.{key} is missing. Add {key} = "{key}.csv" under [case]{others}.')
     for key, needed in (pair for kind in KINDS for pair in kind.needs.items()):
         if key in given and needed not in given:
             raise InputError(f"case.{key} needs case.{needed} too. Add it.")
-
-
-def _from_day(case: Case, start_day: int) -> Case:
-    days = case.timeline.days
-    if start_day >= len(days):
-        raise InputError(
-            f"run.start_day is {start_day}, but {case.series.origin} ends on day {len(days) - 1}. "
-            "Days count from 0."
-        )
-    steps = slice(days[start_day].start, None)
-    actual = case.actual and case.actual[steps]
-    return replace(case, timeline=case.timeline[steps], series=case.series[steps], actual=actual)

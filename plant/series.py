@@ -8,6 +8,7 @@ import pandas as pd
 
 from plant.arrays import Array, Indices
 from plant.errors import InputError, InputWarning
+from plant.history import History
 from plant.inputs import SeriesTable
 from plant.timeline import Timeline
 
@@ -22,8 +23,12 @@ class Series:
     rows: Indices  # the source row behind each step
     table: SeriesTable | None = None
     derived: dict[str, Array] = field(default_factory=dict)  # columns that come from no table
+    history: History | None = None  # forecasts the columns that the table lacks
 
     def has(self, name: str) -> bool:
+        return self._is_given(name) or (self.history is not None and self.history.table.has(name))
+
+    def _is_given(self, name: str) -> bool:
         return name in self.derived or (self.table is not None and self.table.has(name))
 
     def first(self, *names: str) -> str:
@@ -36,11 +41,29 @@ class Series:
             if unit not in (None, "MW"):
                 raise InputError(f"{self.origin} gives the series '{name}' only in MW. Ask for that unit.")
             return self.derived[name][self.rows]
+        if self.history is not None and not self._is_given(name):
+            return self.history.first_forecast(name, minimum, unit)[self.rows]
         return np.asarray(self._table(name).numbers(name, minimum=minimum, unit=unit), dtype=float)[self.rows]
 
+    def measured(self, name: str) -> Array:
+        """What the files give for each step, and NaN where they give nothing."""
+        if name in self.derived:
+            return self.derived[name][self.rows]
+        if self.table is None or not self.table.has(name):
+            return np.full(len(self.rows), np.nan)
+        return self.table.measured(name)[self.rows]
+
     def texts(self, name: str, default: str | None = None) -> list[str]:
-        texts = self._table(name).texts(name, default)
+        """Labels make a calendar, which is known in advance wherever it is given."""
+        measured = self.history is not None and not self._is_given(name)
+        texts = (self.history.table if measured and self.history else self._table(name)).texts(name, default)
         return [texts[row] for row in self.rows]
+
+    def as_known(self) -> "Series":
+        """With the forecasts that were made from history, and no way to what was measured."""
+        if self.history is None:
+            return self
+        return replace(self, derived=self.derived | self.history.first_forecasts, history=None)
 
     def __getitem__(self, steps: slice) -> "Series":
         return replace(self, rows=self.rows[steps])
@@ -51,13 +74,15 @@ class Series:
         return self.table
 
 
-def lay_out(table: SeriesTable, step_minutes: int, days: int | None) -> tuple[Timeline, Series]:
-    """The run's timeline and its forecast. A series of exactly one day repeats."""
+def timeline_of(table: SeriesTable, step_minutes: int) -> Timeline:
     if table.time is None:
-        own = Timeline.numbered(len(table), step_minutes, table.first_step)
-    else:
-        own = Timeline.stamped(table.time, step_minutes)
-    timeline, rows = stretch(own, days, table.origin)
+        return Timeline.numbered(len(table), step_minutes, table.first_step)
+    return Timeline.stamped(table.time, step_minutes)
+
+
+def lay_out(table: SeriesTable, step_minutes: int, days: int | None) -> tuple[Timeline, Series]:
+    """The run's timeline and its forecast. A series of exactly one day or one week repeats."""
+    timeline, rows = stretch(timeline_of(table, step_minutes), days, table.origin)
     return timeline, Series(table.origin, rows, table)
 
 
@@ -74,10 +99,10 @@ def stretch(own: Timeline, days: int | None, origin: str) -> tuple[Timeline, Ind
     if days <= len(own.days):
         steps = own.days[days - 1].stop
         return own[:steps], np.arange(steps)
-    if len(own) != own.steps_per_day or own.minute[0] != 0:
+    if len(own.days) not in (1, 7) or len(own) != len(own.days) * own.steps_per_day or own.minute[0] != 0:
         raise InputError(
             f"{origin} covers {len(own) * own.step_hours:g} hours, but run.days asks for {days} days. "
-            "Only a series of exactly one day, from midnight, repeats: lower run.days or extend the series."
+            "Only a series of exactly one day or one week, from midnight, repeats: lower run.days or extend it."
         )
     if own.time is None:
         timeline = Timeline.numbered(steps, own.step_minutes)
@@ -86,15 +111,15 @@ def stretch(own: Timeline, days: int | None, origin: str) -> tuple[Timeline, Ind
         time = pd.date_range(own.time[0], periods=steps + len(own), freq=f"{own.step_minutes}min")
         spare = Timeline.stamped(time, own.step_minutes)
         timeline = spare[: spare.days[days - 1].stop]
-    return timeline, timeline.minute // own.step_minutes
+    return timeline, timeline.day % len(own.days) * own.steps_per_day + timeline.minute // own.step_minutes
 
 
 def align(actual: SeriesTable, forecast: Series, timeline: Timeline) -> Series:
     """Lay the actual series on the run: by time where both are stamped, otherwise by position."""
     steps, day = len(timeline), timeline.steps_per_day
     length = steps if forecast.table is None else len(forecast.table)
-    if len(actual) == length == day and steps > day:
-        return Series(actual.origin, timeline.minute // timeline.step_minutes, actual)
+    if len(actual) == length < steps:  # both repeat
+        return Series(actual.origin, forecast.rows, actual)
     if actual.time is not None and timeline.time is not None:
         if (actual.time.tz is None) != (timeline.time.tz is None):
             raise InputError(
@@ -108,7 +133,7 @@ def align(actual: SeriesTable, forecast: Series, timeline: Timeline) -> Series:
                 "or lower run.days."
             )
         return Series(actual.origin, rows.astype(np.int64), actual)
-    whole_days = length == day and len(actual) % day == 0
+    whole_days = length in (day, 7 * day) and len(actual) % day == 0
     if len(actual) < steps or (len(actual) not in (steps, length) and not whole_days):
         raise InputError(
             f"The series have different lengths: {actual.origin} has {len(actual)} steps, "
@@ -116,10 +141,10 @@ def align(actual: SeriesTable, forecast: Series, timeline: Timeline) -> Series:
             "Give the actual series a row for each step of the run."
         )
     if len(actual) > max(steps, length):
-        warnings.warn(
-            f"{actual.origin} covers {len(actual) // day} days, but the run stops after {steps // day}. "
-            "Set run.days to replay more.",
-            InputWarning,
-            stacklevel=2,
-        )
+        warn_of_days_left(actual.origin, len(actual) // day, steps // day)
     return Series(actual.origin, np.arange(steps), actual)
+
+
+def warn_of_days_left(origin: str, covered: int, run: int) -> None:
+    message = f"{origin} covers {covered} days, but the run stops after {run}. Set run.days to replay more."
+    warnings.warn(message, InputWarning, stacklevel=2)

@@ -1,6 +1,8 @@
 """The `[case]` and `[plant]` sections of a scenario."""
 
+import datetime as dt
 import math
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -31,7 +33,18 @@ def _series(source: Any) -> Any:
 
 
 def _one_series(source: Any) -> Any:
+    if isinstance(source, int | float) and not isinstance(source, bool):
+        if not math.isfinite(source):
+            raise ValueError("a constant must be a finite number")
+        return source
     return source if isinstance(source, pd.Series) else _table(source, SeriesFile)
+
+
+def _time_of_day(time: Any) -> str:
+    text = f"{time:%H:%M}" if isinstance(time, dt.time) else time
+    if not isinstance(text, str) or not re.fullmatch(r"([01]?\d|2[0-3]):[0-5]\d", text):
+        raise ValueError('give a time on the local clock, from "00:00" to "23:59"')
+    return text.zfill(5)
 
 
 _BY_NAME: TypeAdapter[Any] = TypeAdapter(
@@ -58,6 +71,8 @@ class CaseSettings(Section):
 
     series: SeriesKey = None
     actual: SeriesKey = None
+    # For a column of `actual`, the time of day from which the next day's values are known.
+    published: dict[str, Annotated[Any, AfterValidator(_time_of_day)]] = {}
     tables: dict[str, TableKey] = {}
     step_minutes: int = Field(default=60, ge=5, le=DAY_MINUTES)
     timezone: str | None = None

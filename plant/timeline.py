@@ -57,6 +57,11 @@ class Timeline:
         return self.minute // 60 + 1
 
     @cached_property
+    def weekday(self) -> Indices:
+        """From 0 for Monday, which is where a timeline without dates begins."""
+        return (self.day + (0 if self.time is None else self.time[0].weekday())) % 7
+
+    @cached_property
     def days(self) -> list[slice]:
         edges = [0, *(np.flatnonzero(np.diff(self.day)) + 1).tolist(), len(self)]
         return [slice(edges[k], edges[k + 1]) for k in range(len(edges) - 1)]

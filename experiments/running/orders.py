@@ -22,7 +22,10 @@ from plant.simulation.simulator import Observation
 def as_known(case: Case) -> Case:
     """The case without what is yet to happen, or yet to be issued as a forecast."""
     settings = case.settings.model_copy(update={"actual": None, "forecasts": None})
-    return replace(case.having(forecasts=None), actual=None, sources=(), settings=settings)
+    known = replace(
+        case, series=case.series.as_known(), actual=None, past=None, sources=(), settings=settings
+    )
+    return known.having(forecasts=None)
 
 
 class OrderReader:

@@ -27,6 +27,7 @@ from mpc.program.program import refuse_oversized
 from plant.errors import InputError, InputWarning, suggest
 from plant.loading import load_case
 from plant.settings import PlantSettings, Section, Weighting
+from plant.span import HISTORY_DAYS, Span, check_measured
 
 
 class Scenario:
@@ -41,7 +42,9 @@ class Scenario:
         self.weights = self._weights()
         sections = [section for _, section in settings if isinstance(section, Section)]
         sections.append(Weighting(fuel=self.weights["fuel"], emission=self.weights["emission"]))
-        self.case = load_case(settings.case, sections, folder, settings.run.days, settings.run.start_day)
+        self.case = load_case(settings.case, sections, folder, self._span())
+        if self.case.series.history is not None:
+            settings = validated(Settings, overridden(document, self._defaults_with_history()), name)
         # From here on every horizon is a number of steps, or "day".
         in_steps = {name: policy.in_steps(self.case.timeline) for name, policy in settings.policies.items()}
         self.settings = settings.model_copy(
@@ -54,6 +57,24 @@ class Scenario:
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name}: {self.settings.model}, {len(self.case.timeline)} steps>"
+
+    def _span(self) -> Span:
+        settings, run = self.settings, self.settings.run
+        named = "history" in settings.controller.model_fields_set
+        return Span(
+            run.start_day if "start_day" in run.model_fields_set else None,
+            run.days,
+            settings.controller.history if named else None,
+            MODELS[settings.model].series,
+        )
+
+    def _defaults_with_history(self) -> dict[str, Any]:
+        defaults = {("controller", "forecast"): "fading", ("run", "start_day"): HISTORY_DAYS}
+        return {
+            f"{section}.{key}": value
+            for (section, key), value in defaults.items()
+            if key not in getattr(self.settings, section).model_fields_set
+        }
 
     def _warn_unused(self) -> None:
         """Of the keys that are given, those that only other models read."""
@@ -93,6 +114,9 @@ class Scenario:
         for series in (self.case.series, self.case.actual):
             if series is not None and series.table is not None:
                 series.table.warn_unused()
+        check_measured(
+            model, {p.history for p in (self.settings.controller, *self.settings.policies.values())}
+        )
         try:
             check(model.channels, self.disturbances, len(model.timeline))
         except DisturbanceError as error:

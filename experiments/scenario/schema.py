@@ -1,9 +1,20 @@
 """The keys of a scenario, and what to tell a user who gets one wrong."""
 
+import datetime as dt
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Literal, TypeVar, get_args
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, cast, get_args
 
-from pydantic import BaseModel, Field, ValidationError, ValidationInfo, create_model, field_validator
+from pydantic import (
+    BaseModel,
+    Field,
+    NonNegativeInt,
+    TypeAdapter,
+    ValidationError,
+    ValidationInfo,
+    create_model,
+    field_validator,
+)
 
 from experiments.output.settings import LabelSettings
 from mpc.control.settings import MAX_POLICIES, ControllerSettings, PolicySettings, check_policy_names
@@ -27,8 +38,16 @@ class Weights(Section):
 
 class RunSettings(Section):
     days: int | None = Field(default=None, ge=1)
-    start_day: int = Field(default=0, ge=0)
+    start_day: int | dt.date = 0
     seed: int = Field(default=0, ge=0)
+
+    @field_validator("start_day", mode="plain")
+    @classmethod
+    def _day_or_date(cls, day: Any) -> int | dt.date:
+        for kind in (NonNegativeInt, *(() if isinstance(day, int | float) else (dt.date,))):
+            with suppress(ValidationError):
+                return cast(int | dt.date, TypeAdapter(kind).validate_python(day))
+        raise ValueError("give a day of the data, counted from 0, or a date such as 2024-06-03")
 
 
 if TYPE_CHECKING:

@@ -1,92 +1,99 @@
 """From what has been seen to what a window assumes."""
 
 import copy
+import inspect
 import math
 from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from disturbances import ForcedOutage
 from disturbances.realisation import select
+from mpc.control.corrections import FIT_DAYS, Correction
 from mpc.control.errors import ErrorModel, Learnt
-from mpc.control.issued import Issued, from_archive, synthetic
+from mpc.control.nominal import Nominal
+from mpc.control.settings import ControllerSettings
 from mpc.program.model import Model
 from plant.arrays import Array
+from plant.equipment.commitment.settings import is_committed
 from plant.errors import InputError
-from plant.forecasts import Archive, Synthetic
+from plant.profiles import Method
 
 # (series name, its actual values so far, its forecast for those steps, its forecast for the steps that follow)
-# to a better forecast of those that follow.
-Forecaster = Callable[[str, Array, Array, Array], Array]
+# to a better forecast of those that follow, perhaps with its standard deviation. It may also ask for `times`.
+Forecaster = Callable[..., Any]
 
-FIT_DAYS = 28
+HELD_HOURS = 6  # between plans, from which one that is wrong cannot be revised soon
+SURE = 1000  # the number of errors that a user's standard deviation counts as
 
 
 class Outlook:
-    """It keeps nothing between calls, and looks back a bounded time, so no step is slower than another."""
+    """It looks back a bounded time, so no step is slower than another. Each run needs its own, `for_run`."""
 
-    def __init__(self, model: Model, method: str | Forecaster, repair_hours: float | None = None) -> None:
+    def __init__(
+        self,
+        model: Model,
+        method: str | Forecaster,
+        repair_hours: float | None = None,
+        history: Method = "profile",
+        *,
+        held: bool = False,
+    ) -> None:
         self._model, self._method, self._forecast = model, method, model.forecast
         repair = min((repair_hours or np.inf) / model.timeline.step_hours, len(model.timeline))
         self._repair = max(math.ceil(repair - 1e-9), 1)
         self._day = model.timeline.steps_per_day
         self._status = np.flatnonzero(model.knowledge == "status")
-        self._measured = np.flatnonzero(model.knowledge == "measured")
-        self._names = [model.channels[k].name for k in self._measured]
-        self._nominal = np.ascontiguousarray(model.forecast[:, self._measured])
-        self._proportional = model.proportional[self._measured]
-        self._lower, self._upper = np.array([(c.lower, c.upper) for c in model.channels])[self._measured].T
-        # Errors are relative to this; the floor keeps a forecast near 0 from making them huge.
-        floored = np.maximum(self._nominal, 0.1 * self._nominal.max(axis=0))
-        self._scale = np.where(self._proportional, floored * (self._nominal > 0), 1.0)
-        self._divisor = np.where(self._scale > 0, self._scale, np.inf)
-        self._issued: Issued | None = None
-        if archive := model.case.get(Archive):
-            self._follow(from_archive(model, archive))
+        self._nominal = Nominal(model, history)
+        self._measured = self._nominal.measured
+        self._correction = Correction(str(method), self._nominal, model.timeline, held)
+        self._times = _times(model) if _takes_times(method) else None
 
-    def _follow(self, issued: Issued) -> None:
-        """A step's error is then measured from its last forecast, which was out before the step was seen."""
-        steps = np.arange(len(self._forecast))
-        self._issued, self._nominal = issued, issued(steps, steps)
+    @classmethod
+    def of(cls, model: Model, settings: ControllerSettings) -> "Outlook":
+        """`settings` count in steps."""
+        hours = 24 if settings.every == "day" else settings.every * model.timeline.step_hours
+        held = is_committed(model.case) or hours >= HELD_HOURS
+        return cls(model, settings.forecast, settings.repair_hours, settings.history, held=held)
+
+    @property
+    def knows_more(self) -> bool:
+        """Whether what is known as the run begins may differ from the case's series."""
+        return self._nominal.is_renewed or bool(self._model.case.settings.published)
 
     def for_run(self, actual: Array) -> "Outlook":
-        """Itself, unless the scenario's forecasts are synthetic, and so made from each run's own errors."""
-        if (settings := self._model.case.get(Synthetic)) is None:
-            return self
         outlook = copy.copy(self)
-        outlook._follow(synthetic(self._model, settings, actual, self._scale))
+        outlook._nominal = self._nominal.for_run(actual)
+        outlook._correction = replace(self._correction, nominal=outlook._nominal)
         return outlook
-
-    def _as_issued(self, now: int, steps: slice) -> Array:
-        if self._issued is None:
-            return self._nominal[steps]
-        return self._issued(now, np.arange(steps.start, steps.stop))
 
     def expect(self, seen: Array, window: slice) -> Array:
         """The window's series, as steps by channels."""
         known, series = len(seen), self._forecast[window].copy()
-        if self._issued is not None:
-            series[:, self._measured] = self._as_issued(window.start, window)
+        unknown = max(known - window.start, 0)
         if known:
             series[: self._repair, self._status] = seen[-1][self._status]
-            unknown = known - window.start
-            series[:unknown] = seen[window.start :]
-            if known < window.stop and self._method != "nominal":
-                series[unknown:, self._measured] = self._bounded(
-                    self._corrected(seen, window.start, slice(known, window.stop))
-                )
+            series[:unknown] = seen[window.start : window.start + len(series)]
+        if unknown < len(series):
+            ahead = slice(known, window.start + len(series))
+            forecast = self._corrected(seen, *self._nominal.ahead(seen, window.start, ahead))
+            series[unknown:, self._measured] = forecast[unknown - len(series) :]
+            self._nominal.publish(series, window.start)
         return series
 
     def sample(self, seen: Array, window: slice, count: int, rng: np.random.Generator) -> Array:
         """`count` futures about the expected one, as futures by steps by channels."""
         futures = np.repeat(self.expect(seen, window)[None], count, axis=0)
-        if 0 < (known := len(seen)) < window.stop:
-            paths = (
-                self._errors(seen).deviations(count, window.stop - known, rng)
-                * self._scale[known : window.stop]
-            )
+        errors = self._nominal.errors(seen, FIT_DAYS * self._day)
+        if len(errors) and (known := len(seen)) < window.stop:
+            paths = ErrorModel.fit(errors.relative).deviations(count, window.stop - known, rng)
+            paths *= self._nominal.ahead(seen, window.start, slice(known, window.stop))[1]
             unknown = futures[:, known - window.start :]
-            unknown[..., self._measured] = self._bounded(unknown[..., self._measured] + paths)
+            unknown[..., self._measured] = self._bounded(seen, unknown[..., self._measured] + paths)
+            self._nominal.publish(futures, window.start)
         self._sample_outages(futures, rng)
         return futures
 
@@ -108,73 +115,100 @@ class Outlook:
 
     def net_load(self, seen: Array, window: slice, signs: Array) -> tuple[Array, Array, int]:
         """The mean and standard deviation of a sum of series in the window's later steps, as the errors seen
-        so far have them, and the number of those errors."""
-        signs, past, ahead = signs[self._measured], self._past(seen), slice(len(seen), window.stop)
-        later = slice(window.start + 1 - len(seen), None)
+        so far have them, and the number of those errors. Those from before the run count too."""
+        signs, later = signs[self._measured], slice(window.start + 1 - len(seen), None)
+        forecast, scale = self._nominal.ahead(seen, window.start, slice(len(seen), window.stop))
+        nominal = (forecast @ signs)[later]
+        if callable(self._method) and self._can_correct(seen):
+            mean, deviation = self._ask(self._method, seen, forecast)
+            stated = ~np.isnan(deviation[0]) & (signs != 0)
+            if stated.any():
+                return (
+                    (mean @ signs)[later],
+                    np.sqrt(deviation[later, stated] ** 2 @ signs[stated] ** 2),
+                    SURE,
+                )
+        if self._nominal.is_renewed and len(seen):  # such forecasts have a record at each lead
+            return nominal, self._missed_by_lead(seen, window, signs), min(len(seen), FIT_DAYS * self._day)
+        errors = self._nominal.errors(seen, FIT_DAYS * self._day, earlier=True)
+        if not len(errors):
+            return nominal, np.zeros(len(nominal)), 0
         # Each series counts by the size of its own errors, so that the sun's vanish at night.
-        sizes = signs**2 * (self._relative_errors(seen) ** 2).mean(axis=0)
-        scale, coming = (np.sqrt(self._scale[steps] ** 2 @ sizes) for steps in (past, ahead))
-        actual, per = seen[past, self._measured] @ signs, 1 / np.where(scale > 0, scale, np.inf)
-        nominal = (self._as_issued(window.start, ahead) @ signs)[later]
-        if self._issued is None:
-            errors = (actual - self._nominal[past] @ signs) * per
-            learnt, steps = Learnt.fit(errors[:, None], scale[:, None] > 0), ahead.stop - ahead.start
-            mean, deviation = ((f(steps)[:, 0] * coming)[later] for f in (learnt.expected, learnt.deviation))
-            return nominal + mean, deviation, int(learnt.count[0])
-        # Renewed forecasts have a record at each lead.
-        return nominal, self._missed_by_lead(seen, window, signs), len(actual)
+        sizes = signs**2 * (errors.relative**2).mean(axis=0)
+        past, coming = (np.sqrt(each**2 @ sizes) for each in (errors.scale, scale))
+        missed = (errors.actual @ signs - errors.forecast @ signs) / np.where(past > 0, past, np.inf)
+        learnt = Learnt.fit(missed[:, None], past[:, None] > 0)
+        mean, deviation = (
+            (f(len(coming))[:, 0] * coming)[later] for f in (learnt.expected, learnt.deviation)
+        )
+        return nominal + mean, deviation, int(learnt.count[0])
 
     def _missed_by_lead(self, seen: Array, window: slice, signs: Array) -> Array:
         """The root mean square of the last week's errors."""
-        assert self._issued is not None
         steps = np.arange(max(len(seen) - 7 * self._day, 0), len(seen))
         actual = seen[steps][:, self._measured]
         misses = [
-            (actual - self._issued(np.maximum(steps - lead, 0), steps)) @ signs
+            (actual - self._nominal.as_issued(np.maximum(steps - lead, 0), steps)) @ signs
             for lead in range(1, window.stop - window.start)
         ]
         return np.asarray(np.sqrt(np.mean(np.square(misses), axis=1)))
 
-    def _bounded(self, series: Array) -> Array:
-        return np.asarray(np.minimum(np.maximum(series, self._lower), self._upper))
+    def _bounded(self, seen: Array, series: Array) -> Array:
+        """Whether demand will ever be negative lies in the future, so its floor is lifted once it has been."""
+        nominal = self._nominal
+        lower = nominal.lower
+        if (unbounded := nominal.proportional & (lower < 0)).any():
+            errors = nominal.errors(seen, FIT_DAYS * self._day)
+            lower = np.where(unbounded & (errors.actual >= 0).all(axis=0), 0, lower)
+        return np.asarray(np.minimum(np.maximum(series, lower), nominal.upper))
 
-    def _past(self, seen: Array) -> slice:
-        return slice(max(len(seen) - FIT_DAYS * self._day, 0), len(seen))
+    def _can_correct(self, seen: Array) -> bool:
+        return bool(len(seen) or self._nominal.from_history)
 
-    def _relative_errors(self, seen: Array) -> Array:
-        past = self._past(seen)
-        return np.asarray(
-            (seen[past].take(self._measured, axis=1) - self._nominal[past]) / self._divisor[past]
-        )
-
-    def _errors(self, seen: Array) -> ErrorModel:
-        return ErrorModel.fit(self._relative_errors(seen))
-
-    def _corrected(self, seen: Array, now: int, ahead: slice) -> Array:
-        nominal = self._as_issued(now, ahead)
+    def _corrected(self, seen: Array, forecast: Array, scale: Array) -> Array:
+        if self._method == "nominal" or not self._can_correct(seen):
+            return np.minimum(forecast, self._nominal.upper)
         if callable(self._method):
-            return self._ask(self._method, seen, nominal)
-        if self._method == "auto":
-            learnt = Learnt.fit(self._relative_errors(seen), self._scale[self._past(seen)] > 0)
-            return np.asarray(nominal + learnt.expected(len(nominal)) * self._scale[ahead])
-        if self._method == "ar":
-            return np.asarray(nominal + self._errors(seen).expected(len(nominal)) * self._scale[ahead])
-        past = slice(max(len(seen) - self._day, 0), len(seen))
-        expected = np.add.reduce(self._nominal[past])
-        error = np.add.reduce(seen[past])[self._measured] - expected
-        relative = error / np.where(expected > 0, expected, np.inf)
-        correction: Array = np.where(self._proportional, nominal * relative, error / (past.stop - past.start))
-        return nominal + correction
+            return self._bounded(seen, self._ask(self._method, seen, forecast)[0])
+        return self._bounded(seen, forecast + self._correction(seen, forecast, scale))
 
-    def _ask(self, forecaster: Forecaster, seen: Array, nominal: Array) -> Array:
-        series = nominal.copy()
-        for k, name in enumerate(self._names):
-            history = seen[:, self._measured[k]].copy(), self._nominal[: len(seen), k].copy()
-            answer = np.asarray(forecaster(name, *history, nominal[:, k].copy()), dtype=float)
-            if answer.shape != (len(nominal),) or not np.isfinite(answer).all():
+    def _ask(self, forecaster: Forecaster, seen: Array, forecast: Array) -> Array:
+        """The means, and the standard deviations or else NaN."""
+        answers, (actual, past) = np.full((2, *forecast.shape), np.nan), self._nominal.record(seen)
+        for k, name in enumerate(self._nominal.names):
+            # A column may have no past from before the run.
+            first = len(actual) - int(np.argmax(np.append(np.isnan(actual[::-1, k]), True)))
+            more = {} if self._times is None else {"times": self._times[first : len(actual) + len(forecast)]}
+            given = actual[first:, k].copy(), past[first:, k].copy(), forecast[:, k].copy()
+            answer = _as_rows(forecaster(name, *given, **more) if len(given[0]) else given[2])
+            if answer.shape not in ((1, len(forecast)), (2, len(forecast))) or not np.isfinite(answer).all():
                 raise InputError(
-                    f"controller.forecast must return {len(nominal)} finite numbers for '{name}' after "
-                    f"{len(seen)} steps: one for each value of its last argument."
+                    f"controller.forecast must return {len(forecast)} finite numbers for '{name}' after "
+                    f"{len(seen)} steps: one for each value of its fourth argument. It may return a pair: "
+                    "those, and as many standard deviations."
                 )
-            series[:, k] = answer
-        return series
+            answers[: len(answer), :, k] = answer
+        return answers
+
+
+def _as_rows(answer: Any) -> Array:
+    try:
+        return np.array(answer, dtype=float, ndmin=2)
+    except (TypeError, ValueError):
+        return np.zeros((0, 0))
+
+
+def _takes_times(method: str | Forecaster) -> bool:
+    try:
+        return callable(method) and "times" in inspect.signature(method).parameters
+    except ValueError:  # a built-in need not have a signature
+        return False
+
+
+def _times(model: Model) -> pd.DatetimeIndex:
+    """From the first step that a forecaster is told of. Steps without dates begin on Monday 1 January 2001."""
+    history = model.case.series.history
+    timeline = history.timeline if history and history.first_forecasts else model.timeline
+    if timeline.time is not None:
+        return timeline.time
+    return pd.Timestamp(2001, 1, 1) + pd.to_timedelta(timeline.day * 1440 + timeline.minute, "min")

@@ -1,4 +1,4 @@
-"""Forecasts that are renewed as the run goes on: from the user's archive, or made up."""
+"""Made-up forecasts that are renewed as the run goes on."""
 
 import hashlib
 from collections.abc import Callable
@@ -7,23 +7,10 @@ import numpy as np
 
 from mpc.program.model import Model
 from plant.arrays import Array, Indices
-from plant.forecasts import Archive, Synthetic
+from plant.forecasts import Synthetic
 
 # From the step at which they are read, and the steps that they are for, to steps by measured channels.
 Issued = Callable[[int | Indices, Indices], Array]
-
-
-def from_archive(model: Model, archive: Archive) -> Issued:
-    measured = np.flatnonzero(model.knowledge == "measured")
-    nominal, issues = model.forecast[:, measured], archive.of([model.channels[k] for k in measured])
-
-    def issued(known_at: int | Indices, steps: Indices) -> Array:
-        series = nominal[steps]
-        for column, forecasts in issues.items():
-            series[:, column] = forecasts.latest(known_at, steps, series[:, column])
-        return series
-
-    return issued
 
 
 def synthetic(model: Model, settings: Synthetic, actual: Array, scale: Array) -> Issued:

@@ -58,10 +58,8 @@ class Policies:
             if policy.spread and not any(other.margin for other in self.settings.values()):
                 message = f"{name}: spread is not used without a margin. Set margin = 0.99, say."
                 warnings.warn(message, InputWarning, stacklevel=2)
-        self._outlooks = {
-            name: Outlook(model, policy.forecast, policy.repair_hours)
-            for name, policy in self.settings.items()
-        }
+        self._outlooks = {name: Outlook.of(model, policy) for name, policy in self.settings.items()}
+        self._uncorrected = Outlook(model, "nominal", history=settings.history)
         self._sampled = {
             name: ScenarioProgram(self._planner(policy), policy, plant)
             for name, policy in self.settings.items()
@@ -124,10 +122,11 @@ class Policies:
         return self._commitments.before(dispatch, settings, outlook)
 
     def _first_forecast(self, actual: Array) -> Array | None:
-        """What had been issued when the run began; None if the case has only its series."""
-        if self._model.case.parts.get("forecasts") is None:
-            return None
-        return self._outlooks["closed_loop"].for_run(actual).expect(actual[:0], slice(0, len(actual)))
+        """What had been issued or published when the run began; None if the case has only its series."""
+        outlook = self._uncorrected
+        return (
+            outlook.for_run(actual).expect(actual[:0], slice(0, len(actual))) if outlook.knows_more else None
+        )
 
     def is_delayed(self, name: str) -> bool:
         """Whether a policy measures a step late. One that has no settings measures as the closed loop does."""

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
 
 from plant.errors import InputError
+from plant.profiles import Method
 from plant.settings import Section
 from plant.timeline import Timeline
 
@@ -36,6 +37,7 @@ class ControllerSettings(Section):
     margin: float = 0.0  # the quantile of the coming errors to keep in hand
     spread: tuple[float, ...] = ()  # their standard deviation by lead, as a share of demand; learnt if empty
     forecast: Any = "bias"
+    history: Method = "profile"  # how a column that only case.actual has is forecast
     repair_hours: float | None = Field(
         default=None, gt=0
     )  # until what is out is expected back; never if None
@@ -75,8 +77,8 @@ class ControllerSettings(Section):
     @field_validator("forecast")
     @classmethod
     def _named_or_callable(cls, forecast: Any) -> Any:
-        if not callable(forecast) and forecast not in ("nominal", "bias", "ar", "auto"):
-            raise ValueError('give "nominal", "bias", "ar" or "auto", or from Python a function')
+        if not callable(forecast) and forecast not in ("nominal", "bias", "ar", "auto", "fading"):
+            raise ValueError('give "nominal", "bias", "ar", "auto" or "fading", or from Python a function')
         return forecast
 
     def in_steps(self, timeline: Timeline) -> Self:

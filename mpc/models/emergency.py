@@ -157,6 +157,7 @@ MODELS = {
         edrp_deed,
         {"fuel": 1.0, "emission": 0.0},
         tables=("elasticity",),
+        series=("price",),
         reads=("elasticity",),
         sections={"emergency": EmergencySettings},
     )

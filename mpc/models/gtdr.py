@@ -5,7 +5,7 @@ from mpc.models.setup import Recipe
 
 MODELS = {
     "deed": Recipe(lambda setup: setup.assemble()),
-    "pbdeed": Recipe(lambda setup: setup.assemble(for_profit=True)),
+    "pbdeed": Recipe(lambda setup: setup.assemble(for_profit=True), series=("price",)),
     "gtdr-deed": Recipe(
         lambda setup: setup.assemble(Contracts(setup.case, weight="demand_response")),
         {"fuel": 1 / 3, "emission": 1 / 3, "demand_response": 1 / 3},
@@ -15,6 +15,7 @@ MODELS = {
     "gtdr-pbdeed": Recipe(
         lambda setup: setup.assemble(Contracts(setup.case, weight="fuel"), for_profit=True),
         tables=("customers",),
+        series=("price",),
         reads=("customers", "daily_budget"),
     ),
 }

@@ -39,5 +39,6 @@ class Recipe:
         default_factory=lambda: {"fuel": 0.5, "emission": 0.5}
     )  # the defaults
     tables: tuple[str, ...] = ()  # the keys of [case] that it cannot do without
+    series: tuple[str, ...] = ()  # and the columns
     reads: tuple[str, ...] = ()  # those that only some models read
     sections: Mapping[str, type[Section]] = field(default_factory=dict)  # its own, in a scenario

@@ -211,6 +211,7 @@ MODELS = {
     "tou-deed": Recipe(
         tou_deed,
         tables=("elasticity",),
+        series=("price",),
         reads=("elasticity", "customer_loads"),
         sections={"tariff": TariffSettings},
     )

@@ -40,7 +40,7 @@ class DemandDevice(Device):
         channels = [
             Channel(c, ("demand",), 0 if p else -np.inf) for c, p in zip(columns, positive, strict=True)
         ]
-        self._signals = [Signal("demand", channels, demand, proportional=positive)]
+        self._signals = [Signal("demand", channels, demand, proportional=list(demand.min(axis=1) >= 0))]
         # A price that the model ignores is still there to be disturbed, so one scenario serves all models.
         self._signals += [case.signal("price", proportional=False)] if series.has("price") else []
 

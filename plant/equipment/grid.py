@@ -61,7 +61,7 @@ def _read(case: Case, tables: Tables) -> Case:
     return case.having(grid=Grid(given.import_mw, given.export_mw, given.demand_charge, node))
 
 
-KIND = Kind(GridKeys, _read, {"grid": None}, supplies="grid")
+KIND = Kind(GridKeys, _read, {"grid": None}, supplies="grid", series=lambda tables: PRICES[:1])
 
 
 class GridDevice(Device):

@@ -27,6 +27,7 @@ class Kind:
     needs: Mapping[str, str] = field(default_factory=dict)  # a key that makes no sense without another
     excludes: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     supplies: str | None = None  # its key, if it can serve demand alone; a case needs one such
+    series: Callable[[Tables], Sequence[str]] = lambda tables: ()  # the columns that it cannot do without
 
     @property
     def tables(self) -> list[str]:

@@ -38,12 +38,17 @@ class RenewableKeys(Section):
     renewables: TableKey = None
 
 
+def _columns(tables: Tables) -> tuple[str, ...]:
+    names = tables["renewables"].names() if "renewables" in tables else ()
+    return tuple(f"available_{name.lower()}" for name in names)
+
+
 def _read(case: Case, tables: Tables) -> Case:
     table = tables["renewables"]
     if case.get(Renewables):
         raise InputError(f"{case.series.origin} has pv_hub columns. Move that PV to {table.origin}.")
     names = table.names()
-    columns = tuple(f"available_{name.lower()}" for name in names)
+    columns = _columns(tables)
     for row, column in enumerate(columns):
         if columns.index(column) != row:
             raise table.error(row, "name", f"An earlier plant also reads the series {column}. Rename one.")
@@ -60,7 +65,7 @@ def _read(case: Case, tables: Tables) -> Case:
     return case.having(renewables=plants)
 
 
-KIND = Kind(RenewableKeys, _read, {"renewables": None})
+KIND = Kind(RenewableKeys, _read, {"renewables": None}, series=_columns)
 
 
 class RenewablesDevice(Device):

@@ -45,4 +45,4 @@ class SeriesFile(TableFile):
 
 
 TableSource: TypeAlias = str | Path | pd.DataFrame | TableFile
-SeriesSource: TypeAlias = TableSource | SeriesFile | dict[str, SeriesFile | str | Path | pd.Series]
+SeriesSource: TypeAlias = TableSource | SeriesFile | dict[str, SeriesFile | str | Path | pd.Series | float]

@@ -13,7 +13,7 @@ from plant.inputs.series.amounts import Amounts, is_power, read_amounts
 from plant.inputs.series.interpolation import interpolated, is_continuous
 from plant.inputs.series.intervals import within_span
 from plant.inputs.series.placing import long_grid, place
-from plant.inputs.series.resample import FILL_HINT, cut_steps, fill_blanks, select_rows
+from plant.inputs.series.resample import FILL_HINT, check_gaps, cut_steps, fill_blanks, select_rows
 from plant.inputs.series.stamps import DAY
 from plant.inputs.sources import SeriesFile
 from plant.inputs.tables import account, measures
@@ -56,7 +56,12 @@ class SeriesPart:
         self._skipped = np.flatnonzero((self.line.starts == zones.NO_TIME) & within_span(self._wall, source))
         if len(self._skipped):
             grid.note(f"left out {len(self._skipped)} rows in the hour that the clocks skip")
-        self.steps = cut_steps(grid, self.line, rows, step, source.fill)
+        try:
+            self.steps = cut_steps(grid, self.line, rows, step)
+        except InputError:
+            check_gaps(grid, self.line, rows, source.fill)  # the likelier cause, and it names the row
+            raise
+        self._needed = 0, len(self.steps.starts)  # the steps of the run; earlier ones are history
         if len(rows) < len(grid):
             # Rows outside the span must not fail the run, whatever they hold.
             unused = set(range(len(grid))).difference(rows.tolist(), self._skipped.tolist())
@@ -64,6 +69,17 @@ class SeriesPart:
                 grid.columns[column] = tuple(
                     "" if i in unused else c for i, c in enumerate(grid.columns[column])
                 )
+
+    def require(self, first: int, last: int) -> None:
+        """From the first of these steps to the last, a gap or a blank needs `fill`."""
+        rows, starts = self._rows, self.steps.starts
+        if first or last < len(starts) - 1:
+            begins = self.line.starts[rows]
+            before = max(int(np.searchsorted(begins, starts[first], side="right")) - 1, 0)
+            ends = begins + self.line.lengths[rows]
+            rows = rows[before : int(np.searchsorted(ends, starts[last] + self._step)) + 1]
+        check_gaps(self.grid, self.line, rows, self._fill)
+        self._needed = first, last + 1
 
     def _numeric(self) -> list[int]:
         firsts = {
@@ -133,7 +149,7 @@ class SeriesPart:
                 f"the hour that the clocks skip repeats other values, and is left out. {_NO_SUMMER_TIME}"
             )
 
-    def numbers(self, name: str, minimum: float | None, unit: str | None) -> Floats:
+    def numbers(self, name: str, minimum: float | None, unit: str | None, *, filled: bool = True) -> Floats:
         grid, column, rows = self.grid, self._require(name), self.steps.rows
         amounts = self._amounts(column, name, unit)
         self._check_skipped(amounts.values)
@@ -144,8 +160,9 @@ class SeriesPart:
             raise grid.error(
                 int(rows[wrong.argmax()]), column, f"{slices[wrong][0]:g} is out of range. Enter {need}."
             )
-        blank = np.unique(rows[np.isnan(slices) & (rows >= 0)])
-        if len(blank) and (self._fill is None or np.isnan(slices).all()):
+        unknown, (past, stop) = np.isnan(slices), (step * self.steps.per_step for step in self._needed)
+        blank = np.unique(rows[past:stop][(unknown & (rows >= 0))[past:stop]])
+        if len(blank) and (self._fill is None or unknown.all()):
             more = f", nor in {len(blank) - 1} more rows" if len(blank) > 1 else ""
             remedy = "Enter a number" + (f", or {FILL_HINT}." if self._fill is None else ".")
             raise grid.error(int(blank[0]), column, f"there is no value here{more}. {remedy}")
@@ -154,18 +171,23 @@ class SeriesPart:
                 f"{len(blank)} blank cell(s) in column '{grid.title(column)}' are filled ({self._fill}), "
                 f"the first in row {grid.lines[blank[0]]}."
             )
-        slices = fill_blanks(slices, self._fill) if self._fill else slices
+        if unknown[:past].any():
+            hours = unknown[:past].sum() / self.steps.per_step * self._step / 3600
+            grid.note(
+                f"column '{grid.title(column)}' lacks {hours:g} hours before the run, which are passed over"
+            )
+        slices = fill_blanks(slices, self._fill or "hold") if unknown.any() else slices
         if self.interpolate and is_continuous(name) and self.line.lengths.max() > self._step:
             grid.note("power is interpolated within each row, whose energy is kept")
             one_day = len(self.steps.starts) * self._step == DAY  # which may repeat
             slices = interpolated(name, slices, rows, cyclic=one_day)
-        return self.steps.mean(slices)
+        return self.steps.mean(slices if filled else np.where(unknown, np.nan, slices))
 
     def texts(self, name: str, default: str | None) -> tuple[str, ...]:
         column, rows = self._require(name), self.steps.rows
         cells = self.grid.texts(column)
         held = fill_blanks(np.where(rows >= 0, rows, np.nan), "hold").astype(np.int64)[:: self.steps.per_step]
         if default is None:
-            for row in (row for row in held if not cells[row]):
+            for row in (row for row in held[slice(*self._needed)] if not cells[row]):
                 raise self.grid.error(int(row), column, "the cell is blank. Fill it in.")
         return tuple(cells[row] or default or "" for row in held)

@@ -123,7 +123,7 @@ def _check_overlaps(grid: Grid, line: Timeline, rows: Ints) -> None:
     raise grid.error(second, column, f"'{cell}' is the same time as row {grid.lines[first]}. {remedy}")
 
 
-def _check_gaps(grid: Grid, line: Timeline, rows: Ints, fill: str | None) -> None:
+def check_gaps(grid: Grid, line: Timeline, rows: Ints, fill: str | None) -> None:
     ends = (line.starts[rows] + line.lengths[rows])[:-1]
     gaps = line.starts[rows][1:] - ends
     if not gaps.any():
@@ -147,8 +147,7 @@ def _check_gaps(grid: Grid, line: Timeline, rows: Ints, fill: str | None) -> Non
     )
 
 
-def cut_steps(grid: Grid, line: Timeline, rows: Ints, step: int, fill: str | None) -> Steps:
-    _check_gaps(grid, line, rows, fill)
+def cut_steps(grid: Grid, line: Timeline, rows: Ints, step: int) -> Steps:
     starts, lengths = line.starts[rows], line.lengths[rows]
     begin, finish = int(starts[0]), int(starts[-1] + lengths[-1])
     # Steps line up with local midnight, so that days hold whole steps.

@@ -1,6 +1,6 @@
 """Series over time, from one file or from one source each."""
 
-import datetime as dt
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -9,13 +9,15 @@ import pandas as pd
 
 from plant.errors import InputError, suggest
 from plant.inputs.cells.numerals import Floats
-from plant.inputs.series import zones
+from plant.inputs.series import spans, zones
 from plant.inputs.series.part import SeriesPart
 from plant.inputs.series.stamps import DAY
 from plant.inputs.sources import SeriesFile, SeriesSource, TableFile, TableSource
 from plant.inputs.tables import account
 from plant.inputs.tables.headers import fold
-from plant.inputs.tables.units import StatedUnits
+from plant.inputs.tables.units import StatedUnits, parse_unit
+
+_AMOUNT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+))\s*(\S.*?)\s*")
 
 
 class SeriesTable:
@@ -27,16 +29,43 @@ class SeriesTable:
         self._account: list[str] | None = None
         self.share_units(StatedUnits())
         self.origin: str = ", ".join(dict.fromkeys(part.grid.origin for part in parts))
-        self.leader = lead = _leader(parts)
+        self.step, self.leader = step, spans.leader(parts, step)
+        self._lay_on(self.leader, partly=False)
+
+    def __len__(self) -> int:
+        return len(self._rows[self.leader])
+
+    def _lay_on(self, lead: SeriesPart, *, partly: bool) -> None:
+        self._rows = {part: spans.rows_on(part, lead, self.step, partly=partly) for part in self._parts}
         self.time: pd.DatetimeIndex | None = None
         self.first_step: int = 0
         if lead.line.dated:
             self.time = zones.to_index(lead.steps.starts, lead.line.zone)
         else:
-            self.first_step = int(lead.steps.starts[0]) // step
+            self.first_step = int(lead.steps.starts[0]) // self.step
 
-    def __len__(self) -> int:
-        return len(self._parts[0].steps.starts)
+    def lay_on(self, other: "SeriesTable") -> None:
+        """From now on it has the other's steps, of which it may cover only some."""
+        self._lay_on(other.leader, partly=True)
+
+    @property
+    def repeats(self) -> bool:
+        """Whether it is exactly one day or one week."""
+        return spans.period(self.leader, self.step) is not None
+
+    def require(self, steps: slice) -> None:
+        """Refuse a gap in these steps. Earlier ones are history, which may have gaps."""
+        for part, rows in self._rows.items():
+            if (missing := rows[steps] < 0).any():
+                assert self.time is not None
+                ends = (
+                    part.line.show(part.steps.starts[k] + after) for k, after in ((0, 0), (-1, self.step))
+                )
+                raise InputError(
+                    f"{part.grid.origin} has no row for {self.time[steps][int(missing.argmax())]}, which the run "
+                    f"needs: it covers {' to '.join(ends)}. Extend it, or set run.start_day and run.days."
+                )
+            part.require(int(rows[steps].min()), int(rows[steps].max()))
 
     def share_units(self, units: StatedUnits) -> None:
         """`units` then gains the currency, mass and power that the columns state as they are read."""
@@ -107,14 +136,21 @@ class SeriesTable:
     def numbers(self, name: str, *, minimum: float | None = None, unit: str | None = None) -> Floats:
         """The mean over each step, in `unit`, or else in MW or per MWh."""
         part, key = self._require(name)
-        return part.numbers(key, minimum, unit)
+        return part.numbers(key, minimum, unit)[self._rows[part]]
+
+    def measured(self, name: str, *, minimum: float | None = None, unit: str | None = None) -> Floats:
+        """As `numbers`, with NaN wherever the file has no value, even if `fill` gives one."""
+        part, key = self._require(name)
+        rows = self._rows[part]
+        return np.where(rows >= 0, part.numbers(key, minimum, unit, filled=False)[rows], np.nan)
 
     def texts(self, name: str, default: str | None = None) -> tuple[str, ...]:
         """The label in force as each step begins."""
         if default is not None and not self.has(name):
             return (default,) * len(self)
         part, key = self._require(name)
-        return part.texts(key, default)
+        texts = part.texts(key, default)
+        return tuple(texts[row] for row in self._rows[part])
 
     def warn_misspelt(self, known: Iterable[str]) -> None:
         """Warn of each unused series whose name is close to a known one that is absent."""
@@ -136,39 +172,28 @@ class SeriesTable:
         self.warn_misspelt(())
 
 
-def _leader(parts: list[SeriesPart]) -> SeriesPart:
-    """The part that knows the most about the local time."""
-    return max(
-        parts, key=lambda part: (part.line.dated, part.line.zone is not None, part.line.zone != dt.UTC)
-    )
+def _constant(source: object, name: str, step: int) -> pd.DataFrame | None:
+    """One day of a number, or of an amount such as "0.08 EUR/kWh"."""
+    if isinstance(source, int | float):
+        header, value = name, float(source)
+    elif isinstance(source, str) and (amount := _AMOUNT.fullmatch(source)) and parse_unit(amount[2]):
+        header, value = f"{name} ({amount[2]})", float(amount[1])
+    else:
+        return None
+    return pd.DataFrame({"step": np.arange(DAY // step), header: value})
 
 
-def _check_spans(parts: list[SeriesPart], step: int) -> None:
-    lead = _leader(parts)
-
-    def span(part: SeriesPart) -> str:
-        starts, show = part.steps.starts, (lead if part.line.zone else part).line.show
-        extent = (
-            f"{show(starts[0])} to {show(starts[-1] + step)}"
-            if part.line.dated
-            else f"from {show(starts[0])}"
-        )
-        return f"'{part.name}' ({part.grid.origin}) has {len(starts)} steps, {extent}"
-
-    for part in parts:
-        theirs, ours = part.steps.starts, lead.steps.starts
-        if part.line.dated and lead.line.zone and not part.line.zone:
-            raise InputError(
-                f"The series '{lead.name}' has a time zone, but '{part.name}' ({part.grid.origin}) "
-                "has none. Set its `timezone`."
-            )
-        if lead.line.dated and not part.line.dated:
-            ours = ours - ours[0] + zones.to_wall(ours[:1], lead.line.zone) % DAY
-        if not np.array_equal(theirs, ours):
-            raise InputError(
-                f"The series cover different spans: {span(lead)}, but {span(part)}. Cut them to the same "
-                "days with `start` and `end`, and check each one's `timezone` and `marks`."
-            )
+def _named_part(
+    source: "TableSource | pd.Series[float] | float", name: str, folder: Path, step: int, timezone: str | None
+) -> SeriesPart:
+    if (constant := _constant(source, name, step)) is None:
+        assert not isinstance(source, int | float)
+        return SeriesPart(_settings(source, name), folder, name, step, timezone, name)
+    part = SeriesPart(SeriesFile(file=constant), folder, name, step, timezone, name)
+    part.grid.origin, part.grid.notes[:] = f"{name} = {source!r}", ["a constant"]
+    if isinstance(source, float) and 0 < abs(source) < 1 and "price" in name:
+        part.grid.warn(f'a bare price is per MWh. If this one is per kWh, write it as "{source:g} EUR/kWh".')
+    return part
 
 
 def _settings(source: "TableSource | pd.Series[float]", name: str) -> SeriesFile:
@@ -180,23 +205,28 @@ def _settings(source: "TableSource | pd.Series[float]", name: str) -> SeriesFile
 
 
 def read_series(
-    source: SeriesSource, folder: Path, label: str, step_minutes: int, timezone: str | None = None
+    source: SeriesSource,
+    folder: Path,
+    label: str,
+    step_minutes: int,
+    timezone: str | None = None,
+    *,
+    whole: bool = True,
 ) -> SeriesTable:
     """Read series and resample them to `step_minutes`.
 
     `timezone` is the study's local zone. It also serves for files whose times state no zone of their own.
+    Unless the `whole` span is needed, gaps are checked only once the caller says which steps it will `require`.
     """
     if step_minutes < 1:
         raise InputError(f"step_minutes is {step_minutes}. Set it to 1 or more.")
     step = step_minutes * 60
     if not isinstance(source, dict):
-        part = SeriesPart(_settings(source, "demand"), folder, label, step, timezone, None)
-        return SeriesTable([part], step, by_name=False)
-    if not source:
+        parts = [SeriesPart(_settings(source, "demand"), folder, label, step, timezone, None)]
+    elif source:
+        parts = [_named_part(entry, name, folder, step, timezone) for name, entry in source.items()]
+    else:
         raise InputError(f'{label} names no series. Add one, such as demand = {{ file = "load.csv" }}.')
-    parts = [
-        SeriesPart(_settings(entry, name), folder, name, step, timezone, name)
-        for name, entry in source.items()
-    ]
-    _check_spans(parts, step)
-    return SeriesTable(parts, step, by_name=True)
+    for part in parts if whole else ():
+        part.require(0, len(part.steps.starts) - 1)
+    return SeriesTable(parts, step, by_name=isinstance(source, dict))

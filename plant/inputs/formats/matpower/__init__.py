@@ -27,9 +27,13 @@ NEXT_TO_NOTHING = 1e-6  # of the median reactance, in place of a reactance of 0
 
 
 def load(
-    path: Path, settings: CaseSettings, series: SeriesTable | None, days: int | None, sections: object = ()
+    path: Path,
+    settings: CaseSettings,
+    series: SeriesTable | Case | None,
+    days: int | None,
+    sections: object = (),
 ) -> Case:
-    """Without a series, the file's own load lasts one step, or `days` days."""
+    """Without a series, the file's own load lasts one step, or `days` days. A case brings its own steps."""
     assert isinstance(settings, NetworkKeys) and isinstance(settings, FormatKeys)
     frames = parse(path)
     bus = frames.bus[frames.bus["BUS_TYPE"] != ISOLATED]
@@ -52,6 +56,8 @@ def load(
         own = Timeline.numbered(1 if days is None else 1440 // settings.step_minutes, settings.step_minutes)
         timeline, rows = stretch(own, days, str(path))
         forecast = Series(str(path), rows, derived={"demand": np.full(len(own), drawn.sum())})
+    elif isinstance(series, Case):
+        timeline, forecast = series.timeline, series.series
     else:
         timeline, forecast = lay_out(series, settings.step_minutes, days)
     names, areas = tuple(map(str, numbers)), tuple(f"{area:g}" for area in bus["BUS_AREA"])

@@ -1,0 +1,91 @@
+"""From a forecast's latest errors to what is added to it. Each correction is weighed by its evidence."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpc.control.errors import ErrorModel, Learnt
+from mpc.control.nominal import Errors, Nominal
+from plant.arrays import Array
+from plant.timeline import Timeline
+
+FIT_DAYS = 28
+# "bias", "ar" and "auto" are made for errors that are a modest share of the forecast. From this share to 1.4
+# times it they hand over to "fading". Prices and wind, whose errors are differences, are allowed twice as much.
+MODEST = 0.25
+DAWN_HOURS = 3  # at the coming peak: the forecast energy from which a ratio counts in full
+EVIDENCE_HOURS = 4  # of errors, before a plan that cannot be revised soon follows them in full
+
+
+def fading(errors: Errors, steps: int, day: int) -> Array:
+    """The latest error fades as errors have so far, to a bias only if the days agree on one."""
+    relative, counted = errors.relative, errors.counted
+    bias = np.zeros(relative.shape[1])
+    if (days := len(errors) // day) >= 3:
+        total, count = (
+            each[-days * day :].reshape(days, day, -1).sum(axis=1) for each in (relative, counted)
+        )
+        weight = np.maximum(count.sum(axis=0), 1)
+        mean = total.sum(axis=0) / weight
+        doubt = ((total - mean * count) ** 2).sum(axis=0) / weight**2 * days / (days - 1)
+        # Nothing is left of a mean that lies within three standard errors of 0.
+        bias = (
+            mean * np.maximum(1 - 9 * doubt / np.maximum(mean**2, 1e-30), 0) * ((count > 0).sum(axis=0) >= 3)
+        )
+    passing = (relative - bias) * counted
+    spread = np.maximum(np.einsum("ij,ij->j", passing, passing), 1e-30)
+    memory = np.maximum(np.einsum("ij,ij->j", passing[1:], passing[:-1]) / spread, 0)
+    return np.asarray(bias + passing[-1] * memory ** np.arange(1.0, steps + 1)[:, None])
+
+
+@dataclass(frozen=True, eq=False)
+class Correction:
+    method: str
+    nominal: Nominal
+    timeline: Timeline
+    held: bool  # whether plans stand for hours, as a commitment does
+
+    def __call__(self, seen: Array, forecast: Array, scale: Array) -> Array:
+        day, steps = self.timeline.steps_per_day, len(forecast)
+        errors = self.nominal.errors(seen, (7 if self.method == "bias" else FIT_DAYS) * day)
+        if self.method == "fading":
+            change = fading(errors, steps, day) * scale
+        else:
+            size = self._size(errors[-7 * day :])
+            if self.method == "bias":
+                change, ratio = self._bias(errors[-day:], forecast)
+                size = np.maximum(size, np.abs(ratio))
+            elif self.method == "auto":
+                change = Learnt.fit(errors.relative, errors.counted).expected(steps) * scale
+            else:
+                change = ErrorModel.fit(errors.relative).expected(steps) * scale
+            if size.max() > MODEST:
+                handed = np.clip((size / MODEST - 1) / 0.4, 0, 1)
+                safer = fading(self.nominal.errors(seen, FIT_DAYS * day), steps, day) * scale
+                change = change + handed * (safer - change)
+        return change * self._evidence(errors[-day:]) if self.held else change
+
+    def _size(self, errors: Errors) -> Array:
+        """The root mean square of the errors, as a share of the forecast's."""
+        missed = errors.actual - errors.forecast
+        squares, usual = (np.einsum("ij,ij->j", each, each) for each in (missed, errors.forecast))
+        nominal = self.nominal
+        least = errors.counted.sum(axis=0) * (nominal.peak * np.where(nominal.proportional, 0.1, 0.5)) ** 2
+        usual = np.maximum(usual, least) * np.where(nominal.proportional, 1, 4)
+        return np.asarray(np.sqrt(squares / np.where(usual > 0, usual, np.inf)))
+
+    def _bias(self, errors: Errors, forecast: Array) -> tuple[Array, Array]:
+        """The last day's mean error, and that as a ratio. A ratio to next to nothing, as at dawn, counts little."""
+        proportional, expected = self.nominal.proportional, np.add.reduce(errors.forecast)
+        error = np.add.reduce(errors.actual) - expected
+        ratio = error / np.where(proportional & (expected > 0), expected, np.inf)
+        needed = DAWN_HOURS / self.timeline.step_hours * forecast.max(axis=0)
+        weight = np.where(self.nominal.intermittent, np.clip(expected / np.maximum(needed, 1e-30), 0, 1), 1)
+        return np.where(proportional, forecast * ratio * weight, error / len(errors)), ratio
+
+    def _evidence(self, errors: Errors) -> Array:
+        """From 0, while one hour holds all the error, to 1 when it is spread over several."""
+        squares = errors.relative**2
+        steps = squares.sum(axis=0) ** 2 / np.maximum((squares**2).sum(axis=0), 1e-60)
+        hours = steps * min(self.timeline.step_hours, 1)
+        return np.asarray(np.clip((hours - 1) / (EVIDENCE_HOURS - 1), 0, 1))

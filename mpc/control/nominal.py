@@ -1,0 +1,199 @@
+"""The forecast of the measured series before it is corrected, and how it has fared so far.
+
+Each layer overrules the one before: `case.series`; a profile of the series' own past; forecasts as they were
+issued; published values.
+"""
+
+import copy
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpc.control.issued import Issued, synthetic
+from mpc.program.model import Model
+from plant.arrays import Array, Indices
+from plant.forecasts import Archive, Synthetic
+from plant.inputs.tables.headers import fold
+from plant.profiles import Method, Profile
+
+
+@dataclass(frozen=True, eq=False)
+class Errors:
+    """The latest steps, by measured channels. Where either value is unknown, both are 0 and so is the scale."""
+
+    actual: Array
+    forecast: Array
+    scale: Array  # what an error is relative to
+
+    def __len__(self) -> int:
+        return len(self.actual)
+
+    def __getitem__(self, steps: slice) -> "Errors":
+        return Errors(self.actual[steps], self.forecast[steps], self.scale[steps])
+
+    @cached_property
+    def counted(self) -> NDArray[np.bool_]:
+        return self.scale > 0
+
+    @cached_property
+    def relative(self) -> Array:
+        return np.asarray((self.actual - self.forecast) / np.where(self.counted, self.scale, np.inf))
+
+
+class Nominal:
+    """Its arrays begin with the `before` steps that precede the run, and hold NaN for what is not known."""
+
+    def __init__(self, model: Model, history: Method) -> None:
+        self._model, self._history = model, history
+        case = model.case
+        self.measured = measured = np.flatnonzero(model.knowledge == "measured")
+        channels = [model.channels[k] for k in measured]
+        self.names = [channel.name for channel in channels]
+        self.proportional = model.proportional[measured]
+        given = np.ascontiguousarray(model.forecast[:, measured])
+        self.peak = np.abs(given).max(axis=0)
+        self.intermittent = given.min(axis=0) < 0.1 * self.peak
+        self.lower, self.upper = np.array([(channel.lower, channel.upper) for channel in channels]).T
+        own = case.series.history.first_forecasts if case.series.history else {}
+        self.from_history = [k for k, name in enumerate(self.names) if name in own]
+        actual, forecast = self._past(given)
+        self.before = len(actual)
+        self._actual = np.vstack([actual, np.full(given.shape, np.nan)])
+        self._base = np.vstack([forecast, given])
+        self._filled = np.zeros(
+            self._base.shape, bool
+        )  # by the reader, and so nothing to learn a profile from
+        for k in self.from_history:
+            assert case.actual is not None
+            self._filled[self.before :, k] = np.isnan(case.actual.measured(self.names[k]))
+        archive = case.get(Archive)
+        self._issues = archive.of(channels) if archive else {}
+        self._synthetic: Issued | None = None
+        times = {fold(name): time for name, time in case.settings.published.items()}
+        self._published = {
+            k: self._known_until(times[fold(name)])
+            for k, name in enumerate(self.names)
+            if fold(name) in times
+        }
+        self._truth = np.zeros((0, 0))  # of the published columns
+        self.is_renewed = archive is not None or case.get(Synthetic) is not None
+        self._begin()
+
+    def _past(self, given: Array) -> tuple[Array, Array]:
+        case = self._model.case
+        if case.past is None:
+            return np.zeros((2, 0, len(self.names)))  # type: ignore[return-value]
+        actual, forecast = np.full((2, len(case.past.actual.rows), len(self.names)), np.nan)
+        for k, name in enumerate(self.names):
+            if name in self._model.replayed:
+                actual[:, k] = np.minimum(case.past.actual.measured(name), self.upper[k])
+                # A channel may be more than its column, as a hub's demand is.
+                if np.allclose(np.minimum(case.series.measured(name), self.upper[k]), given[:, k]):
+                    forecast[:, k] = np.minimum(case.past.series.measured(name), self.upper[k])
+        return actual, forecast
+
+    def _known_until(self, time: str) -> Indices:
+        """For each step, the first whose value is not out yet."""
+        timeline = self._model.timeline
+        is_out = timeline.minute >= int(time[:2]) * 60 + int(time[3:])
+        return np.searchsorted(timeline.day, timeline.day + is_out, side="right")
+
+    def _begin(self) -> None:
+        """Forget the last run."""
+        self._actual, self._base, self._known = self._actual.copy(), self._base.copy(), self.before
+        self._actual[self.before :] = np.nan
+        self._profiles: dict[int, Profile] = {}
+        if history := self._model.case.series.history:
+            self._learnt_from = np.ascontiguousarray(self._actual.T)
+            self._profiles = {k: Profile(history.timeline, self._history) for k in self.from_history}
+            self._line, self._days_done = history.timeline, 0
+
+    def for_run(self, actual: Array) -> "Nominal":
+        """Published values are the run's own, and synthetic forecasts are made from its errors."""
+        settings = self._model.case.get(Synthetic)
+        if not (settings or self._published or self.from_history):
+            return self
+        nominal = copy.copy(self)
+        nominal._begin()
+        nominal._truth = actual[:, self.measured[list(self._published)]]
+        if settings is not None:
+            model = copy.copy(self._model)
+            if self.from_history:
+                nominal._follow(actual)
+                model.forecast = model.forecast.copy()
+                model.forecast[:, self.measured] = nominal._base[self.before :]
+                nominal._profiles = {}
+            scale = self.scale(model.forecast[:, self.measured])
+            nominal._synthetic = synthetic(model, settings, actual, scale)
+        return nominal
+
+    def _follow(self, seen: Array) -> None:
+        """Take in the new measurements. Each day's errors are from the profile that was made as it began."""
+        known = self.before + len(seen)
+        if known > self._known:
+            new = slice(self._known, known)
+            values = seen[self._known - self.before :, self.measured]
+            self._learnt_from[:, new] = np.where(self._filled[new], np.nan, values).T
+            self._known = known
+        for day in self._line.days[self._days_done : self._line.day[known - 1] + 1]:
+            for k, profile in self._profiles.items():
+                self._base[day, k] = profile.expect(self._learnt_from[k, : day.start], np.r_[day])
+            self._days_done += 1
+
+    def scale(self, forecast: Array) -> Array:
+        """The floor keeps a forecast near 0 from making errors huge."""
+        return np.where(
+            self.proportional, np.maximum(np.abs(forecast), 0.1 * self.peak) * (forecast != 0), 1.0
+        )
+
+    def ahead(self, seen: Array, now: int, steps: slice) -> tuple[Array, Array]:
+        """The forecast at step `now`, before any is published, and the scale of its errors."""
+        base = self._base[self.before + steps.start : self.before + steps.stop].copy()
+        if self._profiles:
+            self._follow(seen)
+            rows, known = self.before + np.r_[steps], self.before + len(seen)
+            for k, profile in self._profiles.items():
+                base[:, k] = profile.expect(self._learnt_from[k, :known], rows)
+        return self.as_issued(now, np.r_[steps], base) if self.is_renewed else base, self.scale(base)
+
+    def as_issued(self, known_at: int | Indices, steps: Indices, base: Array | None = None) -> Array:
+        if self._synthetic is not None:
+            return self._synthetic(known_at, steps)
+        series = (self._base[self.before + steps] if base is None else base).copy()
+        for k, issues in self._issues.items():
+            series[:, k] = issues.latest(known_at, steps, series[:, k])
+        return series
+
+    def publish(self, series: Array, now: int) -> None:
+        """Write what is out by step `now` into `series`, which begin there and hold all channels."""
+        for column, (k, until) in enumerate(self._published.items()):
+            values = self._truth[now : min(until[now], now + series.shape[-2]), column]
+            series[..., : len(values), self.measured[k]] = values
+
+    def errors(self, seen: Array, steps: int | None, *, earlier: bool = False) -> Errors:
+        """So many of the latest, or all. Those before the run count if asked for, or if forecasts are learnt."""
+        if self._profiles:
+            self._follow(seen)
+        stop = self.before + len(seen)
+        start = max(stop - (steps or stop), 0 if earlier or self.from_history else self.before)
+        run = slice(max(start - self.before, 0), len(seen))
+        actual, forecast = seen[run].take(self.measured, axis=1), self._base[start:stop]
+        scale = self.scale(forecast)
+        if self.is_renewed:  # from a step's last forecast, which was out before the step was seen
+            forecast = np.vstack([forecast[: len(forecast) - len(actual)], self.as_issued(*[np.r_[run]] * 2)])
+        if start >= self.before and not self.from_history:
+            return Errors(actual, forecast, scale)
+        actual = np.vstack([self._actual[start : self.before], actual])
+        known = ~(np.isnan(actual + forecast) | self._filled[start:stop])
+        return Errors(*(np.where(known, values, 0.0) for values in (actual, forecast, scale)))
+
+    def record(self, seen: Array) -> tuple[Array, Array]:
+        """All that has been measured, and its forecast. Each stands in where the other is missing."""
+        errors = self.errors(seen, None)
+        if not self.from_history:
+            return errors.actual, errors.forecast
+        actual = np.vstack([self._actual[: self.before], seen[:, self.measured]])
+        forecast = np.where(errors.counted, errors.forecast, self._base[: len(actual)])
+        return np.where(np.isnan(actual), forecast, actual), np.where(np.isnan(forecast), actual, forecast)

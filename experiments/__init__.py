@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from experiments.papers import reproduce
     from experiments.result import Result, load_result
     from experiments.scenario.loading import Scenario, load_scenario
+    from experiments.studies.backtest import backtest
     from experiments.studies.compare import compare
     from experiments.studies.converge import converge
     from experiments.studies.montecarlo import montecarlo
@@ -21,6 +22,7 @@ __all__ = [
     "Episode",
     "Result",
     "Scenario",
+    "backtest",
     "compare",
     "converge",
     "gym_env",

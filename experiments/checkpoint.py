@@ -5,12 +5,14 @@ import json
 import time
 import warnings
 import zipfile
+from collections.abc import Callable
 from dataclasses import asdict
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from experiments.output.folder import OutputFolder
+from experiments.result import SUMMARY
 from experiments.running import version1
 from experiments.running.revision import REVISION
 from mpc.control.controllers import OnePlan, Optimising, SolverCounts
@@ -25,13 +27,25 @@ INTERVAL_SECONDS = 10.0
 _VERDICT = ("objective", "converged", "fell_back", "proven", "lower_bound")
 _OUTDATED = "was made by another version of deedmpc, whose results may differ"
 
+Facts = dict[str, Any]
+Arrays = dict[str, Any]
+Found = TypeVar("Found")
+
 
 class UnusableError(Exception):
     """Says why a checkpoint cannot be carried on."""
 
 
+class _ForeignError(UnusableError):
+    pass
+
+
+def file_name(policy: str) -> str:
+    return f"checkpoint_{policy}.npz"
+
+
 class Checkpoints:
-    """One file for each policy. They go when the results are written."""
+    """One file for each policy. A rule, or a run that has finished, needs no controller."""
 
     def __init__(
         self, folder: OutputFolder, fingerprint: str, code: str = "", revisions: tuple[int, ...] = (REVISION,)
@@ -40,8 +54,8 @@ class Checkpoints:
         self.began = self.last_saved = time.monotonic()
         self._names: list[str] = []
 
-    def of(self, policy: str, controller: Optimising, model: Model) -> "Checkpoint":
-        self._names.append(f"checkpoint_{policy}.npz")
+    def of(self, policy: str, controller: Optimising | None, model: Model) -> "Checkpoint":
+        self._names.append(file_name(policy))
         return Checkpoint(self, self._names[-1], controller, model)
 
     def clear(self) -> None:
@@ -52,7 +66,7 @@ class Checkpoints:
 class Checkpoint:
     """Readings and orders are saved with their names, so the order of a model's blocks may change."""
 
-    def __init__(self, owner: Checkpoints, name: str, controller: Optimising, model: Model) -> None:
+    def __init__(self, owner: Checkpoints, name: str, controller: Optimising | None, model: Model) -> None:
         self._owner, self._name, self._controller, self._model = owner, name, controller, model
 
     def save_if_due(self, record: Record) -> None:
@@ -62,17 +76,32 @@ class Checkpoint:
             self._save(record)
             owner.last_saved = time.monotonic()
 
+    def save_finished(self, record: Record, score: Facts) -> None:
+        """With its score, so that it can be reported without building its controller again."""
+        self._write(record, {}, {"score": score})
+
     def _save(self, record: Record) -> None:
-        controller, plan, done = self._controller, self._controller.plan, record.steps_done
+        if (controller := self._controller) is None:
+            return self._write(record, {}, {})
+        plan, orders = controller.plan, controller.planner.program.move_index
         assert plan is not None
-        orders = controller.planner.program.move_index
-        arrays: dict[str, Any] = {"readings": record.readings[:done], "set_points": record.set_points[:done]}
-        arrays |= {f"state/{key}": value for key, value in record.state.items()}
-        arrays |= {f"orders/{key}": plan.orders[:, index] for key, index in orders.items()}
+        arrays: Arrays = {f"orders/{key}": plan.orders[:, index] for key, index in orders.items()}
         arrays |= {f"memory/{key}": value for key, value in controller.memory.items()}
         if controller.solution is not None:
             arrays |= {"x": controller.solution.x, "multipliers": controller.solution.multipliers}
         facts = {
+            "counts": asdict(controller.counts),
+            "status": controller.status,
+            "plan_start": plan.start,
+            "answer": plan.answer and {name: getattr(plan.answer, name) for name in _VERDICT},
+        }
+        self._write(record, arrays, facts)
+
+    def _write(self, record: Record, arrays: Arrays, facts: Facts) -> None:
+        done = record.steps_done
+        arrays |= {"readings": record.readings[:done], "set_points": record.set_points[:done]}
+        arrays |= {f"state/{key}": value for key, value in record.state.items()}
+        facts |= {
             "format_version": FORMAT_VERSION,
             "revision": REVISION,
             "fingerprint": self._owner.fingerprint,
@@ -80,10 +109,6 @@ class Checkpoint:
             "columns": self._model.columns,
             "labels": record.labels,
             "recorded": record.recorded,
-            "counts": asdict(controller.counts),
-            "status": controller.status,
-            "plan_start": plan.start,
-            "answer": plan.answer and {name: getattr(plan.answer, name) for name in _VERDICT},
         }
         archive, text = io.BytesIO(), json.dumps(facts, default=lambda number: number.item())
         np.savez(archive, facts=np.frombuffer(text.encode(), np.uint8), **arrays)
@@ -91,6 +116,13 @@ class Checkpoint:
 
     def load(self) -> Record | None:
         """The run so far, with the controller put back as it was; None to start afresh."""
+        return self._read(self._restored)
+
+    def load_scored(self) -> tuple[Record, Facts | None] | None:
+        """The run so far, and its score if `save_finished` wrote it; None to start afresh."""
+        return self._read(lambda record, _, facts: (record, facts.get("score")))
+
+    def _read(self, use: Callable[[Record, Arrays, Facts], Found]) -> Found | None:
         folder = self._owner.folder
         if not folder.owns(self._name):
             return None
@@ -98,10 +130,10 @@ class Checkpoint:
             with np.load(folder.path / self._name, allow_pickle=False) as archive:
                 arrays = {name: archive[name] for name in archive.files}
             facts = json.loads(arrays["facts"].tobytes())
-            record = _record(self._model, arrays, facts, self._columns(facts))
-            self._restore_controller(arrays, facts, finished=record.steps_done == len(record.readings))
-            return record
+            return use(_record(self._model, arrays, facts, self._columns(facts)), arrays, facts)
         except UnusableError as error:
+            if isinstance(error, _ForeignError) and "score" in facts and folder.owns(SUMMARY):
+                return None  # it was part of a finished result, which any study may replace
             reason = str(error)
         except (OSError, ValueError, KeyError, TypeError, IndexError, EOFError, zipfile.BadZipFile):
             reason = "is damaged"
@@ -110,9 +142,9 @@ class Checkpoint:
         )
         return None
 
-    def _columns(self, facts: dict[str, Any]) -> list[str]:
+    def _columns(self, facts: Facts) -> list[str]:
         if facts["fingerprint"] != self._owner.fingerprint:
-            raise UnusableError("belongs to another scenario")
+            raise _ForeignError("belongs to another scenario")
         columns = None
         if facts["format_version"] == 1:
             columns = version1.column_names(self._model, facts["labels"])
@@ -124,9 +156,11 @@ class Checkpoint:
             raise UnusableError("was made before a change to your blocks or functions")
         return list(columns)
 
-    def _restore_controller(self, arrays: dict[str, Any], facts: dict[str, Any], *, finished: bool) -> None:
+    def _restored(self, record: Record, arrays: Arrays, facts: Facts) -> Record:
         """Nothing is changed until all has been read, so that a damaged file leaves the controller fresh."""
-        controller, program = self._controller, self._controller.planner.program
+        if (controller := self._controller) is None:
+            return record
+        program = controller.planner.program
         counts, status = SolverCounts(**facts["counts"]), facts["status"]
         answer = facts["answer"] and Answer(np.zeros(0), np.zeros(0), **facts["answer"])
         plan = solution = None
@@ -138,7 +172,7 @@ class Checkpoint:
                 program.nlp.rows,
             ):
                 solution = Point(arrays["x"], arrays["multipliers"])
-        elif finished:
+        elif record.steps_done == len(record.readings):
             plan = Plan(facts["plan_start"], np.zeros((0, 0)), answer, 0.0)
         elif isinstance(controller, OnePlan):
             counts = SolverCounts()  # its one plan is made again
@@ -151,9 +185,10 @@ class Checkpoint:
         controller.memory.update(
             {k.removeprefix("memory/"): v for k, v in arrays.items() if k.startswith("memory/")}
         )
+        return record
 
 
-def _record(model: Model, arrays: dict[str, Any], facts: dict[str, Any], columns: list[str]) -> Record:
+def _record(model: Model, arrays: Arrays, facts: Facts, columns: list[str]) -> Record:
     record, readings = Record.blank(model), arrays["readings"]
     same_state = all(
         np.shape(arrays.get(f"state/{key}", [])) == value.shape for key, value in record.state.items()

@@ -171,6 +171,20 @@ def montecarlo(
 
 
 @app.command()
+def backtest(
+    scenario: Source,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    sets: Sets = None,
+    out: Out = None,
+    json: Json = False,
+    formats: Formats = None,
+) -> None:
+    """What each policy would have saved on measured data. With --out, the same command resumes."""
+    _run(experiments.backtest, _load(scenario, sets), out, json, formats, jobs=jobs, scheduler=scheduler)
+
+
+@app.command()
 def converge(
     scenario: Source,
     starts: Annotated[str | None, typer.Option(help="Steps to start at, as 0,6,12.")] = None,

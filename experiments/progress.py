@@ -1,12 +1,17 @@
 """Progress bars: on standard error in a terminal, and in the cell's output in a notebook."""
 
 import importlib
+import tempfile
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from html import escape
+from pathlib import Path
 
+import numpy as np
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
@@ -32,6 +37,48 @@ def progress(title: str, total: int, done: int = 0) -> Iterator[Advance]:
             yield advance
     finally:
         _showing.reset(token)
+
+
+@dataclass(frozen=True)
+class Counters:
+    """How far each task has come, in a file that any process of this machine can count in."""
+
+    path: Path
+
+    def start(self, task: int) -> Advance:
+        """From 0, since a task whose worker died is started again."""
+        counts = np.memmap(self.path, np.int64, "r+")
+        counts[task] = 0
+
+        def advance(count: int) -> None:
+            counts[task] += count
+
+        return advance
+
+
+@contextmanager
+def shared_progress(title: str, tasks: int, each: int) -> Iterator[Counters]:
+    """One bar for long tasks that other processes do."""
+    with (
+        progress(title, tasks * each) as advance,
+        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder,
+    ):
+        counters, over = Counters(Path(folder) / "counts"), threading.Event()
+        counts = np.memmap(counters.path, np.int64, "w+", shape=tasks)
+
+        def watch() -> None:
+            shown = 0
+            while not over.wait(_REFRESH_SECONDS):
+                advance((now := int(counts.sum())) - shown)
+                shown = now
+
+        watcher = threading.Thread(target=watch, daemon=True)
+        watcher.start()
+        try:
+            yield counters
+        finally:
+            over.set()
+            watcher.join()
 
 
 @contextmanager

@@ -73,19 +73,22 @@ class Runner:
         """Every policy on one realisation, each with its regret. `finished` adds runs that were done by hand."""
         actual = realisation(self.scenario, number)
         outcomes = {
-            name: self._policy(name, actual, checkpoints, advance, predictions) for name in self.names
+            name: self.policy(name, actual, checkpoints, advance, predictions=predictions)
+            for name in self.names
         }
         foresight = outcomes.pop("perfect_foresight")
-        return _ranked(self.model, {**outcomes, **(finished or {}), "perfect_foresight": foresight})
+        return ranked(self.model, {**outcomes, **(finished or {}), "perfect_foresight": foresight})
 
-    def _policy(
+    def policy(
         self,
         name: str,
         actual: Array,
         checkpoints: Checkpoints | None,
         advance: Callable[[int], None] | None,
-        predictions: bool,
+        *,
+        predictions: bool = False,
     ) -> Outcome:
+        """One policy on one realisation, before it is set beside the others."""
         controller: Controller
         if name in self._own:
             controller, delayed = Checked(name, self._own[name], self._reader), self.delayed
@@ -93,10 +96,11 @@ class Runner:
             controller, delayed = self.policies.controller(name, actual), self.policies.is_delayed(name)
         controller.start(as_known(self.model.case))
         saved = plans = None
-        # Any other controller has state that we cannot save, so it starts again.
-        if isinstance(controller, Optimising):
-            plans = Predictions(self.model, controller) if predictions else None
-            saved = checkpoints.of(name, controller, self.model) if checkpoints and not predictions else None
+        optimising = controller if isinstance(controller, Optimising) else None
+        if predictions and optimising:
+            plans = Predictions(self.model, optimising)
+        elif checkpoints and name not in self._own:  # a user's controller has state that we cannot save
+            saved = checkpoints.of(name, optimising, self.model)
         record = saved.load() if saved else None
         if advance and record:
             advance(record.steps_done)
@@ -150,21 +154,27 @@ def outlook(scenario: Scenario) -> Outlook:
     return Outlook.of(scenario.model, scenario.settings.controller)
 
 
-def _ranked(model: Model, outcomes: Mapping[str, Outcome]) -> dict[str, Outcome]:
+def ranked(model: Model, outcomes: Mapping[str, Outcome]) -> dict[str, Outcome]:
     """With the figures that set one policy beside another."""
     best = outcomes["perfect_foresight"].figures["objective"]
     if not foresight_is_bound(model, outcomes):
         best = min(outcome.figures["objective"] for outcome in outcomes.values())
-    planned, hours = outcomes["open_loop"].record.set_points, model.timeline.step_hours
-    moved = {name: float(np.abs(o.record.set_points - planned).sum() * hours) for name, o in outcomes.items()}
-    known = np.isfinite(list(moved.values())).all()  # a checkpoint of version 1 holds no set-points
-    ranked = {}
+    moved, placed = _redispatch(model, outcomes), {}
     for name, outcome in outcomes.items():
-        figures = beside_others(outcome.figures, best, moved[name] if known else None)
+        figures = beside_others(outcome.figures, best, moved.get(name))
         if name != "perfect_foresight":  # the open loop's bound is on the forecast, not on what happened
             figures = {key: value for key, value in figures.items() if key not in ("lower_bound", "gap_pct")}
-        ranked[name] = replace(outcome, figures=figures)
-    return ranked
+        placed[name] = replace(outcome, figures=figures)
+    return placed
+
+
+def _redispatch(model: Model, outcomes: Mapping[str, Outcome]) -> dict[str, float]:
+    """How far each policy's set-points lie from the open loop's, where that is known."""
+    if "open_loop" not in outcomes:
+        return {}
+    planned, hours = outcomes["open_loop"].record.set_points, model.timeline.step_hours
+    moved = {name: float(np.abs(o.record.set_points - planned).sum() * hours) for name, o in outcomes.items()}
+    return moved if np.isfinite(list(moved.values())).all() else {}  # a checkpoint of version 1 holds none
 
 
 def beside_others(figures: Mapping[str, Any], best: float, redispatch: float | None) -> dict[str, Any]:

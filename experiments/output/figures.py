@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from experiments.output import release
 from experiments.output.fonts import fallbacks
 from experiments.output.labels import Labels
-from experiments.output.plots import sampling, studies, value
+from experiments.output.plots import backtest, sampling, studies, value
 from experiments.output.plots.horizon import horizon_plots
 from experiments.output.plots.runs import Runs
 from experiments.output.plots.sketches import picture, sketched
@@ -96,6 +96,11 @@ def _plots(summary: Summary, frames: Frames, extras: Mapping[str, Any]) -> Itera
     if "runs" in tables and "sweep" not in tables:
         yield from _over_runs(summary, tables, runs, hours, labels)
         yield from sampling.fans(tables["paths"], steps, hours, labels) if "paths" in tables else ()
+        return
+    if summary.get("study") == "backtest":
+        yield backtest.by_period(tables["periods"], summary["period"], summary["baseline"], labels)
+        yield backtest.cumulative(tables["days"], runs, summary["baseline"], hours, labels)
+        yield from trajectory_plots(runs, hours, labels, brief=True)
         return
     if "demand_forecast" in extras:
         forecast = pd.Series(extras["demand_forecast"], dtype=float)

@@ -1,5 +1,6 @@
 """Where runs are done: here, in local processes, or on a Dask cluster."""
 
+import math
 import os
 import signal
 import threading
@@ -10,12 +11,12 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
+from typing import TypeVar
 
 import cloudpickle
 
 from experiments.runner import Added, Controllers, Runner
 from experiments.sampling.cluster import cluster
-from experiments.sampling.work import Batch, run_batch, run_remotely
 from experiments.scenario.loading import Scenario
 from mpc.control.planner import SolverError
 
@@ -27,34 +28,43 @@ ONE_THREAD = dict.fromkeys(
 )
 
 Pool = tuple[Executor, Callable[[], int]]  # and how many runs it can do at once
+Lineup = tuple[Scenario, Controllers, Added]  # what a Runner is made from
+Item = TypeVar("Item")
+Done = TypeVar("Done")
+
+_worker = threading.local()  # solvers hold buffers, so the threads of one Dask worker must not share them
 
 
 def run_all(
-    lineup: tuple[Scenario, Controllers, Added],
-    numbers: Sequence[int],
+    lineup: Lineup,
+    work: Callable[[Runner, list[Item]], Done],
+    items: Sequence[Item],
     jobs: int | None,
     scheduler: str | None,
-    receive: Callable[[Batch], None],
-    shown: int | None = None,
+    receive: Callable[[Done], None],
+    seconds_each: Callable[[Done], float] = lambda _: math.inf,
 ) -> None:
-    """Hand each finished batch to `receive`, in any order. The run that is `shown` comes with its CSVs."""
+    """Start the items in order, and hand what `work` makes of each batch to `receive`, in any order.
+
+    A batch is one item, or more once `seconds_each` shows that they are quick.
+    """
     import loky
 
-    jobs = min(jobs or loky.cpu_count(), len(numbers))
-    if not numbers:
+    jobs = min(jobs or loky.cpu_count(), len(items))
+    if not items:
         return
     if scheduler is None and jobs == 1:
         runner = Runner(*lineup)
-        for number in numbers:
-            receive(run_batch(runner, [number], shown))
+        for item in items:
+            receive(work(runner, [item]))
         return
-    task = partial(run_remotely, uuid.uuid4().hex, cloudpickle.dumps(lineup), shown)
-    waiting = deque(numbers)
+    task = partial(_remotely, uuid.uuid4().hex, cloudpickle.dumps(lineup), work)
+    waiting = deque(items)
     for _ in range(1 + RESTARTS):
         pool: AbstractContextManager[Pool] = _processes(jobs) if scheduler is None else cluster(scheduler)
         try:
             with pool as (executor, width):
-                return _feed(executor, width, task, waiting, receive)
+                return _feed(executor, width, task, waiting, receive, seconds_each)
         except BrokenExecutor:
             continue
     raise SolverError(
@@ -63,31 +73,41 @@ def run_all(
     )
 
 
+def _remotely(
+    token: str, payload: bytes, work: Callable[[Runner, list[Item]], Done], items: list[Item]
+) -> Done:
+    """The payload is made by the study that sends it, and is never read from a file."""
+    if getattr(_worker, "token", None) != token:
+        _worker.runner, _worker.token = Runner(*cloudpickle.loads(payload)), token
+    return work(_worker.runner, items)
+
+
 def _feed(
     executor: Executor,
     width: Callable[[], int],
-    task: Callable[[list[int]], Batch],
-    waiting: deque[int],
-    receive: Callable[[Batch], None],
+    task: Callable[[list[Item]], Done],
+    waiting: deque[Item],
+    receive: Callable[[Done], None],
+    seconds_each: Callable[[Done], float],
 ) -> None:
     """Keep only a few batches in flight, so that memory does not grow with the runs."""
-    flying: dict[Future[Batch], list[int]] = {}
+    flying: dict[Future[Done], list[Item]] = {}
     size = 1
     try:
         while waiting or flying:
             slots = 2 * width()
             while waiting and len(flying) < slots:
-                numbers = [waiting[k] for k in range(max(1, min(size, len(waiting) // slots)))]
-                flying[executor.submit(task, numbers)] = numbers
-                for _ in numbers:
+                items = [waiting[k] for k in range(max(1, min(size, len(waiting) // slots)))]
+                flying[executor.submit(task, items)] = items
+                for _ in items:
                     waiting.popleft()
             for future in wait(flying, timeout=1, return_when=FIRST_COMPLETED).done:
-                batch = future.result()
-                receive(batch)
+                done = future.result()
+                receive(done)
                 del flying[future]
-                size = min(100, 1 + int(BATCH_SECONDS / max(batch.seconds_per_run, 1e-4)))
+                size = min(100, 1 + int(BATCH_SECONDS / max(seconds_each(done), 1e-4)))
     finally:
-        waiting.extendleft(number for numbers in flying.values() for number in numbers)
+        waiting.extendleft(reversed([item for items in flying.values() for item in items]))
 
 
 @contextmanager

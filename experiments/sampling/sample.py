@@ -3,19 +3,19 @@
 import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import pandas as pd
 
 from experiments.output.folder import OutputFolder
 from experiments.progress import progress
-from experiments.runner import Added, Controllers, all_policies
+from experiments.runner import all_policies
 from experiments.running.revision import equivalent_revisions, user_code
 from experiments.sampling import statistics
 from experiments.sampling.journal import PATHS, RUNS, Design, Journal
-from experiments.sampling.pools import run_all
-from experiments.sampling.work import COUNTS, Batch, fan_columns, metric_names
+from experiments.sampling.pools import Lineup, run_all
+from experiments.sampling.work import COUNTS, Batch, fan_columns, metric_names, run_batch
 from experiments.scenario.loading import Scenario
 from mpc.control.planner import SolverError
 from plant.errors import InputError
@@ -90,7 +90,7 @@ def check_size(runs: int, jobs: int | None) -> None:
 
 
 def draw(
-    lineup: tuple[Scenario, Controllers, Added],
+    lineup: Lineup,
     runs: int,
     jobs: int | None,
     scheduler: str | None,
@@ -117,7 +117,8 @@ def draw(
                 advance(len(batch.rows) // len(policies))
 
             numbers = [number for number in range(runs) if number not in done]
-            run_all(lineup, numbers, jobs, scheduler, receive, 0 if show_first else None)
+            work = partial(run_batch, shown=0 if show_first else None)
+            run_all(lineup, work, numbers, jobs, scheduler, receive, lambda batch: batch.seconds_per_run)
         table, notes = journal.finish()
         sample = Sample(scenario, metrics, table, journal.read(PATHS), shown, notes)
     if sample.good.empty:

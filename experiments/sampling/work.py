@@ -1,11 +1,9 @@
 """One batch of runs, as a worker does it. It needs nothing but the bytes that it is sent."""
 
-import threading
 import time
 from dataclasses import dataclass, field
 from typing import Any
 
-import cloudpickle
 import numpy as np
 import pandas as pd
 
@@ -20,8 +18,6 @@ FAN_COLUMNS = ("demand", "generated", "imported", "regulation", "unserved")
 COUNTS = tuple(vars(SolverCounts()))
 
 Row = dict[str, Any]
-
-_worker = threading.local()  # solvers hold buffers, so the threads of one Dask worker must not share them
 
 
 @dataclass
@@ -41,14 +37,8 @@ def fan_columns(model: Model) -> list[str]:
     return [name for name in FAN_COLUMNS if name in model.columns]
 
 
-def run_remotely(token: str, payload: bytes, shown: int | None, numbers: list[int]) -> Batch:
-    """The payload is made by the study that sends it, and is never read from a file."""
-    if getattr(_worker, "token", None) != token:
-        _worker.runner, _worker.token = Runner(*cloudpickle.loads(payload)), token
-    return run_batch(_worker.runner, numbers, shown)
-
-
 def run_batch(runner: Runner, numbers: list[int], shown: int | None = None) -> Batch:
+    """The run that is `shown` comes with its CSVs."""
     batch, began = Batch(), time.monotonic()
     for number in numbers:
         try:

@@ -24,6 +24,7 @@ _NAMES = {
     "closed_loop_delayed": "the delayed closed loop",
     "day_ahead": "the day-ahead policy",
     "myopic": "the myopic policy",
+    "idle": "the idle rule",
     "scenario_mpc": "scenario MPC",
     "perfect_foresight": "perfect foresight",
 }

@@ -15,12 +15,11 @@ from experiments.sampling import statistics
 from experiments.sampling.sample import FILES, check_size, draw
 from experiments.scenario.loading import Scenario, ScenarioLike, load_scenario
 from experiments.studies import wording
+from experiments.studies.baselines import standard_policies
 from experiments.studies.findings import Evidence, is_many_days
 from experiments.studies.montecarlo import means, reliability, sample_notes
 from mpc.control.settings import PolicySettings
 from plant.errors import InputWarning
-
-DAY_AHEAD_HOURS = 36  # past midnight, so that a day does not end with the fleet out of reach of the next
 
 
 @dataclass(frozen=True)
@@ -100,23 +99,8 @@ def value(
 
 
 def _ladder(scenario: Scenario) -> dict[str, PolicySettings]:
-    """Each is the scenario's closed loop with the fewest changes. A policy of the same name takes its place."""
-    settings, timeline = scenario.settings, scenario.case.timeline
-    closed = wording.policy_settings(scenario)["closed_loop"]
-    reach = max(
-        DAY_AHEAD_HOURS * 60 // timeline.step_minutes, 0 if closed.horizon == "day" else closed.horizon
-    )
-    changes: dict[str, dict[str, object]] = {
-        "day_ahead": {"every": "day", "measurement": "delayed", "horizon": reach},
-        "myopic": {"measurement": "current", "horizon": 1, "terminal": "share"},
-        "closed_loop": {"measurement": "current"},
-        "closed_loop_delayed": {"measurement": "delayed"},
-    }
-    if not is_many_days(scenario):
-        del changes["day_ahead"]
-    return {
-        name: settings.policies.get(name) or closed.model_copy(update=keys) for name, keys in changes.items()
-    }
+    names = ["day_ahead", "myopic", "closed_loop", "closed_loop_delayed"]
+    return standard_policies(scenario, names if is_many_days(scenario) else names[1:])
 
 
 def _parts(*, daily: bool) -> list[Part]:

@@ -1,4 +1,9 @@
-"""Policies that follow a fixed rule, as baselines for those that optimise."""
+"""Policies that follow a fixed rule, as baselines for those that optimise.
+
+A rule remembers nothing between steps, so a run of it can be carried on from the plant's state alone.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -57,12 +62,20 @@ class SelfConsumption(Controller):
             move["grid"] = np.clip([lack], -most_out, most_in)
         output = least.copy()
         output[self._merit] += _in_turn(lack - most_in, (most - least)[self._merit])
-        return move | {"output": output}
+        return move | {"output": output} | self._spilling(now, -lack - most_out)
+
+    def _wanted(self, lack: float, least: Array, most: Array) -> Array:
+        """Each store's power, before any topping up."""
+        return _in_turn(lack, np.maximum(most, 0)) - _in_turn(-lack, -least)
+
+    def _spilling(self, now: Callable[[str], Array], excess: float) -> Move:
+        """The plant spills what is left over by itself."""
+        return {}
 
     def _stores(self, observation: Observation, available: Array, lack: float, most_in: float) -> Array:
         stores, level, hours = self._storage.stores, observation.state["level"], self._timeline.step_hours
         least, most = self._storage.power_range(level, available, hours)
-        power = _in_turn(lack, np.maximum(most, 0)) - _in_turn(-lack, -least)
+        power = self._wanted(lack, least, most)
         hours_left = (len(self._timeline) - observation.step - 1) * hours
         floor = stores.final_mwh - TOP_UP * stores.inflow(stores.charge_mw, 0) * hours_left
         spare = (self._storage.kept * level - floor) / hours
@@ -72,9 +85,24 @@ class SelfConsumption(Controller):
         return np.asarray(power - _in_turn(most_in - (lack - power.sum()), np.maximum(power - allowed, 0)))
 
 
+class Idle(SelfConsumption):
+    """The site as if it had no stores: they rest, but for the same topping up to their final levels."""
+
+    def _wanted(self, lack: float, least: Array, most: Array) -> Array:
+        return np.zeros(len(most))
+
+    def _spilling(self, now: Callable[[str], Array], excess: float) -> Move:
+        """Left to the plant, the excess would first go into any store that regulates."""
+        if not (self._plants and self._storage and self._storage.stores.regulates.any()) or excess <= 0:
+            return {}
+        available = now("available")
+        offered = available @ self._plants.efficiency
+        return {"renewable": available * (1 - excess / max(offered, excess))}
+
+
 def _in_turn(amount: float, limits: Array) -> Array:
     """Each takes all that it can before the next."""
     return np.diff(np.minimum(np.cumsum(limits), max(amount, 0)), prepend=0)
 
 
-RULES = {"self_consumption": SelfConsumption}
+RULES = {"idle": Idle, "self_consumption": SelfConsumption}

@@ -98,7 +98,7 @@ class ControllerSettings(Section):
 class PolicySettings(ControllerSettings):
     """A named policy. The scenario fills the keys that it leaves out from `[controller]`."""
 
-    rule: Literal["self_consumption"] | None = None  # followed in place of a plan
+    rule: Literal["idle", "self_consumption"] | None = None  # followed in place of a plan
 
 
 def check_policy_names(names: Iterable[str]) -> None:

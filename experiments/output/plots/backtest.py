@@ -1,0 +1,70 @@
+"""What each policy saved over one history."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from experiments.output.labels import Labels, policy_label
+from experiments.output.report import Plot
+from experiments.output.style import INK, add_legend, new_figure, plain, policy_styles, shorten, y_label
+from experiments.output.time_axis import Timeline
+
+_MOST_TICKS = 7
+
+
+def by_period(periods: pd.DataFrame, kind: str, baseline: str, labels: Labels) -> Plot:
+    """Penalties get a panel of their own, since they can dwarf the cost."""
+    names, policies = list(periods["period"].unique()), list(periods["policy"].unique())
+    styles, width = policy_styles(policies), 0.8 / len(policies)
+    shown = ["cost", *(["penalties"] if _has_penalties(periods) else []), "saving"]
+    figure, panels = new_figure(len(shown), sharex=True)
+    for axes, column in zip(panels, shown, strict=True):
+        for place, policy in enumerate(policies):
+            values = periods.loc[periods["policy"] == policy, column].round(2)
+            middles = np.arange(len(names)) - 0.4 + (place + 0.5) * width
+            axes.bar(middles, values, width, color=styles[policy]["color"], label=styles[policy]["label"])
+        _level(axes)
+        y_label(axes, labels.metric(column))
+    every = math.ceil(len(names) / _MOST_TICKS)
+    panels[-1].set_xticks(range(0, len(names), every), [plain(name) for name in names[::every]])
+    panels[-1].set_xlabel(kind.capitalize())
+    add_legend(figure)
+    caption = f"Each policy's cost by {kind}. At the bottom, its saving against '{policy_label(baseline)}'"
+    caption += ", which counts the penalties too." if "penalties" in shown else "."
+    if (days := periods["days"]).min() < 0.9 * days.max():
+        caption += f" A {kind} that is run in part has only the cost of those days."
+    return Plot("periods", caption, figure)
+
+
+def cumulative(
+    days: pd.DataFrame, runs: Mapping[str, pd.DataFrame], baseline: str, step_hours: float, labels: Labels
+) -> Plot:
+    steps = runs[baseline]
+    time, styles = Timeline(steps, step_hours), policy_styles(runs)
+    ends = np.append(0, steps.groupby("day").size().cumsum()) * time.per_step
+    cost, saving = (days.pivot(index="day", columns="policy", values=key) for key in ("cost", "saving"))
+    savings = {"Saving so far": saving}
+    if _has_penalties(days):
+        savings["Saving so far, in cost alone"] = cost.rsub(cost[baseline], axis=0)
+    figure, panels = time.figure(len(savings), means=False, height=2.2 + 1.6 * len(savings))
+    for axes, (words, daily) in zip(panels, savings.items(), strict=True):
+        for policy in (name for name in runs if name != baseline):
+            axes.plot(ends, np.append(0, daily[policy].cumsum()).round(3), **styles[policy])
+        _level(axes)
+        y_label(axes, labels.heading(words, "money"))
+    add_legend(figure)
+    caption = (
+        f"Each policy's saving against '{shorten(policy_label(baseline))}', summed to the end of each day."
+    )
+    return Plot("cumulative_saving", caption + " Below, without the penalties." * (len(savings) > 1), figure)
+
+
+def _has_penalties(table: pd.DataFrame) -> bool:
+    return bool(table.groupby("policy")["penalties"].sum().round(2).any())
+
+
+def _level(axes: Axes) -> None:
+    axes.axhline(0, color=INK, linewidth=0.8, zorder=1.5)

@@ -1,0 +1,85 @@
+"""What each policy paid on each day of one history, and what one saves on another."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from experiments.runner import Outcome
+from experiments.sampling.bootstrap import Bounds, Resamples, block_days
+from experiments.sampling.statistics import TIE
+from mpc.program.model import Measure, Model
+from plant.arrays import Array
+
+HALF_A_CENT = 0.005  # less would be shown as 0.00
+NEXT_TO_NOTHING = 1e-4  # of the money that changes hands
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float
+    bounds: Bounds | None  # its 95% interval
+
+    def facts(self, name: str, stem: str = "") -> dict[str, float]:
+        ends = (f"{stem or name}_ci_low", f"{stem or name}_ci_high")
+        return {name: self.value} | dict(zip(ends, self.bounds or (), strict=False))
+
+
+def cost_and_penalties(model: Model) -> tuple[Measure, Measure]:
+    """Both unweighted. A user's meter of money is a cost even if it names no weight."""
+    unweighted = model.measure("penalties")
+    paid = {key: price for key, price in unweighted.items() if model.meters[key].unit == "money/h"}
+    return {**model.measure("cost"), **paid}, {key: p for key, p in unweighted.items() if key not in paid}
+
+
+@dataclass(frozen=True, eq=False)
+class Bills:
+    """By policy, a value for each day. Policies are judged on the sum of the two, so that shedding is no saving."""
+
+    cost: Mapping[str, Array]
+    penalties: Mapping[str, Array]
+    seed: int
+
+    @classmethod
+    def of(cls, model: Model, outcomes: Mapping[str, Outcome], seed: int) -> Self:
+        cost, penalties = (
+            {
+                name: np.array([model.value(measure, o.record.readings[day]) for day in model.timeline.days])
+                for name, o in outcomes.items()
+            }
+            for measure in cost_and_penalties(model)
+        )
+        return cls(cost, penalties, seed)
+
+    @property
+    def days(self) -> int:
+        return len(next(iter(self.cost.values())))
+
+    @cached_property
+    def resamples(self) -> Resamples | None:
+        block = block_days(self.days)
+        return Resamples(self.days, block, self.seed) if block else None
+
+    def total(self, policy: str) -> Array:
+        return self.cost[policy] + self.penalties[policy]
+
+    def gains(self, policy: str, baseline: str) -> Array:
+        return self.total(baseline) - self.total(policy)
+
+    def least(self, baseline: str, share: float = TIE) -> float:
+        """The smallest difference from it that counts."""
+        return max(share * float(np.abs(self.total(baseline)).sum()), HALF_A_CENT)
+
+    def saving(self, policy: str, baseline: str) -> Estimate:
+        gains = self.gains(policy, baseline)
+        return Estimate(float(gains.sum()), self.resamples.total(gains) if self.resamples else None)
+
+    def share(self, policy: str, best: str, baseline: str) -> Estimate | None:
+        """In per cent of what `best` saves; None if that is next to nothing."""
+        part, whole = 100 * self.gains(policy, baseline), self.gains(best, baseline)
+        if whole.sum() <= self.least(baseline, NEXT_TO_NOTHING):
+            return None
+        bounds = self.resamples.ratio(part, whole) if self.resamples else None
+        return Estimate(float(part.sum() / whole.sum()), bounds)

@@ -1,0 +1,99 @@
+"""What each policy would have cost on a measured history."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from experiments.output.labels import Labels
+from experiments.output.report import Report
+from experiments.result import Out, Result, open_folder
+from experiments.runner import Controllers, Outcome, all_policies, foresight_is_bound, ranked
+from experiments.running.lock import locked
+from experiments.sampling.bills import Bills
+from experiments.sampling.replay import check_history, replay
+from experiments.sampling.sample import check_size
+from experiments.scenario.loading import Scenario, ScenarioLike, load_scenario
+from experiments.studies import wording
+from experiments.studies.backtest import tables
+from experiments.studies.backtest.verdict import BEST, OURS, Verdict
+from experiments.studies.baselines import simple_baselines, standard_policies
+from experiments.studies.compare import BEST_KNOWN
+
+TABLES = ("periods", "days")
+
+
+def backtest(
+    scenario: ScenarioLike,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    controllers: Controllers | None = None,
+    out: Out = None,
+    formats: Sequence[str] = ("png",),
+) -> Result:
+    """Every policy through `case.actual`, once. `result["periods"]` has a row for each month and policy.
+
+    It gives each policy's cost, its saving on the simplest baseline, and its share of perfect foresight's saving.
+    Policies run on `jobs` local processes, by default one for each core, or on the Dask cluster at `scheduler`.
+    With `out`, they are saved as they go, and the same call carries on.
+    """
+    check_size(1, jobs)
+    scenario, controllers = load_scenario(scenario), dict(controllers or {})
+    check_history(scenario)
+    added = standard_policies(scenario, [*simple_baselines(scenario.case), "day_ahead"])
+    names = [name for name in all_policies(scenario, controllers, added) if name != "open_loop"]
+    wording.refuse_table_names(names, [*TABLES, *wording.block_tables(scenario.model)])
+    with locked(out):
+        folder = open_folder(out, "backtest", *(f"{name}.csv" for name in (*TABLES, *names)))
+        outcomes = replay((scenario, controllers, added), names, jobs, scheduler, folder)
+        return _result(scenario, ranked(scenario.model, outcomes), list(controllers))._write(folder, formats)
+
+
+def _result(scenario: Scenario, outcomes: Mapping[str, Outcome], own: Sequence[str]) -> Result:
+    model, labels = scenario.model, Labels.of(scenario)
+    bills = Bills.of(model, outcomes, scenario.settings.run.seed)
+    figures = {name: outcome.figures for name, outcome in outcomes.items()}
+    frames = {name: outcome.frame(model) for name, outcome in outcomes.items()}
+    verdict, bound = Verdict(scenario, labels, bills, figures), foresight_is_bound(model, outcomes)
+    baseline, (period, spans) = verdict.baseline, tables.periods(model.timeline)
+    by_period = tables.by_period(model, outcomes, bills, baseline, spans)
+    report = Report(
+        f"{wording.heading(scenario)}, {wording.plural(bills.days, 'day')}",
+        verdict.finding(),
+        [
+            wording.metrics_table("Each policy's figures", figures, "" if bound else BEST_KNOWN, labels),
+            *tables.shown_by_period(by_period, period, verdict),
+            tables.savings(verdict),
+        ],
+        scenario=scenario.toml(),
+        command="deedmpc backtest scenario.toml",
+        notes=[
+            *model.case.notes,
+            *verdict.notes(),
+            *wording.window_notes(scenario),
+            *wording.imbalance_notes(frames, model.timeline.step_hours, labels),
+            *wording.solver_notes(figures),
+        ],
+    )
+    facts = wording.time_facts(model) | wording.own_facts(own)
+    facts |= {
+        "days": bills.days,
+        "period": period,
+        "block_days": bills.resamples.block if bills.resamples else None,
+        "baseline": baseline,
+        "against_best_baseline": {"baseline": verdict.rival}
+        | bills.saving(OURS, verdict.rival).facts("saving"),
+        "regret_from": BEST if bound else "best_known",
+        "results": {name: row | _money(bills, name, baseline) for name, row in figures.items()},
+    }
+    summed = {"periods": by_period, "days": tables.by_day(model.timeline, bills, baseline)}
+    return Result._of("backtest", scenario, report, summed | frames | wording.block_tables(model), **facts)
+
+
+def _money(bills: Bills, policy: str, baseline: str) -> dict[str, Any]:
+    paid = {"cost": float(bills.cost[policy].sum()), "penalties": float(bills.penalties[policy].sum())}
+    share = bills.share(policy, BEST, baseline)
+    return (
+        paid
+        | bills.saving(policy, baseline).facts("saving")
+        | (share.facts("share_pct", "share") if share else {})
+    )

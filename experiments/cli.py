@@ -181,7 +181,10 @@ def backtest(
     formats: Formats = None,
 ) -> None:
     """What each policy would have saved on measured data. With --out, the same command resumes."""
-    _run(experiments.backtest, _load(scenario, sets), out, json, formats, jobs=jobs, scheduler=scheduler)
+    from experiments.sampling.history import load_history
+
+    history = load_history(scenario, _pairs("--set", sets))
+    _run(experiments.backtest, history, out, json, formats, jobs=jobs, scheduler=scheduler)
 
 
 @app.command()

@@ -97,8 +97,8 @@ class Runner:
         controller.start(as_known(self.model.case))
         saved = plans = None
         optimising = controller if isinstance(controller, Optimising) else None
-        if predictions and optimising:
-            plans = Predictions(self.model, optimising)
+        if predictions:
+            plans = Predictions(self.model, optimising) if optimising else None
         elif checkpoints and name not in self._own:  # a user's controller has state that we cannot save
             saved = checkpoints.of(name, optimising, self.model)
         record = saved.load() if saved else None

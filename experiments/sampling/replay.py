@@ -9,12 +9,11 @@ from experiments.checkpoint import Checkpoints, file_name
 from experiments.output.folder import OutputFolder
 from experiments.progress import Counters, shared_progress
 from experiments.runner import Outcome, Runner, realisation
-from experiments.running.revision import user_code
+from experiments.running.revision import equivalent_revisions, user_code
 from experiments.sampling.pools import Lineup, run_all
 from experiments.scenario.loading import Scenario
 from mpc.control.policies import feedback_policies
 from mpc.control.settings import PolicySettings
-from plant.errors import InputError
 from plant.timeline import Timeline
 
 RUN = 0
@@ -25,14 +24,6 @@ class _Task:
     name: str
     place: int  # among the counters
     checkpoints: Checkpoints | None
-
-
-def check_history(scenario: Scenario) -> None:
-    if not (scenario.case.actual is not None or scenario.disturbances):
-        raise InputError(
-            f"{scenario.name} has no measurements to replay. Name their file under [case], as "
-            'actual = "meter.csv"; or add a [[disturbance]] to make some up.'
-        )
 
 
 def replay(
@@ -88,7 +79,7 @@ def _checkpoints(
     alone.settings = scenario.settings.model_copy(update={"policies": {name: policy} if policy else {}})
     own = {name: controllers[name]} if name in controllers else {}
     fingerprint = alone.fingerprint("replay", [[controller, vars(controller)] for controller in own.values()])
-    return Checkpoints(folder, fingerprint, user_code(alone, own))
+    return Checkpoints(folder, fingerprint, user_code(alone, own), equivalent_revisions(alone))
 
 
 def _finished(scenario: Scenario, saved: Mapping[str, Checkpoints]) -> dict[str, Outcome]:

@@ -31,16 +31,15 @@ def standard_policies(scenario: Scenario, names: Iterable[str]) -> dict[str, Pol
         "closed_loop": {"measurement": "current"},
         "closed_loop_delayed": {"measurement": "delayed"},
     }
-    policies = {}
-    for name in names:
-        own = scenario.settings.policies.get(name)
-        # An inverter acts on the present step, so a rule does not inherit the controller's delay.
-        if (
-            own
-            and "rule" in changes[name]
-            and own.rule
-            and "measurement" not in scenario.document["policies"][name]
-        ):
-            own = own.model_copy(update={"measurement": "current"})
-        policies[name] = own or closed.model_copy(update=changes[name])
-    return policies
+    own = scenario.settings.policies
+    return {name: own.get(name) or closed.model_copy(update=changes[name]) for name in names}
+
+
+def prompt_rules(scenario: Scenario) -> dict[str, PolicySettings]:
+    """The scenario's own rules. An inverter acts on the present step, so they inherit no delay."""
+    sections = {str(name): keys for name, keys in scenario.document.get("policies", {}).items()}
+    return {
+        name: policy.model_copy(update={"measurement": "current"})
+        for name, policy in scenario.settings.policies.items()
+        if policy.rule and "measurement" not in sections[name]
+    }

@@ -3,19 +3,21 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from experiments.output.folder import checked_formats
 from experiments.output.labels import Labels
 from experiments.output.report import Report
 from experiments.result import Out, Result, open_folder
 from experiments.runner import Controllers, Outcome, all_policies, foresight_is_bound, ranked
 from experiments.running.lock import locked
 from experiments.sampling.bills import Bills
-from experiments.sampling.replay import check_history, replay
+from experiments.sampling.history import load_history
+from experiments.sampling.replay import replay
 from experiments.sampling.sample import check_size
-from experiments.scenario.loading import Scenario, ScenarioLike, load_scenario
+from experiments.scenario.loading import Scenario, ScenarioLike
 from experiments.studies import wording
 from experiments.studies.backtest import tables
 from experiments.studies.backtest.verdict import BEST, OURS, Verdict
-from experiments.studies.baselines import simple_baselines, standard_policies
+from experiments.studies.baselines import prompt_rules, simple_baselines, standard_policies
 from experiments.studies.compare import BEST_KNOWN
 
 TABLES = ("periods", "days")
@@ -37,11 +39,12 @@ def backtest(
     With `out`, they are saved as they go, and the same call carries on.
     """
     check_size(1, jobs)
-    scenario, controllers = load_scenario(scenario), dict(controllers or {})
-    check_history(scenario)
+    formats = checked_formats(formats)
+    scenario, controllers = load_history(scenario), dict(controllers or {})
     added = standard_policies(scenario, [*simple_baselines(scenario.case), "day_ahead"])
     names = [name for name in all_policies(scenario, controllers, added) if name != "open_loop"]
     wording.refuse_table_names(names, [*TABLES, *wording.block_tables(scenario.model)])
+    added |= prompt_rules(scenario)
     with locked(out):
         folder = open_folder(out, "backtest", *(f"{name}.csv" for name in (*TABLES, *names)))
         outcomes = replay((scenario, controllers, added), names, jobs, scheduler, folder)

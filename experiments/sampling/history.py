@@ -1,0 +1,52 @@
+"""A scenario whose run is the history that it has measured."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+from experiments.scenario.loading import Scenario, ScenarioLike, load_scenario
+from plant.errors import InputError, InputWarning
+from plant.timeline import Timeline
+
+
+def load_history(source: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Without `run.days`, a series of one day repeats for as long as `case.actual` lasts."""
+    with warnings.catch_warnings(record=True) as held:  # one may say that the run stops after a day
+        scenario = load_scenario(source, overrides)
+    if (days := _measured_days(scenario)) > 1:
+        return _lengthened(scenario, days)
+    for warning in held:
+        warnings.warn(warning.message, stacklevel=2)
+    if scenario.case.actual is None and not scenario.disturbances:
+        raise InputError(
+            f"{scenario.name} has no measurements to replay. Name their file under [case], as "
+            'actual = "meter.csv"; or add a [[disturbance]] to make some up.'
+        )
+    return scenario
+
+
+def _measured_days(scenario: Scenario) -> int:
+    """The whole days of `actual` from the run's start; 0 unless the run is one day that may be repeated."""
+    timeline, actual = scenario.case.timeline, scenario.case.actual
+    repeats = len(timeline) == timeline.steps_per_day == len(scenario.case.series.table or ())
+    if scenario.settings.run.days or not repeats or timeline.minute[0] or not (actual and actual.table):
+        return 0
+    if timeline.time is None or actual.table.time is None:
+        return len(actual.table) // timeline.steps_per_day
+    measured = Timeline.stamped(actual.table.time[int(actual.rows[0]) :], timeline.step_minutes)
+    return len(measured.days) - int(measured.day_share[-1] < 1)
+
+
+def _lengthened(scenario: Scenario, days: int) -> Scenario:
+    scenario = load_scenario(scenario, {"run.days": days})
+    actual = scenario.case.actual
+    assert actual is not None
+    if early := int(actual.rows[0]):
+        origin = scenario.case.series.origin
+        warnings.warn(
+            f"The run starts on the date of {origin}, and so leaves out the first {early:,} steps of "
+            f"{actual.origin}. To replay those too, give {origin} an earlier date.",
+            InputWarning,
+            stacklevel=3,
+        )
+    return scenario

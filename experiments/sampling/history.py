@@ -11,12 +11,17 @@ from plant.timeline import Timeline
 
 def load_history(source: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Scenario:
     """Without `run.days`, a series of one day repeats for as long as `case.actual` lasts."""
-    with warnings.catch_warnings(record=True) as held:  # one may say that the run stops after a day
-        scenario = load_scenario(source, overrides)
-    if (days := _measured_days(scenario)) > 1:
+    days = 0
+    try:
+        with warnings.catch_warnings(record=True, action="always") as held:
+            scenario = load_scenario(source, overrides)
+        days = _measured_days(scenario)
+    finally:
+        # One may say that the run stops after a day. The others come again as the longer run is read.
+        for warning in held if days <= 1 else ():
+            warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
+    if days > 1:
         return _lengthened(scenario, days)
-    for warning in held:
-        warnings.warn(warning.message, stacklevel=2)
     if scenario.case.actual is None and not scenario.disturbances:
         raise InputError(
             f"{scenario.name} has no measurements to replay. Name their file under [case], as "

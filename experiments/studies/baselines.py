@@ -11,7 +11,7 @@ DAY_AHEAD_HOURS = 36  # past midnight, so that a day does not end with the fleet
 
 
 def simple_baselines(case: Case) -> list[str]:
-    """What would be run without any planning, the simplest first. A rule knows nothing of lines."""
+    """What would be run without any planning, the simplest first."""
     is_site = case.grid or (case.storage and not case.network)
     return ["idle", "self_consumption"] if is_site else ["myopic"]
 

@@ -92,7 +92,8 @@ class Verdict:
         avoided = float((bills.penalties[other] - bills.penalties[OURS]).sum())
         if abs(avoided) > bills.least(other):
             paid = saving.value - avoided
-            yield f"That counts penalties; in cost alone it pays {self._money(abs(paid))} {'less' if paid >= 0 else 'more'}."
+            way = "less" if paid >= 0 else "more"
+            yield f"That counts penalties; in cost alone it pays {self._money(abs(paid))} {way}."
 
     def _others(self) -> Iterator[str]:
         """The best of the user's own policies, if it did better than the closed loop."""
@@ -127,9 +128,8 @@ class Verdict:
                 f"Cost is {paid or 'nothing'}{f', less {earned}' if earned else ''}, unweighted."
             )
         if self.has_penalties:
-            sentences.append(
-                f"Penalties are for {self._words(self._used(cost_and_penalties(self.scenario.model)[1]))}; a saving counts both."
-            )
+            penalised = self._words(self._used(cost_and_penalties(self.scenario.model)[1]))
+            sentences.append(f"Penalties are for {penalised}; a saving counts both.")
         return " ".join(sentences)
 
     def notes(self) -> Iterator[str]:

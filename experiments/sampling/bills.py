@@ -36,7 +36,7 @@ def cost_and_penalties(model: Model) -> tuple[Measure, Measure]:
 
 @dataclass(frozen=True, eq=False)
 class Bills:
-    """By policy, a value for each day. Policies are judged on the sum of the two, so that shedding is no saving."""
+    """By policy, a value for each day. Policies are judged on the sum, so that shedding is no saving."""
 
     cost: Mapping[str, Array]
     penalties: Mapping[str, Array]

@@ -15,7 +15,7 @@ Bounds = tuple[float, float]
 
 
 def block_days(days: int) -> int | None:
-    """Whole weeks, near the root of the days, so that a block holds each weekday equally; None for too few."""
+    """Whole weeks, near the root of the days, so that a block holds every weekday; None for too few."""
     if days < FEWEST_DAYS:
         return None
     return min(7 * max(round(math.sqrt(days) / 7), 1), days // FEWEST_BLOCKS)

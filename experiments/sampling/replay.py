@@ -1,4 +1,4 @@
-"""Policies through one long run, in parallel and saved as they go. What to make of them is a study's matter."""
+"""Policies through one long run, in parallel and saved as they go."""
 
 import copy
 from collections.abc import Mapping, Sequence

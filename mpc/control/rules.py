@@ -62,7 +62,7 @@ class SelfConsumption(Controller):
             move["grid"] = np.clip([lack], -most_out, most_in)
         output = least.copy()
         output[self._merit] += _in_turn(lack - most_in, (most - least)[self._merit])
-        return move | {"output": output} | self._spilling(now, -lack - most_out)
+        return {**move, "output": output, **self._spilling(now, -lack - most_out)}
 
     def _wanted(self, lack: float, least: Array, most: Array) -> Array:
         """Each store's power, before any topping up."""
@@ -96,7 +96,7 @@ class Idle(SelfConsumption):
         if not (self._plants and self._storage and self._storage.stores.regulates.any()) or excess <= 0:
             return {}
         available = now("available")
-        offered = available @ self._plants.efficiency
+        offered = float(available @ self._plants.efficiency)
         return {"renewable": available * (1 - excess / max(offered, excess))}
 
 

@@ -30,6 +30,8 @@ def by_period(periods: pd.DataFrame, kind: str, baseline: str, labels: Labels) -
         y_label(axes, labels.metric(column))
     every = math.ceil(len(names) / _MOST_TICKS)
     panels[-1].set_xticks(range(0, len(names), every), [plain(name) for name in names[::every]])
+    spare = max(3 - len(names), 0) / 2  # or a lone period's bars would fill the page
+    panels[-1].set_xlim(-0.6 - spare, len(names) - 0.4 + spare)
     panels[-1].set_xlabel(kind.capitalize())
     add_legend(figure)
     caption = f"Each policy's cost by {kind}. At the bottom, its saving against '{policy_label(baseline)}'"

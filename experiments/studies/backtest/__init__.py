@@ -34,8 +34,8 @@ def backtest(
 ) -> Result:
     """Every policy through `case.actual`, once. `result["periods"]` has a row for each month and policy.
 
-    It gives each policy's cost, its saving on the simplest baseline, and its share of perfect foresight's saving.
-    Policies run on `jobs` local processes, by default one for each core, or on the Dask cluster at `scheduler`.
+    It gives each policy's cost, its saving on the simplest baseline, and its share of the greatest saving.
+    Policies run on `jobs` processes, by default one for each core, or on the Dask cluster at `scheduler`.
     With `out`, they are saved as they go, and the same call carries on.
     """
     check_size(1, jobs)

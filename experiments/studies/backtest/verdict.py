@@ -30,7 +30,7 @@ class Verdict:
 
     @cached_property
     def rival(self) -> str:
-        """The best of the simple baselines, among which is any rule of the scenario's. A tie goes to the simpler."""
+        """The best of the simple baselines and the scenario's rules. A tie goes to the simpler."""
         rules = [name for name, policy in self.scenario.settings.policies.items() if policy.rule]
         totals = {
             name: self.bills.total(name).sum() for name in (*simple_baselines(self.scenario.case), *rules)

@@ -98,9 +98,12 @@ def on_measurements(
             )
         span = replace(span, start=HISTORY_DAYS)
     if not from_history:
-        if series is None or not series.repeats or actual.time is None or len(actual) <= len(series):
+        if series is None or not series.repeats or len(actual) <= len(series):
             return None
-        if series.time is not None and not isinstance(span.start, dt.date):
+        starts_beyond = isinstance(span.start, dt.date) or (
+            span.days is None and (span.start or 0) * own.steps_per_day >= len(series)
+        )
+        if not starts_beyond and (series.time is not None or actual.time is None):
             return None
         if span.days is None and not span.start and len(series) == own.steps_per_day:
             warn_of_days_left(actual.origin, len(own.days), 1)

@@ -10,7 +10,7 @@ from plant.timeline import Timeline
 
 
 def load_history(source: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """Without `run.days`, a series of one day repeats for as long as `case.actual` lasts."""
+    """Without `run.days`, a series of one day or one week repeats for as long as `case.actual` lasts."""
     days = 0
     try:
         with warnings.catch_warnings(record=True, action="always") as held:
@@ -31,9 +31,10 @@ def load_history(source: ScenarioLike, overrides: Mapping[str, Any] | None = Non
 
 
 def _measured_days(scenario: Scenario) -> int:
-    """The whole days of `actual` from the run's start; 0 unless the run is one day that may be repeated."""
-    timeline, actual = scenario.case.timeline, scenario.case.actual
-    repeats = len(timeline) == timeline.steps_per_day == len(scenario.case.series.table or ())
+    """The whole days of `actual` from the run's start; 0 unless the run is a day or week that may repeat."""
+    timeline, actual, series = scenario.case.timeline, scenario.case.actual, scenario.case.series
+    is_once = series.table and series.table.repeats and len(series.table.leader.steps.starts) == len(timeline)
+    repeats = is_once and series.history is None and not scenario.settings.run.start_day
     if scenario.settings.run.days or not repeats or timeline.minute[0] or not (actual and actual.table):
         return 0
     if timeline.time is None or actual.table.time is None:

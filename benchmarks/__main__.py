@@ -11,6 +11,7 @@ SUITES = (
     "growth",
     "matpower_cases",
     "reading",
+    "sites",
     "stepping",
     "studies",
     "valve_points",

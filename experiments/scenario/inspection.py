@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from experiments.output.labels import Labels
 from experiments.runner import Runner
+from experiments.scenario.document import plain
 from experiments.scenario.loading import Scenario
 from plant.inputs import SeriesTable, Table
 
@@ -43,6 +44,14 @@ def inspect(scenario: Scenario) -> Iterator[str]:
         yield "  The peak is above the units' capacity, so expect unserved energy. Is the series in MW?"
     if model.replayed:
         yield f"Replayed as actual: {', '.join(model.replayed)}"
+    if (history := case.series.history) and history.first_forecasts:
+        days, settings = history.timeline.day[history.start], scenario.settings.controller
+        yield (
+            f"Forecast from history: {', '.join(history.first_forecasts)}; with {days} days before the run, "
+            f"history = {settings.history!r} and forecast = {plain(settings.forecast)!r}"
+        )
+    for name, time in case.settings.published.items():
+        yield f"Published: {name}, at {time} for the next day"
     for disturbance in scenario.disturbances:
         keys = disturbance.model_dump(exclude={"errors"}, exclude_none=True)
         yield f"Disturbance: {', '.join(f'{key} = {value}' for key, value in keys.items())}"

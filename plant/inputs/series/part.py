@@ -27,6 +27,7 @@ class SeriesPart:
     """`name` is the one series that the file supplies; without it, the file supplies all its columns."""
 
     interpolate = False  # power is spread smoothly over steps that are shorter than the rows
+    is_constant = False  # the scenario gives a number, and no file
 
     def __init__(
         self, source: SeriesFile, folder: Path, label: str, step: int, timezone: str | None, name: str | None

@@ -103,7 +103,9 @@ class SeriesTable:
     def notes(self) -> list[str]:
         if not self._by_name:
             return self._parts[0].grid.notes
-        return [f"{part.name}: {note}" for part in self._parts for note in part.grid.notes]
+        return [
+            f"{part.name}: {note}" for part in self._parts if not part.is_constant for note in part.grid.notes
+        ]
 
     @property
     def headers(self) -> tuple[str, ...]:
@@ -190,7 +192,7 @@ def _named_part(
         assert not isinstance(source, int | float)
         return SeriesPart(_settings(source, name), folder, name, step, timezone, name)
     part = SeriesPart(SeriesFile(file=constant), folder, name, step, timezone, name)
-    part.grid.origin, part.grid.notes[:] = f"{name} = {source!r}", ["a constant"]
+    part.grid.origin, part.grid.notes[:], part.is_constant = f"{name} = {source!r}", [], True
     if isinstance(source, float) and 0 < abs(source) < 1 and "price" in name:
         part.grid.warn(f'a bare price is per MWh. If this one is per kWh, write it as "{source:g} EUR/kWh".')
     return part

@@ -1,0 +1,196 @@
+"""Two measured sites: our policies beside the published figures, and beside a bare LP controller.
+
+The data is not part of the project; docs/references.md says where it goes. The bare controller shares no code
+with the toolkit.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.optimize import linprog
+
+from benchmarks.tables import print_table
+from experiments import backtest
+
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+DEMAND, PV, BUY, SELL = "demand (kW)", "available_pv (kW)", "import_price ({}/kWh)", "export_price ({}/kWh)"
+# Haessig's solar home test bench, in EUR a day.
+PUBLISHED = {"self_consumption": 0.56331, "mean_day": 0.50860, "perfect_foresight": 0.35373}
+
+
+@dataclass(frozen=True)
+class Site:
+    """In kW, kWh and money per kWh. The battery is half full at both ends."""
+
+    measured: pd.DataFrame  # demand, PV, and the prices of import and export, by time
+    start: str
+    days: int
+    energy: float
+    power: float
+    efficiency: float
+    wear: float
+    most_in: float
+    most_out: float
+    published: int | None = None  # the hour from which tomorrow's prices are known; None for a fixed tariff
+
+    @property
+    def hours(self) -> float:
+        return float((self.measured.index[1] - self.measured.index[0]) / pd.Timedelta(hours=1))
+
+    def mean_day(self) -> pd.DataFrame:
+        """Of the 31 days before the start."""
+        past = self.measured[self.measured.index < self.start].tail(round(31 * 24 / self.hours))
+        return past.groupby(past.index.time).mean().reset_index(drop=True).rename_axis("step")
+
+    def scenario(self, **controller: Any) -> dict[str, Any]:
+        measured, prices = self.measured, self.measured.columns[2:]
+        store = {"name": "Battery", "power (kW)": self.power, "energy (kWh)": self.energy}
+        store |= dict.fromkeys(("charge_efficiency", "discharge_efficiency"), self.efficiency)
+        store |= {"initial_soc (%)": 50, f"cycle_cost {prices[0].split()[1]}": self.wear}
+        case: dict[str, Any] = {
+            "step_minutes": round(60 * self.hours),
+            "grid": {"import_mw": self.most_in / 1000, "export_mw": self.most_out / 1000},
+            "renewables": pd.DataFrame({"name": ["PV"], "kind": ["pv"]}),
+            "storage": pd.DataFrame([store]),
+        }
+        if self.published is None:
+            case |= {"actual": measured.drop(columns=prices), "series": self.mean_day()[prices]}
+        else:
+            case |= {"actual": measured, "published": {"import_price": f"{self.published}:00"}}
+        return {
+            "model": "deed",
+            "case": case,
+            "weights": {"fuel": 1, "emission": 0},
+            "run": {"start_day": self.start, "days": self.days},
+            "controller": {"horizon": "24h", **controller},
+        }
+
+    def on_mean_day(self, **controller: Any) -> dict[str, Any]:
+        scenario = self.scenario(**controller)
+        return scenario | {"case": scenario["case"] | {"series": self.mean_day()}}
+
+
+def solar_home(start: str = "2011-11-29", days: int = 30) -> Site:
+    raw = pd.read_csv(DATA / "solar-home" / "data_2011.csv", index_col=0, parse_dates=True).rename_axis(
+        "time"
+    )
+    tariff = np.where(pd.DatetimeIndex(raw.index).hour < 6, 0.1, 0.2)
+    columns = {
+        DEMAND: raw["GC"],
+        PV: raw["GG"] * 4 / 1.04,
+        BUY.format("EUR"): tariff,
+        SELL.format("EUR"): 0.0,
+    }
+    return Site(pd.DataFrame(columns), start, days, 8, 100, 1, 0, 3, 0)
+
+
+def office(start: str = "2019-02-01", days: int = 334) -> Site:
+    raw = pd.read_csv(DATA / "office-2019" / "measured.csv", index_col=0, parse_dates=True)
+    measured = raw[[DEMAND, PV, BUY.format("GBP"), SELL.format("GBP")]]
+    return Site(measured, start, days, 75, 25, 0.95, 0.02, 1000, 1000, published=16)
+
+
+def _first_move(
+    site: Site, series: np.ndarray, level: float, final: float
+) -> tuple[float, float, float, float]:
+    """Import, export, charge and discharge. A small cost on each puts off whatever cannot be undone."""
+    demand, pv, buy, sell = series.T
+    steps, one, rate = len(series), sparse.eye(len(series)), site.efficiency
+    early, nothing = 1e-5 * buy.mean() * np.arange(steps, 0, -1), np.zeros(steps)
+    # Import, export, charge, discharge, spill and level.
+    cost = np.concatenate([buy + early, early - sell, nothing, nothing + site.wear, early, nothing])
+    stored = [
+        None,
+        None,
+        -rate * site.hours * one,
+        site.hours / rate * one,
+        None,
+        one - sparse.eye(steps, k=-1),
+    ]
+    rows = sparse.bmat([[one, -one, -one, one, -one, None], stored])
+    limits = site.most_in, site.most_out, site.power, site.power, pv, site.energy
+    bounds = np.column_stack([np.zeros(6 * steps), np.concatenate([nothing + limit for limit in limits])])
+    bounds[-1, 0] = final
+    sides = np.concatenate([demand - pv, [level], nothing[1:]])
+    bought, sold, charge, discharge = linprog(1e3 * cost, A_eq=rows, b_eq=sides, bounds=bounds).x[::steps][:4]
+    return bought, sold, charge, discharge
+
+
+def bare(site: Site, *, mean_day: bool = False, refill: bool = True) -> float:
+    """A receding LP of 24 hours on the mean of the last 30 days, with the present step measured. Its bill."""
+    values, day = site.measured.to_numpy(), round(24 / site.hours)
+    first = int(site.measured.index.searchsorted(site.start))
+    level, bill, end, typical = site.energy / 2, 0.0, first + site.days * day, site.mean_day().to_numpy()
+    for now in range(first, end):
+        ahead = np.arange(now, min(now + day, end) if refill else now + day)
+        series = typical[ahead % day] if mean_day else values[ahead - day * np.arange(1, 31)[:, None]].mean(0)
+        known = (now // day + 1 + (site.published is None or now % day * site.hours >= site.published)) * day
+        series[: known - now, 2] = values[ahead[: known - now], 2]
+        series[0] = values[now]
+        final = site.energy / 2 if refill and ahead[-1] == end - 1 else 0
+        final = min(final, level + site.hours * np.minimum(site.most_in - series[:, 0], site.power).sum())
+        bought, sold, charge, discharge = _first_move(site, series, level, final)
+        level += site.hours * (site.efficiency * charge - discharge / site.efficiency)
+        bill += site.hours * (bought * values[now, 2] - sold * values[now, 3] + site.wear * discharge)
+    return bill
+
+
+def _paid(scenario: dict[str, Any], days: int | None = None) -> pd.Series:
+    """Cost and penalties of each policy, over the first so many days."""
+    daily = backtest(scenario)["days"]
+    daily = daily[daily["day"] < (days or np.inf)]
+    return (daily["cost"] + daily["penalties"]).groupby(daily["policy"]).sum()
+
+
+def _solar_home() -> None:
+    site, longer = solar_home(), solar_home(days=32)
+    history, corrected = _paid(site.scenario()), _paid(site.on_mean_day())["closed_loop"]
+    as_given = _paid(site.on_mean_day(forecast="nominal"))["closed_loop"]
+    open_ended = _paid(longer.on_mean_day(forecast="nominal"), site.days)["closed_loop"]
+    unrefilled = bare(site, mean_day=True, refill=False)
+    rows = [
+        ("self-consumption rule", PUBLISHED["self_consumption"], None, history["self_consumption"]),
+        ("MPC on the mean day, no end level", PUBLISHED["mean_day"], unrefilled, open_ended),
+        ("MPC on the mean day", None, bare(site, mean_day=True), as_given),
+        ("MPC on the mean day, corrected", None, None, corrected),
+        ("MPC from history", None, bare(site), history["closed_loop"]),
+        ("perfect foresight", PUBLISHED["perfect_foresight"], None, history["perfect_foresight"]),
+    ]
+    print_table(
+        "The solar home, in EUR a day",
+        [
+            {
+                "policy": name,
+                "published": f"{published:.4f}" if published else "",
+                "bare LP": f"{theirs / site.days:.4f}" if theirs else "",
+                "deedmpc": f"{ours / site.days:.4f}",
+            }
+            for name, published, theirs, ours in rows
+        ],
+    )
+
+
+def _office(quick: bool) -> None:
+    site = office(days=28) if quick else office()
+    result = backtest(site.scenario())
+    paid = {name: result.table.loc[["cost", "penalties"], name].sum() for name in result.table}
+    paid["bare LP"] = bare(site)
+    most = paid["idle"] - paid["perfect_foresight"]
+    rows = [
+        {"policy": name, "GBP": bill, "share of the saving": f"{(paid['idle'] - bill) / most:.1%}"}
+        for name, bill in paid.items()
+    ]
+    print_table(f"The office, over {site.days} days", rows)
+    print(f"\n{result.finding}")
+
+
+def run(quick: bool) -> None:
+    if not DATA.is_dir():
+        print("\nThe measured sites are left out: their data is absent.")
+        return
+    _solar_home()
+    _office(quick)

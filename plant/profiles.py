@@ -98,4 +98,4 @@ def _alike(days: Array, weekday: Array) -> Array:
     others = np.where(np.isnan(others), others[0], others)  # a day with none of its kind
     errors = np.nansum((others - days) ** 2, axis=(1, 2))
     best = int(errors.argmin())
-    return np.asarray(_ALIKE[best if errors[best] < errors[0] * (1 - min(0.5, 6 / len(days))) else 0])
+    return np.asarray(_ALIKE[best if errors[best] < errors[0] * (1 - min(0.8, 6 / len(days))) else 0])

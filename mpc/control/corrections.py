@@ -59,6 +59,8 @@ class Correction:
                 change = Learnt.fit(errors.relative, errors.counted).expected(steps) * scale
             else:
                 change = ErrorModel.fit(errors.relative).expected(steps) * scale
+            if self.nominal.intermittent.any():
+                change = change * self._daylight(errors[-day:], forecast)
             if size.max() > MODEST:
                 handed = np.clip((size / MODEST - 1) / 0.4, 0, 1)
                 safer = fading(self.nominal.errors(seen, FIT_DAYS * day), steps, day) * scale
@@ -75,13 +77,16 @@ class Correction:
         return np.asarray(np.sqrt(squares / np.where(usual > 0, usual, np.inf)))
 
     def _bias(self, errors: Errors, forecast: Array) -> tuple[Array, Array]:
-        """The last day's mean error, and that as a ratio. A ratio to next to nothing, as at dawn, counts little."""
+        """The last day's mean error, and that as a ratio."""
         proportional, expected = self.nominal.proportional, np.add.reduce(errors.forecast)
         error = np.add.reduce(errors.actual) - expected
         ratio = error / np.where(proportional & (expected > 0), expected, np.inf)
-        needed = DAWN_HOURS / self.timeline.step_hours * forecast.max(axis=0)
-        weight = np.where(self.nominal.intermittent, np.clip(expected / np.maximum(needed, 1e-30), 0, 1), 1)
-        return np.where(proportional, forecast * ratio * weight, error / len(errors)), ratio
+        return np.where(proportional, forecast * ratio, error / len(errors)), ratio
+
+    def _daylight(self, errors: Errors, forecast: Array) -> Array:
+        """From 0 to 1. A ratio to next to nothing, as at dawn, says little about noon."""
+        needed = np.maximum(DAWN_HOURS / self.timeline.step_hours * forecast.max(axis=0), 1e-30)
+        return np.where(self.nominal.intermittent, np.clip(errors.forecast.sum(axis=0) / needed, 0, 1), 1.0)
 
     def _evidence(self, errors: Errors) -> Array:
         """From 0, while one hour holds all the error, to 1 when it is spread over several."""

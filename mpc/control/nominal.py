@@ -54,7 +54,7 @@ class Nominal:
         self.proportional = model.proportional[measured]
         given = np.ascontiguousarray(model.forecast[:, measured])
         self.peak = np.abs(given).max(axis=0)
-        self.intermittent = given.min(axis=0) < 0.1 * self.peak
+        self.intermittent = self.proportional & (given.min(axis=0) < 0.1 * self.peak)
         self.lower, self.upper = np.array([(channel.lower, channel.upper) for channel in channels]).T
         own = case.series.history.first_forecasts if case.series.history else {}
         self.from_history = [k for k, name in enumerate(self.names) if name in own]

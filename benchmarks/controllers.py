@@ -151,7 +151,7 @@ def forecasters(quick: bool) -> None:
             "gtdr6", {"disturbance": [{"target": "demand", **noise}], "run": {"days": 7, "seed": SEED}}
         )
         runs, errors = [realisation(scenario, run) for run in range(3 if quick else 20)], {}
-        for method in ("nominal", "bias", "ar", "auto"):
+        for method in ("nominal", "bias", "ar", "auto", "fading"):
             expect = Outlook(scenario.model, method).expect
             misses = [
                 expect(a[:t], slice(t, t + 6))[:, 0] - a[t : t + 6, 0] for a in runs for t in range(1, 163)

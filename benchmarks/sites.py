@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from benchmarks.tables import print_table
-from experiments import backtest
+from experiments import Result, backtest
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 DEMAND, PV, BUY, SELL = "demand (kW)", "available_pv (kW)", "import_price ({}/kWh)", "export_price ({}/kWh)"
@@ -139,18 +139,19 @@ def bare(site: Site, *, mean_day: bool = False, refill: bool = True) -> float:
     return bill
 
 
-def _paid(scenario: dict[str, Any], days: int | None = None) -> pd.Series:
+def _paid(result: Result, days: int | None = None) -> pd.Series:
     """Cost and penalties of each policy, over the first so many days."""
-    daily = backtest(scenario)["days"]
+    daily = result["days"]
     daily = daily[daily["day"] < (days or np.inf)]
     return (daily["cost"] + daily["penalties"]).groupby(daily["policy"]).sum()
 
 
 def _solar_home() -> None:
     site, longer = solar_home(), solar_home(days=32)
-    history, corrected = _paid(site.scenario()), _paid(site.on_mean_day())["closed_loop"]
-    as_given = _paid(site.on_mean_day(forecast="nominal"))["closed_loop"]
-    open_ended = _paid(longer.on_mean_day(forecast="nominal"), site.days)["closed_loop"]
+    from_history = backtest(site.scenario())
+    history, corrected = _paid(from_history), _paid(backtest(site.on_mean_day()))["closed_loop"]
+    as_given = _paid(backtest(site.on_mean_day(forecast="nominal")))["closed_loop"]
+    open_ended = _paid(backtest(longer.on_mean_day(forecast="nominal")), site.days)["closed_loop"]
     unrefilled = bare(site, mean_day=True, refill=False)
     rows = [
         ("self-consumption rule", PUBLISHED["self_consumption"], None, history["self_consumption"]),
@@ -172,12 +173,13 @@ def _solar_home() -> None:
             for name, published, theirs, ours in rows
         ],
     )
+    print(f"\nFrom history: {from_history.finding}")
 
 
 def _office(quick: bool) -> None:
     site = office(days=28) if quick else office()
     result = backtest(site.scenario())
-    paid = {name: result.table.loc[["cost", "penalties"], name].sum() for name in result.table}
+    paid = _paid(result).to_dict()
     paid["bare LP"] = bare(site)
     most = paid["idle"] - paid["perfect_foresight"]
     rows = [

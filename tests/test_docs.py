@@ -18,6 +18,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # These take long or need a cluster, and have tests of their own.
 RUN_ELSEWHERE = ("reproduce", "--scheduler")
+SLOW = ("tutorial-home",)
 
 
 def blocks(page, language):
@@ -44,7 +45,10 @@ def workplace(tmp_path, monkeypatch, no_plots):
     monkeypatch.setattr(experiments, "value", brief_value, raising=False)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(page, marks=[pytest.mark.slow] * (page.stem in SLOW), id=page.stem) for page in PAGES],
+)
 def test_a_pages_commands_code_and_links(page, workplace):
     for line in "".join(blocks(page, "sh")).splitlines():
         if line.startswith("deedmpc ") and not any(word in line for word in RUN_ELSEWHERE):
@@ -86,6 +90,12 @@ def test_the_tutorial_shows_its_files():
     folder = ROOT / "examples" / "tutorial"
     assert first == tomllib.loads((folder / "scenario.toml").read_text())
     assert second["disturbance"] == tomllib.loads((folder / "robustness.toml").read_text())["disturbance"]
+
+
+def test_the_home_tutorial_shows_the_bundled_case():
+    shown = tomllib.loads(blocks(ROOT / "docs" / "tutorial-home.md", "toml")[0])
+    bundled = tomllib.loads((ROOT / "plant" / "cases" / "home" / "scenario.toml").read_text())
+    assert all(shown[key] == bundled[key] for key in ("model", "case", "run", "weights"))
 
 
 def test_the_tutorial_runs_on_a_real_export(shared_data, tmp_path):

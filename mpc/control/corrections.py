@@ -1,6 +1,7 @@
 """From a forecast's latest errors to what is added to it. Each correction is weighed by its evidence."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -48,33 +49,37 @@ class Correction:
     def __call__(self, seen: Array, forecast: Array, scale: Array) -> Array:
         day, steps = self.timeline.steps_per_day, len(forecast)
         errors = self.nominal.errors(seen, (7 if self.method == "bias" else FIT_DAYS) * day)
+        today = errors[-day:]
         if self.method == "fading":
             change = fading(errors, steps, day) * scale
         else:
             size = self._size(errors[-7 * day :])
             if self.method == "bias":
-                change, ratio = self._bias(errors[-day:], forecast)
+                change, ratio = self._bias(today, forecast)
                 size = np.maximum(size, np.abs(ratio))
             elif self.method == "auto":
                 change = Learnt.fit(errors.relative, errors.counted).expected(steps) * scale
             else:
                 change = ErrorModel.fit(errors.relative).expected(steps) * scale
             if self.nominal.intermittent.any():
-                change = change * self._daylight(errors[-day:], forecast)
+                change = change * self._daylight(today, forecast)
             if size.max() > MODEST:
                 handed = np.clip((size / MODEST - 1) / 0.4, 0, 1)
                 safer = fading(self.nominal.errors(seen, FIT_DAYS * day), steps, day) * scale
                 change = change + handed * (safer - change)
-        return change * self._evidence(errors[-day:]) if self.held else change
+        return change * self._evidence(today) if self.held else change
 
     def _size(self, errors: Errors) -> Array:
         """The root mean square of the errors, as a share of the forecast's."""
-        missed = errors.actual - errors.forecast
-        squares, usual = (np.einsum("ij,ij->j", each, each) for each in (missed, errors.forecast))
-        nominal = self.nominal
-        least = errors.counted.sum(axis=0) * (nominal.peak * np.where(nominal.proportional, 0.1, 0.5)) ** 2
-        usual = np.maximum(usual, least) * np.where(nominal.proportional, 1, 4)
-        return np.asarray(np.sqrt(squares / np.where(usual > 0, usual, np.inf)))
+        missed, (least, allowed) = errors.actual - errors.forecast, self._yardsticks
+        usual = np.maximum(np.add.reduce(errors.forecast**2), least * len(errors))
+        return np.asarray(np.sqrt(np.add.reduce(missed**2) / usual) / allowed)
+
+    @cached_property
+    def _yardsticks(self) -> tuple[Array, Array]:
+        """The least mean square that a forecast counts as, and how many times `MODEST` its errors may be."""
+        peak, proportional = self.nominal.peak, self.nominal.proportional
+        return np.where(peak > 0, 0.1 * peak, np.inf) ** 2, np.where(proportional, 1.0, 2.0)
 
     def _bias(self, errors: Errors, forecast: Array) -> tuple[Array, Array]:
         """The last day's mean error, and that as a ratio."""

@@ -83,11 +83,10 @@ class Nominal:
 
     def _past(self, given: Array) -> tuple[Array, Array]:
         case = self._model.case
-        if case.past is None:
-            return np.zeros((2, 0, len(self.names)))  # type: ignore[return-value]
-        actual, forecast = np.full((2, len(case.past.actual.rows), len(self.names)), np.nan)
+        steps = len(case.past.actual.rows) if case.past else 0
+        actual, forecast = np.full((2, steps, len(self.names)), np.nan)
         for k, name in enumerate(self.names):
-            if name in self._model.replayed:
+            if case.past and name in self._model.replayed:
                 actual[:, k] = np.minimum(case.past.actual.measured(name), self.upper[k])
                 # A channel may be more than its column, as a hub's demand is.
                 if np.allclose(np.minimum(case.series.measured(name), self.upper[k]), given[:, k]):
@@ -102,8 +101,8 @@ class Nominal:
 
     def _begin(self) -> None:
         """Forget the last run."""
-        self._actual, self._base, self._known = self._actual.copy(), self._base.copy(), self.before
-        self._actual[self.before :] = np.nan
+        self._base, self._known = self._base.copy(), self.before
+        self._scale = self.scale(self._base)
         self._profiles: dict[int, Profile] = {}
         if history := self._model.case.series.history:
             self._learnt_from = np.ascontiguousarray(self._actual.T)
@@ -140,6 +139,7 @@ class Nominal:
         for day in self._line.days[self._days_done : self._line.day[known - 1] + 1]:
             for k, profile in self._profiles.items():
                 self._base[day, k] = profile.expect(self._learnt_from[k, : day.start], np.r_[day])
+            self._scale[day] = self.scale(self._base[day])
             self._days_done += 1
 
     def scale(self, forecast: Array) -> Array:
@@ -150,13 +150,15 @@ class Nominal:
 
     def ahead(self, seen: Array, now: int, steps: slice) -> tuple[Array, Array]:
         """The forecast at step `now`, before any is published, and the scale of its errors."""
-        base = self._base[self.before + steps.start : self.before + steps.stop].copy()
+        rows = slice(self.before + steps.start, self.before + steps.stop)
+        base, scale = self._base[rows], self._scale[rows]
         if self._profiles:
             self._follow(seen)
-            rows, known = self.before + np.r_[steps], self.before + len(seen)
+            base, known, wanted = base.copy(), self.before + len(seen), np.arange(rows.start, rows.stop)
             for k, profile in self._profiles.items():
-                base[:, k] = profile.expect(self._learnt_from[k, :known], rows)
-        return self.as_issued(now, np.r_[steps], base) if self.is_renewed else base, self.scale(base)
+                base[:, k] = profile.expect(self._learnt_from[k, :known], wanted)
+            scale = self.scale(base)
+        return self.as_issued(now, np.r_[steps], base) if self.is_renewed else base, scale
 
     def as_issued(self, known_at: int | Indices, steps: Indices, base: Array | None = None) -> Array:
         if self._synthetic is not None:
@@ -180,7 +182,7 @@ class Nominal:
         start = max(stop - (steps or stop), 0 if earlier or self.from_history else self.before)
         run = slice(max(start - self.before, 0), len(seen))
         actual, forecast = seen[run].take(self.measured, axis=1), self._base[start:stop]
-        scale = self.scale(forecast)
+        scale = self._scale[start:stop]
         if self.is_renewed:  # from a step's last forecast, which was out before the step was seen
             forecast = np.vstack([forecast[: len(forecast) - len(actual)], self.as_issued(*[np.r_[run]] * 2)])
         if start >= self.before and not self.from_history:

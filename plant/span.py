@@ -85,11 +85,11 @@ def on_measurements(
     """The case on the steps of `actual`, and its first day; None if `series` or the format `whole` sets them."""
     if whole not in (None, "matpower"):
         return None
-    if series is None:  # a MATPOWER file's own load is a forecast, for as many days as are asked for
-        from_history = not (whole and span.days and not span.start and not span.history)
-    else:
-        from_history = _lacks_a_forecast(settings, series, actual, span)
     own = timeline_of(actual, settings.step_minutes)
+    if series is not None:
+        from_history = _lacks_a_forecast(settings, series, actual, span)
+    else:  # a MATPOWER file's own load is the forecast of a run that is just as long as its measurements
+        from_history = not whole or bool(span.start or span.history) or span.days not in (1, len(own.days))
     if from_history and span.start is None:
         if len(own.days) <= HISTORY_DAYS:
             raise InputError(
@@ -116,7 +116,9 @@ def on_measurements(
         series.lay_on(actual)
         series.require(run)
     history = History(actual, timeline, run.start, span.history or "profile") if from_history else None
-    forecast = Series((series or actual).origin, rows, series, history=history)
+    given = [series] if series and (series.has_files or not history) else []
+    origin = " or ".join(table.origin for table in [*given, *([actual] if history else [])])
+    forecast = Series(origin, rows, series, history=history)
     return Case(settings, timeline, forecast, actual=Series(actual.origin, rows, actual)), first_day
 
 
@@ -153,6 +155,8 @@ def check_measured(system: System, methods: Collection[Method]) -> None:
             )
             warnings.warn(message, InputWarning, stacklevel=2)
         return
+    for table in filter(None, (history.table, case.series.table)):
+        table.warn_left_out()
     for name in history.first_forecasts:
         if name not in measured:
             raise InputError(

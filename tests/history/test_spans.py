@@ -53,6 +53,7 @@ def test_a_week_alone_repeats_for_the_days_asked_for():
 
 def test_a_constant_may_state_its_unit():
     assert set(prices(site(meter(), case__series={"export_price": "8 ct/kWh"}), "export_price")) == {80}
+    assert set(prices(site(meter(), case__series={"export_price": "2 EUR/K Wh"}), "export_price")) == {2000}
     with pytest.warns(InputWarning, match="per MWh"):
         site(meter(), case__series={"export_price": 0.08})
 
@@ -116,3 +117,64 @@ def test_check_says_what_comes_from_history():
 def test_what_cannot_work(days, overrides, message):
     with pytest.raises(InputError, match=message):
         _ = site(meter(days), **overrides).model
+
+
+def named_week(days):
+    rows = [(day, f"{hour:02}:00", 10 * k) for k, day in enumerate(days.split()) for hour in range(24)]
+    return pd.DataFrame(rows, columns=["day", "time", "import_price"])
+
+
+def test_a_week_may_name_its_days():
+    scenario = site(
+        meter(20), case__series=named_week("Sunday Monday Tuesday Wednesday Thursday Friday Saturday")
+    )
+    np.testing.assert_array_equal(prices(scenario), (scenario.case.timeline.time.day_of_week + 1) % 7 * 10)
+    with pytest.warns(InputWarning, match="'So' is taken for a Monday"):
+        site(
+            meter(20), case__series=WEEK.assign(Tag=np.repeat(["So", "Mo", "Di", "Mi", "Do", "Fr", "Sa"], 24))
+        )
+    with pytest.raises(InputError, match="out of order"):
+        site(
+            meter(20),
+            case__series=WEEK.assign(label=np.repeat(["Fri", "Mon", "Sat", "Sun", "Thu", "Tue", "Wed"], 24)),
+        )
+
+
+@pytest.mark.parametrize(("header", "options"), [("time (UTC)", {}), ("time", {"timezone": "UTC"})])
+def test_a_tariff_in_utc_ignores_summer_time(header, options):
+    tariff = pd.DataFrame({header: [f"{hour:02}:00" for hour in range(24)], "import_price": range(24)})
+    actual = meter(14, start="2024-03-20", zone="Europe/London")
+    scenario = site(actual, case__series={"import_price": {"file": tariff, **options}})
+    np.testing.assert_array_equal(prices(scenario), scenario.case.timeline.time.tz_convert("UTC").hour)
+
+
+@pytest.mark.parametrize("constant", ["0.04 GBP", "0,04 EUR/kWh", "£0.04/kWh", "0.04/kWh", "4p"])
+def test_a_constant_that_is_unclear_is_refused(constant):
+    with pytest.raises(InputError, match="neither a file nor a constant"):
+        site(meter(), case__series={"export_price": constant})
+
+
+def test_measurements_may_begin_on_different_days():
+    columns = dict(meter(10).set_index("time").items())
+    late = site(columns | {"import_price": columns["import_price"][100:]})
+    assert expected(late, 0, 24, "import_price").mean() == pytest.approx(
+        columns["import_price"].mean(), rel=0.1
+    )
+    with pytest.raises(InputError, match="no row for 2024-03-13 19:00"):
+        site(columns | {"import_price": columns["import_price"][:-5]})
+
+
+def test_an_inverters_standby_is_taken_as_nothing():
+    frame = meter()
+    frame.loc[[1, 170], "available_pv"] = -0.01
+    with pytest.warns(InputWarning, match="just below 0"):
+        assert site(frame).model.realise([], 0).min() == 0
+    frame.loc[1, "available_pv"] = -1
+    with pytest.raises(InputError, match="out of range"):
+        _ = site(frame).model
+
+
+@pytest.mark.parametrize("column", ["available_wind", "Feed-in (GBP/kWh)"])
+def test_what_a_bill_would_miss_is_named(column):
+    with pytest.warns(InputWarning, match=f"'{column[:7]}.* is not used"):
+        _ = site(meter().assign(**{column: 0.1})).model

@@ -20,6 +20,7 @@ from plant.inputs.tables import account, measures
 from plant.inputs.tables.reshape import is_units_column
 from plant.inputs.tables.units import wanted_unit
 
+STANDBY = 0.02  # of a plant's peak: the most that its inverter may draw at night
 _NO_SUMMER_TIME = 'If the file ignores summer time, set its `timezone` to an offset such as "UTC+1".'
 
 
@@ -37,7 +38,8 @@ class SeriesPart:
         self.line, times = self._placed.line, self._placed.times
         self.values = [i for i, header in enumerate(grid.headers) if header.text and i not in times.columns]
         self._source, self._resample, self._fill = source, source.resample, source.fill
-        self.name, self._step = name, step
+        self.name, self.step = name, step
+        self.stated_zone = zones.parse_zone(source.timezone, grid.origin) or times.zone
         self.values = [column for column in self.values if not is_units_column(grid, column)]
         if column is not None:
             self.values = [column]
@@ -78,7 +80,7 @@ class SeriesPart:
             begins = self.line.starts[rows]
             before = max(int(np.searchsorted(begins, starts[first], side="right")) - 1, 0)
             ends = begins + self.line.lengths[rows]
-            rows = rows[before : int(np.searchsorted(ends, starts[last] + self._step)) + 1]
+            rows = rows[before : int(np.searchsorted(ends, starts[last] + self.step)) + 1]
         check_gaps(self.grid, self.line, rows, self._fill)
         self._needed = first, last + 1
 
@@ -156,6 +158,12 @@ class SeriesPart:
         self._check_skipped(amounts.values)
         values = self._spread(column, amounts)
         slices = np.where(rows >= 0, values[rows], np.nan)
+        is_output = minimum == 0 and name.startswith(("available", "pv")) and (slices < 0).any()
+        if is_output and -np.nanmin(slices) <= STANDBY * np.nanmax(slices):
+            grid.warn(
+                f"column '{grid.title(column)}' is at times just below 0, as in standby, and is taken as 0."
+            )
+            slices = np.maximum(slices, 0)
         if (wrong := np.isinf(slices) | (slices < (-np.inf if minimum is None else minimum))).any():
             need = "a finite number" + ("" if minimum is None else f", {minimum:g} or more")
             raise grid.error(
@@ -173,14 +181,14 @@ class SeriesPart:
                 f"the first in row {grid.lines[blank[0]]}."
             )
         if unknown[:past].any():
-            hours = unknown[:past].sum() / self.steps.per_step * self._step / 3600
+            hours = unknown[:past].sum() / self.steps.per_step * self.step / 3600
             grid.note(
                 f"column '{grid.title(column)}' lacks {hours:g} hours before the run, which are passed over"
             )
         slices = fill_blanks(slices, self._fill or "hold") if unknown.any() else slices
-        if self.interpolate and is_continuous(name) and self.line.lengths.max() > self._step:
+        if self.interpolate and is_continuous(name) and self.line.lengths.max() > self.step:
             grid.note("power is interpolated within each row, whose energy is kept")
-            one_day = len(self.steps.starts) * self._step == DAY  # which may repeat
+            one_day = len(self.steps.starts) * self.step == DAY  # which may repeat
             slices = interpolated(name, slices, rows, cyclic=one_day)
         return self.steps.mean(slices if filled else np.where(unknown, np.nan, slices))
 

@@ -12,14 +12,34 @@ from plant.inputs.series.zones import Ints
 
 WEEK = 7 * DAY
 _FIRST_MONDAY = 4 * DAY  # of 1970
+_WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 
 
-def _clock(part: SeriesPart) -> Ints:
-    """Seconds on the local clock, from some Monday's midnight. A table without dates begins on a Monday."""
+def _first_weekday(part: SeriesPart) -> int | None:
+    """As a column of a table without dates names it."""
+    rows = part.steps.rows
+    if len(part.steps.starts) * part.step != WEEK or (rows < 0).any():
+        return None
+    for column, cells in enumerate(part.grid.columns):
+        days = [cells[row].strip().lower() for row in rows[:: len(rows) // 7]]
+        if len(set(days)) == 7 and all(day[:1].isalpha() for day in days):
+            first = next((k for k, name in enumerate(_WEEKDAYS) if days[0].startswith(name)), None)
+            if first is None:
+                part.grid.warn(
+                    f"'{cells[rows[0]]}' is taken for a Monday. If it is none, name the days in English."
+                )
+            elif [day[:3] for day in days] != [*_WEEKDAYS[first:], *_WEEKDAYS[:first]]:
+                raise part.grid.error(int(rows[0]), column, "the weekdays are out of order. Sort the rows.")
+            return first
+    return None
+
+
+def _clock(part: SeriesPart, zone: dt.tzinfo | None = None) -> Ints:
+    """Seconds on the local clock, from some Monday's midnight. Steps that name no day begin on a Monday."""
     starts = part.steps.starts
     if part.line.dated:
-        return zones.to_wall(starts, part.line.zone) - _FIRST_MONDAY
-    return starts - int(starts[0]) // DAY * DAY
+        return zones.to_wall(starts, zone or part.line.zone) - _FIRST_MONDAY
+    return starts + ((_first_weekday(part) or 0) - int(starts[0]) // DAY) * DAY
 
 
 def period(part: SeriesPart, step: int) -> int | None:
@@ -31,24 +51,38 @@ def period(part: SeriesPart, step: int) -> int | None:
 
 def leader(parts: list[SeriesPart], step: int) -> SeriesPart:
     """Of the parts that do not repeat beside a longer one, that which knows the most about the local time."""
-    longest = max(len(part.steps.starts) for part in parts)
-    whole = [part for part in parts if len(part.steps.starts) == longest or not period(part, step)]
+    files = [part for part in parts if not part.is_constant] or parts
+    longest = max(len(part.steps.starts) for part in files)
+
+    def rank(part: SeriesPart) -> tuple[bool, bool, bool, int]:
+        line = part.line
+        return line.dated, line.zone is not None, line.zone != dt.UTC, len(part.steps.starts)
+
     return max(
-        whole, key=lambda part: (part.line.dated, part.line.zone is not None, part.line.zone != dt.UTC)
+        (part for part in files if len(part.steps.starts) == longest or not period(part, step)), key=rank
     )
+
+
+def _repeated(part: SeriesPart, lead: SeriesPart, step: int, seconds: int) -> Ints:
+    zone = None if part.line.dated else part.stated_zone
+    if zone is not None and lead.line.zone is None:
+        part.grid.warn("its time zone is not used, since the other series have none. Set case.timezone.")
+        zone = None
+    begins = int(_clock(part)[0])
+    when = f", from {_WEEKDAYS[begins % WEEK // DAY].title()}" * (seconds == WEEK)
+    clock = f"the clock of {zone}" if zone else "the local clock"
+    part.grid.note(f"the {'day' if seconds == DAY else 'week'} repeats, on {clock}{when}")
+    return (_clock(lead, zone) - begins) % seconds // step
 
 
 def rows_on(part: SeriesPart, lead: SeriesPart, step: int, *, partly: bool = False) -> Ints:
     """For each step of `lead`, that of `part`. If it may cover them `partly`, the others have -1."""
     theirs, ours = part.steps.starts, lead.steps.starts
     dated = part.line.dated and lead.line.dated
-    repeats = period(part, step)
-    if repeats and (len(theirs) < len(ours) or (partly and not dated)):
-        if repeats == DAY:
-            part.grid.note("the day repeats, on the local clock")
-        else:
-            part.grid.note("the week repeats, on the local clock" + ("" if dated else ", from Monday"))
-        return (_clock(lead) - (int(_clock(part)[0]) if dated else 0)) % repeats // step
+    if part.is_constant:
+        return np.zeros(len(ours), np.int64)
+    if (seconds := period(part, step)) and (len(theirs) < len(ours) or (partly and not dated)):
+        return _repeated(part, lead, step, seconds)
     if dated and (lead.line.zone is None) != (part.line.zone is None):
         zoned, plain = (lead, part) if lead.line.zone else (part, lead)
         raise InputError(
@@ -64,7 +98,7 @@ def rows_on(part: SeriesPart, lead: SeriesPart, step: int, *, partly: bool = Fal
         raise InputError(
             f"The series cover different spans: {_span(lead, lead, step)}, but {_span(part, lead, step)}. Cut "
             "them to the same days with `start` and `end`, and check each one's `timezone` and `marks`. "
-            "Only a table of exactly one day or one week, from midnight, repeats."
+            "Only a table of exactly one day or one week, from midnight, repeats: give it a row for each hour."
         )
     return np.arange(len(ours))
 

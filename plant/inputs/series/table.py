@@ -18,25 +18,30 @@ from plant.inputs.tables.headers import fold
 from plant.inputs.tables.units import StatedUnits, parse_unit
 
 _AMOUNT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+))\s*(\S.*?)\s*")
+_LIKE_AN_AMOUNT = re.compile(r"\s*[-+$£€¥]*[\d.,]*\d[^.]*")  # what follows has no suffix
 
 
 class SeriesTable:
     """Series on the study's steps. Columns are parsed when asked for, so `notes` grows with use."""
 
-    def __init__(self, parts: list[SeriesPart], step: int, *, by_name: bool) -> None:
+    def __init__(self, parts: list[SeriesPart], step: int, *, by_name: bool, partly: bool = False) -> None:
         self._parts, self._by_name = parts, by_name
         self._asked: dict[str, bool] = {}  # whether each name that was looked for is there
         self._account: list[str] | None = None
         self.share_units(StatedUnits())
-        self.origin: str = ", ".join(dict.fromkeys(part.grid.origin for part in parts))
+        self.has_files = not all(part.is_constant for part in parts)
+        named = (part for part in parts if not (part.is_constant and self.has_files))
+        self.origin: str = ", ".join(dict.fromkeys(part.grid.origin for part in named))
         self.step, self.leader = step, spans.leader(parts, step)
-        self._lay_on(self.leader, partly=False)
+        self._lay_on(self.leader, [part for part in parts if partly and part.line.dated])
 
     def __len__(self) -> int:
         return len(self._rows[self.leader])
 
-    def _lay_on(self, lead: SeriesPart, *, partly: bool) -> None:
-        self._rows = {part: spans.rows_on(part, lead, self.step, partly=partly) for part in self._parts}
+    def _lay_on(self, lead: SeriesPart, partly: list[SeriesPart]) -> None:
+        self._rows = {
+            part: spans.rows_on(part, lead, self.step, partly=part in partly) for part in self._parts
+        }
         self.time: pd.DatetimeIndex | None = None
         self.first_step: int = 0
         if lead.line.dated:
@@ -46,7 +51,7 @@ class SeriesTable:
 
     def lay_on(self, other: "SeriesTable") -> None:
         """From now on it has the other's steps, of which it may cover only some."""
-        self._lay_on(other.leader, partly=True)
+        self._lay_on(other.leader, self._parts)
 
     @property
     def repeats(self) -> bool:
@@ -63,7 +68,8 @@ class SeriesTable:
                 )
                 raise InputError(
                     f"{part.grid.origin} has no row for {self.time[steps][int(missing.argmax())]}, which the run "
-                    f"needs: it covers {' to '.join(ends)}. Extend it, or set run.start_day and run.days."
+                    f"needs: it covers {' to '.join(ends)}. Give the series the same span, or set run.start_day "
+                    "and run.days."
                 )
             part.require(int(rows[steps].min()), int(rows[steps].max()))
 
@@ -167,6 +173,21 @@ class SeriesTable:
                 hint = f" {suggest(part.name, absent)}" if absent else ""
                 part.grid.warn(f"the series '{part.name}' is not used.{hint}")
 
+    def warn_left_out(self) -> None:
+        """Of unused prices and renewable output, which a site's bill would miss."""
+        for part in (part for part in self._parts if part.name is None and not part.grid.ignore_rest):
+            for column in account.unused(part.grid, part.values):
+                header, title = part.grid.headers[column], part.grid.title(column)
+                if header.stem.startswith(("available", "pv", "solar")):
+                    remedy = "A plant X in case.renewables reads available_X"
+                elif header.unit and header.unit.of == "money":
+                    remedy = f'To read it, set columns = {{ export_price = "{title}" }}, say'
+                else:
+                    continue
+                part.grid.warn(
+                    f"column '{title}' is not used. {remedy}. To leave it out, set ignore = [\"{title}\"]."
+                )
+
     def warn_unused(self) -> None:
         """Call once the model is built. Downloads hold many columns, so only likely mistakes are warned of."""
         for part in self._parts:
@@ -174,21 +195,26 @@ class SeriesTable:
         self.warn_misspelt(())
 
 
-def _constant(source: object, name: str, step: int) -> pd.DataFrame | None:
+def _constant(source: object, name: str, step: int, folder: Path) -> pd.DataFrame | None:
     """One day of a number, or of an amount such as "0.08 EUR/kWh"."""
     if isinstance(source, int | float):
         header, value = name, float(source)
-    elif isinstance(source, str) and (amount := _AMOUNT.fullmatch(source)) and parse_unit(amount[2]):
+    elif not isinstance(source, str) or not _LIKE_AN_AMOUNT.fullmatch(source) or (folder / source).exists():
+        return None
+    elif (amount := _AMOUNT.fullmatch(source)) and (unit := parse_unit(amount[2])) and unit.power:
         header, value = f"{name} ({amount[2]})", float(amount[1])
     else:
-        return None
+        raise InputError(
+            f'The series {name} = "{source}" is neither a file nor a constant. Write a constant as a number '
+            'with a decimal point, and then its whole unit: "0.08 EUR/kWh" or "2 kW".'
+        )
     return pd.DataFrame({"step": np.arange(DAY // step), header: value})
 
 
 def _named_part(
     source: "TableSource | pd.Series[float] | float", name: str, folder: Path, step: int, timezone: str | None
 ) -> SeriesPart:
-    if (constant := _constant(source, name, step)) is None:
+    if (constant := _constant(source, name, step, folder)) is None:
         assert not isinstance(source, int | float)
         return SeriesPart(_settings(source, name), folder, name, step, timezone, name)
     part = SeriesPart(SeriesFile(file=constant), folder, name, step, timezone, name)
@@ -218,7 +244,7 @@ def read_series(
     """Read series and resample them to `step_minutes`.
 
     `timezone` is the study's local zone. It also serves for files whose times state no zone of their own.
-    Unless the `whole` span is needed, gaps are checked only once the caller says which steps it will `require`.
+    Unless the `whole` span is needed, gaps are refused only in the steps that the caller comes to `require`.
     """
     if step_minutes < 1:
         raise InputError(f"step_minutes is {step_minutes}. Set it to 1 or more.")
@@ -231,4 +257,4 @@ def read_series(
         raise InputError(f'{label} names no series. Add one, such as demand = {{ file = "load.csv" }}.')
     for part in parts if whole else ():
         part.require(0, len(part.steps.starts) - 1)
-    return SeriesTable(parts, step, by_name=isinstance(source, dict))
+    return SeriesTable(parts, step, by_name=isinstance(source, dict), partly=not whole)

@@ -108,6 +108,7 @@ def parse_unit(text: str) -> Unit | None:
     plain = unicodedata.normalize("NFKC", text).casefold().replace("_", " ").replace("p.u.", "pu")
     plain = re.sub(r"[()]|^in ", "", plain.replace("p.u", "pu").replace(" per ", "/")).strip()
     plain = _QUALIFIERS.sub("", re.sub(r"watt[ -]hour", "watthour", plain[:60]))
+    plain = re.sub(r"\b([kmg]) (?=wh?\b)", r"\1", plain)  # as when a header is split into words
     if (many := re.fullmatch(r"(thousand|million)s? (?:of )?(\w+)", plain)) and (one := parse_unit(many[2])):
         return replace(one, text=text.strip(), scale=one.scale * (1e3 if many[1] == "thousand" else 1e6))
     if (slow := re.fullmatch(r"% ?/ ?(\w+)", plain)) and slow[1] in _LONG_SPANS:

@@ -63,14 +63,9 @@ def test_json_stands_alone_on_standard_output(run):
     assert set(summary["results"]["closed_loop"]["solver"]) == {"solves", "fallbacks", "failures", "seconds"}
 
 
-def test_cases_lists_the_papers_and_the_later_cases(run):
-    names = {line.split()[0] for line in run("cases")[1].splitlines()}
-    assert names == {"dlc118", "dlc30", "edrp10", "gtdr6", "hubs3", "microgrid", "tou10", "tou6", "uc10"}
-
-
 def test_cases_lists_the_bundled_names(run):
     names = [line.split()[0] for line in run("cases")[1].splitlines()]
-    assert sorted(names) == ["dlc118", "dlc30", "edrp10", "gtdr6", "hubs3", "tou10", "tou6"]
+    assert " ".join(sorted(names)) == "dlc118 dlc30 edrp10 gtdr6 home hubs3 microgrid tou10 tou6 uc10"
 
 
 @pytest.mark.parametrize(

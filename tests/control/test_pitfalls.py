@@ -87,11 +87,6 @@ def test_storage_gains_no_energy_at_midnight(horizon):
         assert frame["unserved"][24] == pytest.approx(8, abs=1e-4)
 
 
-def test_a_start_outside_the_limits_is_refused():
-    with pytest.raises(InputError, match=r"(?s)G7.*initial_output.*100 to 200 MW"):
-        small([unit("G7", p_min=100, initial_output=20)], [150])
-
-
 def test_a_start_that_no_ramp_brings_within_the_limits_is_refused():
     with pytest.raises(InputError, match=r"(?s)G7.*initial_output.*100 to 200 MW"):
         small([unit("G7", p_min=100, initial_output=20, ramp_up=50)], [150])

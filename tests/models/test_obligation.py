@@ -145,7 +145,8 @@ def assert_audited(frame, tables, obligation, reserve):
     missed = (renewable - obligation * frame["demand"]).groupby(frame["day"]).transform("sum") < -1e-3
     ends_day = frame["day"] != frame["day"].shift(-1)
     np.testing.assert_array_equal(frame["obligation_penalty"], 100_000 * (missed & ends_day))
-    assert_flows(frame, tables, before - relief)
+    slack = family(frame, "unserved") - family(frame, "surplus")
+    assert_flows(frame, tables, (before - relief).sub(slack, fill_value=0))
 
 
 @pytest.fixture(scope="module")
@@ -346,17 +347,6 @@ def test_random_cases_pass_the_audit_in_any_order(seed, size, horizon, obligatio
     shuffled["series"] = tables["series"].sample(frac=1, axis=1, random_state=rng)
     again = compare(scenario(shuffled))
     np.testing.assert_allclose(again.table.loc["objective"], result.table.loc["objective"], rtol=1e-5)
-
-
-def test_random_cases_pass_that_audit_with_each_buss_own_shortage(monkeypatch):
-    by_share = assert_flows
-
-    def by_bus(frame, tables, substations):
-        slack = family(frame, "unserved") - family(frame, "surplus")
-        by_share(frame, tables, substations.sub(slack, fill_value=0))
-
-    monkeypatch.setitem(globals(), "assert_flows", by_bus)
-    test_random_cases_pass_the_audit_in_any_order()
 
 
 @pytest.mark.parametrize(("case", "objective"), [("dlc30", 245_098.6), ("dlc118", 2_896_644.1)])

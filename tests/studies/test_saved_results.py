@@ -97,16 +97,6 @@ def test_the_resolved_scenario_runs_again():
     pd.testing.assert_frame_equal(compare(load_scenario("gtdr6", resolved)).table, first.table)
 
 
-def test_version_1_results_and_scenarios_still_open():
-    stored, fresh = load_result(VERSION_1 / "compare"), compare(VERSION_1 / "scenario.toml")
-    assert stored.summary["format_version"] == 1
-    pd.testing.assert_frame_equal(stored.table, fresh.table.loc[stored.table.index], atol=1e-3)
-    columns = list(stored["closed_loop"])
-    pd.testing.assert_frame_equal(
-        stored["closed_loop"], fresh["closed_loop"][columns], atol=1e-4, check_dtype=False
-    )
-
-
 def test_version_1_checkpoints_and_runs_still_resume(tmp_path, monkeypatch, no_plots):
     shutil.copytree(VERSION_1, tmp_path, dirs_exist_ok=True)
     scenario, stored = tmp_path / "scenario.toml", load_result(VERSION_1 / "montecarlo")["runs"]

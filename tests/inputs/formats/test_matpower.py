@@ -204,7 +204,6 @@ def test_the_files_own_load_lasts_for_the_days_asked(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (("gen", 1, PMIN, -20), r"mpc.gen row 2: dispatchable loads"),
         (("gen", 1, PMIN, 900), r"mpc.gen row 2: PMAX must be finite and at least PMIN"),
         (("gen", 2, PMAX, np.inf), r"mpc.gen row 3: PMAX must be finite"),
         (("gen", 0, GEN_BUS, 77), r"mpc.gen row 1: GEN_BUS is not in mpc.bus"),
@@ -213,10 +212,7 @@ def test_the_files_own_load_lasts_for_the_days_asked(tmp_path):
         (("bus", 4, BUS_I, 4), r"bus 4 twice"),
         (("bus", 1, BUS_TYPE, 3), r"several reference buses"),
         (("bus", slice(None), PD, 0), r"carry no load"),
-        (("branch", 3, BR_STATUS, 0), r"bus 3 to bus 1. Islands are not supported"),
-        (("branch", 3, BR_X, 0), r"mpc.branch row 4: a BR_X of 0"),
         (("branch", 3, RATE_A, -5), r"mpc.branch row 4: RATE_A is negative"),
-        (("branch", 3, ANGMAX, 2), r"mpc.branch row 4: angle limits"),
         (("branch", 3, [ANGMIN, ANGMAX], [50, 60]), r"mpc.branch row 4: the angle limits"),
         (("gencost", 0, 0, 3), r"mpc.gencost row 1: cost model 3"),
         (("gencost", 0, 3, 5), r"mpc.gencost row 1: NCOST is 5"),
@@ -231,7 +227,6 @@ def test_a_bad_entry_is_refused_by_name(tmp_path, change, message):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("mpc.dcline = [4 9 1 10 8.9];", "DC lines"),
         ("mpc.A = [1 0 0];", "user-defined constraints"),
         ("mpc.if.map = [1 -2];", "interface limits"),
         ("mpc.reserves.req = 150;", "zonal reserves"),

@@ -23,6 +23,8 @@ _POLICIES = {
     "self_consumption": "Self-consumption",
     "closed_loop": "Closed loop",
     "closed_loop_delayed": "Closed loop, delayed",
+    "committing_daily": "Committing daily",
+    "committing_hourly": "Committing hourly",
     "scenario_mpc": "Scenario MPC",
     "episode": "Episode",
     "perfect_foresight": "Perfect foresight",

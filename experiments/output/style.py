@@ -29,6 +29,8 @@ _POLICY_LINES: dict[str, tuple[str, Any, float]] = {
     "idle": ("#888888", (0, (2, 1, 6, 1)), 2.02),
     "self_consumption": ("#999933", (0, (7, 1.5, 2.5, 1.5)), 2.1),
     "closed_loop_delayed": ("#56B4E9", (0, (2.2, 1.1)), 2.25),
+    "committing_daily": ("#AA4499", (0, (6, 1, 2, 1)), 2.12),
+    "committing_hourly": ("#332288", (0, (3, 1)), 2.18),
     "scenario_mpc": ("#CC79A7", (0, (5, 1.5, 1, 1.5)), 2.1),
     "episode": ("#882255", (0, (3, 3)), 2.3),
     "perfect_foresight": ("#000000", (0, (1, 1.6)), 2.4),

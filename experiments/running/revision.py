@@ -2,7 +2,7 @@
 
 import hashlib
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -11,27 +11,23 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
+from experiments.running import release_0_2
 from experiments.scenario.loading import Scenario
+from mpc.control.settings import PolicySettings
 
 # Raise it with any change that alters a result. Saved runs that the change could alter are done again.
 REVISION = 3
-_CORRECTED_PARTS = ("storage", "renewables", "network", "hubs", "forecasts")
 
 _OURS = ("disturbances", "plant", "mpc", "experiments")
 _DEEPEST = 12
 
 
-def equivalent_revisions(scenario: Scenario) -> tuple[int, ...]:
-    """Those that give this scenario today's results. What has been corrected since 2 spares a plain fleet."""
-    settings = scenario.settings
-    policies = (settings.controller, *settings.policies.values())
-    corrected = (
-        any(scenario.case.parts.get(part) for part in _CORRECTED_PARTS)
-        or getattr(settings.case, "grid", None) is not None
-        or settings.commitment is not None
-        or any(policy.margin or policy.terminal == "plan" for policy in policies)
-    )
-    return (REVISION,) if corrected else (2, REVISION)
+def equivalent_revisions(
+    scenario: Scenario, added: Mapping[str, PolicySettings] | None = None, runs: Iterable[int] = (0,)
+) -> tuple[int, ...]:
+    """Those that give today's results in these runs, with the policies that a study has added."""
+    same = release_0_2.still_holds(scenario, added or {}, runs)
+    return (release_0_2.REVISION, REVISION) if same else (REVISION,)
 
 
 def user_code(scenario: Scenario, controllers: Mapping[str, Any] | None = None) -> str:

@@ -3,7 +3,7 @@
 import io
 import json
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import count, takewhile
 from typing import Any
@@ -32,7 +32,8 @@ class Design:
     policies: Sequence[str]
     metrics: Sequence[str]
     fans: Sequence[str]
-    revisions: Sequence[int] = (REVISION,)  # whose runs can be kept
+    revisions: Callable[[Iterable[int]], Sequence[int]]  # whose results for those runs can be kept
+    former: str  # the fingerprint that an earlier release gave the same study
 
 
 class Journal:
@@ -50,7 +51,9 @@ class Journal:
         mark = self._mark()
         table = self._read(RUNS)
         # A kill can leave part of a run, which is then done again.
-        table = table[table.groupby("run")["policy"].transform("size") == len(design.policies)]
+        table = table[
+            table.groupby("run")["policy"].transform("size") == len(mark.get("policies", design.policies))
+        ]
         if len(table) and (held := int(table["run"].max()) + 1) > runs:
             raise InputError(
                 f"{folder.path} holds runs up to number {held - 1}. Ask for {held} or more, or choose another folder."
@@ -73,8 +76,12 @@ class Journal:
         if folder.owns(MONTE_CARLO):
             try:
                 mark = json.loads((folder.path / MONTE_CARLO).read_bytes())
-                same = (mark["format_version"], mark["fingerprint"]) == (FORMAT_VERSION, design.fingerprint)
-                same = same and mark.get("policies", design.policies) == design.policies
+                policies = mark.get("policies", design.policies)
+                if mark["fingerprint"] == design.fingerprint:
+                    same = policies == design.policies
+                else:  # the study may have gained policies since
+                    same = mark["fingerprint"] == design.former and set(policies) <= set(design.policies)
+                same = same and mark["format_version"] == FORMAT_VERSION
             except (ValueError, KeyError, TypeError):
                 same = False
         else:
@@ -98,12 +105,15 @@ class Journal:
         )
 
     def _outdated(self, mark: dict[str, Any], table: pd.DataFrame) -> str | None:
-        if mark.get("revision") not in self._design.revisions or not set(self._columns[RUNS]) <= set(table):
+        design, revision = self._design, mark.get("revision")
+        if (
+            mark.get("fingerprint") != design.fingerprint
+            or not set(self._columns[RUNS]) <= set(table)
+            or (revision != REVISION and revision not in design.revisions(table["run"].unique().tolist()))
+        ):
             return "by another version of deedmpc"
         return (
-            None
-            if mark.get("code") == self._design.code
-            else "before your code, or a value that it uses, changed"
+            None if mark.get("code") == design.code else "before your code, or a value that it uses, changed"
         )
 
     def _set_aside(self, table: pd.DataFrame, reason: str) -> None:

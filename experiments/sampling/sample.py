@@ -11,6 +11,7 @@ import pandas as pd
 from experiments.output.folder import OutputFolder
 from experiments.progress import progress
 from experiments.runner import all_policies
+from experiments.running import release_0_2
 from experiments.running.revision import equivalent_revisions, user_code
 from experiments.sampling import statistics
 from experiments.sampling.journal import PATHS, RUNS, Design, Journal
@@ -104,7 +105,10 @@ def draw(
     own = {name: [controller, vars(controller)] for name, controller in controllers.items()}
     fingerprint = scenario.fingerprint(own, *([added] if added else []))
     code, fans = user_code(scenario, controllers), fan_columns(scenario.model)
-    design = Design(fingerprint, code, policies, metrics, fans, equivalent_revisions(scenario))
+    former = release_0_2.fingerprint(scenario, own, ladder=bool(added))
+    design = Design(
+        fingerprint, code, policies, metrics, fans, partial(equivalent_revisions, scenario, added), former
+    )
     shown: dict[str, pd.DataFrame] = {}
     with tempfile.TemporaryDirectory() as spare:
         journal = Journal(folder or OutputFolder(spare), design, runs)

@@ -92,7 +92,17 @@ class Settings(ModelSections):
             raise ValueError(f"{len(policies):,} are above the limit of {MAX_POLICIES}. Try a sweep")
         check_policy_names(map(str, policies))
         inherited = dict(info.data.get("controller", {}))
-        return {str(name): inherited | dict(keys) for name, keys in policies.items()}
+        return {str(name): inherited | _implied(keys) | dict(keys) for name, keys in policies.items()}
+
+
+def _implied(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """What a policy's own keys mean for those that it leaves out, whatever [controller] says of them."""
+    implied: dict[str, Any] = {}
+    if keys.get("rule"):  # an inverter acts on the present step
+        implied["measurement"] = "current"
+    if keys.get("every") == "day":  # each commitment would bring a new plan
+        implied["commitment_every"] = None
+    return implied
 
 
 def validated(schema: type[Schema], data: Any, origin: str, prefix: tuple[str | int, ...] = ()) -> Schema:

@@ -6,8 +6,11 @@ from experiments.scenario.loading import Scenario
 from experiments.studies.wording import policy_settings
 from mpc.control.settings import PolicySettings
 from plant.case import Case
+from plant.equipment.commitment.settings import CommitmentSettings, is_committed
 
 DAY_AHEAD_HOURS = 36  # past midnight, so that a day does not end with the fleet out of reach of the next
+# These carry the latest errors through a whole day even where errors do not last. "auto" learns whether they do.
+TRUSTING = ("bias", "ar")
 
 
 def simple_baselines(case: Case) -> list[str]:
@@ -19,27 +22,60 @@ def simple_baselines(case: Case) -> list[str]:
 def standard_policies(scenario: Scenario, names: Iterable[str]) -> dict[str, PolicySettings]:
     """Each is the scenario's closed loop with the fewest changes. A policy of the same name takes its place."""
     closed = policy_settings(scenario)["closed_loop"]
-    reach = max(
-        DAY_AHEAD_HOURS * 60 // scenario.case.timeline.step_minutes,
-        0 if closed.horizon == "day" else closed.horizon,
-    )
     changes: dict[str, Mapping[str, object]] = {
         "idle": {"rule": "idle", "measurement": "current"},
         "self_consumption": {"rule": "self_consumption", "measurement": "current"},
-        "day_ahead": {"every": "day", "measurement": "delayed", "horizon": reach},
+        "day_ahead": _day_ahead(scenario, closed),
         "myopic": {"measurement": "current", "horizon": 1, "terminal": "share"},
+        "committing_daily": {"measurement": "current", "commitment_every": "day"},
         "closed_loop": {"measurement": "current"},
+        "committing_hourly": {"measurement": "current", "commitment_every": _hourly(scenario, closed)},
         "closed_loop_delayed": {"measurement": "delayed"},
     }
     own = scenario.settings.policies
     return {name: own.get(name) or closed.model_copy(update=changes[name]) for name in names}
 
 
-def prompt_rules(scenario: Scenario) -> dict[str, PolicySettings]:
-    """The scenario's own rules. An inverter acts on the present step, so they inherit no delay."""
-    sections = {str(name): keys for name, keys in scenario.document.get("policies", {}).items()}
-    return {
-        name: policy.model_copy(update={"measurement": "current"})
-        for name, policy in scenario.settings.policies.items()
-        if policy.rule and "measurement" not in sections[name]
-    }
+def _day_ahead(scenario: Scenario, closed: PolicySettings) -> dict[str, object]:
+    steps = DAY_AHEAD_HOURS * 60 // scenario.case.timeline.step_minutes
+    reach = max(steps, 0 if closed.horizon == "day" else closed.horizon)
+    changes: dict[str, object] = {"every": "day", "measurement": "delayed", "horizon": reach}
+    if commitment_steps(scenario, closed):
+        changes["commitment_every"] = "day"
+    if closed.forecast in TRUSTING and has_forecast_errors(scenario):
+        changes["forecast"] = "auto"
+    return changes
+
+
+def commitment_rungs(scenario: Scenario) -> list[str]:
+    """The closed loop, between the policies that commit daily and hourly where it does not."""
+    closed = policy_settings(scenario)["closed_loop"]
+    steps, timeline = commitment_steps(scenario, closed), scenario.case.timeline
+    often = 0 < steps < min(timeline.steps_per_day, len(timeline))
+    seldom = min(steps, len(timeline)) > _hourly(scenario, closed)
+    return [*["committing_daily"] * often, "closed_loop", *["committing_hourly"] * seldom]
+
+
+def commitment_steps(scenario: Scenario, policy: PolicySettings) -> int:
+    """Between a policy's commitments; 0 if the units are always on."""
+    if not is_committed(scenario.case):
+        return 0
+    if policy.commitment_every:
+        return in_steps(scenario, policy.commitment_every)
+    return max(in_steps(scenario, span) for span in (scenario.case[CommitmentSettings].every, policy.every))
+
+
+def in_steps(scenario: Scenario, span: int | str) -> int:
+    return scenario.case.timeline.steps_per_day if span == "day" else int(span)
+
+
+def _hourly(scenario: Scenario, policy: PolicySettings) -> int:
+    """Or as often as the policy plans, if that is less."""
+    return max(60 // scenario.case.timeline.step_minutes, in_steps(scenario, policy.every))
+
+
+def has_forecast_errors(scenario: Scenario) -> bool:
+    """Outages, and equipment that differs from its model, give a forecaster nothing to learn from."""
+    model = scenario.model
+    pairs = zip(model.channels, model.knowledge, strict=True)
+    return any(known == "measured" and channel.name in model.uncertain for channel, known in pairs)

@@ -46,7 +46,7 @@ def compare(
     with locked(out):
         folder = open_folder(out, "compare", *(f"{name}.csv" for name in names))
         wording.refuse_table_names(names, wording.block_tables(scenario.model))
-        identity = scenario.fingerprint(run), user_code(scenario), equivalent_revisions(scenario)
+        identity = scenario.fingerprint(run), user_code(scenario), equivalent_revisions(scenario, runs=[run])
         checkpoints = Checkpoints(folder, *identity) if folder else None
         with progress("Simulating", len(names) * len(scenario.case.timeline)) as advance:
             runner = Runner(scenario, controllers)

@@ -24,6 +24,8 @@ _NAMES = {
     "closed_loop_delayed": "the delayed closed loop",
     "day_ahead": "the day-ahead policy",
     "myopic": "the myopic policy",
+    "committing_daily": "the loop that commits daily",
+    "committing_hourly": "the loop that commits hourly",
     "idle": "the idle rule",
     "scenario_mpc": "scenario MPC",
     "perfect_foresight": "perfect foresight",

@@ -15,8 +15,8 @@ from experiments.sampling import statistics
 from experiments.sampling.sample import FILES, check_size, draw
 from experiments.scenario.loading import Scenario, ScenarioLike, load_scenario
 from experiments.studies import wording
-from experiments.studies.baselines import standard_policies
-from experiments.studies.findings import Evidence, is_many_days
+from experiments.studies.baselines import commitment_rungs, commitment_steps, standard_policies
+from experiments.studies.findings import Evidence, in_words, is_many_days
 from experiments.studies.montecarlo import means, reliability, sample_notes
 from mpc.control.settings import PolicySettings
 from plant.errors import InputWarning
@@ -59,8 +59,9 @@ def value(
 ) -> Result:
     """Split the gap between the open loop and perfect foresight. `result["parts"]` has a row for each part.
 
-    The parts are what is gained by planning daily, by measuring and by looking ahead, and what is left to
-    uncertainty. Beside them is the cost of measuring a step late. The options are those of `montecarlo`.
+    The parts are what is gained by planning daily, by measuring, by looking ahead and by committing again, and
+    what is left to uncertainty. Beside them is the cost of measuring a step late.
+    The options are those of `montecarlo`.
     """
     check_size(runs, jobs)
     scenario, controllers = load_scenario(scenario), dict(controllers or {})
@@ -78,7 +79,7 @@ def value(
         evidence = Evidence.of(
             scenario, sample.results, statistics.by_policy(sample.good, "objective"), ladder
         )
-        parts = _parts(daily="day_ahead" in ladder)
+        parts = _parts(ladder)
         frame = _frame(parts, evidence)
         report = Report(
             f"{wording.heading(scenario)}, {wording.plural(runs, 'run')}",
@@ -99,12 +100,28 @@ def value(
 
 
 def _ladder(scenario: Scenario) -> dict[str, PolicySettings]:
-    names = ["day_ahead", "myopic", "closed_loop", "closed_loop_delayed"]
-    return standard_policies(scenario, names if is_many_days(scenario) else names[1:])
+    names = ["day_ahead", "myopic", *commitment_rungs(scenario), "closed_loop_delayed"]
+    ladder = standard_policies(scenario, names if is_many_days(scenario) else names[1:])
+    if "committing_daily" in ladder and "myopic" not in scenario.settings.policies:
+        # Or the gain from committing again would be booked as measuring.
+        ladder["myopic"] = ladder["myopic"].model_copy(update={"commitment_every": "day"})
+    return ladder
 
 
-def _parts(*, daily: bool) -> list[Part]:
+def _committing(ladder: Mapping[str, PolicySettings]) -> Iterator[Part]:
+    again, hourly = ("committing_again", "Committing again"), ("committing_hourly", "Committing hourly")
+    if "committing_daily" in ladder:
+        yield Part.step(*again, "committing_daily", "closed_loop", "Committing again during the day")
+    if "committing_hourly" in ladder:
+        name = hourly if "committing_daily" in ladder else again
+        doing = "Committing again each hour, which the closed loop does not,"
+        yield Part.step(*name, "closed_loop", "committing_hourly", doing)
+
+
+def _parts(ladder: Mapping[str, PolicySettings]) -> list[Part]:
+    daily, committing = "day_ahead" in ladder, list(_committing(ladder))
     planned = "day_ahead" if daily else "open_loop"
+    first, last = (committing[0].baseline, committing[-1].policy) if committing else ("closed_loop",) * 2
     measuring = "Measuring and redispatching, with no look-ahead,"
     parts = [
         Part.step(
@@ -115,14 +132,15 @@ def _parts(*, daily: bool) -> list[Part]:
             "Planning each day, and not once for the whole run,",
         ),
         Part.step("measuring", "Measuring", planned, "myopic", measuring),
-        Part.step("looking_ahead", "Looking ahead", "myopic", "closed_loop", "Looking ahead then"),
+        Part.step("looking_ahead", "Looking ahead", "myopic", first, "Looking ahead then"),
+        *committing,
         Part(
             "uncertainty",
             "Left to uncertainty",
-            "closed_loop",
+            last,
             "perfect_foresight",
             "Left to uncertainty is {}.",
-            "The closed loop beats perfect foresight, which is no proven bound here, by {}.",
+            f"{in_words(last).capitalize()} beats perfect foresight, which is no proven bound here, by {{}}.",
             "Next to nothing is left to uncertainty.",
         ),
         Part(
@@ -191,9 +209,12 @@ def _sentences(part: Part, evidence: Evidence) -> Iterator[str]:
     pair = part.policy, part.baseline
     if evidence.is_tie(*pair):
         yield part.nothing
-        return
-    yield (part.saves if evidence.gains(*pair).mean() > 0 else part.costs).format(evidence.size(*pair))
-    yield from evidence.doubts(*pair)
+    else:
+        yield (part.saves if evidence.gains(*pair).mean() > 0 else part.costs).format(evidence.size(*pair))
+        yield from evidence.doubts(*pair)
+    myopic = evidence.settings["myopic"]
+    if part.name == "looking_ahead" and commitment_steps(evidence.scenario, myopic) and not myopic.rule:
+        yield "That is in the dispatch alone: the myopic policy's commitment looks ahead too."
     if part.name in ("planning_daily", "measuring") and evidence.is_worse(*pair):
         yield "The next part includes undoing that loss."
 

@@ -53,7 +53,7 @@ def test_the_parts_are_paired_differences_that_add_up_to_the_gap(three_days):
 
 def test_each_rung_is_a_policy_that_a_user_could_name(three_days):
     named = {
-        "day_ahead": {"every": "day", "measurement": "delayed"},
+        "day_ahead": {"every": "day", "measurement": "delayed", "forecast": "auto"},
         "myopic": {"horizon": 1},
         "closed_loop_delayed": {"measurement": "delayed"},
     }

@@ -17,7 +17,7 @@ from experiments.scenario.loading import Scenario, ScenarioLike
 from experiments.studies import wording
 from experiments.studies.backtest import tables
 from experiments.studies.backtest.verdict import BEST, OURS, Verdict
-from experiments.studies.baselines import prompt_rules, simple_baselines, standard_policies
+from experiments.studies.baselines import simple_baselines, standard_policies
 from experiments.studies.compare import BEST_KNOWN
 
 TABLES = ("periods", "days")
@@ -44,7 +44,6 @@ def backtest(
     added = standard_policies(scenario, [*simple_baselines(scenario.case), "day_ahead"])
     names = [name for name in all_policies(scenario, controllers, added) if name != "open_loop"]
     wording.refuse_table_names(names, [*TABLES, *wording.block_tables(scenario.model)])
-    added |= prompt_rules(scenario)
     with locked(out):
         folder = open_folder(out, "backtest", *(f"{name}.csv" for name in (*TABLES, *names)))
         outcomes = replay((scenario, controllers, added), names, jobs, scheduler, folder)

@@ -23,12 +23,16 @@ class SolverCounts:
     fallbacks: int = 0
     failures: int = 0
     seconds: float = 0.0
+    gap_per_hour: float = 0.0  # the most by which a search stopped above its bound, for each hour of its plan
 
     def count(self, plan: Plan) -> None:
         self.solves += 1
         self.fallbacks += plan.status == "fallback"
         self.failures += plan.status == "failed"
         self.seconds += plan.seconds
+        if (answer := plan.answer) and not answer.proven and answer.lower_bound is not None:
+            gap = float(answer.objective - answer.lower_bound) / max(len(plan.schedule), 1)
+            self.gap_per_hour = max(self.gap_per_hour, gap)
 
 
 class Controller:

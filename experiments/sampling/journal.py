@@ -15,7 +15,7 @@ from experiments.output.folder import OutputError, OutputFolder
 from experiments.output.formats import csv_text, parse_csv
 from experiments.result import FORMAT_VERSION, MONTE_CARLO, SUMMARY
 from experiments.running.revision import REVISION
-from experiments.sampling.work import COUNTS, Batch
+from experiments.sampling.work import COUNTS, GAP, Batch
 from plant.errors import InputError, InputWarning
 
 RUNS, PATHS = "runs.csv", "paths.csv"
@@ -108,7 +108,7 @@ class Journal:
         design, revision = self._design, mark.get("revision")
         if (
             mark.get("fingerprint") != design.fingerprint
-            or not set(self._columns[RUNS]) <= set(table)
+            or not set(self._columns[RUNS]) <= {*table, f"solver_{GAP}"}
             or (revision != REVISION and revision not in design.revisions(table["run"].unique().tolist()))
         ):
             return "by another version of deedmpc"

@@ -16,7 +16,7 @@ from experiments.running.revision import equivalent_revisions, user_code
 from experiments.sampling import statistics
 from experiments.sampling.journal import PATHS, RUNS, Design, Journal
 from experiments.sampling.pools import Lineup, run_all
-from experiments.sampling.work import COUNTS, Batch, fan_columns, metric_names, run_batch
+from experiments.sampling.work import COUNTS, GAP, Batch, fan_columns, metric_names, run_batch
 from experiments.scenario.loading import Scenario
 from mpc.control.planner import SolverError
 from plant.errors import InputError
@@ -53,12 +53,12 @@ class Sample:
 
     @cached_property
     def results(self) -> dict[str, dict[str, Any]]:
-        """Each policy's means, its reliability, and its solver's counts summed."""
+        """Each policy's means, its reliability, and its solver's counts summed; its gap is a mean too."""
         timeline, results = self.scenario.case.timeline, {}
         reliability = statistics.reliability(self.good, len(timeline) * timeline.step_hours)
         for policy, rows in self.good.groupby("policy", sort=False):
-            counts = {name: rows[f"solver_{name}"].sum().item() for name in COUNTS}
-            solver = {name: count if name == "seconds" else int(count) for name, count in counts.items()}
+            solver = {name: type(zero)(rows[f"solver_{name}"].sum()) for name, zero in COUNTS.items()}
+            solver[GAP] = float(rows[f"solver_{GAP}"].astype(float).fillna(0).mean())
             means = {metric: float(rows[metric].mean()) for metric in self.metrics}
             results[str(policy)] = {**means, **reliability[str(policy)], "solver": solver}
         return results

@@ -15,7 +15,8 @@ from plant.errors import InputError
 FAN_RUNS = 200  # only these first runs keep their paths, so memory stays flat
 FAN_POINTS = 200
 FAN_COLUMNS = ("demand", "generated", "imported", "regulation", "unserved")
-COUNTS = tuple(vars(SolverCounts()))
+COUNTS = vars(SolverCounts())
+GAP = "gap_per_hour"  # the count that 0.2 did not keep
 
 Row = dict[str, Any]
 

@@ -21,10 +21,6 @@ from plant.errors import InputError
 from plant.simulation.simulator import Record, Simulation
 
 UNDISTURBED = "The scenario's disturbances are switched off, so only the start differs from the plan."
-UNSETTLED = (
-    "A loop stays off the plan if it spent a daily limit to recover, looks less far ahead than the plan, "
-    "or finds another schedule that is as good."
-)
 
 
 def converge(
@@ -131,8 +127,6 @@ def _from_off_plan(runner: Runner, planned: Array, on_plan: Record, level: float
 
 
 def _notes(settling: pd.DataFrame, tolerance: float) -> Iterator[str]:
-    if not settling["settled"].all():
-        yield UNSETTLED
     if (settling["first_distance_mw"] <= tolerance).all():
         yield "Every start is within the tolerance already, so this shows nothing. Lower --tolerance, which is in MW."
 

@@ -1,8 +1,8 @@
-"""What may be claimed when one policy is set against another, and how surely."""
+"""What may be claimed when one policy is set against another, and how surely. It guesses at no cause."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,15 @@ import numpy as np
 from experiments.output.labels import Labels, policy_label
 from experiments.sampling import statistics
 from experiments.scenario.loading import Scenario
-from experiments.studies.advice import advice
+from experiments.studies.makeup import Makeup
 from experiments.studies.wording import listed, plural, policy_settings
 from mpc.control.settings import PolicySettings
 from plant.arrays import Array
 
 FEW_RUNS = 10  # fewer give an interval that is not to be trusted
 FEW_SHARE = 0.05  # of the runs; half of a difference in so few makes the interval rough
+NOTICEABLE = 1e-3  # of the objective
+TUNE = "`deedmpc tune` measures whether other settings of [controller] do better."
 
 _NAMES = {
     "open_loop": "the open loop",
@@ -27,6 +29,7 @@ _NAMES = {
     "committing_daily": "the loop that commits daily",
     "committing_hourly": "the loop that commits hourly",
     "idle": "the idle rule",
+    "tuned": "the tuned loop",
     "scenario_mpc": "scenario MPC",
     "perfect_foresight": "perfect foresight",
 }
@@ -52,6 +55,7 @@ class Evidence:
     results: Mapping[str, Mapping[str, Any]]
     objectives: Mapping[str, Array]
     settings: Mapping[str, PolicySettings]
+    makeups: Mapping[str, Makeup]
 
     @classmethod
     def of(
@@ -64,7 +68,9 @@ class Evidence:
         """Without `objectives`, the results are those of one run."""
         settings = policy_settings(scenario, added)
         objectives = objectives or {name: np.array([row["objective"]]) for name, row in results.items()}
-        return cls(scenario, Labels.of(scenario), results, objectives, settings)
+        labels = Labels.of(scenario)
+        makeups = {name: Makeup.of(scenario.model, labels, row) for name, row in results.items()}
+        return cls(scenario, labels, results, objectives, settings, makeups)
 
     @property
     def runs(self) -> int:
@@ -99,14 +105,16 @@ class Evidence:
         )
         return mean if self.is_one_draw(gains) else f"{mean} (95% interval {low} to {high})"
 
-    def doubts(self, policy: str, baseline: str) -> Iterator[str]:
+    def remarks(self, policy: str, baseline: str) -> Iterator[str]:
+        """What the difference is made of, and any reason to doubt it."""
         gains = self.gains(policy, baseline)
         if self.is_tie(policy, baseline):
             return
-        if not self.is_clear(policy, baseline):
+        if self.is_clear(policy, baseline):
+            amount = partial(self.labels.figure, "objective")
+            yield from self.makeups[policy].against(self.makeups[baseline], amount)
+        else:
             yield "That is within its interval, so it may be chance."
-        elif gains.mean() < 0 and policy in self.settings:
-            yield self.cause(policy, baseline)
         behind = statistics.runs_behind_half(gains)
         if self.runs >= FEW_RUNS and behind <= max(FEW_SHARE * self.runs, 1):
             yield f"It rests on a few runs: half of it comes from {behind:,} of the {self.runs:,}."
@@ -127,7 +135,7 @@ class Evidence:
         wins = statistics.shares(gains, base)["wins"]
         record = f", and won {wins:.0%} of {plural(self.runs, 'run')}" if not self.is_one_draw(gains) else ""
         yield f"{opening} {verb} the objective by {self.size(policy, baseline)}, or {percent}{record}."
-        yield from self.doubts(policy, baseline)
+        yield from self.remarks(policy, baseline)
 
     def energies(self) -> Iterator[str]:
         """Regulation that the closed loop saves is often the same energy, moved by set-points instead."""
@@ -148,63 +156,14 @@ class Evidence:
             subject = "On average, feedback" if self.runs > 1 else "Feedback"
             yield f"{subject} {listed(changes)}{price if moved >= least else ''}."
 
-    def cause(self, policy: str, baseline: str) -> str:
-        """The term of the objective that grew most, and what in the policy is most likely to blame."""
-        model, ours, theirs = self.scenario.model, self.results[policy], self.results[baseline]
-        prices = {model.meters[key].total: price for key, price in model.objective.items()}
-        growth = {total: price * (ours[total] - theirs[total]) for total, price in prices.items() if total}
-        suspects = list(islice(self._suspects(policy, baseline), 2)) or [self._last_suspect(policy)]
-        sentence = f"The likely cause is that {', or that '.join(cause for cause, _ in suspects)}"
-        if growth:
-            term = self.labels.parts(max(growth, key=growth.__getitem__))[0]
-            sentence += f"; the loss is largest in {term[:1].lower()}{term[1:]}"
-        # The myopic policy is there to be short-sighted.
-        remedies = [remedy for _, remedy in suspects if remedy and policy != "myopic"]
-        return f"{sentence}. Try {' or '.join(remedies)}." if remedies else f"{sentence}."
-
-    def _suspects(self, policy: str, baseline: str) -> Iterator[tuple[str, str]]:
-        """Causes, the likeliest first, each with a setting to try if there is one."""
-        ours, theirs, model = self.settings[policy], self.settings.get(baseline), self.scenario.model
-        if ours.rule:
-            yield "it follows a rule, and does not plan", ""
-        if failures := self.results[policy]["solver"]["failures"]:
-            yield f"{failures:,} of its solves failed", "a higher solver.time_limit or solver.max_iterations"
-        if theirs is not None and theirs.commitment_every == 1 != ours.commitment_every:
-            yield "it keeps a schedule that was committed on an older forecast", "commitment_every = 1"
-        prompt = ours.every == 1 if theirs is None else theirs.measurement != "delayed"
-        if ours.measurement == "delayed" and prompt:
-            yield "it measures a step late, and so acts on errors that have passed", ""
-        window, timeline = self._window(ours), model.timeline
-        if window < min(self._window(theirs) if theirs else len(timeline), timeline.steps_per_day):
-            short = f"its window of {plural(window, 'step')} is too short to prepare for what follows"
-            yield short, 'terminal = "plan"'
-        if theirs is not None and theirs.margin and not ours.margin:
-            yield "it keeps no ramp in hand for its forecast's errors", f"margin = {theirs.margin:g}"
-        if ours.every != 1 and theirs is not None and theirs.every != ours.every:
-            yield "it follows each plan for several steps, while the state moves on", ""
-        statuses = {
-            c.name for c, known in zip(model.channels, model.knowledge, strict=True) if known == "status"
-        }
-        if statuses & model.uncertain and ours.repair_hours is None and window > 1:
-            yield "it plans as if an outage would never end", "setting repair_hours"
-        if ours.scenarios or (ours.margin and not (theirs and theirs.margin)):
-            yield "it pays to guard against errors that did not come", ""
-        if self.results["perfect_foresight"].get("gap_pct", 0) > 1e-3:  # in per cent
-            yield "its searches stop at plans that are good but not the best", ""
-
-    def _last_suspect(self, policy: str) -> tuple[str, str]:
-        method = self.settings[policy].forecast
-        if method == "nominal":
-            return "its windows end before the run does, or it acted on a forecast that proved wrong", ""
-        other = "nominal" if method == "auto" else "auto"
-        return "it corrects its forecast by past errors that did not last", f'forecast = "{other}"'
-
-    def _window(self, settings: PolicySettings) -> int:
-        timeline = self.scenario.case.timeline
-        steps = [
-            timeline.steps_per_day if key == "day" else key for key in (settings.horizon, settings.every)
-        ]
-        return len(timeline) if settings.terminal == "plan" else int(min(max(steps), len(timeline)))
+    def room(self) -> Iterator[str]:
+        """Where the closed loop is well short of the best policy, or loses to one that could be run."""
+        means = {name: float(objectives.mean()) for name, objectives in self.objectives.items()}
+        best = min(means.values())
+        if means["closed_loop"] - best > NOTICEABLE * max(abs(best), 1) or any(
+            self.is_worse("closed_loop", name) for name in means if name != "perfect_foresight"
+        ):
+            yield TUNE
 
     def caveats(self) -> Iterator[str]:
         if failures := sum(figures["solver"]["failures"] for figures in self.results.values()):
@@ -236,11 +195,7 @@ class Evidence:
             *topics,
             *(self.contrast(*pair) for pair in pairs),
         ]
-        said = list(map(" ".join, lines))
-        # A remedy that a cause has named needs no second mention.
-        tips = advice(self.scenario, self.results, self.settings["closed_loop"])
-        said += [tip for setting, tip in tips if setting not in "".join(said)]
-        return "\n".join(filter(None, [*said, " ".join(self.caveats())]))
+        return "\n".join(filter(None, map(" ".join, [*lines, self.room(), self.caveats()])))
 
 
 def is_many_days(scenario: Scenario) -> bool:

@@ -35,7 +35,8 @@ def _plan(scenario: Scenario) -> Result:
         finding += f", with a fuel cost of {labels.figure('fuel_cost', figures['fuel_cost'])}"
     finding += "."
     if not outcome.proven and "gap_pct" in figures:
-        finding += f" It is within {figures['gap_pct']:.3f}% of the lower bound."
+        bound = labels.figure("objective", figures["lower_bound"])
+        finding += f" It is within {figures['gap_pct']:.3f}% of the lower bound, {bound}."
     if figures["unserved_mwh"] * labels.factor("MWh") > 1e-3:
         finding += f" It leaves {labels.amount(figures['unserved_mwh'], 'MWh')} unserved."
     tables = [

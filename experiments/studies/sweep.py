@@ -14,11 +14,11 @@ from experiments.result import Out, Result, open_folder
 from experiments.runner import Controllers, all_policies
 from experiments.running.lock import locked
 from experiments.sampling.sample import check_size
-from experiments.sampling.statistics import by_policy
 from experiments.scenario.document import plain
 from experiments.scenario.loading import Scenario, ScenarioLike, load_scenario
 from experiments.studies import wording
 from experiments.studies.findings import Evidence, in_words, planned_once
+from experiments.studies.makeup import Makeup
 from experiments.studies.montecarlo import montecarlo
 from plant.errors import InputError
 
@@ -53,7 +53,7 @@ def sweep(
     with locked(out):
         folder = open_folder(out, "sweep", "sweep.csv", "runs.csv", "differences.csv")
         points: dict[Any, Result] = {}
-        notes, causes = list(scenario.case.notes), list[str]()
+        notes, makeups = list(scenario.case.notes), dict[Any, Makeup]()
         with progress("Sweeping", len(values)) as advance:
             for value in values:
                 last = variants.pop(0)  # so that only one model is held at a time
@@ -62,7 +62,8 @@ def sweep(
                     last, runs, jobs=jobs, scheduler=scheduler, controllers=controllers
                 )
                 notes += [f"At {shown}: {note}" for note in _notes(last, points[shown].summary)]
-                causes += _why_worse(last, key, shown, points[shown])
+                results = points[shown].summary["results"]
+                makeups[shown] = Makeup.of(last.model, Labels.of(last), results[_subject(key, results)])
                 advance(1)
         rows = [row for shown, point in points.items() for row in _rows(shown, point, intervals=runs > 1)]
         frames = {"sweep": pd.DataFrame(rows)} | {
@@ -71,7 +72,7 @@ def sweep(
         labels = Labels.of(last).sweeping(key)
         report = Report(
             wording.heading(scenario),
-            " ".join(_sentences(last, frames, key, causes[:1])),
+            " ".join(_sentences(last, frames, key, makeups)),
             [_table(frames["sweep"], key, name, labels) for name in ("objective", "regret", "unserved_mwh")],
             scenario=scenario.toml(),
             command=f"deedmpc sweep scenario.toml --key {shlex.quote(key)} "
@@ -132,16 +133,8 @@ def _subject(key: str, policies: Collection[str]) -> str:
     return name if section == "policies" and name in policies else "closed_loop"
 
 
-def _why_worse(scenario: Scenario, key: str, shown: Any, point: Result) -> Iterator[str]:
-    results, runs = point.summary["results"], point["runs"]
-    evidence = Evidence.of(scenario, results, by_policy(runs[runs["error"] == "none"], "objective"))
-    pair = _subject(key, results), "open_loop"
-    if evidence.is_worse(*pair):
-        yield f"At {shown} it does worse than the open loop. {evidence.cause(*pair)}"
-
-
 def _sentences(
-    scenario: Scenario, frames: Mapping[str, pd.DataFrame], key: str, causes: Sequence[str]
+    scenario: Scenario, frames: Mapping[str, pd.DataFrame], key: str, makeups: Mapping[Any, Makeup]
 ) -> Iterator[str]:
     """The subject's best value against its worst, and the subject against the other policies."""
     table, runs = frames["sweep"], frames["runs"][frames["runs"]["error"] == "none"]
@@ -156,7 +149,7 @@ def _sentences(
         yield f"The objective of {who} runs from {least} to {most}, but no run finished at every value."
         return
     ends = {"worst": wide[worst, subject].to_numpy(), "best": wide[best, subject].to_numpy()}
-    evidence = Evidence(scenario, labels, {}, ends, {})
+    evidence = Evidence(scenario, labels, {}, ends, {}, {"worst": makeups[worst], "best": makeups[best]})
     if evidence.is_tie("best", "worst"):
         yield f"The objective of {who} is {least} at every value of {key}."
     else:
@@ -164,13 +157,13 @@ def _sentences(
             f"The objective of {who} runs from {least} at {key} = {best} to {most} at {worst}, "
             f"a difference of {evidence.size('best', 'worst')}."
         )
-        yield from evidence.doubts("best", "worst")
+        yield from evidence.remarks("best", "worst")
     for other in table["policy"].unique():
         if other not in (subject, "perfect_foresight"):
             shared = [value for value in own.index if (value, other) in wide]
             pairs = [{subject: wide[v, subject].to_numpy(), other: wide[v, other].to_numpy()} for v in shared]
             yield _tally([replace(evidence, objectives=pair) for pair in pairs], subject, other)
-    yield from (*causes, *planned_once(scenario), *evidence.caveats())
+    yield from (*planned_once(scenario), *evidence.caveats())
 
 
 def _tally(points: Sequence[Evidence], subject: str, other: str) -> str:

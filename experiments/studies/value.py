@@ -211,10 +211,10 @@ def _sentences(part: Part, evidence: Evidence) -> Iterator[str]:
         yield part.nothing
     else:
         yield (part.saves if evidence.gains(*pair).mean() > 0 else part.costs).format(evidence.size(*pair))
-        yield from evidence.doubts(*pair)
+        yield from evidence.remarks(*pair)
     myopic = evidence.settings["myopic"]
     if part.name == "looking_ahead" and commitment_steps(evidence.scenario, myopic) and not myopic.rule:
-        yield "That is in the dispatch alone: the myopic policy's commitment looks ahead too."
+        yield "This compares the dispatch alone, since the myopic policy's commitment looks ahead too."
     if part.name in ("planning_daily", "measuring") and evidence.is_worse(*pair):
         yield "The next part includes undoing that loss."
 

@@ -99,8 +99,15 @@ def imbalance_notes(
                 yield (
                     f"{policy_label(policy)}: {labels.amount(steps[column].sum() * step_hours, 'MWh')} of {what} in "
                     f"{plural(len(steps), 'step')}. The most is {labels.amount(worst[column], 'MW')} at step "
-                    f"{worst['step']} ({when}), caused by {_CAUSES.get(worst['cause'], worst['cause'])}."
+                    f"{worst['step']} ({when}), caused by {_cause(worst)}."
                 )
+
+
+def _cause(step: "pd.Series[Any]") -> str:
+    """The plant gives that label wherever the units can go no lower, as when there are none."""
+    if step["cause"] == "minimum_output" and step.get("generated", 0) <= NOISE:
+        return "power that could not be used, stored, exported or spilled"
+    return _CAUSES.get(step["cause"], str(step["cause"]))
 
 
 def solver_notes(results: Mapping[str, Mapping[str, Any]]) -> Iterator[str]:

@@ -1,11 +1,14 @@
+import re
+
 import numpy as np
 import pytest
 
-from experiments import compare
+from experiments import compare, plan, sweep
 from experiments.studies.findings import Evidence
 from tests.builders import bundled, small, unit
 
 NOISE = [{"target": "demand", "kind": "gaussian", "std": 0.1}]
+MONEY = {"weights": {"fuel": 1, "emission": 0}}
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +31,7 @@ def says():
         ([10] * 97 + [900] * 3, {"half of it comes from 3 of the 100"}),
         ([9, 10, 11], {"only 3 runs"}),
         ([10], {"one run"}),
-        ([-9, -11] * 20, {"raised the objective", "likely cause"}),
+        ([-9, -11] * 20, {"raised the objective", "deedmpc tune"}),
         ([0] * 20, {"unchanged"}),
     ],
 )
@@ -38,7 +41,7 @@ def test_a_finding_says_how_sure_it_is(says, gains, said):
         "half of it comes from",
         "rests on only",
         "one run",
-        "likely cause",
+        "deedmpc tune",
         "unchanged",
     }
     finding = says(np.array(gains, dtype=float))
@@ -47,32 +50,61 @@ def test_a_finding_says_how_sure_it_is(says, gains, said):
     assert sum(words in finding for words in doubts) == min(len(said), 1)
 
 
-def test_a_short_window_and_failed_solves_are_named():
+def amounts(sentence):
+    return [
+        float(text.replace(",", "")) for text in re.findall(r"-?\d[\d,]*\.\d+", sentence.replace("$", ""))
+    ]
+
+
+def test_a_loss_gets_no_guessed_cause_and_failed_solves_are_named():
     short = compare(bundled("gtdr6", controller__horizon=1)).finding
-    assert "its window of 1 step is too short" in short
-    assert 'Try terminal = "plan".' in short
-    assert "lowered" in compare(bundled("gtdr6", controller={"horizon": 1, "terminal": "plan"})).finding
+    assert "raised the objective" in short
+    assert "deedmpc tune" in short
+    assert not re.search("cause|Try", short)
+    assert "tune" not in compare(bundled("gtdr6", controller={"horizon": 1, "terminal": "plan"})).finding
     failing = bundled("gtdr6", controller__horizon=1, solver__max_iterations=1)
     assert "solves failed, so these figures are in doubt" in compare(failing).finding
 
 
-def test_a_late_measurement_that_chases_noise_is_named():
-    settings = {"controller__measurement": "delayed", "plant__regulation_price": 50}
-    finding = compare(small([unit("G")], [100] * 6, disturbance=NOISE, **settings)).finding
-    assert "it measures a step late" in finding
-    assert "largest in regulation" in finding
+def test_a_difference_is_split_into_its_terms_and_a_penalty_is_called_one():
+    """The open loop cannot follow a rise of 10 MW. Serving it costs 20 a MWh, and shedding it 100."""
+
+    def finding(**overrides):
+        rise = [{"target": "demand", "kind": "spike", "start": 1, "size": 0.1}]
+        return compare(small([unit("G")], [100] * 3, disturbance=rise, **MONEY | overrides)).finding
+
+    shed = finding(plant={"regulation_band": 0, "shortage_price": 100})
+    assert "by $800.00" in shed
+    assert "It is made of $1,000.00 in unserved energy, less $200.00 in fuel cost." in shed
+    assert "most of it is a penalty" in shed
 
 
-def test_a_daily_plan_that_trusts_yesterdays_error_is_told_so():
-    actual = {"actual": {"step": range(4), "demand": [130, 130, 100, 100]}}
-    daily = {"every": "day", "measurement": "delayed"}
-    settings = {"case__step_minutes": 720, "plant__regulation_price": 50, "tables": actual}
-    misled, plain = (
-        compare(small([unit("G")], [100] * 4, controller=daily | {"forecast": method}, **settings)).finding
-        for method in ("bias", "nominal")
+def test_a_sweep_names_the_terms_at_each_values_own_prices():
+    scenario = small([unit("G", 90)], [100] * 2, **MONEY)
+    priced = sweep(scenario, "plant.shortage_price", [100, 300], jobs=1).finding
+    assert "a difference of $4,000.00. All of it is in unserved energy. So most of it is a penalty" in priced
+    weighed = sweep(small([unit("G")], [100] * 2, **MONEY), "weights.fuel", [1, 2], jobs=1).finding
+    assert "All of it is in fuel cost." in weighed
+    assert "penalty" not in weighed
+
+
+def test_the_range_that_a_gap_leaves_holds_the_true_difference():
+    loose = {"solver__gap": 0.02, "disturbance": []}
+    finding = sweep(bundled("uc10", **loose), "case.reserve_fraction", [0.05, 0.1], jobs=1).finding
+    low, high = amounts(re.search(r"could be from \S+ to \S+", finding)[0])
+    less, more = (
+        plan(bundled("uc10", case__reserve_fraction=share, solver__gap=1e-6)).table.loc["objective", "plan"]
+        for share in (0.05, 0.1)
     )
-    assert "The likely cause is that it corrects its forecast by past errors that did not last;" in misled
-    assert "unchanged" in plain
+    assert low < more - less < high < low + 2 * 0.02 * more
+
+
+def test_a_surplus_is_not_blamed_on_units_that_do_not_run():
+    def note(least, demand):
+        return " ".join(plan(small([unit("G", p_min=least)], [100, demand])).summary["notes"])
+
+    assert "minimum outputs" in note(50, 20)
+    assert "caused by power that could not be used" in note(0, -20)
 
 
 def test_a_plan_for_many_days_and_a_lengthened_window_are_admitted():
@@ -81,29 +113,3 @@ def test_a_plan_for_many_days_and_a_lengthened_window_are_admitted():
     assert "planned once for 3 days" in many.finding
     assert "planned once" not in one.finding
     assert "lengthened" in one.summary["notes"][0]
-
-
-def test_a_finding_suggests_the_setting_that_mends_the_weakness():
-    def finding(case, **overrides):
-        return compare(bundled(case, **overrides)).finding
-
-    def surprised(**overrides):
-        units = [unit("base", 100, 10), unit("slow", 100, 50, ramp_up=20, ramp_down=100)]
-        spike = [{"target": "demand", "kind": "spike", "start": 3, "size": 0.3}]
-        return compare(small(units, [100] * 5, disturbance=spike, **overrides)).finding
-
-    assert "controller.margin = 0.99" in surprised()
-    assert "margin" not in surprised(controller={"margin": 0.99, "spread": 0.15})
-    assert "it keeps no ramp in hand" in surprised(policies__guarded={"margin": 0.99, "spread": 0.15})
-    assert 'terminal = "plan"' in finding("gtdr6", controller__horizon=2)
-    assert "Try" not in finding("gtdr6", controller__horizon=2, controller__terminal="plan")
-
-
-def test_a_finding_suggests_interpolation_for_stairs_that_cannot_be_followed():
-    def finding(**overrides):
-        series = {"series": {"hour": range(1, 4), "demand": [100, 130, 160]}}
-        units = [unit("G", ramp_up=50, ramp_down=50)]
-        return compare(small(units, [0], tables=series, case__step_minutes=15, **overrides)).finding
-
-    assert "case.interpolate = true" in finding()
-    assert "interpolate" not in finding(case__interpolate=True)

@@ -10,7 +10,8 @@ from experiments.sampling.bills import HALF_A_CENT, Bills, Estimate, cost_and_pe
 from experiments.sampling.bootstrap import FEWEST_DAYS
 from experiments.scenario.loading import Scenario
 from experiments.studies.baselines import simple_baselines
-from experiments.studies.findings import in_words
+from experiments.studies.findings import NOTICEABLE, TUNE, in_words
+from experiments.studies.makeup import Makeup
 from experiments.studies.wording import listed, plural
 from mpc.program.model import Measure
 
@@ -89,11 +90,17 @@ class Verdict:
             yield f"Against {name}, the closed loop saves {size}."
         else:
             yield f"The closed loop loses to {name}{pause} by {size}."
+        yield from self._makeup(OURS).against(self._makeup(other), self._money)
         avoided = float((bills.penalties[other] - bills.penalties[OURS]).sum())
         if abs(avoided) > bills.least(other):
             paid = saving.value - avoided
             way = "less" if paid >= 0 else "more"
             yield f"That counts penalties; in cost alone it pays {self._money(abs(paid))} {way}."
+
+    def _makeup(self, policy: str) -> Makeup:
+        cost, penalties = cost_and_penalties(self.scenario.model)
+        bill = {**cost, **penalties}, float(self.bills.total(policy).sum())
+        return Makeup.of(self.scenario.model, self.labels, self.figures[policy], bill)
 
     def _others(self) -> Iterator[str]:
         """The best of the user's own policies, if it did better than the closed loop."""
@@ -116,6 +123,8 @@ class Verdict:
             yield "The objective weighs its costs unevenly, so the policies minimise something other than their sum."
         if failures := sum(row["solver"]["failures"] for row in self.figures.values()):
             yield f"{plural(failures, 'solve')} failed, so these figures are in doubt."
+        if self.bills.saving(BEST, OURS).value > self.bills.least(OURS, NOTICEABLE):
+            yield TUNE
         if not self.bills.resamples:
             yield f"There are too few days for an interval, which takes at least {FEWEST_DAYS}."
 

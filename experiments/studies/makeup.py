@@ -1,0 +1,89 @@
+"""What a difference between two policies is made of, and how far their searches leave it open."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+from experiments.output.labels import Labels
+from experiments.sampling.bills import cost_and_penalties
+from experiments.studies.wording import listed
+from mpc.program.model import Measure, Model
+
+MOST_TERMS = 3
+MINOR = 0.05  # of the largest term, and less is not named
+SLIGHT = 0.01  # of a difference, and a narrower range is not given
+REST = "other terms"
+
+Amount = Callable[[float], str]
+
+
+@dataclass(frozen=True)
+class Makeup:
+    """Of one policy's score."""
+
+    terms: Mapping[str, float]  # by their words
+    penalties: frozenset[str]
+    slack: float  # what its searches may have left unsaved, had each stopped at the widest gap
+    weighted: bool  # so that the terms are not the totals that the tables show
+
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        labels: Labels,
+        figures: Mapping[str, Any],
+        bill: tuple[Measure, float] | None = None,
+    ) -> Self:
+        """Of the objective, or else of a `bill`: its terms and its sum."""
+        measure, whole = bill or (model.objective, figures["objective"])
+        penalised, terms, penalties = cost_and_penalties(model)[1], dict[str, float](), set()
+        for key, price in measure.items():
+            if total := model.meters[key].total:
+                label = labels.meters[key].label
+                words = label if label[1:2].isupper() else label[:1].lower() + label[1:]
+                terms[words] = terms.get(words, 0.0) + price * figures[total]
+                penalties |= {words} if key in penalised else set()
+        terms[REST] = whole - sum(terms.values())
+        slack = figures["solver"]["gap_per_hour"] * len(model.timeline) * model.timeline.step_hours
+        return cls(
+            terms,
+            frozenset(penalties),
+            slack / (model.money_weight if bill else 1),
+            not (bill or labels.objective),
+        )
+
+    def against(self, baseline: "Makeup", amount: Amount) -> Iterator[str]:
+        """To follow a sentence that gives the size of the difference."""
+        names = dict.fromkeys([*self.terms, *baseline.terms])
+        gains = {name: baseline.terms.get(name, 0) - self.terms.get(name, 0) for name in names}
+        whole = sum(gains.values())
+        sign, size = (1 if whole >= 0 else -1), abs(whole)
+        shares = {name: sign * gain for name, gain in gains.items()}
+        yield _terms(shares, amount, weighted=self.weighted or baseline.weighted)
+        if sign * sum(gains[name] for name in self.penalties | baseline.penalties) > size / 2:
+            yield "So most of it is a penalty, which rests on the price that is set for it."
+        less, more = (baseline.slack, self.slack)[::sign]
+        if less + more > SLIGHT * size:
+            doubt = ", so they alone could explain it" if less >= size else ""
+            yield (
+                f"Searches stopped at a gap, and with that allowed for it could be from {amount(size - less)} "
+                f"to {amount(size + more)}{doubt}."
+            )
+
+
+def _terms(shares: Mapping[str, float], amount: Amount, *, weighted: bool) -> str:
+    """`shares` add up to the difference, so one that is negative works against it."""
+    order = sorted(shares, key=lambda name: -abs(shares[name]))
+    named = [name for name in order[:MOST_TERMS] if abs(shares[name]) >= MINOR * abs(shares[order[0]])]
+    rest, size = sum(shares[name] for name in order[len(named) :]), sum(shares.values())
+    if len(named) == 1 and abs(rest) < MINOR * size:
+        return f"{'All' if abs(rest) < 1e-4 * size else 'Nearly all'} of it is in {named[0]}."
+    parts = {name: shares[name] for name in named}
+    if abs(rest) >= MINOR * size:  # where terms cancel, the small ones count too
+        parts[REST] = parts.get(REST, 0) + rest
+    added, taken = (
+        [f"{amount(abs(share))} in {name}" for name, share in parts.items() if share * way > 0]
+        for way in (1, -1)
+    )
+    opening = "As weighted, it" if weighted else "It"
+    return f"{opening} is made of {listed(added or ['nothing'])}{f', less {listed(taken)}' if taken else ''}."

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from experiments.studies.pareto import pareto
     from experiments.studies.plan import plan
     from experiments.studies.sweep import sweep
+    from experiments.studies.tune import tune
     from experiments.studies.value import value
 
 __all__ = [
@@ -33,6 +34,7 @@ __all__ = [
     "plan",
     "reproduce",
     "sweep",
+    "tune",
     "value",
 ]
 

@@ -188,6 +188,26 @@ def backtest(
 
 
 @app.command()
+def tune(
+    scenario: Source,
+    runs: Annotated[
+        int, typer.Option(min=2, help="Realisations: half to choose on, half to report on.")
+    ] = 20,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    sets: Sets = None,
+    out: Out = None,
+    json: Json = False,
+    formats: Formats = None,
+) -> None:
+    """Look for better controller settings, and test them on other runs or days. With --out, it resumes."""
+    from experiments.sampling.history import load_history
+
+    history = load_history(scenario, _pairs("--set", sets), needed=False)
+    _run(experiments.tune, history, out, json, formats, runs=runs, jobs=jobs, scheduler=scheduler)
+
+
+@app.command()
 def converge(
     scenario: Source,
     starts: Annotated[str | None, typer.Option(help="Steps to start at, as 0,6,12.")] = None,

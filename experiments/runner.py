@@ -1,6 +1,6 @@
 """Runs policies through the plant, and scores them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -69,15 +69,16 @@ class Runner:
         *,
         predictions: bool = False,
         finished: Mapping[str, Outcome] | None = None,
+        names: Sequence[str] | None = None,
     ) -> dict[str, Outcome]:
-        """Every policy on one realisation, each with its regret. `finished` adds runs that were done by hand."""
+        """Every policy, or those in `names`, on one realisation. `finished` adds runs that were done by hand."""
         actual = realisation(self.scenario, number)
         outcomes = {
             name: self.policy(name, actual, checkpoints, advance, predictions=predictions)
-            for name in self.names
+            for name in names or self.names
         }
-        foresight = outcomes.pop("perfect_foresight")
-        return ranked(self.model, {**outcomes, **(finished or {}), "perfect_foresight": foresight})
+        last = {name: outcomes.pop(name) for name in outcomes.keys() & {"perfect_foresight"}}
+        return ranked(self.model, {**outcomes, **(finished or {}), **last})
 
     def policy(
         self,
@@ -156,9 +157,9 @@ def outlook(scenario: Scenario) -> Outlook:
 
 def ranked(model: Model, outcomes: Mapping[str, Outcome]) -> dict[str, Outcome]:
     """With the figures that set one policy beside another."""
-    best = outcomes["perfect_foresight"].figures["objective"]
-    if not foresight_is_bound(model, outcomes):
-        best = min(outcome.figures["objective"] for outcome in outcomes.values())
+    best = min(outcome.figures["objective"] for outcome in outcomes.values())
+    if "perfect_foresight" in outcomes and foresight_is_bound(model, outcomes):
+        best = outcomes["perfect_foresight"].figures["objective"]
     moved, placed = _redispatch(model, outcomes), {}
     for name, outcome in outcomes.items():
         figures = beside_others(outcome.figures, best, moved.get(name))

@@ -93,6 +93,9 @@ def _plots(summary: Summary, frames: Frames, extras: Mapping[str, Any]) -> Itera
     runs = {name: frames[name] for name in results if name in frames and "step" in frames[name]}
     tables = {name: frame for name, frame in frames.items() if name not in runs and len(frame)}
     steps, hours = release.timing(summary, frames)
+    if summary.get("study") == "tune":
+        yield value.trials(tables["trials"], summary, labels)
+        return
     if "runs" in tables and "sweep" not in tables:
         yield from _over_runs(summary, tables, runs, hours, labels)
         yield from sampling.fans(tables["paths"], steps, hours, labels) if "paths" in tables else ()

@@ -25,6 +25,7 @@ _POLICIES = {
     "closed_loop_delayed": "Closed loop, delayed",
     "committing_daily": "Committing daily",
     "committing_hourly": "Committing hourly",
+    "tuned": "Tuned",
     "scenario_mpc": "Scenario MPC",
     "episode": "Episode",
     "perfect_foresight": "Perfect foresight",

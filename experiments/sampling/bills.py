@@ -62,6 +62,9 @@ class Bills:
         block = block_days(self.days)
         return Resamples(self.days, block, self.seed) if block else None
 
+    def paid(self, policy: str) -> dict[str, float]:
+        return {"cost": float(self.cost[policy].sum()), "penalties": float(self.penalties[policy].sum())}
+
     def total(self, policy: str) -> Array:
         return self.cost[policy] + self.penalties[policy]
 

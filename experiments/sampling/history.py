@@ -9,8 +9,13 @@ from plant.errors import InputError, InputWarning
 from plant.timeline import Timeline
 
 
-def load_history(source: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """Without `run.days`, a series of one day or one week repeats for as long as `case.actual` lasts."""
+def load_history(
+    source: ScenarioLike, overrides: Mapping[str, Any] | None = None, *, needed: bool = True
+) -> Scenario:
+    """Without `run.days`, a series of one day or one week repeats for as long as `case.actual` lasts.
+
+    A scenario with nothing to replay is refused, if a history is `needed`.
+    """
     days = 0
     try:
         with warnings.catch_warnings(record=True, action="always") as held:
@@ -22,7 +27,7 @@ def load_history(source: ScenarioLike, overrides: Mapping[str, Any] | None = Non
             warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
     if days > 1:
         return _lengthened(scenario, days)
-    if scenario.case.actual is None and not scenario.disturbances:
+    if needed and scenario.case.actual is None and not scenario.disturbances:
         raise InputError(
             f"{scenario.name} has no measurements to replay. Name their file under [case], as "
             'actual = "meter.csv"; or add a [[disturbance]] to make some up.'

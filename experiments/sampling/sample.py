@@ -1,7 +1,7 @@
 """Many runs of every policy: done, saved and summed up. `montecarlo` and `value` differ in what they say of them."""
 
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -63,6 +63,11 @@ class Sample:
             results[str(policy)] = {**means, **reliability[str(policy)], "solver": solver}
         return results
 
+    def failures(self) -> Iterator[str]:
+        if len(failed := self.failed):
+            runs, first = self.table["run"].nunique(), failed.iloc[0]
+            yield f"{len(failed):,} of {runs:,} runs failed, and are left out. Run {first['run']}: {first['error']}"
+
     def frames(self) -> dict[str, pd.DataFrame]:
         return {
             "runs": self.table,
@@ -92,16 +97,22 @@ def check_size(runs: int, jobs: int | None) -> None:
 
 def draw(
     lineup: Lineup,
-    runs: int,
+    runs: int | range,
     jobs: int | None,
     scheduler: str | None,
     folder: OutputFolder | None,
     *,
     show_first: bool = False,
+    names: Sequence[str] = (),
 ) -> Sample:
-    """Do the runs that the folder lacks."""
+    """Do the runs that the folder lacks, of every policy or of those in `names`.
+
+    A number of runs is all that the folder may hold. Any outside a range are kept, and left out.
+    """
     scenario, controllers, added = lineup
-    policies, metrics = all_policies(*lineup), metric_names(scenario.model)
+    policies = list(names) or all_policies(*lineup)
+    metrics = metric_names(scenario.model, policies)
+    wanted, most = (runs, MAX_RUNS) if isinstance(runs, range) else (range(runs), runs)
     own = {name: [controller, vars(controller)] for name, controller in controllers.items()}
     fingerprint = scenario.fingerprint(own, *([added] if added else []))
     code, fans = user_code(scenario, controllers), fan_columns(scenario.model)
@@ -111,22 +122,26 @@ def draw(
     )
     shown: dict[str, pd.DataFrame] = {}
     with tempfile.TemporaryDirectory() as spare:
-        journal = Journal(folder or OutputFolder(spare), design, runs)
+        journal = Journal(folder or OutputFolder(spare), design, most)
         done = journal.done - {0} if show_first else journal.done
-        with progress("Monte Carlo", runs, len(done)) as advance:
+        numbers = [number for number in wanted if number not in done]
+        with progress("Monte Carlo", len(wanted), len(wanted) - len(numbers)) as advance:
 
             def receive(batch: Batch) -> None:
                 journal.append(batch)
                 shown.update(batch.frames)
                 advance(len(batch.rows) // len(policies))
 
-            numbers = [number for number in range(runs) if number not in done]
-            work = partial(run_batch, shown=0 if show_first else None)
+            work = partial(run_batch, names=policies, shown=0 if show_first else None)
             run_all(lineup, work, numbers, jobs, scheduler, receive, lambda batch: batch.seconds_per_run)
         table, notes = journal.finish()
-        sample = Sample(scenario, metrics, table, journal.read(PATHS), shown, notes)
+        table, paths = (
+            frame[frame["run"].between(wanted[0], wanted[-1])].reset_index(drop=True)
+            for frame in (table, journal.read(PATHS))
+        )
+        sample = Sample(scenario, metrics, table, paths, shown, notes)
     if sample.good.empty:
         raise SolverError(
-            f"All {runs:,} runs failed. The first stopped with {sample.failed['error'].iloc[0]}"
+            f"All {len(wanted):,} runs failed. The first stopped with {sample.failed['error'].iloc[0]}"
         )
     return sample

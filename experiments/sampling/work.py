@@ -1,6 +1,7 @@
 """One batch of runs, as a worker does it. It needs nothing but the bytes that it is sent."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -29,26 +30,28 @@ class Batch:
     frames: dict[str, pd.DataFrame] = field(default_factory=dict)  # each policy's CSV, of the run on show
 
 
-def metric_names(model: Model) -> list[str]:
+def metric_names(model: Model, policies: Sequence[str]) -> list[str]:
     blank = model.figures(np.zeros((1, len(model.columns))))
-    return [*beside_others(blank, 0.0, 0.0), "loss_of_load_hours"]
+    return [*beside_others(blank, 0.0, 0.0 if "open_loop" in policies else None), "loss_of_load_hours"]
 
 
 def fan_columns(model: Model) -> list[str]:
     return [name for name in FAN_COLUMNS if name in model.columns]
 
 
-def run_batch(runner: Runner, numbers: list[int], shown: int | None = None) -> Batch:
+def run_batch(
+    runner: Runner, numbers: list[int], names: Sequence[str] = (), shown: int | None = None
+) -> Batch:
     """The run that is `shown` comes with its CSVs."""
     batch, began = Batch(), time.monotonic()
     for number in numbers:
         try:
-            outcomes = runner.run(number)
+            outcomes = runner.run(number, names=names)
         except InputError:
             raise  # it would spoil every run
         except Exception as error:
             text = " ".join(f"{type(error).__name__}: {error}".split())
-            batch.rows += [{"run": number, "policy": name, "error": text} for name in runner.names]
+            batch.rows += [{"run": number, "policy": name, "error": text} for name in names or runner.names]
             continue
         for name, outcome in outcomes.items():
             batch.rows.append(

@@ -29,7 +29,6 @@ _NAMES = {
     "committing_daily": "the loop that commits daily",
     "committing_hourly": "the loop that commits hourly",
     "idle": "the idle rule",
-    "tuned": "the tuned loop",
     "scenario_mpc": "scenario MPC",
     "perfect_foresight": "perfect foresight",
 }
@@ -44,6 +43,12 @@ _ENERGIES = {
 def in_words(policy: str) -> str:
     label = policy_label(policy)
     return _NAMES.get(policy, policy if label == policy else label.lower())
+
+
+def percent(part: float, whole: float) -> str:
+    """Without its sign."""
+    share = abs(part) / max(abs(whole), 1)
+    return f"{share:.1%}" if share >= 0.01 else f"{100 * share:.2g}%" if share >= 1e-6 else "under 0.0001%"
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +112,6 @@ class Evidence:
 
     def remarks(self, policy: str, baseline: str) -> Iterator[str]:
         """What the difference is made of, and any reason to doubt it."""
-        gains = self.gains(policy, baseline)
         if self.is_tie(policy, baseline):
             return
         if self.is_clear(policy, baseline):
@@ -115,7 +119,10 @@ class Evidence:
             yield from self.makeups[policy].against(self.makeups[baseline], amount)
         else:
             yield "That is within its interval, so it may be chance."
-        behind = statistics.runs_behind_half(gains)
+        yield from self.concentration(policy, baseline)
+
+    def concentration(self, policy: str, baseline: str) -> Iterator[str]:
+        behind = statistics.runs_behind_half(self.gains(policy, baseline))
         if self.runs >= FEW_RUNS and behind <= max(FEW_SHARE * self.runs, 1):
             yield f"It rests on a few runs: half of it comes from {behind:,} of the {self.runs:,}."
 
@@ -125,16 +132,10 @@ class Evidence:
             yield f"{opening} left the objective unchanged."
             return
         gains, base = self.gains(policy, baseline), self.objectives[baseline]
-        verb, share = (
-            "lowered" if gains.mean() > 0 else "raised",
-            abs(gains.mean()) / max(abs(base.mean()), 1),
-        )
-        percent = (
-            f"{share:.1%}" if share >= 0.01 else f"{100 * share:.2g}%" if share >= 1e-6 else "under 0.0001%"
-        )
+        verb, share = "lowered" if gains.mean() > 0 else "raised", percent(gains.mean(), base.mean())
         wins = statistics.shares(gains, base)["wins"]
         record = f", and won {wins:.0%} of {plural(self.runs, 'run')}" if not self.is_one_draw(gains) else ""
-        yield f"{opening} {verb} the objective by {self.size(policy, baseline)}, or {percent}{record}."
+        yield f"{opening} {verb} the objective by {self.size(policy, baseline)}, or {share}{record}."
         yield from self.remarks(policy, baseline)
 
     def energies(self) -> Iterator[str]:

@@ -61,12 +61,10 @@ def montecarlo(
 
 
 def sample_notes(sample: Sample) -> Iterator[str]:
-    scenario, failed = sample.scenario, sample.failed
+    scenario = sample.scenario
     yield from (*scenario.case.notes, *wording.window_notes(scenario), *sample.notes)
     yield from wording.solver_notes(sample.results)
-    if len(failed):
-        runs, first = sample.table["run"].nunique(), failed.iloc[0]
-        yield f"{len(failed):,} of {runs:,} runs failed, and are left out. Run {first['run']}: {first['error']}"
+    yield from sample.failures()
     if not scenario.disturbances:
         yield "Nothing is random, so every run is the same. Add a [[disturbance]]."
 

@@ -1,6 +1,8 @@
 """What each policy is worth, as means over many runs."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from textwrap import fill
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -109,6 +111,35 @@ def costs(results: Mapping[str, Mapping[str, float]], labels: Labels) -> Iterato
     _name_rows(axes, [shorten(policy_label(name)) for name in table.index], objectives.to_numpy())
     add_legend(figure)
     yield Plot("costs", "What each policy's objective is made of, with its total on the right.", figure)
+
+
+def trials(table: pd.DataFrame, summary: Mapping[str, Any], labels: Labels) -> Plot:
+    """The trials that chose the settings, and below them the test of that choice."""
+    tried, objective = table.iloc[1:], {name: row["objective"] for name, row in summary["results"].items()}
+    tested = np.array([objective["closed_loop"] - objective[name] for name in ("tuned", "perfect_foresight")])
+    means = np.append(tried["saving"].to_numpy(float), tested)
+    colours = [*np.where(tried["chosen"], "#0072B2", "#999999"), "#0072B2", INK]
+    figure, (axes,) = new_figure(height=1.3 + 0.3 * len(means))
+    axes.barh(range(len(means)), means, 0.6, color=colours, alpha=0.65)
+    caption = f"Below, what the tuned loop and perfect foresight save on {summary['reported_on']}."
+    if len(tried):
+        axes.axhline(len(tried) - 0.5, color="#999999", linewidth=0.7, linestyle="--")
+        caption = f"Above the dashed line, what each trial saved on {summary['chosen_on']}. {caption}"
+        caption += " The chosen one is blue." * bool(tried["chosen"].any())
+    ends = [summary[key] for key in ("saving_ci_low", "saving_ci_high") if key in summary]
+    if len(set(ends)) > 1:
+        axes.plot(ends, [len(tried)] * 2, color=INK, linewidth=1, marker="|")
+        caption += " Whiskers are its 95% interval."
+    reach = 1.2 * np.abs([means.max(), *tested, *ends]).max()
+    if 0 < reach < -means.min():  # one poor trial would hide the rest
+        axes.set_xlim(-reach, reach)
+        caption += " Large losses run off the plot."
+    axes.set_xlabel(plain(labels.heading("Saving on the scenario's own settings", labels.objective)))
+    names = [name.replace('"', "").replace(" = ", " ") for name in tried["changes"]]
+    _name_rows(axes, [*(fill(name, 44) for name in names), "Tuned", "Perfect foresight"], means)
+    if not len(tried):
+        caption = f"What{caption.removeprefix('Below, what')}"
+    return Plot("trials", caption, figure)
 
 
 def _name_rows(axes: Axes, names: Sequence[str], values: np.ndarray) -> None:

@@ -92,10 +92,9 @@ def _result(scenario: Scenario, outcomes: Mapping[str, Outcome], own: Sequence[s
 
 
 def _money(bills: Bills, policy: str, baseline: str) -> dict[str, Any]:
-    paid = {"cost": float(bills.cost[policy].sum()), "penalties": float(bills.penalties[policy].sum())}
     share = bills.share(policy, BEST, baseline)
     return (
-        paid
+        bills.paid(policy)
         | bills.saving(policy, baseline).facts("saving")
         | (share.facts("share_pct", "share") if share else {})
     )

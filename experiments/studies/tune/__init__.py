@@ -1,0 +1,72 @@
+"""Settings of `[controller]`, chosen on one half of the evidence and judged on the other."""
+
+from collections.abc import Sequence
+
+from experiments.output.folder import checked_formats
+from experiments.output.report import Report
+from experiments.result import Out, Result, open_folder
+from experiments.running.lock import locked
+from experiments.sampling.history import load_history
+from experiments.sampling.sample import check_size
+from experiments.scenario.document import plain
+from experiments.scenario.loading import ScenarioLike
+from experiments.studies import wording
+from experiments.studies.tune.halves import POLICIES, halves_of
+from experiments.studies.tune.search import search
+from experiments.studies.tune.verdict import Verdict
+from plant.errors import InputError
+
+TABLES = ("trials", "runs", "statistics", "differences", "days", *POLICIES)
+
+
+def tune(
+    scenario: ScenarioLike,
+    runs: int = 20,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: Out = None,
+    formats: Sequence[str] = ("png",),
+) -> Result:
+    """Look for better settings of `[controller]`. `result["trials"]` has a row for each that was tried.
+
+    They are chosen on the first half of `runs`, or of `case.actual`. The results are those of the second half.
+    It uses `jobs` local processes, by default one for each core, or the Dask cluster at `scheduler`.
+    With `out`, work is saved as it goes, and the same call carries on.
+    """
+    check_size(runs, jobs)
+    if runs < 2:
+        raise InputError("Ask for 2 runs or more: half are to choose on, and half to report on.")
+    formats, scenario = checked_formats(formats), load_history(scenario, needed=False)
+    with locked(out):
+        folder = open_folder(out, "tune", *(f"{name}.csv" for name in TABLES))
+        halves = halves_of(scenario, runs, jobs, scheduler, folder)
+        found = search(halves)
+        judged = halves.judge(found.best.changes)
+        verdict = Verdict(scenario, halves, found, judged)
+        trials, (first, second) = verdict.trials(), halves.spans
+        figures = {name: {key: row[key] for key in judged.shown} for name, row in judged.results.items()}
+        report = Report(
+            wording.heading(scenario),
+            verdict.finding(),
+            [
+                verdict.table(trials),
+                wording.metrics_table(f"The test, on {second}", figures, labels=verdict.labels),
+            ],
+            scenario=scenario.toml(),
+            command=f"deedmpc tune scenario.toml --runs {runs}",
+            notes=[*scenario.case.notes, *judged.notes, *wording.solver_notes(judged.results)],
+        )
+        facts = {
+            **judged.facts,
+            **judged.saving.facts("saving"),
+            "results": judged.results,
+            "chosen_on": first,
+            "reported_on": second,
+            "changes": dict(found.best.changes),
+            "controller": plain(verdict.controller),
+            "section": verdict.section,
+            "clearly_better": verdict.is_better,
+        }
+        result = Result._of("tune", scenario, report, {"trials": trials, **judged.frames}, **facts)
+        return result._write(folder, formats)

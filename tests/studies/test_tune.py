@@ -90,8 +90,8 @@ def test_only_settings_that_can_matter_are_tried():
     trip = [{"target": "slow", "kind": "outage", "start": 2, "steps": 1}]
     assert keys_tried(swinging(disturbance=trip)) == {"horizon", "terminal"}
     assert keys_tried(swinging(controller__horizon=6)) == {"horizon", "margin", "forecast"}
-    assert "history" in keys_tried(bundled("home"))
-    assert ("history", "last_week") not in options(bundled("home", run__start_day=2), {})
+    assert ("history", "last_week") in options(load_scenario(spells(1)), {})
+    assert ("history", "last_week") not in options(load_scenario(spells(1), {"run.start_day": 2}), {})
 
     def intervals(changes):
         return [every for key, every in options(bundled("uc10"), changes) if key == "commitment_every"]

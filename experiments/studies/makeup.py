@@ -10,7 +10,7 @@ from experiments.studies.wording import listed
 from mpc.program.model import Measure, Model
 
 MOST_TERMS = 3
-MINOR = 0.05  # of the largest term, and less is not named
+MINOR = 0.05  # of a difference, and a smaller term is not named
 SLIGHT = 0.01  # of a difference, and a narrower range is not given
 REST = "other terms"
 
@@ -61,7 +61,7 @@ class Makeup:
         shares = {name: sign * gain for name, gain in gains.items()}
         yield _terms(shares, amount, weighted=self.weighted or baseline.weighted)
         if sign * sum(gains[name] for name in self.penalties | baseline.penalties) > size / 2:
-            yield "So most of it is a penalty, which rests on the price that is set for it."
+            yield "The difference is mostly a penalty, and so rests on the price that is set for that."
         less, more = (baseline.slack, self.slack)[::sign]
         if less + more > SLIGHT * size:
             doubt = ", so they alone could explain it" if less >= size else ""
@@ -74,12 +74,13 @@ class Makeup:
 def _terms(shares: Mapping[str, float], amount: Amount, *, weighted: bool) -> str:
     """`shares` add up to the difference, so one that is negative works against it."""
     order = sorted(shares, key=lambda name: -abs(shares[name]))
-    named = [name for name in order[:MOST_TERMS] if abs(shares[name]) >= MINOR * abs(shares[order[0]])]
-    rest, size = sum(shares[name] for name in order[len(named) :]), sum(shares.values())
+    size = sum(shares.values())
+    named = [name for name in order[:MOST_TERMS] if abs(shares[name]) >= MINOR * size] or order[:1]
+    rest = sum(shares[name] for name in order[len(named) :])
     if len(named) == 1 and abs(rest) < MINOR * size:
         return f"{'All' if abs(rest) < 1e-4 * size else 'Nearly all'} of it is in {named[0]}."
     parts = {name: shares[name] for name in named}
-    if abs(rest) >= MINOR * size:  # where terms cancel, the small ones count too
+    if abs(rest) >= MINOR * size:
         parts[REST] = parts.get(REST, 0) + rest
     added, taken = (
         [f"{amount(abs(share))} in {name}" for name, share in parts.items() if share * way > 0]

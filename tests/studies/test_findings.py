@@ -76,13 +76,16 @@ def test_a_difference_is_split_into_its_terms_and_a_penalty_is_called_one():
     shed = finding(plant={"regulation_band": 0, "shortage_price": 100})
     assert "by $800.00" in shed
     assert "It is made of $1,000.00 in unserved energy, less $200.00 in fuel cost." in shed
-    assert "most of it is a penalty" in shed
+    assert "The difference is mostly a penalty" in shed
 
 
 def test_a_sweep_names_the_terms_at_each_values_own_prices():
     scenario = small([unit("G", 90)], [100] * 2, **MONEY)
     priced = sweep(scenario, "plant.shortage_price", [100, 300], jobs=1).finding
-    assert "a difference of $4,000.00. All of it is in unserved energy. So most of it is a penalty" in priced
+    assert (
+        "a difference of $4,000.00. All of it is in unserved energy. The difference is mostly a penalty"
+        in priced
+    )
     weighed = sweep(small([unit("G")], [100] * 2, **MONEY), "weights.fuel", [1, 2], jobs=1).finding
     assert "All of it is in fuel cost." in weighed
     assert "penalty" not in weighed

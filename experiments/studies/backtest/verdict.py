@@ -90,12 +90,12 @@ class Verdict:
             yield f"Against {name}, the closed loop saves {size}."
         else:
             yield f"The closed loop loses to {name}{pause} by {size}."
-        yield from self._makeup(OURS).against(self._makeup(other), self._money)
         avoided = float((bills.penalties[other] - bills.penalties[OURS]).sum())
         if abs(avoided) > bills.least(other):
             paid = saving.value - avoided
             way = "less" if paid >= 0 else "more"
             yield f"That counts penalties; in cost alone it pays {self._money(abs(paid))} {way}."
+        yield from self._makeup(OURS).against(self._makeup(other), self._money)
 
     def _makeup(self, policy: str) -> Makeup:
         cost, penalties = cost_and_penalties(self.scenario.model)
@@ -110,6 +110,7 @@ class Verdict:
         if (saving := self.bills.saving(best, OURS)).value > self.bills.least(OURS):
             doubt = "" if self._is_clear(saving, OURS) else ", which may be chance"
             yield f"Against the closed loop, {in_words(best)} saves {self._size(saving)}{doubt}."
+            yield from self._makeup(best).against(self._makeup(OURS), self._money)
 
     def _caveats(self) -> Iterator[str]:
         model = self.scenario.model

@@ -24,6 +24,8 @@ from plant.arrays import Array
 from plant.errors import InputError
 from plant.simulation.simulator import Record, Simulation
 
+GAP = "gap_per_hour"  # among the solver's counts; 0.2 did not keep it
+
 Controllers = Mapping[str, Controller]
 Added = Mapping[str, PolicySettings]  # policies that a study adds to the scenario's, or puts in their place
 
@@ -201,8 +203,14 @@ def score(model: Model, record: Record, controller: Controller) -> Outcome:
         objective = figures["objective"]
         figures["lower_bound"] = bound = min(answer.lower_bound * model.timeline.step_hours, objective)
         figures["gap_pct"] = 100 * (objective - bound) / max(abs(objective), 1)
-    figures["solver"] = asdict(controller.counts if isinstance(controller, Optimising) else SolverCounts())
+    counts = asdict(controller.counts if isinstance(controller, Optimising) else SolverCounts())
+    figures["solver"] = reported(counts)
     return Outcome(record, figures, answer is not None and answer.proven)
+
+
+def reported(counts: Mapping[str, float]) -> dict[str, float]:
+    """Only a policy whose searches stopped short has a gap."""
+    return {name: count for name, count in counts.items() if count or name != GAP}
 
 
 def run_plan(model: Model, settings: SolverSettings) -> Outcome:

@@ -14,8 +14,9 @@ import pandas as pd
 from experiments.output.folder import OutputError, OutputFolder
 from experiments.output.formats import csv_text, parse_csv
 from experiments.result import FORMAT_VERSION, MONTE_CARLO, SUMMARY
+from experiments.runner import GAP
 from experiments.running.revision import REVISION
-from experiments.sampling.work import COUNTS, GAP, Batch
+from experiments.sampling.work import COUNTS, Batch
 from plant.errors import InputError, InputWarning
 
 RUNS, PATHS = "runs.csv", "paths.csv"

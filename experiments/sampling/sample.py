@@ -10,13 +10,13 @@ import pandas as pd
 
 from experiments.output.folder import OutputFolder
 from experiments.progress import progress
-from experiments.runner import all_policies
+from experiments.runner import GAP, all_policies, reported
 from experiments.running import release_0_2
 from experiments.running.revision import equivalent_revisions, user_code
 from experiments.sampling import statistics
 from experiments.sampling.journal import PATHS, RUNS, Design, Journal
 from experiments.sampling.pools import Lineup, run_all
-from experiments.sampling.work import COUNTS, GAP, Batch, fan_columns, metric_names, run_batch
+from experiments.sampling.work import COUNTS, Batch, fan_columns, metric_names, run_batch
 from experiments.scenario.loading import Scenario
 from mpc.control.planner import SolverError
 from plant.errors import InputError
@@ -60,7 +60,7 @@ class Sample:
             solver = {name: type(zero)(rows[f"solver_{name}"].sum()) for name, zero in COUNTS.items()}
             solver[GAP] = float(rows[f"solver_{GAP}"].astype(float).fillna(0).mean())
             means = {metric: float(rows[metric].mean()) for metric in self.metrics}
-            results[str(policy)] = {**means, **reliability[str(policy)], "solver": solver}
+            results[str(policy)] = {**means, **reliability[str(policy)], "solver": reported(solver)}
         return results
 
     def failures(self) -> Iterator[str]:

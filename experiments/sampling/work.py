@@ -17,7 +17,6 @@ FAN_RUNS = 200  # only these first runs keep their paths, so memory stays flat
 FAN_POINTS = 200
 FAN_COLUMNS = ("demand", "generated", "imported", "regulation", "unserved")
 COUNTS = vars(SolverCounts())
-GAP = "gap_per_hour"  # the count that 0.2 did not keep
 
 Row = dict[str, Any]
 
@@ -70,7 +69,7 @@ def _metrics(model: Model, outcome: Outcome) -> Row:
     short = unserved > min(
         1e-3, 1e-4 * np.abs(demand).max()
     )  # a kW is noise to a utility, but not to a house
-    counts = {f"solver_{name}": value for name, value in outcome.figures["solver"].items()}
+    counts = {f"solver_{name}": value for name, value in (COUNTS | outcome.figures["solver"]).items()}
     return outcome.figures | {"loss_of_load_hours": float(short.sum() * model.timeline.step_hours)} | counts
 
 

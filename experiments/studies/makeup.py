@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from experiments.output.labels import Labels
+from experiments.runner import GAP
 from experiments.sampling.bills import cost_and_penalties
 from experiments.studies.wording import listed
 from mpc.program.model import Measure, Model
@@ -44,7 +45,7 @@ class Makeup:
                 terms[words] = terms.get(words, 0.0) + price * figures[total]
                 penalties |= {words} if key in penalised else set()
         terms[REST] = whole - sum(terms.values())
-        slack = figures["solver"]["gap_per_hour"] * len(model.timeline) * model.timeline.step_hours
+        slack = figures["solver"].get(GAP, 0) * len(model.timeline) * model.timeline.step_hours
         return cls(
             terms,
             frozenset(penalties),

@@ -13,6 +13,7 @@ from experiments.studies.tune.halves import BEST, OURS, Halves, Score
 from experiments.studies.tune.options import Changes, changed, options
 
 WORTHWHILE = 0.01  # of the closed loop's regret: a change that gains less is not kept
+REACH = ("horizon", "terminal")  # seeing further can make a setting count that did nothing before
 
 Option = tuple[str, Any]
 
@@ -66,12 +67,12 @@ def search(halves: Halves) -> Search:
 
 
 def _still_open(gains: Mapping[Option, float], least: float, taken: Option) -> Iterator[Option]:
-    """Of each other key its best value, unless that did harm. One that did nothing may count after a change."""
+    """Of each other key, the value that gained most."""
     for key in dict.fromkeys(key for key, _ in gains if key != taken[0]):
         option = max((option for option in gains if option[0] == key), key=gains.__getitem__)
         if gains[option] > least:
             yield option
-        else:
+        elif taken[0] in REACH:
             yield from (option for option, gain in gains.items() if option[0] == key and gain >= -least)
 
 

@@ -62,7 +62,7 @@ class Makeup:
         shares = {name: sign * gain for name, gain in gains.items()}
         yield _terms(shares, amount, weighted=self.weighted or baseline.weighted)
         if sign * sum(gains[name] for name in self.penalties | baseline.penalties) > size / 2:
-            yield "The difference is mostly a penalty, and so rests on the price that is set for that."
+            yield "The difference is mostly a penalty."
         less, more = (baseline.slack, self.slack)[::sign]
         if less + more > SLIGHT * size:
             doubt = ", so they alone could explain it" if less >= size else ""

@@ -5,18 +5,25 @@ from collections.abc import Iterable, Mapping
 from experiments.scenario.loading import Scenario
 from experiments.studies.wording import policy_settings
 from mpc.control.settings import PolicySettings
-from plant.case import Case
 from plant.equipment.commitment.settings import CommitmentSettings, is_committed
 
 DAY_AHEAD_HOURS = 36  # past midnight, so that a day does not end with the fleet out of reach of the next
 # These carry the latest errors through a whole day even where errors do not last. "auto" learns whether they do.
 TRUSTING = ("bias", "ar")
+UNRULED = ("purchased", "curtailed", "switched", "heat", "load")  # orders that no rule gives
 
 
-def simple_baselines(case: Case) -> list[str]:
-    """What would be run without any planning, the simplest first."""
-    is_site = case.grid or (case.storage and not case.network)
-    return ["idle", "self_consumption"] if is_site else ["myopic"]
+def simple_baselines(scenario: Scenario) -> list[str]:
+    """What would be run without any planning, the simplest first. The rules stand only where they fit."""
+    case, model = scenario.case, scenario.model
+    unruled = any(key in UNRULED for block in model.blocks for key in block.orders())
+    if unruled or not (case.grid or (case.storage and not case.network)):
+        return ["myopic"]
+    # The rules run a unit only when the grid cannot serve, however cheap it is.
+    undercuts = (
+        case.grid and (case.generators.cost_linear < case.grid.dearest(case))[case.generators.p_max > 0].any()
+    )
+    return ["idle", "self_consumption", *(["myopic"] if undercuts else [])]
 
 
 def standard_policies(scenario: Scenario, names: Iterable[str]) -> dict[str, PolicySettings]:

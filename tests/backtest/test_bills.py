@@ -208,3 +208,18 @@ def test_the_solar_homes_published_bills(shared_data):
     np.testing.assert_allclose(
         daily[["self_consumption", "perfect_foresight"]], [0.56331, 0.35373], atol=1e-4
     )
+
+
+def test_running_a_cheap_unit_is_no_gain_of_planning():
+    cheap = {"generators": pd.DataFrame([unit("CHP", 1, 30)]), "storage": None}
+    result = backtest(site(measured(3), case=cheap), jobs=1)
+    assert result.summary["against_best_baseline"] == pytest.approx(
+        {"baseline": "myopic", "saving": 0}, abs=1e-3
+    )
+
+
+def test_a_store_of_no_size_saves_nothing_beside_a_market():
+    store = {"storage": [{"name": "B", "power_mw": 0, "energy_mwh": 0}]}
+    market = {"model": "pbdeed", "series": {"price": [10] * 24}, "disturbance": NOISE}
+    table = backtest(small([unit("A", 100, 400)], [50] * 24, tables=store, **market), jobs=1).table
+    assert table.loc["saving", "closed_loop"] == pytest.approx(0, abs=0.01)

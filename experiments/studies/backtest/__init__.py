@@ -41,7 +41,7 @@ def backtest(
     check_size(1, jobs)
     formats = checked_formats(formats)
     scenario, controllers = load_history(scenario), dict(controllers or {})
-    added = standard_policies(scenario, [*simple_baselines(scenario.case), "day_ahead"])
+    added = standard_policies(scenario, [*simple_baselines(scenario), "day_ahead"])
     names = [name for name in all_policies(scenario, controllers, added) if name != "open_loop"]
     wording.refuse_table_names(names, [*TABLES, *wording.block_tables(scenario.model)])
     with locked(out):

@@ -27,15 +27,13 @@ class Verdict:
 
     @property
     def baseline(self) -> str:
-        return simple_baselines(self.scenario.case)[0]
+        return simple_baselines(self.scenario)[0]
 
     @cached_property
     def rival(self) -> str:
         """The best of the simple baselines and the scenario's rules. A tie goes to the simpler."""
         rules = [name for name, policy in self.scenario.settings.policies.items() if policy.rule]
-        totals = {
-            name: self.bills.total(name).sum() for name in (*simple_baselines(self.scenario.case), *rules)
-        }
+        totals = {name: self.bills.total(name).sum() for name in (*simple_baselines(self.scenario), *rules)}
         enough = min(totals.values()) + self.bills.least(self.baseline)
         return next(name for name, total in totals.items() if total <= enough)
 
@@ -77,7 +75,7 @@ class Verdict:
 
     def _contrast(self, other: str) -> Iterator[str]:
         bills, saving = self.bills, self.bills.saving(OURS, other)
-        several = len(simple_baselines(self.scenario.case)) > 1 or self.rival != self.baseline
+        several = len(simple_baselines(self.scenario)) > 1 or self.rival != self.baseline
         name = in_words(other) + (", the best simple baseline" if other == self.rival and several else "")
         if abs(saving.value) <= bills.least(other):
             yield f"The closed loop is no better than {name}: they come out the same."
@@ -104,7 +102,7 @@ class Verdict:
 
     def _others(self) -> Iterator[str]:
         """The best of the user's own policies, if it did better than the closed loop."""
-        named = (OURS, BEST, "day_ahead", self.rival, *simple_baselines(self.scenario.case))
+        named = (OURS, BEST, "day_ahead", self.rival, *simple_baselines(self.scenario))
         others = [name for name in self.figures if name not in named]
         best = min(others, key=lambda name: self.bills.total(name).sum(), default=OURS)
         if (saving := self.bills.saving(best, OURS)).value > self.bills.least(OURS):
@@ -148,7 +146,7 @@ class Verdict:
             yield "The scenario has no case.actual, so this replays run 0 of its disturbances, not measurements."
         elif scenario.disturbances:
             yield "Run 0 of the scenario's disturbances is laid over the measurements."
-        for name in (*simple_baselines(scenario.case), "day_ahead"):
+        for name in (*simple_baselines(scenario), "day_ahead"):
             if name in scenario.settings.policies:
                 yield f"{name} is as the scenario's [policies.{name}] defines it."
         if self.bills.resamples and any(row.get("demand_charge") for row in self.figures.values()):

@@ -68,7 +68,7 @@ class GridConnection(GridDevice, Block):
             rows = ca.vertcat(imported + grid.import_mw * selling, exported - grid.export_mw * selling)
             limits = ca.vertcat(grid.import_mw + 0 * pays, grid.export_mw * (1 - pays))
             window.constrain("import_or_export", rows, upper=limits)
-        elif uncertain:
+        else:
             window.search(_ImportOrExport)
 
 

@@ -1,42 +1,79 @@
-"""Equipment that may not run both ways at once, without a binary for each step."""
+"""Equipment that may not run both ways at once. Binaries are added only where a plan would gain by doing so."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mpc.solvers.check import OPTIMALITY
+from mpc.solvers.continuous import Continuous
 from mpc.solvers.nlp import Answer, Nlp, Point, Problem, Solver
+from mpc.solvers.pairs import Pairs
 from mpc.solvers.settings import SolverSettings
 
-BOTH = 1e-5  # MW
+if TYPE_CHECKING:
+    from mpc.solvers.outer_approximation import OuterApproximation
+
 ROUNDS = 4
 
 
-class OneWay:
-    """A relaxed store burns surplus by charging and discharging at once. Where `ways` do so, close the lesser."""
+@dataclass(frozen=True)
+class _Closing:
+    """A feasible answer, soon: wherever both ways are used, close the lesser."""
 
-    ways: tuple[str, str]  # the names of two variables
-    continuous = True  # it needs no integers, so scenario MPC can use it
-
-    def __init__(self, nlp: Nlp, inner: Solver, settings: SolverSettings) -> None:
-        self._inner = inner
-        self._in, self._out = (nlp.variables[way] for way in self.ways)
+    inner: Solver
+    pairs: Pairs
 
     def solve(self, problem: Problem, guess: Point | None, deadline: float) -> Answer | None:
-        relaxed = answer = self._inner.solve(problem, guess, deadline)
+        answer = self.inner.solve(problem, guess, deadline)
+        return answer and self.mended(problem, answer, deadline)
+
+    def mended(self, problem: Problem, answer: Answer, deadline: float) -> Answer:
         for attempt in range(1, ROUNDS + 1):
-            if answer is None:
-                return None
-            inward, outward = answer.x[self._in], answer.x[self._out]
-            if not (both := np.minimum(inward, outward) > BOTH).any():
+            if not (both := self.pairs.both(answer.x)).any():
                 break
-            lesser = np.where(inward > outward, self._out, self._in)
-            problem = problem.fixing(lesser if attempt == ROUNDS else lesser[both], 0.0)
+            problem = self.pairs.closed(problem, answer.x, both | (attempt == ROUNDS))
             # Failing that, the plant's netting of the two makes the last answer usable.
-            answer = self._inner.solve(problem, answer, deadline) or replace(answer, converged=False)
-        if answer is None or relaxed is None:
-            return None
-        if answer.objective - relaxed.objective <= 1e-8 * abs(relaxed.objective):
-            return answer  # nothing was gained by burning
-        return replace(
-            answer, proven=False, lower_bound=relaxed.objective if relaxed.proven else relaxed.lower_bound
-        )
+            answer = self.inner.solve(problem, answer, deadline) or replace(answer, converged=False)
+        return answer
+
+
+class OneWay:
+    """A relaxed store burns power by charging and discharging at once, which pays at a price below 0."""
+
+    ways: tuple[str, str]  # the names of two variables
+    continuous = True  # it needs no integers in the program, so scenario MPC can use it
+
+    def __init__(self, nlp: Nlp, inner: Solver, settings: SolverSettings) -> None:
+        pairs = Pairs(*(nlp.variables[way] for way in self.ways))
+        if isinstance(inner, OneWay):  # one search for all, since each direction bears on the others
+            pairs, inner = Pairs(*map(np.vstack, zip(inner.pairs, pairs, strict=True))), inner._inner
+        self.pairs: Pairs = pairs
+        self._inner: Solver = inner
+        self._nlp, self._settings, self._closing = nlp, settings, _Closing(inner, pairs)
+
+    @cached_property
+    def _exact(self) -> "OuterApproximation":
+        from mpc.solvers.outer_approximation import OuterApproximation  # SciPy and HiGHS are slow to import
+
+        return OuterApproximation(self._nlp, self._closing, self._settings, self.pairs)
+
+    def solve(self, problem: Problem, guess: Point | None, deadline: float) -> Answer | None:
+        relaxed = self._inner.solve(problem, guess, deadline)
+        if relaxed is None or not self.pairs.both(relaxed.x).any():
+            return relaxed
+        best = self._closing.mended(problem, relaxed, deadline)
+        if best.converged and best.objective - relaxed.objective <= 1e-8 * abs(relaxed.objective):
+            return best  # nothing was gained by burning
+        bound = relaxed.objective if relaxed.proven else relaxed.lower_bound
+        if bound is None:  # the search inside seeks no optimum, as with hubs that decide in turn
+            return replace(best, proven=False, lower_bound=None)
+        if not best.converged or best.objective - bound > self._exact.gap * abs(best.objective):
+            known = best if best.converged else None
+            found, raised = self._exact.search(problem, relaxed, known, bound, deadline)
+            best = found or best
+            # Another block's search may know of costs that the MILP does not.
+            bound = raised if isinstance(self._inner, Continuous | type(self._exact)) else bound
+        proven = best.converged and best.objective - bound <= OPTIMALITY * abs(best.objective)
+        return replace(best, proven=proven, lower_bound=min(bound, best.objective))

@@ -85,6 +85,13 @@ class Milp:
         self.add_rows(*(part[rows] for part in Rows.of(problem, model)))
         self._highs.changeObjectiveOffset(model.f - model.gradient @ model.x)
 
+    def add_either(self, one: Indices, other: Indices, most: Array) -> Indices:
+        """A binary for each pair of columns: 1 lets `one` reach its `most`, and 0 the `other`."""
+        choice, all_ = self.add_columns(np.zeros(len(one)), 0, 1, integer=True), np.ones(len(one), bool)
+        self.add_sums(all_, [(1, one), (-most[one], choice)], upper=0)
+        self.add_sums(all_, [(1, other), (most[other], choice)], upper=most[other])
+        return choice
+
     @contextmanager
     def fixing(self, columns: Indices, values: Array) -> Iterator[None]:
         order = np.argsort(columns)

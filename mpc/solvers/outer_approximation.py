@@ -9,9 +9,10 @@ from scipy import sparse
 
 from mpc.solvers.derivatives import Derivatives, LocalModel
 from mpc.solvers.highs import HighsError
-from mpc.solvers.milp import Milp
+from mpc.solvers.milp import NONE, Milp
 from mpc.solvers.nearest_integers import INTEGRAL, nearest_integers
 from mpc.solvers.nlp import Answer, Nlp, Point, Problem, Solver
+from mpc.solvers.pairs import NO_PAIRS, Pairs
 from mpc.solvers.qp import Qp
 from mpc.solvers.settings import SolverSettings
 from plant.arrays import Array
@@ -45,9 +46,11 @@ class Tangents:
 
 
 class OuterApproximation:
-    def __init__(self, nlp: Nlp, inner: Solver, settings: SolverSettings) -> None:
-        self._nlp, self._inner = nlp, inner
-        self._gap = GAP if settings.gap is None else settings.gap
+    """Of `pairs`, only those that an answer has used both ways get a binary. `inner` must see to the rest."""
+
+    def __init__(self, nlp: Nlp, inner: Solver, settings: SolverSettings, pairs: Pairs = NO_PAIRS) -> None:
+        self._nlp, self._inner, self._pairs = nlp, inner, pairs
+        self.gap = GAP if settings.gap is None else settings.gap
 
     @cached_property
     def _derivatives(self) -> Derivatives:
@@ -55,7 +58,7 @@ class OuterApproximation:
 
     @cached_property
     def _quadratic(self) -> bool:
-        return self._derivatives.is_quadratic()
+        return self._nlp.linear or self._derivatives.is_quadratic()
 
     def solve(self, problem: Problem, guess: Point | None, deadline: float) -> Answer | None:
         integer = self._nlp.integer
@@ -67,9 +70,9 @@ class OuterApproximation:
             return replace(relaxed, lower_bound=bound if relaxed.converged else None)
         best = self._rounded(problem, relaxed, deadline) if guess else None
         if not (
-            best and best.converged and best.objective - bound <= ROUNDED * self._gap * abs(bound) < np.inf
+            best and best.converged and best.objective - bound <= ROUNDED * self.gap * abs(bound) < np.inf
         ):
-            best, bound = self._search(problem, relaxed, best, bound, deadline)
+            best, bound = self.search(problem, relaxed, best, bound, deadline)
         lower_bound = min(bound, best.objective) if best and bound > -np.inf else None
         return best and replace(best, proven=False, lower_bound=lower_bound)
 
@@ -80,11 +83,11 @@ class OuterApproximation:
             None if choice is None else self._inner.solve(problem.fixing(integer, choice), relaxed, deadline)
         )
 
-    def _search(
+    def search(
         self, problem: Problem, relaxed: Answer, best: Answer | None, bound: float, deadline: float
     ) -> tuple[Answer | None, float]:
         """The best answer and bound, from those so far."""
-        integer = self._nlp.integer
+        integer, pairs = self._nlp.integer, self._pairs
         model = self._derivatives.at(relaxed.x, np.zeros(self._nlp.rows), problem.p)
         curvature = model.hessian.diagonal()
         # Otherwise the MILP only guides the search, and the relaxation stays the bound.
@@ -93,24 +96,31 @@ class OuterApproximation:
         milp.add_linearised(problem, model, integer)
         tangents = Tangents(milp, problem, model, curvature)
         tried: set[bytes] = set()
+        choices, latest = np.full(pairs.one.shape, NONE), relaxed.x
         while True:
+            if (new := pairs.in_doubt(problem, latest) & (choices == NONE)).any():
+                choices[new] = milp.add_either(pairs.one[new], pairs.other[new], problem.ubx)
             try:  # the MILP stops a little early, so that the solve at its integers still fits
-                master = milp.solve(self._gap / 2, deadline - 0.1 * (deadline - time.monotonic()))
+                master = milp.solve(self.gap / 2, deadline - 0.1 * (deadline - time.monotonic()))
             except HighsError:
                 best = best and replace(best, converged=False)
                 break
             if master is None:
                 break
             bound = max(bound, master.lower_bound) if bounding else bound
-            choice = master.x[integer].round() + 0.0
-            if choice.tobytes() in tried:
+            latest, chosen = master.x, choices != NONE
+            choice, ways = latest[integer].round() + 0.0, latest[choices[chosen]] > 0.5
+            if (key := choice.tobytes() + ways.tobytes()) in tried:
                 break
-            tried.add(choice.tobytes())
-            answer = self._inner.solve(problem.fixing(integer, choice), relaxed, deadline)
+            tried.add(key)
+            fixed = problem.fixing(integer, choice).fixing(
+                np.where(ways, pairs.other[chosen], pairs.one[chosen]), 0.0
+            )
+            answer = self._inner.solve(fixed, relaxed, deadline)
             if answer and (best is None or answer.objective < best.objective):
                 best = answer
             if (
-                best and best.objective - bound <= self._gap * abs(best.objective)
+                best and best.objective - bound <= self.gap * abs(best.objective)
             ) or time.monotonic() > deadline:
                 break
             tangents.add(master.x)

@@ -69,11 +69,8 @@ class OneWay:
         bound = relaxed.objective if relaxed.proven else relaxed.lower_bound
         if bound is None:  # the search inside seeks no optimum, as with hubs that decide in turn
             return replace(best, proven=False, lower_bound=None)
-        if not best.converged or best.objective - bound > self._exact.gap * abs(best.objective):
-            known = best if best.converged else None
-            found, raised = self._exact.search(problem, relaxed, known, bound, deadline)
-            best = found or best
-            # Another block's search may know of costs that the MILP does not.
-            bound = raised if isinstance(self._inner, Continuous | type(self._exact)) else bound
+        best, raised = self._exact.within_gap(problem, relaxed, best, bound, deadline)
+        if isinstance(self._inner, Continuous | type(self._exact)):  # another search may know of other costs
+            bound = raised
         proven = best.converged and best.objective - bound <= OPTIMALITY * abs(best.objective)
         return replace(best, proven=proven, lower_bound=min(bound, best.objective))

@@ -66,14 +66,19 @@ class Continuous:
             warm = cold
         elif not nlp.linear:
             warm = [_on_demand(lambda: newton.Newton(sqp())), *cold]
-        elif nlp.size <= FEW_WARM:
-            warm = cold
         else:
-            from mpc.solvers.lp import Lp
+            # The simplex method is the one that stays exact where penalties dwarf the costs.
+            simplex = _on_demand(self._simplex)
+            few: list[Maker] = [sqp, simplex, ipopt]
+            many: list[Maker] = [simplex, sqp, ipopt]
+            cold, warm = (few if nlp.size <= limit else many for limit in (FEW_COLD, FEW_WARM))
+        last = _on_demand(lambda: Ipopt(nlp, settings, sharp=True))
+        return [*cold, last], [*(warm if self.repeated else cold), last]
 
-            warm = [_on_demand(lambda: Lp(nlp, settings)), *cold]
-            cold = warm if nlp.size > FEW_COLD else cold
-        return cold, warm if self.repeated else cold
+    def _simplex(self) -> Method:
+        from mpc.solvers.lp import Lp
+
+        return Lp(self._nlp, self._settings)
 
     @property
     def _is_long_and_quadratic(self) -> bool:

@@ -12,6 +12,8 @@ from mpc.solvers.nlp import Nlp, Point, Problem
 from mpc.solvers.settings import SolverSettings
 
 COLD = {"mu_strategy": "adaptive"}
+# A high penalty shrinks the objective that `tol` sees. This tolerance is not scaled.
+SHARP = COLD | {"compl_inf_tol": 1e-8}
 # Multipliers help only if the barrier starts small and the guess may stay on its bounds.
 WARM = {
     "warm_start_init_point": "yes",
@@ -39,9 +41,9 @@ class _Stop(ca.Callback):  # type: ignore[misc]
 
 
 class Ipopt:
-    def __init__(self, nlp: Nlp, settings: SolverSettings, *, warm: bool = False) -> None:
+    def __init__(self, nlp: Nlp, settings: SolverSettings, *, warm: bool = False, sharp: bool = False) -> None:
         x, p, f, g = nlp.exact
-        ipopt = (WARM if warm else COLD) | {
+        ipopt = (WARM if warm else SHARP if sharp else COLD) | {
             "print_level": 0,
             "sb": "yes",  # no banner on standard output
             "option_file_name": "",  # ignore a stray ipopt.opt

@@ -50,7 +50,7 @@ class OuterApproximation:
 
     def __init__(self, nlp: Nlp, inner: Solver, settings: SolverSettings, pairs: Pairs = NO_PAIRS) -> None:
         self._nlp, self._inner, self._pairs = nlp, inner, pairs
-        self.gap = GAP if settings.gap is None else settings.gap
+        self._gap = GAP if settings.gap is None else settings.gap
 
     @cached_property
     def _derivatives(self) -> Derivatives:
@@ -70,11 +70,20 @@ class OuterApproximation:
             return replace(relaxed, lower_bound=bound if relaxed.converged else None)
         best = self._rounded(problem, relaxed, deadline) if guess else None
         if not (
-            best and best.converged and best.objective - bound <= ROUNDED * self.gap * abs(bound) < np.inf
+            best and best.converged and best.objective - bound <= ROUNDED * self._gap * abs(bound) < np.inf
         ):
-            best, bound = self.search(problem, relaxed, best, bound, deadline)
+            best, bound = self._search(problem, relaxed, best, bound, deadline)
         lower_bound = min(bound, best.objective) if best and bound > -np.inf else None
         return best and replace(best, proven=False, lower_bound=lower_bound)
+
+    def within_gap(
+        self, problem: Problem, relaxed: Answer, known: Answer, bound: float, deadline: float
+    ) -> tuple[Answer, float]:
+        """The best answer and bound, from a feasible answer and a bound that are known."""
+        if known.converged and known.objective - bound <= self._gap * abs(known.objective):
+            return known, bound
+        best, bound = self._search(problem, relaxed, known if known.converged else None, bound, deadline)
+        return best or known, bound
 
     def _rounded(self, problem: Problem, relaxed: Answer, deadline: float) -> Answer | None:
         integer = self._nlp.integer
@@ -83,7 +92,7 @@ class OuterApproximation:
             None if choice is None else self._inner.solve(problem.fixing(integer, choice), relaxed, deadline)
         )
 
-    def search(
+    def _search(
         self, problem: Problem, relaxed: Answer, best: Answer | None, bound: float, deadline: float
     ) -> tuple[Answer | None, float]:
         """The best answer and bound, from those so far."""
@@ -101,7 +110,7 @@ class OuterApproximation:
             if (new := pairs.in_doubt(problem, latest) & (choices == NONE)).any():
                 choices[new] = milp.add_either(pairs.one[new], pairs.other[new], problem.ubx)
             try:  # the MILP stops a little early, so that the solve at its integers still fits
-                master = milp.solve(self.gap / 2, deadline - 0.1 * (deadline - time.monotonic()))
+                master = milp.solve(self._gap / 2, deadline - 0.1 * (deadline - time.monotonic()))
             except HighsError:
                 best = best and replace(best, converged=False)
                 break
@@ -120,7 +129,7 @@ class OuterApproximation:
             if answer and (best is None or answer.objective < best.objective):
                 best = answer
             if (
-                best and best.objective - bound <= self.gap * abs(best.objective)
+                best and best.objective - bound <= self._gap * abs(best.objective)
             ) or time.monotonic() > deadline:
                 break
             tangents.add(master.x)

@@ -13,6 +13,7 @@ from mpc.solvers.nlp import Point
 from mpc.solvers.sqp import Sqp
 from tests import audit
 from tests.builders import bundled
+from tests.equipment.test_grid import site
 
 
 def crash(problem, patch):
@@ -70,3 +71,17 @@ def test_another_solver_stands_in_and_is_counted(fault, monkeypatch):
 def test_a_plan_that_cannot_be_solved_is_an_error():
     with pytest.raises(SolverError, match="max_iterations"):
         plan(bundled("gtdr6", solver__max_iterations=1))
+
+
+@pytest.mark.parametrize("price", [1e6, 1e8])
+def test_a_site_in_kilowatts_solves_whatever_the_shortage_price(price):
+    rng, store = np.random.default_rng(0), {"name": "B", "power_mw": 0.025, "energy_mwh": 0.075}
+    scenario = site(
+        rng.uniform(0.01, 0.06, 120),
+        rng.uniform(50, 300, 120),
+        {"storage": [store | {"round_trip_efficiency": 0.9}]},
+        grid={"import_mw": 1, "demand_charge": 12_000},
+        plant__shortage_price=price,
+    )
+    for figures in compare(scenario).summary["results"].values():
+        assert figures["solver"]["failures"] == figures["unserved_mwh"] == 0

@@ -5,12 +5,10 @@ from collections.abc import Mapping
 import casadi as ca
 
 from mpc.blocks.kind import Context
-from mpc.program.block import Block
+from mpc.program.block import NET_COST, Block
 from mpc.program.layout import stretch
 from mpc.program.window import Window
 from plant.equipment.market import MarketDevice, revenue
-
-COSTS = ("fuel_cost", "start_cost", "incentive", "renewable_cost", "reserve_cost", "obligation_penalty")
 
 
 class Market(MarketDevice, Block):
@@ -25,8 +23,7 @@ class Market(MarketDevice, Block):
             window.move(key, net + stretch(price, *net.shape), "report")
 
     def figures(self, totals: Mapping[str, float]) -> dict[str, float]:
-        income = totals["revenue"] + totals.get("interruption_value", 0.0)
-        return {"profit": income - sum(totals.get(cost, 0.0) for cost in COSTS)}
+        return {"profit": -totals[NET_COST]}
 
 
 def blocks(context: Context) -> list[Block]:

@@ -11,6 +11,8 @@ import pandas as pd
 from mpc.program.window import Window
 from plant.simulation.device import Device
 
+NET_COST = "net cost"  # among the totals that `figures` gets: every weighted term but emissions, unweighted
+
 
 class Block(Device):
     """Subclass this to add equipment or a rule to any model. docs/extending.md has a worked example."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from mpc.program.block import Block
+from mpc.program.block import NET_COST, Block
 from mpc.program.objective import Aim, Measure, WeightedSystem
 from plant.arrays import Array
 from plant.case import Case
@@ -21,6 +21,7 @@ class Model(WeightedSystem):
         """The summary of one run, from metered quantities alone."""
         totals = self.totals(readings)
         figures = {"objective": self.value(self.objective, readings), **totals}
+        totals[NET_COST] = self.value(self.measure("cost"), readings)
         for block in self.blocks:
             figures |= block.figures(totals)
         return figures | self._load_indices(readings)

@@ -72,7 +72,7 @@ class CommittedUnitsDevice(UnitsDevice):
         step.add("starts", starting.sum() / step.hours)
         step.add("start_cost", start_cost.sum())
         step.state["hours_on"] = self.rules.count(hours_on, on)
-        self._settle_uplift(step, self.fuel(step.output, on) + start_cost)
+        self._settle_uplift(step, self.cost_as_priced(step.output, on, start_cost))
         idle = self.units.limits(step.series("availability"))[1] - step.capacity
         if step.labels.get("cause") == "capacity" and idle.sum() >= step.rate("unserved"):
             step.labels["cause"] = "commitment"

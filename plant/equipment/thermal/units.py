@@ -8,13 +8,14 @@ from disturbances.realisation import Channel
 from plant.arrays import TOLERANCE, Array, Quantity, clip, total
 from plant.case import Case
 from plant.equipment.thermal.generators import Generators
+from plant.settings import Weighting
 from plant.simulation.device import Chart, Device, Meter, Signal, State, Step
 
 
 class UnitsDevice(Device):
     def __init__(self, case: Case, *, penalty_factors: bool = False) -> None:
         self.units = units = case[Generators]
-        self._steps = len(case.timeline)
+        self._steps, self._weights = len(case.timeline), case[Weighting]
         self._zoned = [(unit, zones) for unit, zones in enumerate(units.zones) if zones]
         self.lined = any(units.cost_lines)
         # Units by segments. One that has fewer than the most repeats its first.
@@ -97,13 +98,25 @@ class UnitsDevice(Device):
     def _piecewise_cost(self, output: Array, on: Quantity) -> Array:
         return np.asarray((self.slopes * output[:, None] + self.intercepts).max(axis=1) * on)
 
-    def settle(self, step: Step) -> None:
-        units, output, on = self.units, step.output, self.is_on(step)
-        fuel, emission = self.fuel(output, on), units.emission(output, on)
+    def _emission(self, output: Array, on: Quantity) -> Array:
+        emission: Array = self.units.emission(output, on)
         if self.lined:
-            emission += units.emission_per_cost * self._piecewise_cost(output, on)
+            emission += self.units.emission_per_cost * self._piecewise_cost(output, on)
         if self.has_exponentials:
-            emission += units.exponential_emission(output, on)
+            emission += self.units.exponential_emission(output, on)
+        return emission
+
+    def cost_as_priced(self, output: Array, on: Quantity, starts: Array) -> Array:
+        """Each unit's cost per hour as prices count it: weighted with its emissions, in units of money."""
+        weights, money = self._weights, self.fuel(output, on) + starts
+        if not weights.emission:
+            return money
+        emission = self._emission(output, on) * (1 if self.penalty_factors is None else self.penalty_factors)
+        return (weights.fuel * money + weights.emission * emission) / (weights.fuel or 1)
+
+    def settle(self, step: Step) -> None:
+        output, on = step.output, self.is_on(step)
+        fuel, emission = self.fuel(output, on), self._emission(output, on)
         step.add("output.*", output)
         step.add("generated", total(output))
         step.add("fuel_cost", total(fuel))

@@ -8,6 +8,9 @@ from experiments.scenario.bundled import BUNDLED
 
 POLICIES = ("open_loop", "closed_loop", "perfect_foresight")
 MW = 1e-4
+PENALISED = {"shortage": "unserved"} | {
+    k: k for k in ("surplus", "overload", "reserve_shortfall", "regulation")
+}
 
 
 def table(case, name):
@@ -17,6 +20,7 @@ def table(case, name):
 def saved_runs(scenario, folder):
     """Run `compare`, and give its summary and each policy's CSV as plain pandas reads it."""
     result = compare(scenario)
+    assert_profit(result.summary)
     for policy in POLICIES:
         result[policy].to_csv(folder / f"{policy}.csv", index=False)
     return result.summary, {policy: pd.read_csv(folder / f"{policy}.csv") for policy in POLICIES}
@@ -34,7 +38,28 @@ def assert_balanced(frame):
     )
     supply += frame["unserved"] + frame.get("purchased", 0)
     use = frame["demand"] + frame["loss"] + frame["surplus"] + family(frame, "charge").sum(axis=1)
+    supply += frame.get("imported", 0) - frame.get("exported", 0)
     np.testing.assert_allclose(supply, use, atol=MW, rtol=0)
+    assert_supply_is_real(frame)
+
+
+def assert_supply_is_real(frame):
+    """No power comes from nothing. Only a net demand below 0 is met by a supply below 0."""
+    assert (frame["supply"] >= frame["demand"].clip(upper=0) - MW).all()
+    assert (frame["unserved"] <= frame["demand"].clip(lower=0) + MW).all()
+
+
+def assert_profit(summary):
+    """Where money alone is weighted, the objective is the penalties less the profit."""
+    settings = summary["scenario"]
+    weights, prices = dict(settings["weights"]), settings["plant"]
+    if weights.pop("emission") or set(weights.values()) != {1}:
+        return
+    for figures in (each for each in summary["results"].values() if "profit" in each):
+        penalties = figures.get("deficit_penalty", 0) + sum(
+            prices[f"{price}_price"] * figures.get(f"{amount}_mwh", 0) for price, amount in PENALISED.items()
+        )
+        np.testing.assert_allclose(figures["profit"], penalties - figures["objective"], rtol=1e-9, atol=1e-6)
 
 
 def assert_units_within_limits(frame, units, hours=1.0):

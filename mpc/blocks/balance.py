@@ -13,6 +13,7 @@ from mpc.solvers.nlp import Expr
 from plant.arrays import Indices
 from plant.equipment.balance import BalanceDevice
 from plant.equipment.network import Network
+from plant.equipment.penalties import shedding_price
 
 
 class Balance(BalanceDevice, Block):
@@ -36,6 +37,8 @@ class Balance(BalanceDevice, Block):
         multiplier = window.constrain("balance", net + shortfall - surplus, 0, 0)
         window.add(self.short, shortfall)
         window.add("surplus", surplus)
+        if extra := shedding_price(window.model.case) - self.settings.shortage_price:
+            window.guide(extra * window.total(self.short))
         window.put_off(shortfall)
         window.put_off(surplus)
         window.move(self.short, shortfall, "allowance")
@@ -90,7 +93,7 @@ class Balance(BalanceDevice, Block):
         changing = np.array([c.name in model.uncertain for c in model.channels[model.signal_index["branch"]]])
         anchors = network.topology(1.0 - changing).references
         more, less = (window.variable(f"last_resort_{way}", len(anchors)) for way in ("more", "less"))
-        dearest = max(self.settings.shortage_price, model.objective.get("overload", 0))
+        dearest = max(shedding_price(model.case), model.objective.get("overload", 0))
         window.guide(10 * dearest * window.hours * ca.sum1(ca.vec(more + less)))
 
         def at_buses(values: Expr, buses: Indices) -> Expr:

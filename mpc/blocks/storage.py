@@ -6,10 +6,15 @@ import numpy as np
 from mpc.blocks.kind import Context
 from mpc.blocks.one_way import OneWay
 from mpc.program.block import Block, symbolic
+from mpc.program.calendar import Periods
 from mpc.program.window import Situation, Window
 from mpc.solvers.nlp import Expr
 from plant.arrays import Array
+from plant.case import Case
+from plant.equipment.penalties import peak_price, shedding_price
 from plant.equipment.storage import StorageDevice
+from plant.equipment.storage.ending import EndingDevice, deficit_price
+from plant.equipment.storage.supply import Series, Supply, shared
 
 
 class _ChargeOrDischarge(OneWay):
@@ -21,10 +26,13 @@ class Storage(StorageDevice, Block):
 
         level[t] = (1 - self_discharge)^h level[t-1] + h (charge_efficiency charge - discharge / discharge_efficiency)
         0 <= charge <= a charge_mw,  0 <= discharge <= a power_mw,  min_mwh <= level <= energy_mwh
-        level at the window's end + deficit >= the straight line from initial_mwh to final_mwh, at that step
 
-    It costs cycle_cost x discharge, and the deficit is priced.
+    It costs cycle_cost x discharge.
     """
+
+    def __init__(self, case: Case, supply: Supply) -> None:
+        super().__init__(case)
+        self._supply = supply
 
     def build(self, window: Window) -> None:
         stores, count, available = symbolic(self.stores), len(self.stores.names), window.series("store")
@@ -34,12 +42,11 @@ class Storage(StorageDevice, Block):
             for name, least, most in [
                 ("charge", 0, most_in),
                 ("discharge", 0, most_out),
-                ("level", self._least(window), stores.energy_mwh),
+                ("level", self._least(window), self._most(window)),
             ]
         )
         kept = ca.DM(self.kept) * window.previous(level, window.state("level"))
         window.constrain("storage", level - kept - stores.inflow(charge, discharge) * window.hours, 0, 0)
-        self._end_full_enough(window, level)
 
         window.inject(discharge - charge, stores.node)
         held = (level - stores.min_mwh) * stores.discharge_efficiency / window.hours
@@ -51,37 +58,104 @@ class Storage(StorageDevice, Block):
             window.add("cycle_cost", stores.cycle_cost * discharge)
         window.put_off(charge - discharge - stores.inflow(charge, discharge))  # the losses
         window.avoid(charge)
+        if window.horizon.stop(0) == len(window.model.timeline):
+            # With the end in sight, draining only to refill at the same price puts nothing off for good.
+            window.avoid(discharge * 20 * window.steps)
         window.move("storage", discharge - charge)
         if self.stores.regulates.any():
             window.move("stores_in_service", available, "report")
         window.search(_ChargeOrDischarge)
 
     def _least(self, window: Window) -> Expr:
-        """A store that is out of service cannot make up for its leak, and may sink below its minimum."""
-        stores, channels = self.stores, window.model.signal_index["store"]
-        if not (stores.min_mwh * stores.self_discharge).any():
+        """One that is below its minimum, or leaks there, charges as far as its service and the supply allow."""
+        stores = self.stores
+        sinks = (stores.min_mwh * stores.self_discharge > 0) | (stores.initial_mwh < stores.min_mwh)
+        if not sinks.any():
             return stores.min_mwh
 
         def fill(now: Situation) -> Array:
-            levels = [now.state["level"]]
-            for available in now.series[:, channels]:
-                refill = stores.inflow(available * stores.charge_mw, 0) * window.hours
+            series, levels = _reader(window, now.series), [now.state["level"]]
+            powers = shared(self._supply.spare(series), series("store") * stores.charge_mw * sinks)
+            for refill in stores.inflow(powers, 0) * window.hours:
                 levels.append(np.minimum(self.kept * levels[-1] + refill, stores.min_mwh))
             return np.array(levels[1:]).T
 
         return window.parameter("least_level", len(stores.names), window.steps, fill)
 
-    def _end_full_enough(self, window: Window, level: Expr) -> None:
+    def _most(self, window: Window) -> Expr:
+        """One that starts above its band comes down as fast as demand takes its power."""
+        stores = self.stores
+        if not (above := stores.initial_mwh > stores.energy_mwh).any():
+            return stores.energy_mwh
+
+        def fill(now: Situation) -> Array:
+            series, levels = _reader(window, now.series), [now.state["level"]]
+            powers = shared(self._supply.wanted(series), series("store") * stores.power_mw * above)
+            for change in stores.inflow(0, powers) * window.hours:
+                levels.append(np.maximum(self.kept * levels[-1] + change, stores.energy_mwh))
+            return np.array(levels[1:]).T
+
+        return window.parameter("most_level", len(stores.names), window.steps, fill)
+
+
+class Ending(EndingDevice, Block):
+    """level at the window's end + deficit >= the straight line from initial_mwh to final_mwh, at that step
+
+    A plan counts a deficit as dearer than any source, whatever the plant would charge, so it never drains a store.
+    """
+
+    def build(self, window: Window) -> None:
         stores, horizon, steps = self.stores, window.horizon, len(window.model.timeline)
-        whole = window.periods(np.zeros(steps, np.int64))
+        whole, count = window.periods(np.zeros(steps, np.int64)), len(stores.names)
         last = window.calendar(1, window.steps, lambda start: np.eye(1, n := horizon.length(start), n - 1))
-        progress = window.calendar(1, 1, lambda start: np.array([[horizon.stop(start) / steps]]))
-        target = ca.DM(stores.initial_mwh) + ca.DM(stores.final_mwh - stores.initial_mwh) * progress
-        target = ca.if_else(window.carried_on, -np.inf, target)
-        deficit = window.variable("storage_deficit", len(stores.names), per=whole, nodes=stores.node)
-        window.constrain("final_level", level @ last.T + deficit, lower=target, per=whole)
+        target = window.calendar(count, 1, lambda start: self._target(horizon.stop(start) / steps)[:, None])
+        deficit = window.variable("storage_deficit", count, per=whole, nodes=stores.node)
+        reached = window.x.matrices["level"] @ last.T + deficit
+        if self.grid and self.grid.demand_charge and not stores.required.all():
+            reached += self._left_for_later(window, whole)
+        window.constrain(
+            "final_level", reached, lower=ca.if_else(window.carried_on, -np.inf, target), per=whole
+        )
         window.add_amount("storage_deficit", deficit)
+        if stores.required.any():
+            window.add_amount("deficit_penalty", ca.DM(self.penalty * stores.required) * deficit)
+        case = window.model.case
+        firm = deficit_price(stores, shedding_price(case), case.dearest_cost + peak_price(case))
+        window.guide(ca.dot(ca.DM(firm - self.penalty * stores.required), deficit))
+
+    def _target(self, progress: float) -> Array:
+        start = np.minimum(self.stores.initial_mwh, self.stores.energy_mwh)
+        return np.asarray(start + (self.stores.final_mwh - start) * progress)
+
+    def _left_for_later(self, window: Window, whole: Periods) -> Expr:
+        """What could be refilled only by importing more than the site would without stores, at the price of energy."""
+        stores, supply, steps = self.stores, self.supply, len(window.model.timeline)
+        usual = supply.dearest(_reader(window, window.model.forecast))
+
+        def fill(now: Situation) -> Array:
+            series, stop = _reader(window, now.series), window.horizon.stop(now.start)
+            room = supply.room_under_peak(series, float(now.state["peak_import"].max()))
+            powers = shared(room, series("store") * stores.charge_mw)
+            powers -= shared(-room, series("store") * stores.power_mw)
+            gains = stores.inflow(np.maximum(powers, 0), np.maximum(-powers, 0)) * window.hours
+            reach = self.reach(now.state["level"], gains, stores.energy_mwh)
+            missing = np.maximum(self._target(stop / steps) - reach, 0) * (1 - stores.required)
+            price = max(usual, supply.dearest(series)) if stop == steps and missing.any() else usual
+            return np.column_stack([missing, 1.01 * price / stores.charge_efficiency + 1e-3])
+
+        missing, price = ca.horzsplit(window.parameter("left_for_later", len(stores.names), 2, fill))
+        left = window.variable("left_for_later", len(stores.names), 0, missing, per=whole, nodes=stores.node)
+        window.add_amount("storage_deficit", left)
+        window.guide(ca.dot(price, left))
+        return left
+
+
+def _reader(window: Window, series: Array) -> Series:
+    return lambda key: series[:, window.model.signal_index[key]]
 
 
 def blocks(context: Context) -> list[Block]:
-    return [Storage(context.case)] if context.case.storage else []
+    if not context.case.storage:
+        return []
+    supply = Supply(context.case, purchases=context.for_profit)
+    return [Storage(context.case, supply), Ending(context.case, supply)]

@@ -24,8 +24,8 @@ class SelfConsumption(Controller):
     """What a battery inverter does out of the box. It looks at no price and no forecast.
 
     Spare renewable power charges the stores, and the rest is exported. A lack is met from the stores, then the
-    grid, then the cheapest units. In the run's last hours the stores are topped up to their final levels, so
-    that the rule is not charged for a deficit which only the end of a study creates.
+    grid, then the cheapest units. In the run's last hours the stores are topped up to their final levels. Only a
+    level that is required justifies running a unit for that, or any topping up beside a demand charge.
     """
 
     def start(self, case: Case) -> None:
@@ -56,7 +56,8 @@ class SelfConsumption(Controller):
         )
         move = {}
         if self._storage:
-            move["storage"] = self._stores(observation, now("store"), lack, most_in)
+            supply = most_in + (most - least).sum() * self._storage.stores.required.max()
+            move["storage"] = self._stores(observation, now("store"), lack, supply)
             lack -= move["storage"].sum()
         if self._grid:
             move["grid"] = np.clip([lack], -most_out, most_in)
@@ -72,17 +73,35 @@ class SelfConsumption(Controller):
         """The plant spills what is left over by itself."""
         return {}
 
-    def _stores(self, observation: Observation, available: Array, lack: float, most_in: float) -> Array:
+    def _stores(self, observation: Observation, available: Array, lack: float, supply: float) -> Array:
         stores, level, hours = self._storage.stores, observation.state["level"], self._timeline.step_hours
         least, most = self._storage.power_range(level, available, hours)
-        power = self._wanted(lack, least, most)
-        hours_left = (len(self._timeline) - observation.step - 1) * hours
-        floor = stores.final_mwh - TOP_UP * stores.inflow(stores.charge_mw, 0) * hours_left
-        spare = (self._storage.kept * level - floor) / hours
+        power = np.minimum(self._wanted(lack, least, most), most)
+        peak_counts = bool(self._grid and self._grid.demand_charge)
+        if peak_counts and not stores.required.any():
+            return power
+        hours_left, rate = (len(self._timeline) - observation.step - 1) * hours, stores.charge_mw
+        kept = self._storage.kept * level
+        if peak_counts:
+            # It counts only on room under the peak, and passes that only at the even rate which is still needed.
+            peak = float(observation.state["peak_import"].max())
+            rate = np.minimum(rate, self._room_under(peak, observation) / stores.required.sum())
+            missing = np.maximum(stores.final_mwh - level, 0) / (hours_left + hours) + (level - kept) / hours
+            supply = min(supply, max(peak, lack + stores.required @ (missing / stores.charge_efficiency)))
+        spare = (kept - stores.final_mwh + TOP_UP * stores.inflow(rate, 0) * hours_left) / hours
         allowed = np.maximum(
             np.where(spare > 0, spare * stores.discharge_efficiency, spare / stores.charge_efficiency), least
         )
-        return np.asarray(power - _in_turn(most_in - (lack - power.sum()), np.maximum(power - allowed, 0)))
+        held_back = np.maximum(power - allowed, 0) * (stores.required if peak_counts else 1)
+        return np.asarray(power - _in_turn(supply - (lack - power.sum()), held_back))
+
+    def _room_under(self, peak: float, observation: Observation) -> float:
+        """The mean MW by which net demand stayed below it in the last day."""
+        day = self._timeline.steps_per_day
+        lack = observation.series("demand")[-day:].sum(axis=1)
+        if self._plants:
+            lack = lack - observation.series("available")[-day:] @ self._plants.efficiency
+        return float(np.maximum(peak - lack, 0).sum() / max(len(lack), 1))
 
 
 class Idle(SelfConsumption):

@@ -82,9 +82,7 @@ class BalanceDevice(Device):
 
     def regulate(self, step: Step) -> None:
         area = self.network.topology(step.series("branch")).island if self.network else self._area
-        regulation = Regulation(
-            [partial(self._merit.room, step, self.losses), *step.offers], area, self.settings
-        )
+        regulation = Regulation([*self._merit.offers(step, self.losses), *step.offers], area, self.settings)
         shed = np.maximum(step.order(self.short, self._nothing), 0)
         dumped = np.maximum(step.order("surplus", self._nothing), 0)
         if self.network:
@@ -144,6 +142,8 @@ class BalanceDevice(Device):
             price = step.order("nodal_price", self._nothing)
             usable = partial(_not_held_back, price, price[slack > 0], price[slack < 0])
             slack = lines.serve(self._injection(step) + slack, slack, usable)
+            if slack.max() > TOLERANCE:
+                slack = lines.give_way(self._injection(step) + slack, slack)
             regulation.cover(wanted)  # the change in losses
         for relief in self._reliefs(step, lines):
             injection = self._injection(step) + self._balanced(step, slack, area, load)
@@ -171,12 +171,20 @@ class BalanceDevice(Device):
         return _rest(slack, gap, area, np.where(enough, served, np.maximum(-net, 0)), np.maximum(net, 0))
 
     def _settle_imbalance(self, step: Step, regulation: Regulation, slack: Array, planned: Array) -> None:
-        step.add("supply", step.rate("demand") - total(slack))
+        demand = step.rate("demand")
+        step.add("supply", demand - total(slack))
         step.labels["cause"] = "none"
         if _is_settled(slack):
             return
         size = np.abs(slack)
         short, spare = (np.where(sign * slack > TOLERANCE / len(slack), size, 0) for sign in (1, -1))
+        if not self.purchases and (unfed := short.sum() - max(demand, 0)) > 0:
+            # Fixed losses stop when there is nothing to feed them.
+            lost = step.rate("loss") + step.series("losses")[0] * self.losses.at(step.output)
+            unfed = min(unfed, lost)
+            short *= 1 - unfed / short.sum()
+            step.add("loss", -unfed)
+            step.add("supply", unfed)
         step.add(self.short, short.sum())
         step.add("surplus", spare.sum())
         if self.network:

@@ -8,9 +8,11 @@ import numpy as np
 from plant.arrays import Array, Indices, Quantity
 from plant.case import Case
 from plant.equipment.kind import Kind, Tables, availability, locate
+from plant.equipment.network.lines import Network
 from plant.errors import InputError
 from plant.settings import Section, TableKey
 from plant.simulation.device import Chart, Device, Meter, Signal, Step
+from plant.simulation.room import giving_way
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +70,7 @@ KIND = Kind(DcLineKeys, _read, {"dc_lines": None})
 
 class DcLinesDevice(Device):
     def __init__(self, case: Case) -> None:
-        self.lines = case[DcLines]
+        self.lines, self._network = case[DcLines], case[Network]
         self._availability = availability(case, "dc_line", self.lines.names, "dc_lines")
 
     def signals(self) -> Sequence[Signal]:
@@ -84,10 +86,20 @@ class DcLinesDevice(Device):
 
     def apply(self, step: Step) -> None:
         lines, available = self.lines, step.series("dc_line")
-        flow = np.clip(
-            step.order("dc_flow", 0 * available), available * lines.min_mw, available * lines.max_mw
-        )
-        ends = np.concatenate(lines.injections(np.maximum(flow, 0), np.maximum(-flow, 0), available > 0))
-        step.inject(ends, lines.node)
-        step.add("dc_flow.*", flow)
-        step.add("loss", -ends.sum())
+        flow, ends = np.zeros(len(available)), np.zeros(2 * len(available))
+
+        def send(mw: Array) -> None:
+            now = np.concatenate(lines.injections(np.maximum(mw, 0), np.maximum(-mw, 0), available > 0))
+            step.inject(now - ends, lines.node)
+            step.add("dc_flow.*", mw - flow)
+            step.add("loss", (ends - now).sum())
+            flow[:], ends[:] = mw, now
+
+        send(np.clip(step.order("dc_flow", flow), available * lines.min_mw, available * lines.max_mw))
+        # What one island sends to another is an export, which gives way to its own load.
+        island = self._network.topology(step.series("branch")).island
+        if (apart := island[lines.from_bus] != island[lines.to_bus]).any():
+            senders, way = np.where(flow > 0, lines.from_bus, lines.to_bus), np.sign(flow)
+            step.offers.append(
+                giving_way(lambda: way * flow * apart, senders, lambda mw: send(flow - way * mw))
+            )

@@ -119,6 +119,8 @@ class GridDevice(Device):
             power = step.state["net_import"]
             mw = np.maximum(most_in - power if sign > 0 else power + most_out, 0)
             known = step.order("grid_room", np.full(2, np.inf))[int(sign < 0)]
+            if sign > 0:  # no plan may shed load to go on exporting, or to lower a demand charge
+                known = 0.0 if self.grid.demand_charge else min(known, most_in)
             return Room(
                 Turn.GRID, mw, self.grid.node, take, self._fuel_weight * step.series(PRICES[0]), known
             )

@@ -6,7 +6,9 @@ from dataclasses import replace
 
 from plant.case import Case, Part
 from plant.equipment.contracts import Customers
+from plant.equipment.grid import Grid
 from plant.equipment.kind import Kind, Tables
+from plant.equipment.storage.stores import Stores
 from plant.equipment.thermal.generators import Generators
 from plant.equipment.thermal.merit import Merit
 from plant.errors import InputWarning
@@ -20,6 +22,21 @@ def _dearest(case: Case) -> float:
     if customers := case.get(Customers):
         costs.append(float(customers.cost_linear.max()))
     return max(Merit(case[Generators], weights).dearest(), weights.fuel * max(costs))
+
+
+def peak_price(case: Case) -> float:
+    """The most that a demand charge adds to the objective for a MWh."""
+    grid = case.get(Grid)
+    return case[Weighting].fuel * grid.demand_charge / case.timeline.step_hours if grid else 0.0
+
+
+def shedding_price(case: Case) -> float:
+    """What a plan counts for a MWh unserved: the penalty, or more where that is less than a lower peak saves."""
+    penalty, stores = case[PlantSettings].shortage_price, case.get(Stores)
+    if not (peak := peak_price(case)):
+        return penalty
+    round_trip = float(stores.charge_efficiency.min() * stores.discharge_efficiency.min()) if stores else 1.0
+    return max(penalty, 1.1 * (float(case.dearest_cost) + peak) / round_trip)
 
 
 def _scale(case: Case, tables: Tables) -> Case:

@@ -109,6 +109,7 @@ class Step:
         meters: Mapping[str, int | slice],
         nodes: int,
     ) -> None:
+        """`actual` and `readings` have a row for each step so far, ending with this one."""
         self.index = index
         self.hours = timeline.step_hours
         self.ends_day = bool(timeline.day_end[index] == index + 1)
@@ -121,12 +122,21 @@ class Step:
         self.spread = 0.0  # MW injected wherever demand is
         self.offers: list[Offer] = []  # of room for regulation
         self.labels: dict[str, str] = {}
-        self._actual, self._signals = actual, signals
-        self._readings, self._meters = readings, meters
+        self._actual, self._signals = actual[-1], signals
+        self._readings, self._meters = readings[-1], meters
+        self._so_far = actual, readings
 
     def series(self, key: str) -> Array:
         """The actual values of a signal."""
         return self._actual[self._signals[key]]
+
+    def series_so_far(self, key: str) -> Array:
+        """A signal's actual values up to this step, as steps by channels."""
+        return self._so_far[0][:, self._signals[key]]
+
+    def rates_so_far(self, meter: str) -> Array:
+        """A meter's readings up to this step, with a row for each."""
+        return np.asarray(self._so_far[1][:, self._meters[meter]])
 
     def order(self, key: str, default: Array) -> Array:
         """The controller's order of that name, or the default if it gave none."""

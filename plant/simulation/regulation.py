@@ -57,6 +57,8 @@ class Regulation:
             while not self._pass(turn, rooms, needs, usable):
                 if (turn := turn + 1) == len(Turn):
                     return
+            if turn == Turn.GIVE_WAY:  # a transfer that is cut leaves another area short
+                turn = 0
 
     def _pass(
         self,

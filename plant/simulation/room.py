@@ -15,7 +15,8 @@ class Turn(IntEnum):
 
     GRID = 0
     REGULATION = 1  # only this turn is held to the regulation band
-    SPILL = 2
+    GIVE_WAY = 2  # what can wait stops: a draw before load is shed, and a discharge before power is wasted
+    SPILL = 3
 
 
 class Segments(NamedTuple):
@@ -70,3 +71,8 @@ class Room:
 
 
 Offer = Callable[[int], Room]  # from the sign of the change that is wanted
+
+
+def giving_way(drawn: Callable[[], Array], node: Indices, take: Callable[[Array], None]) -> Offer:
+    """The offer of a draw that a shortage may cut to 0, unless the plan chose that shortage."""
+    return lambda sign: Room(Turn.GIVE_WAY, drawn() * (sign > 0), node, take)

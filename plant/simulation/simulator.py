@@ -135,7 +135,9 @@ class Stepper:
 
     def _disturb(self, index: int) -> None:
         system, record = self._system, self._record
-        self._step = _begin(system, index, self._actual[index], record.state, record.readings[index])
+        self._step = _begin(
+            system, index, self._actual[: index + 1], record.state, record.readings[: index + 1]
+        )
         if index >= self._lag:
             self._reveal(slice(index - self._lag, index - self._lag + 1))
         state = {key: value.copy() for key, value in record.state.items()}
@@ -230,7 +232,7 @@ def rehearse(system: System, start: int, state: State, series: Array, moves: Seq
     state = {key: value.copy() for key, value in state.items()}
     readings = np.zeros((len(moves), len(system.columns)))
     for ahead, move in enumerate(moves):
-        step = _begin(system, start + ahead, series[ahead], state, readings[ahead])
+        step = _begin(system, start + ahead, series[: ahead + 1], state, readings[: ahead + 1])
         step.move = {key: order.copy() for key, order in move.items()}
         for phase in ("apply", "regulate", "settle"):
             for device in system.devices:

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from experiments import compare
-from tests.audit import MW, POLICIES, family
+from tests.audit import MW, POLICIES, assert_balanced, family
 from tests.builders import small, unit
 
 STEPS, BUSES = 5, list("abcd")
@@ -108,10 +108,7 @@ def test_invariants_hold(seed, regulation):
     result, grid = compare(scenario), scenario.settings.case.grid
     for policy in POLICIES:
         frame, figures = result[policy], result.summary["results"][policy]
-        supply = sum(family(frame, name).sum(axis=1) for name in ("output", "renewable", "discharge"))
-        use = frame["demand"] + frame["loss"] + frame["surplus"] + family(frame, "charge").sum(axis=1)
-        supply += frame["unserved"] + frame.get("imported", 0) - frame.get("exported", 0)
-        np.testing.assert_allclose(supply, use, atol=MW)
+        assert_balanced(frame)
         assert figures["solver"]["failures"] == 0
         assert figures["regret"] >= -1e-5 * abs(figures["objective"])
         if "buses" in tables:

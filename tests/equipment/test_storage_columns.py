@@ -60,7 +60,7 @@ def test_sizes_and_levels_may_be_hours_and_shares():
 @pytest.mark.parametrize(
     ("change", "field"),
     [
-        ({"min_mwh": 50}, "initial_mwh"),
+        ({"initial_mwh": 81}, "initial_mwh"),
         ({"min_mwh": 90}, "min_mwh"),
         ({"final_mwh": 90}, "final_mwh"),
         ({"min_mwh": 10, "min_soc": 0.3}, "min_soc"),

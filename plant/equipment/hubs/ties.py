@@ -4,7 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from plant.arrays import Array
 from plant.simulation.device import Chart, Device, Meter, Step
+from plant.simulation.room import giving_way
 
 
 class TiesDevice(Device):
@@ -24,15 +26,26 @@ class TiesDevice(Device):
         return {"import": self.hubs} if self.scheduled else {}
 
     def apply(self, step: Step) -> None:
-        if self.scheduled:
-            imports = step.order("import", np.zeros(len(self.hubs)))
-            imports = imports - imports.mean()  # what one hub takes, another must give
-            step.located += imports
-            step.add("import.*", imports)
-            step.add("exchanged", np.maximum(imports, 0).sum())
+        if not self.scheduled:
+            return
+        imports = step.rates("import.*")
+
+        def take(change: Array) -> None:
+            step.located += change
+            imports[:] += change
+
+        def cut(exports: Array) -> None:
+            taken = np.maximum(imports, 0)
+            take(exports - taken * exports.sum() / max(taken.sum(), 1e-30))
+
+        ordered = step.order("import", np.zeros(len(self.hubs)))
+        take(ordered - ordered.mean())  # what one hub takes, another must give
+        step.offers.append(giving_way(lambda: np.maximum(-imports, 0), np.arange(len(self.hubs)), cut))
 
     def settle(self, step: Step) -> None:
-        if not self.scheduled:
+        if self.scheduled:
+            step.add("exchanged", np.maximum(step.rates("import.*"), 0).sum())
+        else:
             # Hubs in deficit share any shortage, and hubs with excess any surplus.
             wanted, spare = np.maximum(-step.located, 0), np.maximum(step.located, 0)
             if exchanged := min(wanted.sum(), spare.sum()):

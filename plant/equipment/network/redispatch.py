@@ -58,6 +58,10 @@ class Redispatch:
         """Shrink each bus's shortage (positive) or surplus, where no line gets worse. Gives what is left."""
         return self._move(injection, 0 * injection, usable, slack, None)
 
+    def give_way(self, injection: Array, slack: Array) -> Array:
+        """The same, by the draws that can wait. Their room overlaps that of regulation, so they come apart."""
+        return self._move(injection, 0 * injection, lambda room, _: unseen(room), slack, None, draws=True)
+
     def share(self, injection: Array, slack: Array, load: Array) -> Array:
         """Spread each island's shortage or surplus over its buses by their load, unless that makes a line worse.
 
@@ -84,6 +88,7 @@ class Redispatch:
         planned: float | None,
         *,
         undoing: bool = False,
+        draws: bool = False,
     ) -> Array:
         """`due` is the part of the balanced `injection` that is still to be found, in each island.
 
@@ -94,6 +99,7 @@ class Redispatch:
         parts = []
         for k, way, room in rooms:
             most = np.maximum(-regulation.moved.get(k, 0 * room.mw), 0) if undoing and way > 0 else np.inf
+            most = most if (room.turn == Turn.GIVE_WAY) == draws else 0
             parts.append(room.segments(np.minimum(usable(room, way), most), way))
         if not any(part.width.any() for part in parts):
             return slack
@@ -103,7 +109,7 @@ class Redispatch:
         )
         price = np.concatenate([(part.first + part.last) / 2 for part in parts])
         # Every move costs more than any saves, so regulation never trades for profit alone.
-        cost = 2 + 3 * turn + price / max(np.abs(price).max(), TOLERANCE)
+        cost = 2 + 3 * np.minimum(turn, Turn.GIVE_WAY) + price / max(np.abs(price).max(), TOLERANCE)
         node = np.concatenate([room.node[part.owner] for (*_, room), part in zip(rooms, parts, strict=True)])
         moves = _Moves(
             np.append(cost, np.full(len(stranded), -PRIORITY)),

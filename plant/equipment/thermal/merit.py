@@ -1,15 +1,16 @@
 """The units' marginal costs, as the objective weighs them, and the room that they offer to regulation."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from plant.arrays import Array, Indices
+from plant.arrays import Array, Indices, clip
 from plant.equipment.losses import Losses
 from plant.equipment.thermal.generators import Generators, Lines
 from plant.settings import Weighting
 from plant.simulation.device import Step
-from plant.simulation.room import Room, Segments, Turn
+from plant.simulation.room import Offer, Room, Segments, Turn, giving_way
 
 
 class Merit:
@@ -19,7 +20,7 @@ class Merit:
         owner, self._from, self._to, self._slope = np.array(pieces).reshape(-1, 4).T
         self._owner: Indices = owner.astype(np.int64)
         shares = units.participation
-        self._takes_part = shares != 0
+        self._takes_part, self._pumps = shares != 0, bool((units.p_min < 0).any())
         self._weight = np.nan_to_num(shares, nan=1.0) if (shares > 0).any() else None
 
     def _marginal(self, output: Array) -> Array:
@@ -44,10 +45,28 @@ class Merit:
             owner, np.abs(last - first), sign * self._marginal(first), sign * self._marginal(last)
         )
 
-    def room(self, step: Step, losses: Losses, sign: int) -> Room:
+    def outputs(self) -> Callable[[float], Array]:
+        """From a price per MWh delivered to what each unit would make."""
+        units = self._units
+        owner, width, first, last = self._segments(units.p_min, units.p_max - units.p_min)
+        kept, rise = 1 - units.loss_linear[owner], np.maximum(last - first, 1e-12)
+        return lambda price: (
+            units.p_min + np.bincount(owner, width * clip((price * kept - first) / rise, 0, 1), len(units))
+        )
+
+    def offers(self, step: Step, losses: Losses) -> list[Offer]:
+        """A unit that draws power, as a pump does, gives way even if it takes no part in regulation."""
+
         def take(change: Array) -> None:
             step.output = step.output + change
 
+        def drawn() -> Array:
+            return np.maximum(np.minimum(step.highest, 0) - step.output, 0)
+
+        room = partial(self._room, step, losses, take)
+        return [room, giving_way(drawn, self._units.node, take)] if self._pumps else [room]
+
+    def _room(self, step: Step, losses: Losses, take: Callable[[Array], None], sign: int) -> Room:
         def loss(change: Array) -> tuple[float, float]:
             (first, second), scale = losses.along(step.output, change), float(step.series("losses")[0])
             return scale * first, scale * second

@@ -6,7 +6,9 @@ import pytest
 
 from experiments import compare, plan
 from mpc.control.forecasts import Outlook
+from mpc.control.issued import synthetic
 from plant import InputError, InputWarning
+from plant.forecasts import Synthetic
 from tests.builders import bundled, small, unit
 
 ISSUES = pd.DataFrame(
@@ -117,6 +119,45 @@ def test_synthetic_errors_shrink_with_the_lead_as_stated():
     np.testing.assert_allclose(
         np.std(misses, axis=0), 5 * np.sqrt(1 - np.exp(-(np.arange(24) + 0.5) / 6)), rtol=0.08
     )
+
+
+@pytest.mark.parametrize(("days", "runs"), [(1, 1500), (300, 1)])
+def test_earlier_issues_add_nothing_to_the_latest(days, runs):
+    """So no mix of them finds the actual value, and each revision is news."""
+    noise, rows = [{"target": "demand", "kind": "ar1", "std": 0.05, "correlation_hours": 3}], []
+    scenario = small(
+        [unit("G")], [100] * 24, disturbance=noise, run__days=days, case__forecasts={"skill_hours": 6}
+    )
+    model, steps = scenario.model, np.arange(6, 24 * days)
+    for run in range(runs):
+        actual = model.realise(scenario.disturbances, 0, run)
+        issued = synthetic(model, model.case[Synthetic], actual, model.forecast[:, :1])
+        rows.append(
+            np.hstack([actual[steps, :1], *(issued(steps - lead, steps) for lead in range(2, 7))]) - 100
+        )
+    error, forecasts = np.vstack(rows)[:, 0], np.vstack(rows)[:, 1:]
+    weights = np.linalg.lstsq(forecasts, error, rcond=None)[0]
+    np.testing.assert_allclose(weights, [1, 0, 0, 0, 0], atol=0.12)
+    assert np.std(error - forecasts @ weights) == pytest.approx(5 * np.sqrt(1 - np.exp(-2.5 / 6)), rel=0.05)
+
+
+@pytest.mark.parametrize(
+    "trip",
+    [
+        {"kind": "outage", "start": 10, "steps": 5},
+        {"kind": "derate", "start": 10, "steps": 5, "remaining": 0.3},
+        {"kind": "forced_outage", "mttf_hours": 6, "mttr_hours": 3},
+    ],
+)
+@pytest.mark.parametrize(("std", "least"), [(0, 50), (0.02, 45)])
+def test_no_trip_is_foreseen(trip, std, least):
+    laws = [{"target": "W", "kind": "gaussian", "std": std}, {"target": "W", **trip}]
+    options = {"tables": {"renewables": [{"name": "W", "kind": "wind"}]}, "series": {"available_w": 50}}
+    scenario = small([unit("G")], [100] * 24, disturbance=laws, case__forecasts={"skill_hours": 6}, **options)
+    actual, wind = scenario.model.realise(scenario.disturbances, 0), scenario.model.signal_index["available"]
+    outlook = Outlook(scenario.model, "nominal").for_run(actual)
+    assert actual[:, wind].min() < 20
+    assert min(outlook.expect(actual[:t], slice(t, 24))[:, wind].min() for t in range(24)) >= least
 
 
 def test_interpolation_keeps_each_hours_energy_and_leaves_prices_and_nights_alone():

@@ -57,6 +57,8 @@ class Episode:
         self._foresee = self._bench.outlook.for_run(self._actual).expect
         self._record = Record.blank(self._bench.model)
         self._adviser: Optimising | None = None
+        self._moves: list[Move] = []
+        self._advised_from = 0  # the adviser's first step
         self._advised_at, self._advice, self._counts = -1, dict[str, Array](), SolverCounts()
         self._connect()
 
@@ -102,7 +104,7 @@ class Episode:
                 self._adviser is None or self._advised_at != observation.step - 1
             ):  # its plan may be out of date
                 self._adviser = self._bench.runner.policies.controller("closed_loop", self._actual)
-                self._adviser.counts = self._counts
+                self._adviser.counts, self._advised_from = self._counts, observation.step
                 self._adviser.start(self.case)
             commit(self._adviser, observation)
             self._advice, self._advised_at = dict(self._adviser.decide(observation)), observation.step
@@ -130,6 +132,7 @@ class Episode:
         """Gives the step's part of the objective."""
         index = self.observation.step
         self._plant.step(move, self._adviser.status if self._adviser and self._advised_at == index else "ok")
+        self._moves.append(move)
         if not self.done:
             self._observation = self._plant.observe()
         return float(self._bench.prices @ self._record.readings[index])
@@ -138,6 +141,7 @@ class Episode:
         """A branch: the same past and the same future draws, from which either may go its own way."""
         twin = object.__new__(type(self))
         vars(twin).update(vars(self), _record=copy.deepcopy(self._record), _counts=copy.copy(self._counts))
+        twin._moves = list(self._moves)
         if self._adviser is not None:
             twin._adviser = adviser = copy.copy(self._adviser)
             adviser.counts, adviser.memory = twin._counts, copy.deepcopy(adviser.memory)
@@ -151,6 +155,34 @@ class Episode:
 
     def __deepcopy__(self, memo: object) -> "Episode":
         return self.copy()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Plain data. Programs cannot be pickled, so the moves are played again, with the advice that still counts."""
+        lasts = self._advised_at >= len(self._moves) - 1 and not self.done
+        return {
+            "scenario": self._bench.scenario,
+            "run": self.run,
+            "moves": self._moves,
+            "advised": range(self._advised_from, self._advised_at + 1 if lasts else 0),
+            "record": self._record,
+            "counts": self._counts,
+            "recorded": {} if self.done else self._observation._recorded,
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._bench = _Bench(state["scenario"])
+        self.restart(state["run"])
+        for step in range(state["advised"].stop):
+            if step in state["advised"]:
+                self.advice()
+            if step < len(state["moves"]):
+                self._advance(state["moves"][step])
+        self._moves, self._record, self._counts = state["moves"], state["record"], state["counts"]
+        if self._adviser is not None:
+            self._adviser.counts = self._counts
+        self._connect()
+        if not self.done:
+            self._observation.record(**state["recorded"])
 
     def result(self) -> Result:
         """What `compare` gives on this run, with your moves among its policies as `episode`."""

@@ -1,4 +1,4 @@
-"""Observations and moves as scaled vectors, for learning. Every scale comes from the forecast alone."""
+"""Observations and moves as scaled vectors, for learning. No scale comes from what is yet to happen."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -26,6 +26,7 @@ LIMIT = 5.0  # of an observation, whose usual range is -1 to 1
 MAX_AHEAD = 2000
 # Decisions too, though a program gives them as ceilings or permissions.
 _PERMISSIONS = ("renewable", "on")
+_IMBALANCES = ("unserved", "surplus", "heat_shortfall")
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,13 +39,15 @@ class Actions:
     high: Array
 
     @classmethod
-    def of(cls, model: Model, solver: SolverSettings) -> "Actions":
+    def of(cls, model: Model, solver: SolverSettings, *, imbalance: bool = False) -> "Actions":
+        """With `imbalance`, also what may be left short or over on purpose."""
+        slacks = _IMBALANCES if imbalance else ()
         planner = Planner(model, Horizon.receding(model.timeline, "day"), solver)
         program, (low, high) = planner.program, _ranges(planner)
         members = {key: names for block in model.blocks for key, names in block.orders().items()}
         index, names, rows = {}, list[str](), list[int]()
         for key, place in program.move_index.items():
-            if program.move_kinds[key] in ("order", "regulated") or key in _PERMISSIONS:
+            if program.move_kinds[key] in ("order", "regulated") or key in (*_PERMISSIONS, *slacks):
                 index[key] = slice(len(rows), len(rows) + place.stop - place.start)
                 names += [f"{key}.{name}" for name in members.get(key, range(place.stop - place.start))]
                 rows += range(place.start, place.stop)
@@ -59,6 +62,9 @@ class Actions:
                 0,
                 np.where(np.isinf(capacity), unrated, capacity),
             )
+        peak = np.abs(model.forecast[:, model.signal_index["demand"]].sum(axis=1)).max()
+        for place in (place for key, place in index.items() if key in slacks):
+            low[place], high[place] = np.where(low[place] < 0, -peak, 0), peak
         if not np.isfinite([low, high]).all():  # an order with no limit may go to twice what a plan asks
             planned = planner.nominal.orders
             most = 2 * np.abs(planned[:, rows]).max(axis=0) if len(planned) else np.zeros(len(rows))
@@ -135,7 +141,7 @@ class Observations:
             *(f"{model.channels[k].name}+{step}" for step, k in entries),
         ]
         sizes = np.concatenate(
-            [np.ones(3), *map(np.ravel, state.values()), np.abs(model.forecast).max(axis=0)[channels]]
+            [np.ones(3), *map(np.ravel, state.values()), _largest_series(model)[channels]]
         )
         return cls(
             tuple(names), clock, tuple(state), ahead, steps, channels, np.where(sizes > 1e-9, sizes, 1.0)
@@ -150,6 +156,16 @@ class Observations:
         state = (observation.state[key].ravel() for key in self.state_keys)
         values = np.concatenate([self.clock[observation.step], *state, series])
         return np.asarray(np.clip(values / self.scale, -LIMIT, LIMIT), dtype=np.float32)
+
+
+def _largest_series(model: Model) -> Array:
+    """A forecast from history is a mean, which has none of the peaks that the history itself has."""
+    largest, case = np.abs(model.forecast).max(axis=0), model.case
+    if case.past is not None and case.series.history is not None:
+        for k, channel in enumerate(model.channels):
+            if case.past.actual.has(channel.name):
+                largest[k] = np.abs(case.past.actual.numbers(channel.name)).max(initial=largest[k])
+    return np.asarray(largest)
 
 
 def _largest_state(model: Model, actions: Actions) -> dict[str, Array]:

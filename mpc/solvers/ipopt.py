@@ -41,7 +41,9 @@ class _Stop(ca.Callback):  # type: ignore[misc]
 
 
 class Ipopt:
-    def __init__(self, nlp: Nlp, settings: SolverSettings, *, warm: bool = False, sharp: bool = False) -> None:
+    def __init__(
+        self, nlp: Nlp, settings: SolverSettings, *, warm: bool = False, sharp: bool = False
+    ) -> None:
         x, p, f, g = nlp.exact
         ipopt = (WARM if warm else SHARP if sharp else COLD) | {
             "print_level": 0,

@@ -132,7 +132,7 @@ class Step:
 
     def series_so_far(self, key: str) -> Array:
         """A signal's actual values up to this step, as steps by channels."""
-        return self._so_far[0][:, self._signals[key]]
+        return np.asarray(self._so_far[0][:, self._signals[key]])
 
     def rates_so_far(self, meter: str) -> Array:
         """A meter's readings up to this step, with a row for each."""

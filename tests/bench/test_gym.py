@@ -1,10 +1,12 @@
+import pickle
+
 import numpy as np
 import pytest
 
 from experiments import compare, gym_env, montecarlo
 from experiments.scenario.bundled import bundled_names
 from plant import InputError
-from tests.builders import bundled
+from tests.builders import bundled, small, unit
 
 checker = pytest.importorskip("gymnasium.utils.env_checker", reason="the gym extra is not installed")
 
@@ -45,6 +47,52 @@ def test_the_actions_can_express_the_closed_loop(case):
     env = gym_env(case)
     score = -play(env, lambda _: env.advice(), 4)[0].sum()
     assert score == pytest.approx(compare(case, run=4).table.loc["objective", "closed_loop"], rel=1e-5)
+
+
+def slow_unit():
+    """It must dump power in the first steps, to be in reach of the peak."""
+    return small([unit("G", ramp_up=20, ramp_down=20)], [50, 50, 50, 130, 130], controller__horizon=5)
+
+
+def test_advice_keeps_an_imbalance_that_the_plan_chose():
+    table, env = compare(slow_unit()).table, gym_env(slow_unit())
+    assert table.loc["surplus_mwh", "closed_loop"] == pytest.approx(120)
+    assert env.action_names == ["output.G"]
+    assert -play(env, lambda _: env.advice(), 0)[0].sum() == pytest.approx(
+        table.loc["objective", "closed_loop"]
+    )
+
+
+def test_actions_can_say_so_themselves_when_asked_to():
+    env, actions = gym_env(slow_unit(), imbalance=True), []
+    cost = -play(env, lambda _: actions.append(env.advice()) or actions[-1], 0)[0].sum()
+    assert env.action_names == ["output.G", "unserved.system", "surplus.system"]
+    assert -play(env, lambda _: actions.pop(0), 0)[0].sum() == pytest.approx(cost, rel=1e-5)
+
+
+def test_it_is_made_by_its_id():
+    gymnasium = pytest.importorskip("gymnasium")
+    assert gym_env("gtdr6", render_mode=None).spec.id == "deedmpc/Dispatch-v0"
+    made = gymnasium.make("deedmpc/Dispatch-v0", scenario="gtdr6", render_mode=None)
+    np.testing.assert_array_equal(made.reset(seed=2)[0], gym_env("gtdr6").reset(seed=2)[0])
+    with pytest.raises(InputError, match="draws nothing"):
+        gym_env("gtdr6", render_mode="human")
+
+
+@pytest.mark.parametrize("advised", [0, 1])
+def test_a_pickled_environment_carries_on_as_the_original_does(advised):
+    env = gym_env(bundled("gtdr6", controller__every=5))
+    pickle.loads(pickle.dumps(env)).reset()
+    env.reset(seed=3)
+    for step in range(8):
+        env.step(env.advice() if advised and step else np.zeros(len(env.action_names)))
+    twin = pickle.loads(pickle.dumps(env))
+    for _ in range(16):
+        ours, theirs = (each.step(each.advice()) for each in (env, twin))
+        np.testing.assert_array_equal(ours[0], theirs[0])
+        assert ours[1:] == theirs[1:]
+    assert pickle.loads(pickle.dumps(env)).episode.objective == env.episode.objective
+    assert twin.reset()[1] == env.reset()[1]
 
 
 @pytest.mark.parametrize(("measurement", "first"), [("current", 10), ("delayed", 11)])

@@ -122,7 +122,8 @@ class Step:
         self.spread = 0.0  # MW injected wherever demand is
         self.offers: list[Offer] = []  # of room for regulation
         self.labels: dict[str, str] = {}
-        self._actual, self._signals = actual[-1], signals
+        self._actual: Array = actual[-1]
+        self._signals = signals
         self._readings, self._meters = readings[-1], meters
         self._so_far = actual, readings
 
@@ -132,7 +133,7 @@ class Step:
 
     def series_so_far(self, key: str) -> Array:
         """A signal's actual values up to this step, as steps by channels."""
-        return np.asarray(self._so_far[0][:, self._signals[key]])
+        return self._so_far[0][:, self._signals[key]]
 
     def rates_so_far(self, meter: str) -> Array:
         """A meter's readings up to this step, with a row for each."""

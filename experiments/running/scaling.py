@@ -140,9 +140,7 @@ class Observations:
             *(f"state.{key}[{k}]" for key, values in state.items() for k in range(values.size)),
             *(f"{model.channels[k].name}+{step}" for step, k in entries),
         ]
-        sizes = np.concatenate(
-            [np.ones(3), *map(np.ravel, state.values()), _largest_series(model)[channels]]
-        )
+        sizes = np.concatenate([np.ones(3), *map(np.ravel, state.values()), _largest_series(model)[channels]])
         return cls(
             tuple(names), clock, tuple(state), ahead, steps, channels, np.where(sizes > 1e-9, sizes, 1.0)
         )

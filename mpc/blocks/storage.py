@@ -7,14 +7,18 @@ from mpc.blocks.kind import Context
 from mpc.blocks.one_way import OneWay
 from mpc.program.block import Block, symbolic
 from mpc.program.calendar import Periods
+from mpc.program.objective import WeightedSystem
 from mpc.program.window import Situation, Window
 from mpc.solvers.nlp import Expr
 from plant.arrays import Array
 from plant.case import Case
+from plant.equipment.commitment.settings import is_committed
 from plant.equipment.penalties import peak_price, shedding_price
 from plant.equipment.storage import StorageDevice
 from plant.equipment.storage.ending import EndingDevice, deficit_price
 from plant.equipment.storage.supply import Series, Supply, shared
+
+BREACHES = ("unserved", "surplus", "overload", "reserve_shortfall")
 
 
 class _ChargeOrDischarge(OneWay):
@@ -101,7 +105,7 @@ class Storage(StorageDevice, Block):
 class Ending(EndingDevice, Block):
     """level at the window's end + deficit >= the straight line from initial_mwh to final_mwh, at that step
 
-    A plan counts a deficit as dearer than any source, whatever the plant would charge, so it never drains a store.
+    A plan counts a deficit as dearer than any source, whatever the plant would charge, so it drains no store for gain.
     """
 
     def build(self, window: Window) -> None:
@@ -119,9 +123,20 @@ class Ending(EndingDevice, Block):
         window.add_amount("storage_deficit", deficit)
         if stores.required.any():
             window.add_amount("deficit_penalty", ca.DM(self.penalty * stores.required) * deficit)
-        case = window.model.case
+        prices = self._prices(window.model) - self.penalty * stores.required
+        price = window.calendar(count, 1, lambda start: prices[int(horizon.stop(start) == steps), :, None])
+        window.guide(ca.dot(price, deficit))
+
+    def _prices(self, model: WeightedSystem) -> Array:
+        """Of each store's deficit at a window's end, and at the run's, where a default level is worth no penalty."""
+        stores, case = self.stores, model.case
         firm = deficit_price(stores, shedding_price(case), case.dearest_cost + peak_price(case))
-        window.guide(ca.dot(ca.DM(firm - self.penalty * stores.required), deficit))
+        least = min(model.objective.get(meter, np.inf) for meter in BREACHES)
+        above_any_cost = (2 * case.dearest_cost + 1.05 * peak_price(case)) / stores.charge_efficiency
+        mild = np.clip(least / 2 * stores.discharge_efficiency, np.minimum(above_any_cost, firm), firm)
+        # A start, or the end of a Pareto front, can put any price on a MWh.
+        is_firm = (stores.required > 0) | is_committed(case) | (model.aim is not None)
+        return np.array([firm + 0 * mild, np.where(is_firm, firm, mild)])
 
     def _target(self, progress: float) -> Array:
         start = np.minimum(self.stores.initial_mwh, self.stores.energy_mwh)

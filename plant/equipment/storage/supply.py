@@ -9,6 +9,7 @@ from plant.case import Case
 from plant.equipment.commitment.settings import is_committed
 from plant.equipment.grid import UNLIMITED, Grid
 from plant.equipment.renewables import Renewables
+from plant.equipment.reserve import has_reserve
 from plant.equipment.thermal.generators import Generators
 from plant.equipment.thermal.merit import Merit
 from plant.settings import Weighting
@@ -31,7 +32,12 @@ class Supply:
         self._units, self._plants, self._grid = case[Generators], case.get(Renewables), case.get(Grid)
         self._weight, self._purchases = case[Weighting].fuel, purchases
         self._outputs = Merit(self._units, case[Weighting]).outputs()
-        self._may_stop, self._has_lines = is_committed(case), len(case.nodes) > 1
+        self._may_stop, units = is_committed(case), self._units
+        slow = (
+            np.minimum(units.ramp_up, units.ramp_down) * case.timeline.step_hours < units.p_max - units.p_min
+        )
+        # Any of these can call on a source out of its turn.
+        self._out_of_turn = len(case.nodes) > 1 or slow.any() or self._may_stop or has_reserve(case)
 
     def _curve(self, series: Series) -> Callable[[float], Array]:
         """From a price to what each step would have left over."""
@@ -89,10 +95,10 @@ class Supply:
         return np.asarray(np.maximum(room, np.minimum(self.spare(series), 0)) if room.min() < 0 else room)
 
     def dearest(self, series: Series) -> float:
-        """The highest price of one MW more, in any step. Where lines may bind, that of the dearest source."""
+        """The highest price of one MW more, in any step. Where merit may not rule, the dearest source's."""
         left_over = self._curve(series)
         most = left_over(_BEYOND) - TOLERANCE
-        enough = np.minimum(most, np.inf if self._has_lines and not self._purchases else TOLERANCE)
+        enough = np.minimum(most, np.inf if self._out_of_turn and not self._purchases else TOLERANCE)
         return _least_price(lambda price: bool((left_over(price) >= enough).all()))
 
     def cheapest(self, series: Series) -> float:

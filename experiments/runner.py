@@ -193,7 +193,11 @@ def beside_others(figures: Mapping[str, Any], best: float, redispatch: float | N
 
 
 def foresight_is_bound(model: Model, outcomes: Mapping[str, Outcome]) -> bool:
-    return outcomes["perfect_foresight"].proven and all(block.foresight_bounds for block in model.blocks)
+    foresight = outcomes["perfect_foresight"]
+    least = foresight.figures["objective"] - 1e-6 * abs(foresight.figures["objective"])
+    # The price at which a store's last level is settled is an estimate, which a run may happen to gain by.
+    gained = any(o.figures.get("refill_cost") and o.figures["objective"] < least for o in outcomes.values())
+    return foresight.proven and not gained and all(block.foresight_bounds for block in model.blocks)
 
 
 def score(model: Model, record: Record, controller: Controller) -> Outcome:

@@ -10,6 +10,7 @@ from mpc.solvers.derivatives import Derivatives
 from mpc.solvers.milp import Milp, Rows
 from mpc.solvers.nlp import Nlp, Point, Problem
 from mpc.solvers.outer_approximation import Tangents
+from mpc.solvers.pairs import Pairs
 from plant.arrays import Array, Indices
 
 
@@ -86,6 +87,14 @@ class Linearised:
     def learn(self, multipliers: Array) -> None:
         """A row that an answer presses against its lost bound, as surplus does to a lossy balance, gets it back."""
         self._local |= (self._convex & (multipliers < -1e-6)) | (self._concave & (multipliers > 1e-6))
+
+    def keep_apart(self, milp: Milp, pairs: Pairs, points: Sequence[Array]) -> None:
+        """With a binary for each pair that any of these points leaves in doubt."""
+        doubt = np.zeros(pairs.one.shape, bool)
+        for x in points:
+            doubt |= pairs.in_doubt(self._problem, x)
+        if doubt.any():
+            milp.add_either(pairs.one[doubt], pairs.other[doubt], self._problem.ubx)
 
     def fill(self, milp: Milp, points: Sequence[Array], integer: Indices) -> Rows:
         """Make the program's variables the MILP's first columns. Gives the rows at the last point."""

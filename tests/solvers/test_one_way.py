@@ -77,3 +77,21 @@ def test_the_closed_loop_gets_it_too():
     store = {"name": "B", "power_mw": 2, "energy_mwh": 4, "round_trip_efficiency": 0.81}
     table = compare(site([1] * 12, buy, {"storage": [store]}, buy - 20)).table
     assert list(table.loc["objective"]) == pytest.approx([-2184] * 3, rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_unit_is_committed_on_the_strength_of_burning_its_surplus(seed):
+    rng = np.random.default_rng(seed)
+    stores, demand = random_stores(rng), np.repeat([14, 8.5, 9, 14], 3) + rng.uniform(-0.5, 0.5, 12)
+    power, wear, rules = stored(stores, 12)
+    base, peak, surplus, start = (cp.Variable(12, nonneg=True) for _ in range(4))
+    on = cp.Variable(12, boolean=True)
+    rules += [base + peak + power - surplus == demand, base >= 10 * on, base <= 20 * on, peak <= 20]
+    rules += [start[1:] >= cp.diff(on)]
+    optimum = least(cp.sum(20 * base + 60 * peak + 300 * start + 1000 * surplus) + wear, rules)
+    units = [
+        unit("base", 20, p_min=10, start_cost=300, initial_hours=5),
+        unit("peak", 20, 60, start_cost=0, initial_hours=5),
+    ]
+    scenario = small(units, demand, tables={"storage": stores}, weights=FUEL_ONLY, commitment={})
+    assert_optimal(plan(scenario).table["plan"], optimum)

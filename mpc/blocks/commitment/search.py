@@ -15,6 +15,7 @@ from mpc.solvers.milp import MilpAnswer
 from mpc.solvers.mixed_linearised import Lifted
 from mpc.solvers.mixed_rounding import Rounding
 from mpc.solvers.nlp import Answer, Nlp, Point, Problem, Solver
+from mpc.solvers.pairs import NO_PAIRS, Pairs
 from mpc.solvers.settings import SolverSettings
 from plant.equipment.commitment.rules import Flags
 
@@ -114,6 +115,7 @@ class Rounds:
         # The MILPs stop a little early, so that the dispatch of their schedule still fits.
         self._until = deadline - 0.1 * (deadline - time.monotonic())
         self._points = [master.centre()]
+        self._pairs: Pairs = getattr(inner, "pairs", NO_PAIRS)  # that may not run both ways at once
         self.best: Answer | None = None
         self.parameters = np.zeros(0)  # of the best
         self.bound, self.out_of_time = -np.inf, False
@@ -154,7 +156,7 @@ class Rounds:
                 return
             if master.linearised.bounds_below:
                 self.bound = max(self.bound, found.lower_bound)
-            repeated = False
+            repeated, burns = False, self._pairs.both(found.x).any()
             if found.objective < np.inf:
                 on = found.x[master.on] > 0.5
                 self._points.append(found.x)
@@ -164,12 +166,15 @@ class Rounds:
             if self.is_within(self._gap):
                 return
             self.out_of_time = time.monotonic() > self._until
-            if self.out_of_time or (self.best is not None and (master.is_exact or repeated or not prove)):
+            settled = ((master.is_exact or repeated) and not burns) or not prove
+            if self.out_of_time or (self.best is not None and settled):
                 return
 
     def _propose(self, *, first: bool, prove: bool) -> MilpAnswer | None:
         master = self._master
-        rounding = Rounding(master.build(self._points), master.on, master.slacks, master.fleet.steps_an_hour)
+        milp = master.build(self._points)
+        master.linearised.keep_apart(milp, self._pairs, self._points[1:])
+        rounding = Rounding(milp, master.on, master.slacks, master.fleet.steps_an_hour)
         # Half the gap is left for what tangents miss.
         gap = self._gap if master.is_exact else self._gap / 2
         start = None if self.best is None else self.parameters[master.on_parameters]

@@ -46,6 +46,20 @@ def test_what_is_left_over_earns_the_cheapest_price(prices, worth):
     assert figures["refill_cost"] == pytest.approx(-3 * worth)
 
 
+def test_energy_that_was_given_away_earns_nothing():
+    figures = plan(fleet([5], STORE | {"power_mw": 1, "final_mwh": 0})).table["plan"]
+    assert figures["objective"] == pytest.approx(4 * 20)
+
+
+def test_no_penalty_is_paid_to_reach_a_default_level():
+    """The refill would have to ramp the unit up through a surplus."""
+    units = [unit("G", 20, ramp_up=1, initial_output=4)]
+    trip = [{"target": "B", "kind": "outage", "start": 1, "steps": 1}]
+    scenario = small(units, [7, 5, 7], tables={"storage": [STORE]}, weights=FUEL_ONLY, disturbance=trip)
+    figures = compare(scenario).table["perfect_foresight"]
+    assert [figures["surplus_mwh"], figures["refill_cost"]] == pytest.approx([0, 3 * 20], abs=1e-4)
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_no_way_of_ending_beats_a_plan_that_keeps_the_level(seed):
     rng = np.random.default_rng(seed)

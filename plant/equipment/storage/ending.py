@@ -44,9 +44,10 @@ class EndingDevice(Device):
         if not step.ends_run:
             return
         stores, weights = self.stores, self._weights
-        missing = np.maximum(stores.final_mwh, stores.min_mwh) - step.state["level"]
+        # A final level below the first gives that energy away, so only what was added earns anything.
+        added = step.state["level"] - np.max([stores.final_mwh, stores.initial_mwh, stores.min_mwh], axis=0)
         deficit = stores.final_mwh - step.state["level"]
-        deficit, excess = (np.where(mwh > 10 * TOLERANCE, mwh, 0) for mwh in (deficit, -missing))
+        deficit, excess = (np.where(mwh > 10 * TOLERANCE, mwh, 0) for mwh in (deficit, added))
         cost = 0.0
         if deficit.any():
             step.add("storage_deficit", deficit.sum() / step.hours)

@@ -18,7 +18,7 @@ from plant.equipment.storage import StorageDevice
 from plant.equipment.storage.ending import EndingDevice, deficit_price
 from plant.equipment.storage.supply import Series, Supply, shared
 
-BREACHES = ("unserved", "surplus", "overload", "reserve_shortfall")
+BREACHES = ("unserved", "surplus", "overload")
 
 
 class _ChargeOrDischarge(OneWay):
@@ -134,8 +134,9 @@ class Ending(EndingDevice, Block):
         least = min(model.objective.get(meter, np.inf) for meter in BREACHES)
         above_any_cost = (2 * case.dearest_cost + 1.05 * peak_price(case)) / stores.charge_efficiency
         mild = np.clip(least / 2 * stores.discharge_efficiency, np.minimum(above_any_cost, firm), firm)
-        # A start, or the end of a Pareto front, can put any price on a MWh.
-        is_firm = (stores.required > 0) | is_committed(case) | (model.aim is not None)
+        # Draining would pay if it spared a start, freed reserve or reached the end of a Pareto front.
+        may_pay = is_committed(case) or "reserve_shortfall" in model.objective or model.aim is not None
+        is_firm = (stores.required > 0) | may_pay
         return np.array([firm + 0 * mild, np.where(is_firm, firm, mild)])
 
     def _target(self, progress: float) -> Array:

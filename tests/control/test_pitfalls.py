@@ -228,7 +228,7 @@ def test_a_full_battery_never_burns_surplus():
         assert not ((frame["charge.B"] > 0) & (frame["discharge.B"] > 0)).any()
         audit.assert_balanced(frame)
     np.testing.assert_allclose(result["closed_loop"]["surplus"], 20, atol=1e-4)
-    assert result.summary["regret_from"] == "best_known"
+    assert result.summary["regret_from"] == "perfect_foresight"
 
 
 @pytest.mark.parametrize("forecast", ["bias", "ar"])

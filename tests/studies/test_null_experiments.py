@@ -103,6 +103,17 @@ def test_a_comparison_finds_no_gain(seed):
         audit.assert_balanced(result[policy])
 
 
+@pytest.mark.parametrize("seed", seeds(3, 40))
+def test_a_flat_load_has_no_peak_to_shave(seed):
+    rng = np.random.default_rng(seed)
+    stores = pd.DataFrame([random_store(rng, f"S{k}") for k in range(rng.integers(1, 3))])
+    stores = stores.assign(final_mwh=stores["initial_mwh"]) if rng.random() < 0.3 else stores
+    series = pd.DataFrame({"step": range(rng.choice([6, 30])), "demand": 100, "import_price": 200})
+    grid = {"import_mw": 1000, "demand_charge": rng.choice([50, 3000, 15_000])}
+    case = {"series": series, "storage": stores, "grid": grid, "step_minutes": int(rng.choice([15, 60]))}
+    assert_no_gain(compare({"model": "deed", "case": case, "policies": BASELINES}))
+
+
 @pytest.mark.parametrize("study", [montecarlo, value])
 @pytest.mark.parametrize("seed", seeds(1, 15))
 def test_nor_does_a_study_of_many_runs(study, seed):

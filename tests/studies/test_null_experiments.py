@@ -61,7 +61,8 @@ def null_system(seed):
         series |= {"import_price": price, "export_price": price}
         targets += ["grid"] * int(kind)
     if kind == 3 and rng.random() < 0.5:
-        more["commitment"] = {}  # with nothing to gain by stopping a unit
+        more["commitment"] = {}
+        tables["generators"] = [row | {"must_run": True} for row in tables["generators"]]
     elif kind == 3:
         tables["buses"] = {"bus": ["a", "b"], "load_share": [0.3, 0.7]}
         tables["branches"] = [

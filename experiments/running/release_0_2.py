@@ -51,6 +51,9 @@ def still_holds(scenario: Scenario, added: Mapping[str, PolicySettings], runs: I
         any(scenario.case.parts.get(part) for part in _CORRECTED_PARTS)
         or getattr(settings.case, "grid", None) is not None
         or settings.commitment is not None
+        or scenario.blocks  # profit left out their costs
+        or scenario.case.losses.constant  # it counted as unserved in a blackout
+        or (scenario.case.generators.p_min < 0).any()  # pumps drew on in a shortage
         or any(policy.margin or policy.terminal == "plan" for policy in policies)
         or any(policy.rule for policy in named)
     ):

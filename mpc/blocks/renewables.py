@@ -24,9 +24,8 @@ class RenewablePlants(RenewablesDevice, Block):
         window.add("loss", ca.DM(1 - plants.efficiency) * output)
         window.add("spilled", available - output)
         window.add("renewable_cost", ca.DM(plants.tariff) * output)
-        # With nowhere to keep it, taking power that has a tariff is as final as spilling it.
-        worth_taking = (plants.tariff <= 0) | bool(window.model.case.storage)
-        window.put_off(ca.DM(plants.efficiency * worth_taking) * (available - output))
+        if window.model.case.storage:  # with nowhere to keep it, taking power is as final as spilling it
+            window.put_off(ca.DM(plants.efficiency) * (available - output))
         # A ceiling, which only a plant that the plan curtails is given. Each future has its own.
         curtailed = available - output > 10 * TOLERANCE * (1 + available)
         uncurtailed = stretch(np.minimum(plants.capacity_mw, UNLIMITED), *output.shape)

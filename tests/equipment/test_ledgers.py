@@ -169,10 +169,16 @@ def test_a_short_horizon_meets_any_obligation_that_the_plan_meets(start, hours, 
     assert table.loc["regret", "closed_loop"] < 1e-5 * table.loc["objective", "closed_loop"]
 
 
+def in_proportion(name, actual, past, ahead):
+    """It knows a dull day from its first hour, which the built-in corrections rightly doubt."""
+    return ahead * (actual.sum() / past.sum() if past.any() else 1)
+
+
 def test_a_short_horizon_makes_up_for_a_dull_day_and_gives_up_a_lost_one():
     def figures(factor):
         dull = [{"target": "PV", "kind": "scale", "factor": factor}]
-        return compare(sunny("2024-06-03", 24, 60, controller__horizon=2, disturbance=dull)).table
+        settings = {"controller__horizon": 2, "controller__forecast": in_proportion}
+        return compare(sunny("2024-06-03", 24, 60, disturbance=dull, **settings)).table
 
     assert figures(0.85).loc["obligation_penalty", "closed_loop"] == 0
     lost = figures(0.3)["closed_loop"]

@@ -1,5 +1,6 @@
 """Which steps a window covers, and the periods that share a ledger: days, events or a load's occurrences."""
 
+from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
@@ -80,10 +81,10 @@ class Periods:
     def __init__(self, calendar: Calendar, labels: Indices) -> None:
         self._calendar, self._labels, self._horizon = calendar, labels, calendar.horizon
         self.visible = lru_cache(maxsize=8)(self._visible)
-        # A period can only come into view where the label changes.
-        entries = np.flatnonzero(np.diff(labels)) + 1
-        starts = {0, *entries.tolist(), *np.maximum(entries - self._horizon.steps + 1, 0).tolist()}
-        self.count = max(1, *(len(self._visible(start)) for start in starts if start in self._horizon.starts))
+        # A period comes into view with the first window to pass a change of label. Stops may leap, but never fall.
+        entries, starts = np.flatnonzero(np.diff(labels)) + 1, self._horizon.starts
+        firsts = {0, *(bisect_right(starts, entry, key=self._horizon.stop) for entry in entries.tolist())}
+        self.count = max(1, *(len(self._visible(start)) for start in firsts if start in starts))
         self._patterns: dict[bytes, int] = {}
         self.member = self._membership()  # steps by periods
         self.active = calendar(

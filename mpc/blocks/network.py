@@ -1,5 +1,7 @@
 """DC flows and line limits in bus-angle form, which keeps the program sparse."""
 
+from functools import partial
+
 import casadi as ca
 import numpy as np
 
@@ -33,9 +35,35 @@ class DcNetwork(NetworkDevice, Block):
                 ca.if_else(share > 0, share * stretch(limit, *share.shape), sign * np.inf)
                 for limit, sign in zip(limits, (-1, 1), strict=True)
             ]
-        window.constrain("line_limit", _flows(window, self.network)[limited, :] - forward + backward, *limits)
+        carried = _flows(window, self.network)[limited, :] - forward + backward
+        window.constrain("line_limit", carried, *limits)
+        window.deliver = partial(self._deliver, window, limited, carried, limits)
         window.add("overload", forward + backward)
         window.move("overload", ca.sum1(forward + backward), "report")
+
+    def _deliver(
+        self,
+        window: Window,
+        limited: list[int],
+        carried: Expr,
+        limits: list[Expr],
+        name: str,
+        more: Expr,
+        steps: slice,
+        wanted: Expr,
+    ) -> None:
+        """Flows are linear, so those of `more` have angles of their own, and add to the plan's."""
+        network, free = self.network, _free_buses(self.network)
+        turns = stretch(wanted, len(free), more.size2())
+        if _may_trip(window):
+            turns *= 1 - window.p.matrices["reference_bus"][:, steps]
+        angle = window.variable_where(f"{name}_angle", turns, -np.inf, np.inf)
+        flows = ca.DM(network.susceptance) * (_incidence(network)[:, free] @ angle)
+        if _may_trip(window):
+            flows *= window.series("branch")[:, steps] > 0
+        window.constrain_where(f"{name}_balance", wanted, more - _incidence(network).T @ flows, 0, 0)
+        low, high = (stretch(limit, *carried.shape)[:, steps] for limit in limits)
+        window.constrain_where(f"{name}_lines", wanted, carried[:, steps] + flows[limited, :], low, high)
 
 
 def outflow(window: Window, network: Network) -> Expr:

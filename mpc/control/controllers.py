@@ -6,9 +6,10 @@ import numpy as np
 
 from mpc.control.forecasts import Outlook
 from mpc.control.horizon import Steps, next_plan
-from mpc.control.long_plan import LongPlanner, is_overdrawn
-from mpc.control.margin import Sizing
 from mpc.control.planner import Plan, Planner
+from mpc.control.stages.chain import Chain
+from mpc.control.stages.long import is_overdrawn
+from mpc.control.stages.stage import Moment, Stage
 from mpc.program.window import Situation
 from mpc.solvers.nlp import Point
 from plant.arrays import Array
@@ -95,51 +96,57 @@ class OnePlan(Optimising):
 class RecedingHorizon(Optimising):
     """Plans again from the metered state, `every` so many steps, and follows that plan until the next."""
 
-    def __init__(
-        self,
-        planner: Planner,
-        outlook: Outlook,
-        every: Steps = 1,
-        long: LongPlanner | None = None,
-        sizing: Sizing | None = None,
-    ) -> None:
-        super().__init__(planner)
-        self.outlook, self.every, self._long, self._sizing = outlook, every, long, sizing
+    def __init__(self, chain: Chain, outlook: Outlook, every: Steps = 1) -> None:
+        super().__init__(chain.dispatch)
+        self.outlook, self.every, self._chain = outlook, every, chain
 
     def decide(self, observation: Observation) -> Move:
-        step = observation.step
-        if self.is_due(step):
-            self.adopt(self.solve(observation))
+        now, commitment = Moment(observation, self.outlook, self.memory), self._chain.commitment
+        schedule = self._commit(now, commitment) if commitment and commitment.is_due(now) else None
+        if self.is_due(now.step):
+            self.adopt(self.solve(now))
         else:
-            self.solution = self.planner.guess(step, self.solution)  # the warm start moves with the window
+            self.solution = self.planner.guess(now.step, self.solution)  # it moves with the window
+        if schedule and schedule.status == "failed":
+            self.status = "failed"
         assert self.plan is not None
-        return self.planner.move(self.plan, step)
+        move = self.planner.move(self.plan, now.step)
+        if not move and commitment and commitment.schedule(now).size:
+            return {"on": commitment.schedule(now)[:, 0]}  # units keep to it even if the dispatch has failed
+        return move
+
+    def _commit(self, now: Moment, stage: Stage) -> Plan:
+        slower = self._renew_if_due(now, self._chain.far)
+        plan = stage.renew(now, self._chain.above(stage)).after(slower)
+        self.counts.count(plan)
+        self.plan = None  # it was made for the last schedule
+        return plan
+
+    def _renew_if_due(self, now: Moment, stage: Stage | None, *, afresh: bool = False) -> list[Plan]:
+        due = stage and stage.is_due(now, afresh=afresh)
+        return [stage.renew(now, self._chain.above(stage))] if stage and due else []
 
     def is_due(self, step: int) -> bool:
         """A plan is also made early when a failed solve has left none to follow."""
         return not self.reaches(step) or next_plan(self.planner.model.timeline, self.every, step - 1) == step
 
-    def solve(self, observation: Observation) -> Plan:
-        planner, step, long = self.planner, observation.step, self._long
-        self.expected = self.outlook.expect(observation.seen, planner.horizon.at(step))
-        guess, renewal, spent = planner.guess(step, self.solution), None, 0.0
-        if long and long.is_due(self.memory, observation, self.outlook, afresh=self.plan is None):
-            renewal = long.renew(self.memory, observation, self.outlook)
-        plan = planner.plan(self.situation(observation), guess)
-        if long and renewal is None and is_overdrawn(planner, plan):
-            renewal, spent = long.renew(self.memory, observation, self.outlook), plan.seconds
-            plan = planner.plan(self.situation(observation), guess)
+    def solve(self, now: Moment) -> Plan:
+        planner, chain = self.planner, self._chain
+        self.expected = now.expect(planner.horizon.at(now.step))
+        guess, far = planner.guess(now.step, self.solution), self._renew_if_due(now, chain.far)
+        long = self._renew_if_due(now, chain.long, afresh=self.plan is None or bool(far))
+        plan = planner.plan(self.situation(now), guess)
+        if chain.long and not long and is_overdrawn(planner, plan):
+            long, spent = [chain.long.renew(now, chain.above(chain.long))], plan.seconds
+            plan = planner.plan(self.situation(now), guess)
+            plan = replace(plan, seconds=plan.seconds + spent)
         self.solution = plan.answer if plan.status != "failed" else None
-        if renewal is None:
-            return plan
-        answer = plan.answer
-        if answer is not None and renewal.status != "ok":
-            answer = replace(answer, fell_back=True)
-        return replace(plan, answer=answer, seconds=plan.seconds + renewal.seconds + spent)
+        return plan.after(far + long) if far or long else plan
 
-    def situation(self, observation: Observation) -> Situation:
-        step, series = observation.step, self.expected
+    def situation(self, now: Moment) -> Situation:
+        series, sizing = self.expected, self._chain.sizing
         assert series is not None
-        long_plan = self._long.recall(self.memory, step) if self._long else None
-        margin = self._sizing.margins(self.outlook, observation.seen, step, series) if self._sizing else None
-        return Situation(step, series, observation.state, long_plan, margin)
+        situation = now.situation(self._chain.stages, series)
+        if sizing is None:
+            return situation
+        return replace(situation, margin=sizing.margins(self.outlook, now.observation.seen, now.step, series))

@@ -1,120 +1,202 @@
-"""`margin`: ramp and capacity that a plan keeps in hand for the coming forecast errors.
+"""`margin`: ramp, capacity and room on the lines that a plan keeps in hand for the coming forecast errors.
 
-From its first move, the plan must be able to reach each of the next steps' net load plus or minus a margin:
+From its first move, a dispatch must be able to reach each of the next steps' net load plus or minus a margin:
 
     sum of min(highest[t], power[0] + ramp up to t) - sum of power[t] + lack[t] >= margin[t]
 
 and the same downwards. Nothing is asked of the present step, and `lack` is priced far below a real shortage,
-so what is in hand is always given up when it is needed.
+so what is in hand is always given up when it is needed. A schedule must have that room in all of its steps,
+beside the reserve and whatever the ramps. On a network, the lines must be able to carry it.
 """
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import accumulate
 
 import casadi as ca
 import numpy as np
 
 from mpc.control.forecasts import Outlook
+from mpc.control.spread import declared, net_load_signs
 from mpc.program.block import Block
-from mpc.program.calendar import Periods
+from mpc.program.layout import constant, stretch
 from mpc.program.model import Model
+from mpc.program.needs import Offer
 from mpc.program.objective import WeightedSystem
-from mpc.program.window import Offer, Situation, Window
+from mpc.program.window import Situation, Window
 from mpc.solvers.nlp import Expr
 from plant.arrays import TOLERANCE, Array
+from plant.equipment.demand import demand_shares
 
-HOURS = 4  # how far ahead a margin is kept
+HOURS = 4  # how far ahead a dispatch keeps a margin
 MOST_STEPS = 12
 PRICES = 0.015, 0.03  # of a shortage and of a surplus, for each MWh that a margin lacks up and down
-NET_LOAD = {"demand": 1.0, "available": -1.0}  # the signals that make it up
+ENOUGH = 24  # errors, from which on they size a schedule's margin even where laws are declared
 
 
 def _leads(model: WeightedSystem, steps: int) -> int:
     return min(steps - 1, math.ceil(HOURS / model.timeline.step_hours), MOST_STEPS)
 
 
+@dataclass(frozen=True)
 class Margin(Block):
+    schedule: bool = False
+
     def build(self, window: Window) -> None:
-        leads, objective = _leads(window.model, window.steps), window.model.objective
+        model, whole = window.model, window.whole
+        ahead = slice(0, window.steps) if self.schedule else slice(1, 1 + _leads(model, window.steps))
+        leads, buses = ahead.stop - ahead.start, len(model.case.nodes) if model.case.network else 0
 
         def fill(now: Situation) -> Array:
             return np.zeros((0, 0)) if now.margin is None else now.margin
 
-        wanted = window.parameter("margin", 2, leads, fill)
-        whole = window.periods(np.zeros(len(window.model.timeline), np.int64))
+        wanted = window.parameter("margin", 2 + buses, leads, fill)
         # Where what is lacking can be bought, there is no shortage to guard against.
         prices = (
-            0 if "purchased" in window.model.meters else objective.get("unserved", 0),
-            objective.get("surplus", 0),
+            0 if "purchased" in model.meters else model.objective.get("unserved", 0),
+            model.objective.get("surplus", 0),
         )
         for way, name in enumerate(("up", "down")):
-            if prices[way] and window.offers:
-                need = wanted[way, :]
-                rooms = (
-                    _room(window, f"reach_{name}.{k}", offer, way, need > 0, whole)
-                    for k, offer in enumerate(window.offers)
-                )
-                lack = window.variable(
-                    f"margin_lack_{name}", leads, 0, ca.if_else(need.T > 0, np.inf, 0), per=whole
-                )
-                lower = ca.if_else(need.T > 0, need.T, -np.inf)
-                window.constrain(f"margin_{name}", ca.sum1(ca.vertcat(*rooms)).T + lack, lower, per=whole)
-                window.guide(PRICES[way] * prices[way] * window.hours * ca.sum1(lack))
+            if not (prices[way] and window.offers):
+                continue
+            need = wanted[way, :]
+            rooms = [
+                self._room(window, f"reach_{name}.{k}", offer, way, ahead, need > 0)
+                for k, offer in enumerate(window.offers)
+            ]
+            room = ca.sum1(ca.vertcat(*rooms))
+            if self.schedule and not way:
+                room -= window.rate("reserve")
+            lack = window.variable_where(f"margin_lack_{name}", need > 0, 0, np.inf)
+            window.constrain(
+                f"margin_{name}", (room + lack).T, ca.if_else(need > 0, need, -np.inf).T, per=whole
+            )
+            window.guide(PRICES[way] * prices[way] * window.hours * ca.sum2(lack))
+            # Less load seldom needs another unit on, and each way is another copy of the network.
+            if window.deliver and not (self.schedule and way):
+                stranded = self._stranded(window, f"margin_{name}", rooms, way, ahead, need, wanted[2:, :])
+                window.constrain_where(f"margin_{name}_carried", need > 0, lack - stranded, 0, np.inf)
 
+    def _edge(self, window: Window, offer: Offer, way: int, ahead: slice) -> Expr:
+        """The highest power (way 0), or minus the lowest."""
+        if self.schedule and offer.scheduled:
+            return (1 - 2 * way) * offer.scheduled[1 - way][:, ahead]
+        edge = (1 - 2 * way) * (offer.highest, offer.lowest)[way][:, ahead]
+        demand = window.model.forecast[:, window.model.signal_index["demand"]]
+        return ca.if_else(edge < np.inf, edge, 100 * demand.sum(axis=1).max())
 
-def _room(window: Window, name: str, offer: Offer, way: int, wanted: Expr, whole: Periods) -> Expr:
-    """How far an offer's members could go past their plan in each of the next steps, up (way 0) or down."""
-    sign, ahead = 1 - 2 * way, slice(1, wanted.numel() + 1)
-    power, edge = sign * offer.power[:, ahead], sign * (offer.highest, offer.lowest)[way][:, ahead]
-    edge = ca.if_else(
-        edge < np.inf,
-        edge,
-        100 * window.model.forecast[:, window.model.signal_index["demand"]].sum(axis=1).max(),
-    )
-    if offer.ramps is not None and offer.slow:
-        held = offer.slow
-        climbs = accumulate(ca.horzsplit(offer.ramps[way][held, ahead]))
-        start, further = ca.repmat(sign * offer.power[held, 0], 1, wanted.numel()), ca.horzcat(*climbs)
-    elif offer.stock is not None:
-        held = list(range(power.size1()))
-        start, further = power + offer.stock[way][:, ahead], ca.MX.zeros(*power.shape)
-    else:
-        return ca.sum1(edge - power)
-    wanted = ca.vec(ca.repmat(wanted, len(held), 1))
-    top = ca.vec(edge[held, :])
-    reach = window.variable(name, top.numel(), ca.if_else(wanted, -np.inf, top), top, per=whole)
-    window.constrain(
-        name, reach - ca.vec(start), upper=ca.if_else(wanted, ca.vec(further), np.inf), per=whole
-    )
-    edge = ca.MX(edge)
-    edge[held, :] = ca.reshape(reach, len(held), -1)
-    return ca.sum1(edge - power)
+    def _room(self, window: Window, name: str, offer: Offer, way: int, ahead: slice, wanted: Expr) -> Expr:
+        """How far each of an offer's members could go past its plan in those steps, up (way 0) or down."""
+        sign = 1 - 2 * way
+        power, edge = sign * offer.power[:, ahead], self._edge(window, offer, way, ahead)
+        if offer.ramps is not None and offer.slow and not self.schedule:
+            held = offer.slow
+            climbs = accumulate(ca.horzsplit(offer.ramps[way][held, ahead]))
+            start, further = ca.repmat(sign * offer.power[held, 0], 1, wanted.numel()), ca.horzcat(*climbs)
+        elif offer.stock is not None:
+            held = list(range(power.size1()))
+            start, further = power + offer.stock[way][:, ahead], ca.MX.zeros(*power.shape)
+        else:
+            return edge - power
+        top = ca.vec(edge[held, :])
+        least = ca.if_else(ca.vec(ca.repmat(wanted, len(held), 1)), -np.inf, top)
+        reach = ca.reshape(window.variable(name, top.numel(), least, top, per=window.whole), len(held), -1)
+        window.constrain_where(name, wanted, reach - start, -np.inf, further)
+        edge = ca.MX(edge)
+        edge[held, :] = reach
+        return edge - power
+
+    def _stranded(
+        self, window: Window, name: str, rooms: list[Expr], way: int, ahead: slice, need: Expr, shares: Expr
+    ) -> Expr:
+        """The MW of an error, spread over the buses by `shares`, that the rooms cannot meet within the lines."""
+        assert window.deliver is not None
+        network, sign, wanted = window.model.case.network, 1 - 2 * way, need > 0
+        error = shares * stretch(need, *shares.shape)
+        unmet = window.variable_where(f"{name}_unmet", error > 0, 0, error)
+        more = unmet - error
+        for k, (offer, room) in enumerate(zip(window.offers, rooms, strict=True)):
+            used = window.variable_where(f"{name}_used.{k}", stretch(wanted, *room.shape), 0, np.inf)
+            window.constrain_where(f"{name}_used.{k}", wanted, used - room, -np.inf, 0)
+            if offer.nodes is None:
+                more += constant(network.load_share) @ ca.sum1(used)
+            else:
+                more += constant(np.arange(shares.size1())[:, None] == offer.nodes) @ used
+        window.deliver(name, sign * more, ahead, wanted)
+        return ca.sum1(unmet)
 
 
 @dataclass(frozen=True, eq=False)
 class Sizing:
-    """How many MW a quantile of the net load's forecast error comes to."""
+    """How many MW a quantile of the net load's forecast error comes to. Its matrices are as `Situation.margin`."""
 
     model: Model
     quantile: float
     spread: tuple[float, ...]  # as stated, by lead; if empty, it is learnt
 
-    def margins(self, outlook: Outlook, seen: Array, start: int, series: Array) -> Array:
-        """Up and down, for the steps that follow the first of `series`."""
-        from scipy.special import ndtri, stdtrit  # SciPy is slow to import
+    @cached_property
+    def _sums(self) -> Array:
+        """Net load. On a network with renewables, also its two parts, since they lie at different buses."""
+        signs = net_load_signs(self.model)
+        parts = [signs.clip(0), signs.clip(max=0)] if self.model.case.network and signs.min() < 0 else []
+        return np.array([signs, *parts])
 
-        count, unseen = _leads(self.model, len(series)), start + 1 - len(seen)
-        ahead, signs = series[1 : count + 1], np.zeros(len(self.model.channels))
-        for key in NET_LOAD.keys() & self.model.signal_index.keys():
-            signs[self.model.signal_index[key]] = NET_LOAD[key]
+    def margins(self, outlook: Outlook, seen: Array, start: int, series: Array) -> Array:
+        """For a dispatch: the steps that follow the first of `series`."""
+        series = series[: _leads(self.model, len(series)) + 1]
         if self.spread:
-            spread = np.array(self.spread)[np.minimum(unseen + np.arange(count), len(self.spread) - 1)]
-            return np.tile(ndtri(self.quantile) * spread * (ahead @ (signs > 0)), (2, 1))
-        if not len(seen) or not count:
-            return np.zeros((2, count))
-        mean, deviation, errors = outlook.net_load(seen, slice(start, start + count + 1), signs)
+            return self._stated(series, start + 1 - len(seen))[:, 1:]
+        return self._learnt(outlook, seen, start, series)[0][:, 1:]
+
+    def for_schedule(self, outlook: Outlook, seen: Array, start: int, series: Array) -> Array:
+        """For every step. A schedule holds for long, so a few errors are too little to size it by."""
+        from scipy.special import ndtri  # SciPy is slow to import
+
+        if self.spread:
+            return self._stated(series, start + 1 - len(seen))
+        margins, errors = self._learnt(outlook, seen, start, series)
+        if errors < ENOUGH and (deviations := declared(self.model, series, self._sums)) is not None:
+            margins = self._matrix(series, ndtri(self.quantile) * deviations, 0)
+        elif errors < 2:
+            margins[:2] = 0
+        margins[:2, 0] *= len(seen) <= start  # otherwise it has been measured
+        return margins
+
+    def _stated(self, series: Array, unseen: int) -> Array:
+        from scipy.special import ndtri
+
+        spreads = np.array([0, *self.spread])[np.minimum(unseen + np.arange(len(series)), len(self.spread))]
+        return self._matrix(series, ndtri(self.quantile) * spreads * (self._sums.clip(0) @ series.T), 0)
+
+    def _learnt(self, outlook: Outlook, seen: Array, start: int, series: Array) -> tuple[Array, int]:
+        """With the number of errors behind it. The first step gets the margin of the second."""
+        from scipy.special import stdtrit
+
+        if len(series) < 2:
+            return self._matrix(series, np.zeros((len(self._sums), 1)), 0), 0
+        learnt = [outlook.net_load(seen, slice(start, start + len(series)), signs) for signs in self._sums]
+        mean, _, errors = learnt[0]
         # Student's t widens the margin while there are few errors to go by.
-        width, offset = stdtrit(errors + 2, self.quantile) * deviation, mean - ahead @ signs
-        margins = np.array([width + offset, width - offset])
-        return np.where(margins > 100 * TOLERANCE, margins, 0.0)
+        widths = stdtrit(errors + 2, self.quantile) * np.array([deviation for _, deviation, _ in learnt])
+        later = self._matrix(series[1:], widths, mean - series[1:] @ self._sums[0]) * (errors > 0)
+        return np.column_stack([later[:, 0], later]), errors
+
+    def _matrix(self, series: Array, widths: Array, offset: Array | float) -> Array:
+        margins = np.array([widths[0] + offset, widths[0] - offset])
+        margins = np.where(margins > 100 * TOLERANCE, margins, 0.0)
+        return np.vstack([margins, self._shares(series, widths)]) if self.model.case.network else margins
+
+    def _shares(self, series: Array, widths: Array) -> Array:
+        """Where an error falls: on demand and on renewables by their variances, and within each by size."""
+        case, index = self.model.case, self.model.signal_index
+        uncertain = np.array([channel.name in self.model.uncertain for channel in self.model.channels])
+        places = [np.abs(demand_shares(case)[1])]
+        if len(widths) > 1:
+            places.append(1.0 * (np.arange(len(case.nodes))[:, None] == case.renewables.node))
+        shares = np.zeros((len(case.nodes), len(series)))
+        for place, key, width in zip(places, ("demand", "available"), widths[-len(places) :], strict=False):
+            sizes = place @ ((np.abs(series) + TOLERANCE) * (uncertain + TOLERANCE))[:, index[key]].T
+            shares += width**2 * sizes / sizes.sum(axis=0)
+        shares /= np.maximum(shares.sum(axis=0), 1e-30)
+        return np.where(shares > 1e-5, shares, 0.0)

@@ -1,12 +1,15 @@
 """A program with its solver: from a situation to a plan."""
 
+import copy
 import time
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from mpc.control.horizon import Horizon
+from mpc.program.block import Block
 from mpc.program.model import Model
 from mpc.program.orders import Orders
 from mpc.program.program import Program
@@ -39,6 +42,20 @@ class Plan:
         if self.answer is None or not self.answer.converged:
             return "failed"
         return "fallback" if self.answer.fell_back else "ok"
+
+    def after(self, slower: Sequence["Plan"]) -> "Plan":
+        """With the time of the plans that were made for it, and as a fallback if one of them was in trouble."""
+        answer = self.answer
+        if answer is not None and any(plan.status != "ok" for plan in slower):
+            answer = replace(answer, fell_back=True)
+        return replace(self, answer=answer, seconds=self.seconds + sum(plan.seconds for plan in slower))
+
+
+def with_blocks(model: Model, more: Sequence[Block]) -> Model:
+    """The same model, with blocks that add no meter, signal or state."""
+    extended = copy.copy(model)
+    extended.blocks, extended.devices = (*model.blocks, *more), (*model.devices, *more)
+    return extended
 
 
 class Planner:

@@ -9,10 +9,10 @@ import numpy as np
 from mpc.control.controllers import RecedingHorizon
 from mpc.control.forecasts import Outlook
 from mpc.control.horizon import Steps
-from mpc.control.long_plan import LongPlanner
-from mpc.control.margin import Sizing
 from mpc.control.planner import Plan, Planner
 from mpc.control.settings import ControllerSettings
+from mpc.control.stages.chain import Chain
+from mpc.control.stages.stage import Moment
 from mpc.program.program import MAX_VARIABLES
 from mpc.program.window import MoveKind, Situation
 from mpc.solvers.choose import solver_for
@@ -20,7 +20,6 @@ from mpc.solvers.nlp import Answer, Expr, Nlp, Point, Problem
 from plant.arrays import Array
 from plant.errors import InputError
 from plant.settings import PlantSettings
-from plant.simulation.simulator import Observation
 
 EVEN_SHARING = (
     1e-3  # cost per squared MW of regulation; it spreads regulation over the units, as the plant does
@@ -171,22 +170,14 @@ class ScenarioProgram:
 class ScenarioMpc(RecedingHorizon):
     """Its futures come from the errors that it has seen and from its own random numbers, never the plant's."""
 
-    def __init__(
-        self,
-        planner: Planner,
-        outlook: Outlook,
-        program: ScenarioProgram,
-        every: Steps = 1,
-        long: LongPlanner | None = None,
-        sizing: Sizing | None = None,
-    ) -> None:
-        super().__init__(planner, outlook, every, long, sizing)
+    def __init__(self, chain: Chain, outlook: Outlook, every: Steps, program: ScenarioProgram) -> None:
+        super().__init__(chain, outlook, every)
         self._program = program
 
-    def solve(self, observation: Observation) -> Plan:
-        step, expected = observation.step, super().solve(observation)
+    def solve(self, now: Moment) -> Plan:
+        step, expected = now.step, super().solve(now)
         window, rng = self.planner.horizon.at(step), np.random.default_rng(step)
-        futures = self.outlook.sample(observation.seen, window, self._program.count, rng)
-        situation = self.situation(observation)
+        futures = self.outlook.sample(now.observation.seen, window, self._program.count, rng)
+        situation = self.situation(now)
         plan = self._program.plan([replace(situation, series=series) for series in futures], self.solution)
         return replace(plan, seconds=plan.seconds + expected.seconds)

@@ -1,4 +1,4 @@
-"""`terminal = "plan"`: a window ends where a longer plan can be carried on.
+"""A window ends where a longer plan can be carried on.
 
 Blocks link one step to the next by their rows, as a ramp or a store's level does. With the step after the
 window held as the longer plan has it, each such row is a range for the window's last step:
@@ -6,7 +6,8 @@ window held as the longer plan has it, each such row is a range for the window's
     low <= a x[last] - over + under <= high
 
 `over` and `under` cost the row's multiplier in the longer plan, and a premium. So an undisturbed window
-follows that plan exactly, and a disturbed one may leave it at a price.
+follows that plan exactly, and a disturbed one may leave it at a price. Energy that the plan did not count on
+pays no premium to end in a store.
 """
 
 import casadi as ca
@@ -14,37 +15,38 @@ import numpy as np
 
 from mpc.program.block import Block
 from mpc.program.layout import constant
+from mpc.program.ledgers import STOCKS
 from mpc.program.program import Program
 from mpc.program.window import Situation, Window
 from mpc.solvers import calls
 from mpc.solvers.nlp import Call, Point, Problem
-from plant.arrays import Array, Indices
+from plant.arrays import Array
 
 PREMIUM = 3  # times a row's multiplier plus the usual price of energy; less lets a store drift from its plan
-
-
-def _by_step(index: dict[str, Indices], steps: int) -> tuple[list[str], Indices]:
-    names = [name for name, entries in index.items() if entries.shape[1] == steps]
-    return names, np.vstack([index[name] for name in names])
+KEPT = 0.5  # of a stock's multiplier: what more of it is worth, since each MWh is worth less than the last
+NEARLY = 0.999  # so that a load now is served before one that is only expected
 
 
 class Links:
-    """The rows of a long program that hold variables of the step before their own."""
+    """The rows of a program that hold variables of the step before their own: its `STOCKS`, or the others."""
 
-    def __init__(self, program: Program) -> None:
-        nlp, steps = program.nlp, program.horizon.steps
+    def __init__(self, program: Program, key: str) -> None:
+        nlp, self.key = program.nlp, key
         self._hours = program.model.timeline.step_hours
-        slacks = [program.model.objective.get(meter, 0.0) for meter in ("unserved", "surplus")]
-        self._dearest = min((price for price in slacks if price > 0), default=np.inf) / 2
-        names, variables = _by_step(dict(nlp.variables), steps)
-        _, rows = _by_step(dict(nlp.constraints), steps)
+        self._slacks = [program.model.objective.get(meter) or np.inf for meter in ("unserved", "surplus")]
+        names, row_names = program.by_step
+        members = [(name, member) for name in names for member in range(len(nlp.variables[name]))]
+        variables = np.vstack([nlp.variables[name] for name in names])
+        rows = np.vstack([nlp.constraints[name] for name in row_names])
         x, p = ca.MX.sym("x", nlp.size), ca.MX.sym("p", nlp.function.nnz_in(2))
         g = nlp.function(x, x, p)[1]
         # The pattern is the same between any two steps, so the first two give it.
         pattern = ca.DM(ca.jacobian_sparsity(g[rows[:, 1].tolist()], x), 1)[:, variables[:, 0].tolist()]
         row, column = (np.array(entries, np.int64) for entries in pattern.sparsity().get_triplet())
+        stocked = row[np.array([members[k][0] in program.needs.stocks for k in column], bool)]
+        own = np.isin(row, stocked) == (key == STOCKS)
+        row, column = row[own], column[own]
         linking, self.row = np.unique(row, return_inverse=True)
-        members = [(name, member) for name in names for member in range(len(nlp.variables[name]))]
         self.count, self.members = len(linking), [members[k] for k in column]
         self._rows, self._columns = rows[linking, 1:], variables[column, :-1]
         if self.count:
@@ -59,7 +61,7 @@ class Links:
             self._evaluate = Call([x, p], [ca.densify(values), jacobian])
 
     def edges(self, problem: Problem, point: Point, prices: Array) -> Array:
-        """A row for each step but the last: `a`, `low`, `high`, and the costs of `over` and `under`."""
+        """A row for each step but the last: `a`, `low`, `high`, and the costs of `over`, `under` and a windfall."""
         if not self.count:
             return np.zeros((self._rows.shape[1], 0))
         values, jacobian = self._evaluate(point.x, problem.p)
@@ -67,11 +69,21 @@ class Links:
         np.add.at(own, self.row, slopes * point.x[self._columns])
         others = values.reshape(own.shape) - own
         lower, upper, worth = (array[self._rows] for array in (problem.lbg, problem.ubg, point.multipliers))
+        if self.key == STOCKS:  # turned so that `over` is more of the stock
+            rising = np.zeros(own.shape)
+            np.add.at(rising, self.row, slopes)
+            sign = np.where(rising < 0, -1, 1)
+            lower, upper = np.sort([sign * lower, sign * upper], axis=0)
+            slopes, others, worth = slopes * sign[self.row], sign * others, sign * worth
         usual = max(float(np.median(np.abs(prices))), 1e-3)
-        premium = np.minimum(PREMIUM * (np.abs(worth) + usual), self._dearest)
+        premium = np.minimum(PREMIUM * (np.abs(worth) + usual), min(self._slacks) / 2)
         # Leaving an equality one way is a gain. Room within an inequality is not.
         over, under = (np.where(lower == upper, way, np.maximum(way, 0)) + premium for way in (worth, -worth))
-        return np.vstack([slopes, lower - others, upper - others, over * self._hours, under * self._hours]).T
+        if self.key == STOCKS:  # a premium must not make it cheaper to shed load than to draw on the stock
+            under = np.minimum(under, np.maximum(NEARLY * -worth, self._slacks[0] / 2))
+            over = np.maximum(over, -under)
+        costs = [over, under, np.minimum(np.maximum(worth, KEPT * worth), over)]
+        return np.vstack([slopes, lower - others, upper - others, *(cost * self._hours for cost in costs)]).T
 
 
 class Terminal(Block):
@@ -79,27 +91,31 @@ class Terminal(Block):
         self._links = links
 
     def build(self, window: Window) -> None:
-        links, horizon = self._links, window.horizon
+        links, whole, name = self._links, window.whole, f"terminal.{self._links.key}"
         count, terms = links.count, len(links.members)
         if not count:
             return
 
         def fill(now: Situation) -> Array:
-            if now.long_plan is None or not window.is_carried_on(now):
+            if (plan := now.plan_with(links.key)) is None:
                 return np.zeros((0, 0))
-            return now.long_plan.arrays["edge"][
-                horizon.stop(now.start) - 1 - now.long_plan.steps.start, :, None
-            ]
+            edge = plan.arrays[links.key][now.stop - 1 - plan.steps.start]
+            # Parameters must be finite, so a row says which of its sides it has.
+            sides = np.isfinite(edge[terms : terms + 2 * count])
+            return np.concatenate([np.where(np.isfinite(edge), edge, 0), sides, [plan.windfall]])[:, None]
 
-        edge = window.parameter("terminal", terms + 4 * count, 1, fill)
-        slopes, (low, high, over_cost, under_cost) = edge[:terms], ca.vertsplit(edge[terms:], count)
-        carried = ca.vertcat(*(window.x.matrices[name][member, :] for name, member in links.members))
-        value = constant(np.arange(count)[:, None] == links.row) @ (slopes * window.at_end(carried))
-        whole = window.periods(np.zeros(len(window.model.timeline), np.int64))
-        room = ca.if_else(window.carried_on, np.inf, 0)
+        edge = window.parameter(name, terms + 7 * count + 1, 1, fill)
+        low, high, over_cost, under_cost, kept_cost, has_low, has_high = ca.vertsplit(edge[terms:-1], count)
+        carried = ca.vertcat(*(window.x.matrices[variable][member, :] for variable, member in links.members))
+        value = constant(np.arange(count)[:, None] == links.row) @ (edge[:terms] * window.at_end(carried))
         over, under = (
-            window.variable(f"terminal_{way}", count, 0, room, per=whole) for way in ("over", "under")
+            window.variable(f"{name}_{way}", count, 0, ca.if_else(side, np.inf, 0), per=whole)
+            for way, side in (("over", has_high), ("under", has_low))
         )
-        low, high = ca.if_else(window.carried_on, low, -np.inf), ca.if_else(window.carried_on, high, np.inf)
-        window.constrain("terminal", value - over + under, low, high, per=whole)
         window.guide(ca.dot(over_cost, over) + ca.dot(under_cost, under))
+        if links.key == STOCKS:
+            kept = window.variable(f"{name}_kept", count, 0, has_high * edge[-1], per=whole)
+            window.guide(ca.dot(kept_cost, kept))
+            over = over + kept
+        low, high = ca.if_else(has_low, low, -np.inf), ca.if_else(has_high, high, np.inf)
+        window.constrain(name, value - over + under, low, high, per=whole)

@@ -34,6 +34,8 @@ class Windows:
     moving: bool
     # What a longer plan decides for it: the limits that must be kept, or all limits and where it ends.
     follows: Literal["nothing", "limits", "plan"] = field(default="nothing", kw_only=True)
+    steered: bool = field(default=False, kw_only=True)  # a longer plan gives its stocks' end, and its peaks
+    coarse: bool = field(default=False, kw_only=True)  # each of its later days may stand for several
 
     def stop(self, start: int) -> int:
         return min(start + self.steps, len(self.timeline))

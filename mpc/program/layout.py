@@ -39,7 +39,7 @@ class Layout:
         self.matrices: dict[str, Expr] = {}
         self.lower: list[Expr] = []
         self.upper: list[Expr] = []
-        self._by_step: list[Indices] = []
+        self.stepped: list[str] = []  # the matrices that have a column for each step
         self._by_day: list[Indices] = []
 
     def add(self, name: str, matrix: Expr, axis: str = "") -> Expr:
@@ -50,8 +50,10 @@ class Layout:
         self.index[name] = index = self.size + np.arange(rows * columns).reshape(columns, rows).T
         self.matrices[name] = matrix
         self.size += rows * columns
-        if axis:
-            (self._by_step if axis == "step" else self._by_day).append(index)
+        if axis == "step":
+            self.stepped.append(name)
+        elif axis:
+            self._by_day.append(index)
         return matrix
 
     def vector(self) -> Expr:
@@ -62,11 +64,11 @@ class Layout:
 
         The new last column copies the one before it, or in a window of whole days the one that has just left.
         """
-        source = np.arange(self.size)
-        for index in self._by_step + (self._by_day if new_day else []):
+        source, by_step = np.arange(self.size), [self.index[name] for name in self.stepped]
+        for index in by_step + (self._by_day if new_day else []):
             source[index[:, :-1]] = index[:, 1:]
         if periodic:
-            for index in self._by_step:
+            for index in by_step:
                 source[index[:, -1]] = index[:, 0]
         return source
 

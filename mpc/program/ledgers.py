@@ -15,6 +15,7 @@ LEAST_PRICE = 1e-4  # so that nothing is borrowed for no gain
 
 # How names in a program begin. An overdrawn variable that is above 0 calls for a new longer plan.
 ALLOTMENT, PRICE, PLANNED, OVERDRAWN = "allotment", "price", "planned", "overdrawn"
+EDGE, STOCKS, ORDER = "edge", "stocks", "order"
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,11 +23,13 @@ class LongPlan:
     """What a window is told of a longer plan. It is a view of plain arrays, so that checkpoints can save it.
 
     `used.LEDGER` has what each step books, `opening.LEDGER` the ledger when the plan was made, `price.ROW`
-    the worth of a unit of a daily row on each day, and `edge` what the next step asks of each step.
+    the worth of a unit of a daily row on each day, `planned.VARIABLE` and `order.KEY` those as it has them,
+    and `edge` and `stocks` what the next step asks of each step.
     """
 
     timeline: Timeline
     arrays: Mapping[str, Array]
+    windfall: float = 0.0  # MWh that it did not count on, from its start to the window's end
 
     @property
     def steps(self) -> range:

@@ -18,6 +18,11 @@ class Orders:
     def whole(self) -> Array:
         return self._program.moves(self._problem, self._answer)[: self._steps]
 
+    @property
+    def problem(self) -> Problem:
+        """With the schedule that a search has written into its parameters."""
+        return self._program.bounded(self._problem.p)
+
     def __len__(self) -> int:
         return self._steps
 

@@ -35,7 +35,7 @@ class Program:
         for block in model.blocks:
             block.build(window)
         objective = (_objective(window) + window.guidance) / window.hours
-        self.searches = window.searches
+        self.searches, self.needs = window.searches, window.needs
 
         x, p = window.x.vector(), window.p.vector()
         held = flatten([window.held.get(k, ca.MX.sym(k, *v.shape)) for k, v in window.x.matrices.items()])
@@ -67,10 +67,11 @@ class Program:
             window.g.index,
             window.p.index,
             node,
-            self._bounded,
+            self.bounded,
             horizon.moving,
             _slopes(window.tie_cost, x, p),
         )
+        self.by_step = window.x.stepped, window.g.stepped  # the names of variables, and of rows
         self._prices = Prices(self.nlp, window.g.index.get("balance", np.zeros((0, 1), np.int64)))
         self._fills = [(int(window.p.index[k].flat[0]), fill) for k, fill in window.fills.items()]
         periodic = horizon.steps % model.timeline.steps_per_day == 0
@@ -89,9 +90,9 @@ class Program:
         for first, fill in self._fills:
             values = fill(situation)
             p[first : first + values.size] = values.ravel(order="F")
-        return self._bounded(p)
+        return self.bounded(p)
 
-    def _bounded(self, p: Array) -> Problem:
+    def bounded(self, p: Array) -> Problem:
         return Problem(p, *(bound.copy() for bound in self._bounds(p)))
 
     def moves(self, problem: Problem, point: Point) -> Array:
@@ -118,9 +119,8 @@ def _objective(window: Window) -> Expr:
     model = window.model
     if model.aim is None:
         return window.priced(model.objective)
-    whole = window.periods(np.zeros(len(model.timeline), np.int64))
     for name, limits in model.aim.within.items():
-        window.constrain(f"aim.{name}", window.priced(model.measure(name)), *limits, per=whole)
+        window.constrain(f"aim.{name}", window.priced(model.measure(name)), *limits, per=window.whole)
     aims = {**model.aim.minimise, "penalties": 1.0}
     return sum(factor * window.priced(model.measure(name)) for name, factor in aims.items())
 

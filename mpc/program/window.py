@@ -1,7 +1,6 @@
 """The builder that blocks write their part of a program into."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
 
@@ -10,42 +9,33 @@ import numpy as np
 
 from mpc.program.calendar import Calendar, Periods, Windows
 from mpc.program.layout import Layout, constant, stretch
-from mpc.program.ledgers import ALLOTMENT, LEAST_PRICE, OVERDRAWN, PLANNED, PREMIUM, PRICE, Ledger, LongPlan
+from mpc.program.ledgers import (
+    ALLOTMENT,
+    LEAST_PRICE,
+    OVERDRAWN,
+    PLANNED,
+    PREMIUM,
+    PRICE,
+    STOCKS,
+    Ledger,
+    LongPlan,
+)
+from mpc.program.needs import Needs, Offer
 from mpc.program.objective import WeightedSystem
+from mpc.program.situation import Situation as Situation
 from mpc.solvers.choose import Search
 from mpc.solvers.nlp import Expr
 from mpc.solvers.vectors import dense
 from plant.arrays import Array, Indices
 from plant.errors import suggest
-from plant.simulation.device import State
 
 # What becomes of a move when the future is uncertain. An `order` holds in every future, and the plant may
 # change a `regulated` one. An `allowance` only permits, and a `report` has no effect. A `ceiling`
 # is the variable of its name where the plan holds that back, and otherwise too high to bind.
 MoveKind = Literal["order", "regulated", "allowance", "report", "ceiling"]
 
-
-@dataclass(frozen=True, eq=False)
-class Situation:
-    """What one solve starts from."""
-
-    start: int
-    series: Array  # steps of the window by channels
-    state: State
-    long_plan: LongPlan | None = None
-    margin: Array | None = None  # MW to keep in hand: up and down, by step
-
-
-@dataclass(frozen=True, eq=False)
-class Offer:
-    """Injected power that could be changed at short notice: within a range, and by so much from step to step."""
-
-    power: Expr
-    lowest: Expr
-    highest: Expr
-    ramps: tuple[Expr, Expr] | None  # up and down
-    slow: list[int]  # the members that those ramps can hold back
-    stock: tuple[Expr, Expr] | None  # the MW more, and less, that its store of energy allows in each step
+# (name, more MW at each bus, in which of the window's steps, where wanted): the lines must carry that too.
+Deliver = Callable[[str, Expr, slice, Expr], None]
 
 
 class Window:
@@ -69,11 +59,15 @@ class Window:
         self._rates: dict[str, list[Expr]] = {}
         self._amounts: dict[str, list[Expr]] = {}
         self.offers: list[Offer] = []
-        self._ledgers: list[Ledger] = []
+        self.needs = Needs()
+        self.deliver: Deliver | None = None  # set by a network with limits
+        self._ledgers: list[tuple[str, Ledger]] = []
         self._initial = model.initial_state()
         self.calendar = Calendar(horizon, self._dated)
         self._series = self.parameter("series", len(model.channels), self.steps, self._padded_series)
-        self.active = self.known(np.ones((1, len(model.timeline))))
+        self.active = self._counted = self.known(np.ones((1, len(model.timeline))))
+        if horizon.coarse:
+            self._counted = self.parameter("repeats", 1, self.steps, lambda now: now.counts[None])
 
     # What is known when solving
 
@@ -106,6 +100,11 @@ class Window:
 
     def periods(self, labels: Indices) -> Periods:
         return Periods(self.calendar, labels)
+
+    @cached_property
+    def whole(self) -> Periods:
+        """One period for the whole run."""
+        return self.periods(np.zeros(len(self.model.timeline), np.int64))
 
     @cached_property
     def days(self) -> Periods:
@@ -151,12 +150,26 @@ class Window:
         self, name: str, value: Expr, lower: Any = -np.inf, upper: Any = np.inf, *, per: Periods | None = None
     ) -> Expr:
         """The bounds may depend on series and state, but not on variables. Gives the multipliers, for moves."""
-        for ledger in self._ledgers:
+        for key, ledger in self._ledgers:
             if upper is ledger.allowed and value.shape == upper.shape:
-                value = value - self._loan(name, ledger)
+                value = value - self._loan(name, key, ledger)
         self._bound(self.g, name, dense(value), (lower, upper), (-np.inf, np.inf), per)
         self.multipliers.append(ca.MX.sym(name, *value.shape))
         return self.multipliers[-1]
+
+    def variable_where(self, name: str, wanted: Expr, lower: Any, upper: Any) -> Expr:
+        """A matrix of variables that belong to no step, shaped as `wanted`. They are 0 where that is."""
+        bounds = (ca.vec(ca.if_else(wanted, stretch(b, *wanted.shape), 0)) for b in (lower, upper))
+        return ca.reshape(self.variable(name, wanted.numel(), *bounds, per=self.whole), *wanted.shape)
+
+    def constrain_where(self, name: str, wanted: Expr, value: Expr, lower: Any, upper: Any) -> None:
+        """Rows that belong to no step, and hold only where `wanted`."""
+        wanted = stretch(wanted, *value.shape)
+        bounds = (
+            ca.vec(ca.if_else(wanted, stretch(bound, *value.shape), idle))
+            for bound, idle in ((lower, -np.inf), (upper, np.inf))
+        )
+        self.constrain(name, ca.vec(value), *bounds, per=self.whole)
 
     def _bound(
         self, layout: Layout, name: str, matrix: Expr, on: Any, off: tuple[float, float], per: Periods | None
@@ -187,24 +200,47 @@ class Window:
             return value[:, -1]
         return value @ self.calendar(self.steps, 1, lambda start: np.eye(horizon.length(start))[:, -1:])
 
-    def is_carried_on(self, now: Situation) -> bool:
-        return now.long_plan is not None and self.horizon.stop(now.start) < now.long_plan.steps.stop
+    # What a longer plan decides
+
+    def stock(self, variable: str, before: Expr, cycle_hours: float) -> Expr:
+        """As `previous`, for a variable that holds energy and takes so long to fill and empty.
+
+        A longer plan sees over that cycle, and says where each window should leave it.
+        """
+        self.needs.stocks[variable] = cycle_hours
+        level, day = self.x.matrices[variable], self.model.timeline.steps_per_day
+        previous = self.previous(level, before)
+        if self.horizon.coarse and (firsts := list(range(2 * day, self.steps, day))):
+            # A day that stands for several changes the stock so many times.
+            before_those = [first - day for first in firsts]
+            again = stretch(self._counted[:, before_those] - 1, level.size1(), len(firsts))
+            change = ca.fmax(again, 0) * (previous[:, firsts] - previous[:, before_those])
+            previous += change @ constant(np.array(firsts)[:, None] == np.arange(self.steps))
+        return previous
 
     @cached_property
     def carried_on(self) -> Expr:
         """1 where a longer plan takes over at the window's end, so that a block needs no end rule of its own."""
-        if self.horizon.follows != "plan":
+        if not self.horizon.steered:
             return ca.MX(0)
-        return self.parameter("carried_on", 1, 1, lambda now: np.array([[float(self.is_carried_on(now))]]))
+        return self.parameter(
+            "carried_on", 1, 1, lambda now: np.array([[bool(now.plan_with(STOCKS))]], float)
+        )
 
     def as_planned(self, variable: str, rows: int = 1) -> Expr:
-        """What a longer plan makes of a variable that has one column for the whole run; 0 without such a plan."""
-        if self.horizon.follows != "plan":
+        """What a longer plan makes of a variable that has one column for the whole run; 0 without such a plan.
+
+        That plan then sees to the end of the run.
+        """
+        self.needs.lasting.add(variable)
+        if not self.horizon.steered:
             return ca.MX.zeros(rows)
         name = f"{PLANNED}.{variable}"
-        return self.parameter(
-            name, rows, 1, lambda now: now.long_plan.arrays[name] if now.long_plan else np.zeros((0, 0))
-        )
+
+        def fill(now: Situation) -> Array:
+            return plan.arrays[name] if (plan := now.plan_with(name)) else np.zeros((0, 0))
+
+        return self.parameter(name, rows, 1, fill)
 
     # Daily limits
 
@@ -237,33 +273,31 @@ class Window:
             return Ledger.shared(left, share)
 
         def uses(plan: LongPlan, steps: slice, day: slice) -> Array:
-            return (
-                np.append(1, sign * plan.uses(key, steps, day))
-                if f"used.{key}" in plan.arrays
-                else np.zeros(1)
-            )
+            return np.append(1, sign * plan.uses(key, steps, day))
 
-        given = self._of_parted_day(f"{ALLOTMENT}.{len(self._ledgers)}", 1 + 3 * rows, uses)
+        given = self._of_parted_day(f"{ALLOTMENT}.{len(self._ledgers)}", key, 1 + 3 * rows, uses)
         planned = stretch(given[0, :], rows, count)
-        self._ledgers.append(Ledger.planned(limit, left, share, planned, given[1:, :], worth))
-        return self._ledgers[-1]
+        self._ledgers.append((key, Ledger.planned(limit, left, share, planned, given[1:, :], worth)))
+        return self._ledgers[-1][1]
 
-    def _of_parted_day(self, name: str, rows: int, read: Callable[[LongPlan, slice, slice], Array]) -> Expr:
+    def _of_parted_day(
+        self, name: str, key: str, rows: int, read: Callable[[LongPlan, slice, slice], Array]
+    ) -> Expr:
         """What the longer plan says of the day that the window leaves unfinished; 0 for its other days."""
 
         def fill(now: Situation) -> Array:
             values, steps = np.zeros((rows, self.days.count)), self.horizon.at(now.start)
-            if now.long_plan is not None and (day := now.long_plan.parted_day(steps)):
-                values[:, len(self.days.visible(now.start)) - 1] = read(now.long_plan, steps, day)
+            if (plan := now.plan_with(f"opening.{key}")) and (day := plan.parted_day(steps)):
+                values[:, len(self.days.visible(now.start)) - 1] = read(plan, steps, day)
             return values
 
         return self.parameter(name, rows, self.days.count, fill)
 
-    def _loan(self, row: str, ledger: Ledger) -> Expr:
+    def _loan(self, row: str, key: str, ledger: Ledger) -> Expr:
         """What a row takes beyond its allotment, at a little more than that is worth to the longer plan."""
         rows = ledger.allowed.size1()
         price = PREMIUM * self._of_parted_day(
-            f"{PRICE}.{row}", rows, lambda plan, _, day: plan.price(row, day)
+            f"{PRICE}.{row}", key, rows, lambda plan, _, day: plan.price(row, day)
         )
         name = f"{'borrowed' if ledger.worth is None else OVERDRAWN}.{row}"
         loan = self.variable(name, rows, 0, ledger.loan, per=self.days)
@@ -288,14 +322,17 @@ class Window:
         ramps: tuple[Expr, Expr] | None = None,
         slow: Sequence[int] = (),
         stock: tuple[Expr, Expr] | None = None,
+        nodes: Indices | None = None,
+        scheduled: tuple[Expr, Expr] | None = None,
     ) -> None:
         """Say how far injected power could be changed, so that a controller's `margin` can count on it.
 
         `ramps` gives the MW by which it can rise and fall into each step, for the members that are `slow`.
         Or `stock` gives the MW more, and less, that a store's level allows; it alone may hold variables.
+        `nodes` are as for `inject`. `scheduled` is the range again, linear in what a commitment decides.
         """
         lowest, highest = stretch(lowest, *power.shape), stretch(highest, *power.shape)
-        self.offers.append(Offer(power, lowest, highest, ramps, list(slow), stock))
+        self.offers.append(Offer(power, lowest, highest, ramps, list(slow), stock, nodes, scheduled))
 
     def add(self, meter: str, rate: Expr) -> None:
         """Add to a meter's rate per hour, as the block's device does in the plant."""
@@ -324,7 +361,7 @@ class Window:
             for parts in (self._rates, self._amounts)
         )
         if rate:
-            amount.append(ca.dot(dense(sum(rate[1:], rate[0])), dense(self.active)) * self.hours)
+            amount.append(ca.dot(dense(sum(rate[1:], rate[0])), dense(self._counted)) * self.hours)
         return sum(amount, ca.MX(0))
 
     def guide(self, cost: Expr) -> None:

@@ -46,6 +46,13 @@ def noisy(seed, steps, minutes, **keys):
     return units, committed(units, demand, case__step_minutes=minutes, disturbance=disturbances, **keys)
 
 
+@pytest.fixture
+def day_by_day(monkeypatch):
+    """As a larger fleet is committed, on a run of over two days."""
+    monkeypatch.setattr("mpc.control.day_by_day.ONE_SOLVE_CHOICES", 0)
+
+
+@pytest.mark.usefixtures("day_by_day")
 @pytest.mark.parametrize(
     ("seed", "steps", "minutes", "every", "horizon", "dispatch"),
     [(0, 10, 60, 1, 1, 1), (1, 10, 30, 3, 2, 2), (2, 18, 180, "day", 30, 1), (3, 10, 60, 4, 6, 24)],
@@ -87,6 +94,7 @@ def test_an_episode_orders_units_on_and_takes_advice_between_commitments():
     assert [row["on.A"] for row in rows] == [1, 1, 0, 1]
 
 
+@pytest.mark.usefixtures("day_by_day")
 @pytest.mark.parametrize("stop_at", [11, 18 + 11])  # within the open loop, and within the closed loop
 def test_a_resumed_run_equals_an_unbroken_one(tmp_path, monkeypatch, no_plots, stop_at):
     _, scenario = noisy(5, 18, 180, controller__horizon=2)

@@ -6,8 +6,8 @@ import pytest
 
 from experiments import compare, load_scenario
 from experiments.runner import Runner
-from mpc.control.long_plan import LongPlanner
 from mpc.control.planner import Plan, Planner
+from mpc.control.stages.long import LongStage
 from plant import InputError
 from plant.simulation.simulator import Simulation
 from tests.builders import bundled, small, unit
@@ -77,8 +77,8 @@ def test_a_disturbance_takes_the_store_and_the_budget_that_the_plan_had_saved():
 
 
 def renewals(monkeypatch, scenario):
-    steps, renew = [], LongPlanner.renew
-    monkeypatch.setattr(LongPlanner, "renew", lambda *a: steps.append(a[2].step) or renew(*a))
+    steps, renew = [], LongStage.renew
+    monkeypatch.setattr(LongStage, "renew", lambda *a: steps.append(a[1].step) or renew(*a))
     compare(scenario)
     return steps
 

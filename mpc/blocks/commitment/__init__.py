@@ -20,7 +20,7 @@ MAX_TERMS = 5_000_000  # in the rows for minimum times
 
 
 class Commitment(Block):
-    """Chooses the schedule, unless the state holds one. Then it may only add quick starts."""
+    """Chooses the schedule, unless it is given one. Then it may only add quick starts."""
 
     def __init__(self, case: Case) -> None:
         step, timeline = case[CommitmentSettings].step_minutes, case.timeline
@@ -47,13 +47,11 @@ class Commitment(Block):
         commits = not hasattr(horizon, "schedule") or horizon.stop(0) == len(horizon.timeline)
         if commits:
             self._refuse_oversized(units.units, window)
-        all_on = {"schedule": np.ones((len(units.units), 1))}
+        all_on = np.ones((len(units.units), 1))
 
         def hand_over(now: Situation) -> Array:
             """The search reads the situation itself, which holds more than the parameters do."""
-            latest[:] = [
-                now if commits or "schedule" in now.state else replace(now, state=now.state | all_on)
-            ]
+            latest[:] = [now if commits or now.schedule is not None else replace(now, schedule=all_on)]
             return np.zeros((1, 1))
 
         window.parameter("situation", 1, 1, hand_over)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from mpc.blocks.commitment.formulation import Columns, Formulation
+from mpc.blocks.commitment.idle import without_idle_rests
 from mpc.blocks.reserve import Reserve
 from mpc.blocks.thermal.committed import CommittedUnits
 from mpc.program.window import Situation
@@ -62,7 +63,7 @@ class Master:
         self._at = at = {name: index[:, :steps] for name, index in lifted.variables.items()}
         self.on, self.on_parameters = at["on"], lifted.nlp.parameters["on"][:, :steps]
         self.slacks = np.concatenate([v.ravel() for k, v in lifted.variables.items() if k.startswith(SLACKS)])
-        self._switches = fleet.switches[now.start : now.start + steps] | ("schedule" in now.state)
+        self._switches = fleet.switches[now.start : now.start + steps] | (now.schedule is not None)
 
         rules, inside = fleet.units.rules, wanted[:, :steps]
         kept, forced = (rules.follow(now.state, room, on) for on in (inside, np.zeros_like(inside)))
@@ -100,11 +101,17 @@ class Master:
         """The dispatch, with the free units on these hours."""
         nlp, p, schedule = self.lifted.nlp, self._given.p.copy(), self._wanted.astype(float)
         schedule[self._free, : self._steps] = on[self._free]
-        now = replace(self._now, state=self._now.state | {"schedule": schedule})
+        now = replace(self._now, schedule=schedule)
         for name, values in self.fleet.units.scheduled(self.fleet.signals, now).items():
             p[nlp.parameters[name][:, : self._steps]] = values
         assert nlp.bounds is not None
         return nlp.bounds(p)
+
+    def kept_on(self, on: Flags, x: Array) -> Flags:
+        """The schedule, without the rests that save nothing. `x` is its dispatch."""
+        rules, state = self.fleet.units.rules, self._now.state
+        filled = without_idle_rests(rules, state, self._room, on, x[self._at["output"]], self._switches)
+        return np.where(self._free[:, None], filled, on)
 
     def centre(self) -> Array:
         """A first point to linearise at."""

@@ -22,6 +22,7 @@ from plant.equipment.commitment.rules import Flags
 SMALL = 600  # units times steps
 # The default gaps: for a small window, for a large one that is the whole run, and for one of many.
 EXACT, ONCE, ROLLING = 1e-6, 1e-3, 1e-2
+TIE = 1e-7
 ROUNDS = 12
 RELAXATIONS = 6  # to place the first tangents
 
@@ -52,7 +53,7 @@ class Scheduler:
         if not np.isfinite(problem.p).all():
             return None
         [now] = self._latest
-        if "schedule" not in now.state:
+        if now.schedule is None:
             return self._commit(problem, now, deadline)
         answer = self._inner.solve(problem, guess, deadline)
         if answer is None or not self._rules.quick.any():
@@ -80,6 +81,7 @@ class Scheduler:
             answer = self._inner.solve(problem, None, deadline)
             if answer is not None:
                 rounds.offer(problem, answer)
+        rounds.keep_idle_units_on()
         if (best := rounds.best) is None:
             return None
         problem.p[:] = rounds.parameters
@@ -137,6 +139,22 @@ class Rounds:
             self._alternate(prove=prove)
         except HighsError:
             self.best = self.best and replace(self.best, converged=False)
+
+    def keep_idle_units_on(self) -> None:
+        """Of schedules that cost the same, the one with more units on can meet more of what is not foreseen."""
+        if (best := self.best) is None:
+            return
+        on = self.parameters[self._master.on_parameters] > 0.5
+        if ((more := self._master.kept_on(on, best.x)) == on).all():
+            return
+        problem = self._master.on_schedule(more)
+        answer = self._inner.solve(problem, None, self._deadline)
+        if (
+            answer
+            and answer.converged
+            and answer.objective - best.objective <= TIE * max(abs(best.objective), 1)
+        ):
+            self.best, self.parameters = replace(answer, converged=best.converged), problem.p.copy()
 
     def _place_tangents(self) -> None:
         last = -np.inf

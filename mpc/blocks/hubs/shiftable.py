@@ -17,11 +17,11 @@ import numpy as np
 from mpc.program.block import Block
 from mpc.program.calendar import Periods
 from mpc.program.window import Situation, Window
-from mpc.solvers.nlp import Answer, Expr, Nlp, Point, Problem, Solver
+from mpc.solvers.nlp import Answer, Expr, Mask, Nlp, Point, Problem, Solver
 from mpc.solvers.settings import SolverSettings
 from plant.arrays import Array, Indices
 from plant.case import Case
-from plant.equipment.hubs.shiftable import PowerShifter, ShiftableDevice, TimeShifter
+from plant.equipment.hubs.shiftable import SLACK_MW, PowerShifter, ShiftableDevice, TimeShifter
 from plant.settings import Section
 
 TIE = 1e-9  # prices or bills this close, relatively, are equal
@@ -56,6 +56,7 @@ class ShiftableLoads(ShiftableDevice, Block):
         window.add("demand", draws)
         window.move("load", draws)
         if self._responds:
+            window.needs.orders.add("load")
             window.parameter("bills_weighed", 1, 1, partial(self._is_weighed, window))
             window.search(_Unbounded)
 
@@ -74,6 +75,14 @@ class ShiftableLoads(ShiftableDevice, Block):
         if isinstance(shifter, TimeShifter):
             return self._time_shiftable(window, shifter, occurrences)
         return self._power_shiftable(window, shifter, occurrences)
+
+    def _planned(self, shifter: PowerShifter | TimeShifter, now: Situation, steps: Indices) -> Array:
+        """What a longer plan draws in those of these steps that follow the window; NaN for the others."""
+        draws = np.full(len(steps), np.nan)
+        if (orders := now.planned_orders("load")) is not None:
+            reached = (steps >= now.stop) & (steps < now.stop + orders.shape[1])
+            draws[reached] = orders[self.loads.index(shifter), steps[reached] - now.stop]
+        return draws
 
     def _prices(self, window: Window, now: Situation, hub: int, steps: Indices) -> Array:
         """The window's prices, and past its end the forecast with the correction of the window's last step."""
@@ -106,6 +115,10 @@ class ShiftableLoads(ShiftableDevice, Block):
                 least = [bills[possible].min() for bills in views]
                 lowest = (bills <= bill + TIE * abs(bill) for bills, bill in zip(views, least, strict=True))
                 allowed[:, column] = possible & np.any(list(lowest), axis=0)
+                later = self._planned(shifter, now, steps)
+                agrees = allowed[:, column] * ~(np.abs(shifter.runs[:, steps] - later) > SLACK_MW).any(axis=1)
+                if agrees.any():  # otherwise whatever is put off past the window would look free
+                    allowed[:, column] = agrees
                 dearer[:, column] = allowed[:, column] * (views[0] - least[0]) * (len(views) > 1)
             return np.vstack([allowed, dearer])
 
@@ -125,7 +138,7 @@ class ShiftableLoads(ShiftableDevice, Block):
         lower, upper, cheapest, mixed, price = ca.vertsplit(steps)
         nodes = np.array([load.hub])
         draw = window.variable(f"draw.{name}", 1, lower, upper, nodes=nodes)
-        # An occurrence that outlasts the window gets the cheapest schedule's share, so the rest always fits.
+        # An occurrence that outlasts the window gets a cheapest schedule's share, so the rest always fits.
         energy = occurrences.total(cheapest)
         window.constrain(f"energy.{name}", occurrences.total(draw), energy, energy, per=occurrences)
         window.guide(self._premium(window, load.hub) * window.hours * ca.dot(price, draw - cheapest))
@@ -157,12 +170,29 @@ class ShiftableLoads(ShiftableDevice, Block):
             best, steady = each[[0, -1], 2]
             if prices @ (steady - best) < WORTH_MOVING * np.abs(prices) @ steady:
                 best = steady
+            later = self._planned(shifter, now, steps)
+            best = _leaving(shifter, steps, views, best, later, inside=steps < now.stop)
             weighed = len(views) > 1
             mixed = np.full(len(steps), not weighed and len(set(prices[lower < upper])) > 1)
             inside = steps < now.start + len(now.series)
             rows = np.array([lower, upper, best, mixed, weighed * (prices - prices.min())])
             draws[:, steps[inside] - now.start] = rows[:, inside]
         return draws
+
+
+def _leaving(
+    shifter: PowerShifter, steps: Indices, views: list[Array], best: Array, later: Array, inside: Mask
+) -> Array:
+    """A schedule that leaves to the later steps what a longer plan draws there, if one is as cheap as `best`."""
+    if np.isnan(later).all() or not inside.any():
+        return best
+    for prices in views:
+        draws = np.where(np.isnan(later), best, later)
+        owed = (best.sum() - draws[~inside].sum()) * shifter.hours
+        draws[inside] = _cheapest(shifter, steps[inside].tobytes(), prices[inside].tobytes(), owed)[2]
+        if abs(draws.sum() - best.sum()) <= SLACK_MW and prices @ (draws - best) <= 10 * BILL_SLACK:
+            return draws
+    return best
 
 
 class _Unbounded:

@@ -7,6 +7,8 @@ import casadi as ca
 import numpy as np
 
 from mpc.blocks.thermal.units import ThermalUnits
+from mpc.program.block import symbolic
+from mpc.program.layout import stretch
 from mpc.program.window import Situation, Window
 from mpc.solvers.nlp import Expr
 from plant.arrays import Array
@@ -38,6 +40,13 @@ class CommittedUnits(CommittedUnitsDevice, ThermalUnits):
         window.move("ceiling", ceiling, "allowance")
         self._add_probes(window)
 
+    def _scheduled_range(self, window: Window) -> tuple[Expr, Expr]:
+        """A quick unit's capacity is at hand even while it is off."""
+        on = window.p.matrices["on"]
+        minimum, capacity = symbolic(self.units).limits(window.series("availability"), ca)
+        quick = stretch(1.0 * self.rules.quick, *on.shape)
+        return minimum * on, capacity * (on + quick * (1 - on))
+
     def figures(self, totals: Mapping[str, float]) -> dict[str, float]:
         return {"starts": round(totals["starts"])}
 
@@ -47,9 +56,9 @@ class CommittedUnits(CommittedUnitsDevice, ThermalUnits):
         return self.rules.room(now.state, series[signals["availability"]], series[signals["ramps"]])
 
     def wanted(self, now: Situation) -> Flags:
-        """The schedule in the state, as far as it bears on the window. Without one, every unit is on."""
+        """The schedule, as far as it bears on the window. Without one, every unit is on."""
         rules, steps = self.rules, len(now.series)
-        if (schedule := now.state.get("schedule")) is None:
+        if (schedule := now.schedule) is None:
             return np.ones((len(self.units), steps), bool)
         if not schedule.shape[1]:
             schedule = now.state["hours_on"][:, None]

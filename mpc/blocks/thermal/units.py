@@ -30,7 +30,16 @@ class ThermalUnits(UnitsDevice, Block):
         lower, upper = ca.MX(limits.minimum), ca.MX(limits.ceiling)
         lower[:, 0], upper[:, 0] = ca.fmax(lower[:, 0], least), ca.fmin(upper[:, 0], most)
         output = window.variable("output", len(self.units), lower, upper, nodes=self.units.node)
-        window.offer(output, lower, upper, ramps=(limits.up, limits.down), slow=self.slow(window))
+        ramps, scheduled = (limits.up, limits.down), self._scheduled_range(window)
+        window.offer(
+            output,
+            lower,
+            upper,
+            ramps=ramps,
+            slow=self.slow(window),
+            nodes=self.units.node,
+            scheduled=scheduled,
+        )
         self._limit_ramps(window, output, limits)
 
         fuel, emission = units.fuel(output, limits.on), units.emission(output, limits.on)
@@ -46,6 +55,9 @@ class ThermalUnits(UnitsDevice, Block):
         if window.model.case.storage:  # otherwise no MWh can move from one step to another
             window.put_off(output)
         window.move("output", output, "regulated")
+
+    def _scheduled_range(self, window: Window) -> tuple[Expr, Expr] | None:
+        return None
 
     def charge(self, window: Window, fuel: Expr, emission: Expr) -> None:
         window.add("fuel_cost", fuel)

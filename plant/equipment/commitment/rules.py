@@ -51,6 +51,10 @@ class Rules:
         tiers = [own or ((0.0, 0.0),) for own in units.start_costs]
         padded = np.array([own + own[-1:] * (count - len(own)) for own in tiers])
         self.tier_after, self.tier_cost = padded[..., 0], padded[..., 1]  # units by tiers
+        idle = [units.p_min, units.cost_const, units.emission_const, units.emission_exp_scale]
+        idle.append(np.array([max((cost for _, cost in lines), default=0) for lines in units.cost_lines]))
+        self.idles_free: Flags = np.abs(idle).max(axis=0) < 1e-9  # it costs nothing to keep on at no output
+        self.starts_free: Flags = self.tier_cost.max(axis=1) == 0
         arrays = {field.name: getattr(units, field.name) for field in fields(units)}
         columns: dict[str, Any] = {k: v[:, None] for k, v in arrays.items() if isinstance(v, np.ndarray)}
         self._by_row = replace(units, **columns)

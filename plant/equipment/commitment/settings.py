@@ -13,7 +13,8 @@ MAX_HOURS = 24 * 31
 
 class CommitmentSettings(Section):
     every: int | Literal["day"] = "day"  # steps between commitments
-    horizon: float = Field(default=36.0, gt=0, le=MAX_HOURS)  # hours
+    # Hours. None looks a day beyond the day of the last step that the schedule must serve, to midnight.
+    horizon: float | None = Field(default=None, gt=0, le=MAX_HOURS)
     # Units are scheduled to start and stop only at multiples of this. None allows every step.
     step_minutes: int | None = Field(default=None, ge=5, le=DAY_MINUTES)
 

@@ -63,7 +63,7 @@ class PowerShifter:
         self.load, self.key = load, f"drawn.{load.name}"
         self.occurrences = Occurrences(load, timeline)
         self.p_min, self.p_max = load.p_min[timeline.hour - 1], load.p_max[timeline.hour - 1]
-        self._hours = timeline.step_hours
+        self.hours = timeline.step_hours
         self.initial = np.zeros(len(timeline.days))  # MWh drawn in each occurrence
         self.baseline = np.zeros(len(timeline))
         for steps in self.occurrences.steps:
@@ -71,7 +71,7 @@ class PowerShifter:
 
     def schedules(self, steps: Indices, energy_mwh: float) -> list[Array]:
         """Draws that favour the earlier of the given steps: one for each number of steps it could run."""
-        least, most, total = self.p_min[steps], self.p_max[steps], max(energy_mwh, 0) / self._hours
+        least, most, total = self.p_min[steps], self.p_max[steps], max(energy_mwh, 0) / self.hours
         if not self.load.can_switch_off:
             return [fill_in_order(least, most, total)]
         runs = [np.arange(len(steps)) < count for count in range(len(steps) + 1)]

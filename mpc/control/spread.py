@@ -1,0 +1,39 @@
+"""How far net load may stray from its forecast, by the laws that a scenario declares."""
+
+import numpy as np
+
+from disturbances.events import Event
+from disturbances.realisation import realise, select
+from mpc.program.objective import WeightedSystem
+from plant.arrays import Array
+
+NET_LOAD = {"demand": 1.0, "available": -1.0}  # the signals that make it up
+DRAWS = 200
+
+
+def net_load_signs(model: WeightedSystem) -> Array:
+    signs = np.zeros(len(model.channels))
+    for key in NET_LOAD.keys() & model.signal_index.keys():
+        signs[model.signal_index[key]] = NET_LOAD[key]
+    return signs
+
+
+def declared(model: WeightedSystem, series: Array, sums: Array) -> Array | None:
+    """The standard deviation of some `sums` of these series, as sums by steps; None if no law reaches them.
+
+    Events are left out, since they say what will happen. The draws are those of no run.
+    """
+    counted = [channel for channel, signs in zip(model.channels, sums.T, strict=True) if signs.any()]
+    laws = [
+        law
+        for law in model.disturbances
+        if not isinstance(law, Event) and set(select(model.channels, law.target)) & set(counted)
+    ]
+    if not laws:
+        return None
+    base = {channel.name: series[:, k] for k, channel in enumerate(model.channels)}
+    weights, hours, totals = sums[:, sums.any(axis=0)], model.timeline.step_hours, []
+    for draw in range(DRAWS):
+        drawn = realise(base, model.channels, laws, step_hours=hours, seed=0, run=-1 - draw)
+        totals.append(weights @ np.array([drawn[channel.name] for channel in counted]))
+    return np.asarray(np.std(totals, axis=0))

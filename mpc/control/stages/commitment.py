@@ -1,0 +1,106 @@
+"""The commitment stage: it schedules the units, and the dispatch follows that schedule.
+
+One program serves both. Given a schedule it dispatches, and without one it commits.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mpc.control.horizon import Horizon, Steps, next_plan
+from mpc.control.margin import Sizing
+from mpc.control.planner import Plan, Planner
+from mpc.control.settings import ControllerSettings
+from mpc.control.stages.stage import Moment, Stage
+from mpc.program.ledgers import STOCKS
+from mpc.program.situation import Situation
+from plant.arrays import Array
+from plant.case import Case
+from plant.equipment.commitment.rules import Rules
+from plant.equipment.commitment.settings import CommitmentSettings
+from plant.timeline import Timeline
+
+
+def interval(case: Case, policy: ControllerSettings) -> Steps:
+    """Unless it says otherwise, a policy commits no more often than it dispatches."""
+    day, every = case.timeline.steps_per_day, case[CommitmentSettings].every
+    slower = max(every, policy.every, key=lambda steps: day if steps == "day" else steps)
+    return policy.commitment_every or slower
+
+
+def look_ahead(case: Case, every: Steps) -> Horizon:
+    """A window that ended before a day's peak would stop units that the peak needs, so the default has whole days."""
+    timeline, hours = case.timeline, case[CommitmentSettings].horizon
+    if hours is not None:
+        return Horizon.receding(timeline, math.ceil(hours / timeline.step_hours - 1e-9), every)
+    horizon = Horizon(timeline, 0, True, to_midnight=True, every=1 if every == "day" else every, more_days=1)
+    starts = [day.start for day in timeline.days] if horizon.every == 1 else range(len(timeline))
+    return replace(horizon, steps=max(map(horizon.length, starts)))
+
+
+def latest(timeline: Timeline, every: Steps, step: int) -> int:
+    """The last step, up to this one, at which a commitment was due."""
+    return timeline.days[timeline.day[step]].start if every == "day" else step - step % every
+
+
+@dataclass(frozen=True)
+class WithinSchedule(Horizon):
+    """A dispatch window that ends no later than the schedule in force."""
+
+    schedule: Horizon | None = None
+    renewed: Steps = "day"
+    followed: int = 1  # steps until the next dispatch
+
+    @classmethod
+    def of(cls, horizon: Horizon, case: Case, policy: ControllerSettings) -> "WithinSchedule":
+        every = interval(case, policy)
+        schedule = look_ahead(case, every)
+        shorter = replace(horizon, steps=min(horizon.steps, schedule.steps))
+        followed = shorter.steps if policy.every == "day" else policy.every
+        return cls(**vars(shorter), schedule=schedule, renewed=every, followed=followed)
+
+    def stop(self, start: int) -> int:
+        assert self.schedule is not None
+        return min(super().stop(start), self.schedule.stop(latest(self.timeline, self.renewed, start)))
+
+
+class CommitmentStage(Stage):
+    """It hands on who is on, and the levels and peaks on which that choice was made."""
+
+    key = "commitment."
+
+    def __init__(self, planner: Planner, every: Steps, sizing: Sizing | None) -> None:
+        super().__init__(
+            planner, (STOCKS,) if planner.program.needs.hours and planner.horizon.steps > 1 else ()
+        )
+        self._every, self._sizing = every, sizing
+        rules = Rules(self._model.case)
+        self._free = rules.idles_free & rules.starts_free
+
+    def is_due(self, now: Moment, *, afresh: bool = False) -> bool:
+        made = now.memory.get("committed_at")
+        return made is None or now.step >= next_plan(self._model.timeline, self._every, int(made[0]))
+
+    def renew(self, now: Moment, above: Sequence[Stage]) -> Plan:
+        planner, series = self.planner, now.expect(self.planner.horizon.at(now.step))
+        situation = now.situation(above, series)
+        if self._sizing:
+            margin = self._sizing.for_schedule(now.outlook, now.observation.seen, now.step, series)
+            situation = replace(situation, margin=margin)
+        plan = planner.plan(situation)
+        self._remember(now, self._handed(situation, plan))
+        # With no answer at all it has no steps, and the units stay as they are.
+        on = plan.orders[:, planner.program.move_index["on"]].T.reshape(len(self._free), len(plan.orders))
+        # A unit that is out is wanted back once it is repaired, if that costs nothing.
+        out = series[: len(plan.orders), self._model.signal_index["availability"]].T == 0
+        now.memory["schedule"] = np.maximum(on, out & self._free[:, None])
+        now.memory["committed_at"] = np.array([now.step], dtype=float)
+        return plan
+
+    def schedule(self, now: Moment) -> Array:
+        return now.memory["schedule"][:, now.step - int(now.memory["committed_at"][0]) :]
+
+    def tell(self, now: Moment, situation: Situation) -> Situation:
+        return replace(super().tell(now, situation), schedule=self.schedule(now))

@@ -1,0 +1,123 @@
+"""The plan over a store's cycle, or to the end of a demand charge's period.
+
+Its near days are planned as they come. Further out, one day stands for several: its costs count so many
+times, and so does what it adds to a store. Steps keep their length, so no block needs to know.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mpc.control.horizon import Horizon
+from mpc.control.planner import Plan, Planner
+from mpc.control.stages.stage import Memory, Moment, Stage
+from mpc.program.ledgers import STOCKS
+from mpc.program.model import Model
+from mpc.program.program import Program
+from mpc.program.situation import Situation
+from mpc.solvers.settings import SolverSettings
+from plant.arrays import Array
+from plant.simulation.device import State
+
+WEEK = 7  # days; the least that it sees
+CYCLES = 4  # of the slowest store, which spare power may fill far more slowly than its rating would
+# What the days that it plans may add up to. A search, as for a commitment, has a limit of its own.
+MOST_DAYS, MOST_STEPS, MOST_VARIABLES, MOST_CHOICES = 35, 768, 20_000, 600
+COARSE_DAYS = 3  # the fewest, whatever those limits say, where something slow must be steered
+GAPS = 1e-3, 2e-2  # of a search within its limit, and beyond it
+
+
+@dataclass(frozen=True)
+class Reach:
+    """In days."""
+
+    seen: float
+    planned: int
+    exact: int  # of those planned, the first ones, which stand only for themselves
+    gap: float
+
+    @classmethod
+    def of(cls, sample: Program, follower: Horizon) -> "Reach | None":
+        """None if the follower sees far enough. `sample` is any program of the model."""
+        timeline, nlp, hours = follower.timeline, sample.nlp, sample.needs.hours
+        day, seen = timeline.steps_per_day, max(CYCLES * hours / 24, WEEK)
+        near = math.ceil(
+            max(follower.stop(today.stop - 1) - today.start + 1 for today in timeline.days) / day
+        )
+        if not hours or follower.stop(0) == len(timeline) or near > seen:
+            return None
+        searched = "on" in nlp.parameters or not all(getattr(s, "continuous", False) for s in sample.searches)
+        choices = len(nlp.integer) + searched * len(sample.model.case.generators) * sample.horizon.steps
+        limits = MOST_VARIABLES / nlp.size, MOST_CHOICES / choices if choices else np.inf
+        affordable = min(MOST_DAYS, int(min(MOST_STEPS, min(limits) * sample.horizon.steps) // day))
+        if hours <= 24:  # a day or two nearly does for such a store, so it gets only what is cheap
+            seen = min(seen, affordable)
+            return cls(seen, int(seen), int(seen), GAPS[0]) if seen >= near else None
+        planned = math.ceil(min(max(affordable, near + COARSE_DAYS), seen))
+        within = min(planned, len(timeline) / day) <= affordable
+        return cls(seen, planned, max(near, planned // 2), GAPS[not within])
+
+    def spans(self, days: int) -> Array:
+        """How many of so many days each planned day stands for. The last is alone, since a run's end is."""
+        groups, spare = self.planned - self.exact - 1, days - self.planned
+        extra = np.diff(np.round(spare * np.linspace(0, 1, groups + 1) ** 2))
+        return np.concatenate([np.ones(self.exact), 1 + extra, [1]])
+
+
+class FarStage(Stage):
+    """It hands on the levels of the stores and the peaks. It is made daily, and when equipment trips or returns."""
+
+    key = "far_plan."
+
+    def __init__(self, model: Model, reach: Reach, follower: Horizon, solver: SolverSettings) -> None:
+        timeline = model.timeline
+        steps = min(reach.planned * timeline.steps_per_day, len(timeline))
+        horizon = Horizon(
+            timeline, steps, moving=True, coarse=reach.seen > reach.planned and steps < len(timeline)
+        )
+        settings = solver.model_copy(update={"gap": max(solver.gap or 0, reach.gap)})
+        super().__init__(Planner(model, horizon, settings), (STOCKS,))
+        self._reach, self._follower = reach, follower
+
+    def is_due(self, now: Moment, *, afresh: bool) -> bool:
+        if not self.is_needed(now.step):
+            return False
+        plan = self._recall(now)
+        return plan is None or not self._is_of_today(plan, now) or self._has_tripped(plan, now)
+
+    def is_needed(self, step: int) -> bool:
+        return self._follower.stop(step) < len(self._model.timeline)
+
+    def renew(self, now: Moment, above: Sequence[Stage]) -> Plan:
+        plan, arrays = self.made(now.step, now.observation.state, now.expect)
+        self._remember(now, arrays)
+        return plan
+
+    def made(self, step: int, state: State, expect: Callable[[slice], Array]) -> tuple[Plan, Memory]:
+        reach, horizon, day = self._reach, self.planner.horizon, self._model.timeline.steps_per_day
+        days = int(min(reach.seen, (len(horizon.timeline) - step) // day))
+        if days <= reach.planned:
+            situation, exact = Situation(step, expect(horizon.at(step)), state), None
+        else:
+            spans, exact = reach.spans(days), reach.exact * day
+            series = expect(slice(step, step + days * day)).reshape(days, day, -1)
+            groups = np.split(series, np.cumsum(spans[:-1]).astype(int))
+            situation = Situation(step, np.vstack([self._typical(group) for group in groups]), state)
+            situation = replace(situation, repeats=np.repeat(spans, day))
+        plan = self.planner.plan(situation)
+        return plan, self._handed(situation, plan, exact)
+
+    def _typical(self, days: Array) -> Array:
+        """One day with the mean of these, and with their peaks and troughs of power, which a mean day would lack.
+
+        Prices are plain means, so that none passes another.
+        """
+        typical, power = days.mean(axis=0), self._signs != 0
+        if len(days) > 1:
+            ranked = np.sort(days[..., power].reshape(len(days) * len(typical), -1), axis=0)
+            levels = ranked.reshape(len(typical), len(days), -1).mean(axis=1)
+            ranks = typical[:, power].argsort(axis=0, kind="stable").argsort(axis=0)
+            typical[:, power] = np.take_along_axis(levels, ranks, axis=0)
+        return np.asarray(typical)

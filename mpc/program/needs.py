@@ -1,0 +1,34 @@
+"""What blocks declare to the controller: the room that they offer, and what a longer plan must decide."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mpc.solvers.nlp import Expr
+from plant.arrays import Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Offer:
+    """Injected power that could be changed at short notice: within a range, and by so much from step to step."""
+
+    power: Expr
+    lowest: Expr
+    highest: Expr
+    ramps: tuple[Expr, Expr] | None  # up and down
+    slow: list[int]  # the members that those ramps can hold back
+    stock: tuple[Expr, Expr] | None  # the MW more, and less, that its store of energy allows in each step
+    nodes: Indices | None
+    scheduled: tuple[Expr, Expr] | None  # the lowest and the highest, for a commitment
+
+
+@dataclass(eq=False)
+class Needs:
+    stocks: dict[str, float] = field(default_factory=dict)  # variables, each with the hours of its cycle
+    lasting: set[str] = field(default_factory=set)  # variables that hold for the whole run
+    orders: set[str] = field(default_factory=set)
+
+    @property
+    def hours(self) -> float:
+        """How long the slowest of them takes."""
+        return np.inf if self.lasting else max(self.stocks.values(), default=0.0)

@@ -1,0 +1,37 @@
+"""What one solve starts from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpc.program.ledgers import ORDER, LongPlan
+from plant.arrays import Array
+from plant.simulation.device import State
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    start: int
+    series: Array  # steps of the window by channels
+    state: State
+    plans: tuple[LongPlan, ...] = ()  # of the slower stages, the nearest first
+    margin: Array | None = None  # MW to keep in hand, up and down, then each bus's share of it; by step
+    schedule: Array | None = None  # units by steps from the start: 1 for on. Without it, the solve commits
+    repeats: Array | None = None  # in a coarse window, how many steps each stands for
+
+    @property
+    def stop(self) -> int:
+        return self.start + len(self.series)
+
+    @property
+    def counts(self) -> Array:
+        return np.ones(len(self.series)) if self.repeats is None else self.repeats
+
+    def plan_with(self, key: str) -> LongPlan | None:
+        """The nearest plan that hands this over, and goes on past the window."""
+        return next((plan for plan in self.plans if key in plan.arrays and self.stop < plan.steps.stop), None)
+
+    def planned_orders(self, key: str) -> Array | None:
+        """A longer plan's orders of a name in `Needs.orders`, as members by the steps that follow the window."""
+        plan = self.plan_with(name := f"{ORDER}.{key}")
+        return plan.arrays[name][:, self.stop - plan.steps.start :] if plan else None

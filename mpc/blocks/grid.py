@@ -33,7 +33,7 @@ class GridConnection(GridDevice, Block):
         )
         prices = [window.series(key) for key in PRICES]
         window.inject(imported - exported, grid.node)
-        window.offer(imported - exported, -most[1], most[0])
+        window.offer(imported - exported, -most[1], most[0], nodes=grid.node)
         window.add("imported", imported)
         window.add("exported", exported)
         window.add("grid_cost", self.energy_cost(imported, exported, prices))

@@ -19,7 +19,7 @@ class RenewablePlants(RenewablesDevice, Block):
         least = ca.fmin(window.known(self.floor), available) if self.floor.any() else 0
         output = window.variable("renewable", len(plants.names), least, available, nodes=plants.node)
         window.inject(ca.DM(plants.efficiency) * output, plants.node)
-        window.offer(output, least, available)
+        window.offer(output, least, available, nodes=plants.node)
         window.add("renewable.*", output)
         window.add("loss", ca.DM(1 - plants.efficiency) * output)
         window.add("spilled", available - output)

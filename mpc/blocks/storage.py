@@ -49,13 +49,13 @@ class Storage(StorageDevice, Block):
                 ("level", self._least(window), self._most(window)),
             ]
         )
-        kept = ca.DM(self.kept) * window.previous(level, window.state("level"))
+        kept = ca.DM(self.kept) * window.stock("level", window.state("level"), self._cycle_hours())
         window.constrain("storage", level - kept - stores.inflow(charge, discharge) * window.hours, 0, 0)
 
         window.inject(discharge - charge, stores.node)
         held = (level - stores.min_mwh) * stores.discharge_efficiency / window.hours
         room = (stores.energy_mwh - level) / (stores.charge_efficiency * window.hours)
-        window.offer(discharge - charge, -most_in, most_out, stock=(held, room))
+        window.offer(discharge - charge, -most_in, most_out, stock=(held, room), nodes=stores.node)
         window.add("charge.*", charge)
         window.add("discharge.*", discharge)
         if self.stores.cycle_cost.any():
@@ -69,6 +69,14 @@ class Storage(StorageDevice, Block):
         if self.stores.regulates.any():
             window.move("stores_in_service", available, "report")
         window.search(_ChargeOrDischarge)
+
+    def _cycle_hours(self) -> float:
+        """To fill the slowest store and empty it."""
+        stores = self.stores
+        power = np.array([stores.charge_mw * stores.charge_efficiency, stores.power_mw])
+        return float(
+            ((stores.energy_mwh - stores.min_mwh) / np.where(power > 0, power, np.inf)).sum(axis=0).max()
+        )
 
     def _least(self, window: Window) -> Expr:
         """One that is below its minimum, or leaks there, charges as far as its service and the supply allow."""

@@ -151,20 +151,18 @@ class Sizing:
 
     def for_schedule(self, outlook: Outlook, seen: Array, start: int, series: Array) -> Array:
         """For every step. A schedule holds for long, so a few errors are too little to size it by."""
-        from scipy.special import ndtri  # SciPy is slow to import
-
         if self.spread:
             return self._stated(series, start + 1 - len(seen))
         margins, errors = self._learnt(outlook, seen, start, series)
-        if errors < ENOUGH and (deviations := declared(self.model, series, self._sums)) is not None:
-            margins = self._matrix(series, ndtri(self.quantile) * deviations, 0)
+        if errors < ENOUGH and (ways := declared(self.model, series, self._sums, self.quantile)) is not None:
+            margins = self._matrix(series, ways.mean(axis=0), (ways[0, 0] - ways[1, 0]) / 2)
         elif errors < 2:
             margins[:2] = 0
         margins[:2, 0] *= len(seen) <= start  # otherwise it has been measured
         return margins
 
     def _stated(self, series: Array, unseen: int) -> Array:
-        from scipy.special import ndtri
+        from scipy.special import ndtri  # SciPy is slow to import
 
         spreads = np.array([0, *self.spread])[np.minimum(unseen + np.arange(len(series)), len(self.spread))]
         return self._matrix(series, ndtri(self.quantile) * spreads * (self._sums.clip(0) @ series.T), 0)

@@ -5,7 +5,7 @@ import numpy as np
 from disturbances.events import Event
 from disturbances.realisation import realise, select
 from mpc.program.objective import WeightedSystem
-from plant.arrays import Array
+from plant.arrays import TOLERANCE, Array
 
 NET_LOAD = {"demand": 1.0, "available": -1.0}  # the signals that make it up
 DRAWS = 200
@@ -18,10 +18,10 @@ def net_load_signs(model: WeightedSystem) -> Array:
     return signs
 
 
-def declared(model: WeightedSystem, series: Array, sums: Array) -> Array | None:
-    """The standard deviation of some `sums` of these series, as sums by steps; None if no law reaches them.
+def declared(model: WeightedSystem, series: Array, sums: Array, quantile: float) -> Array | None:
+    """How far some `sums` of these series stray from their means, at this quantile: up and down, by sums by steps.
 
-    Events are left out, since they say what will happen. The draws are those of no run.
+    None if no law reaches them. Events are left out, since they say what will happen. The draws are those of no run.
     """
     counted = [channel for channel, signs in zip(model.channels, sums.T, strict=True) if signs.any()]
     laws = [
@@ -36,4 +36,10 @@ def declared(model: WeightedSystem, series: Array, sums: Array) -> Array | None:
     for draw in range(DRAWS):
         drawn = realise(base, model.channels, laws, step_hours=hours, seed=0, run=-1 - draw)
         totals.append(weights @ np.array([drawn[channel.name] for channel in counted]))
-    return np.asarray(np.std(totals, axis=0))
+    # One step has too few draws for a far quantile, so the steps share the shape of the tails.
+    errors, widths = np.array(totals) - np.mean(totals, axis=0), np.zeros((2, len(sums), len(series)))
+    for k, deviation in enumerate(errors.std(axis=0)):
+        if (varies := deviation > TOLERANCE).any():
+            shape = errors[:, k, varies] / deviation[varies]
+            widths[:, k] = np.outer(np.quantile([shape, -shape], quantile, axis=(1, 2)), deviation)
+    return widths

@@ -1,0 +1,160 @@
+"""Small random systems that mix every feature, and what must hold of any run of them."""
+
+import math
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from experiments import load_scenario
+from experiments.runner import Runner
+from experiments.scenario.bundled import BETTER
+from plant import InputWarning
+
+INIT = {key: float(value) if value[0].isdigit() else value.strip('"') for key, (value, _) in BETTER.items()}
+BUSES = ["a", "b", "c"]
+MW = 1e-3
+
+
+class Mix:
+    def __init__(self, seed):
+        self.rng = rng = np.random.default_rng(seed)
+        self.minutes = int(rng.choice([15, 30, 60, 60, 120, 180, 240, 360, 720, 1440]))
+        self.day = 1440 // self.minutes
+        self.steps = int(rng.integers(3, min(4 * self.day + 4, 40)))
+        hour = np.arange(self.steps) * self.minutes / 60
+        wave = np.sin(2 * np.pi * (hour / rng.choice([8, 24, 24, 60]) + rng.random()))
+        self.series = {"step": range(self.steps), "demand": 100 + 40 * wave + rng.uniform(-10, 10, self.steps)}
+        self.case, self.targets = {"step_minutes": self.minutes}, ["G0"]
+        self.document = {"model": "deed", "case": self.case, "weights": {"fuel": 1, "emission": 0}}
+        self.networked, self.committed = self.chance(0.25), self.chance(0.5)
+        self.units = [self.unit(k) for k in range(rng.integers(2, 4))]
+        for add in (self.network, self.commitment, self.reserve, self.store, self.grid, self.wind, self.limits):
+            add()
+        self.case |= {"generators": pd.DataFrame(self.units), "series": pd.DataFrame(self.series)}
+        self.document["controller"] = controller = {}
+        if self.chance(0.6):
+            controller["horizon"] = self.one_of(1, 2, 3, 6, "6h", "day")
+        if self.chance(0.2):
+            controller["every"] = self.one_of(2, 5, "day")
+        self.document["policies"] = {"init": INIT}
+        self.disturbed = self.chance(0.5)
+        self.document["disturbance"] = self.disturbances() if self.disturbed else []
+
+    def chance(self, share):
+        return self.rng.random() < share
+
+    def one_of(self, *options):
+        return options[self.rng.integers(len(options))]
+
+    def bus(self):
+        return {"bus": self.one_of(*BUSES)} if self.networked else {}
+
+    def unit(self, k):
+        rng, one_of = self.rng, self.one_of
+        unit = {"name": f"G{k}", "p_min": one_of(0, 0, 10, 25), "p_max": rng.uniform(60, 130), **self.bus()}
+        unit |= {"cost_linear": rng.uniform(10, 80), "cost_quad": one_of(0, 0, 0.05), "cost_const": one_of(0, 200)}
+        unit |= {key: one_of(np.inf, np.inf, 15, 40) for key in ("ramp_up", "ramp_down")}
+        unit["emission_linear"] = rng.uniform(0.2, 1)
+        if self.committed:
+            unit |= {"min_up": one_of(0, 2, 5), "min_down": one_of(0, 2, 5), "start_cost": one_of(0, 100, 1500)}
+            unit |= {"initial_hours": one_of(9, 9, 1, -9), "quick_start": self.chance(0.15)}
+        return unit
+
+    def network(self):
+        if self.networked:
+            self.case["buses"] = pd.DataFrame({"bus": BUSES, "load_share": self.rng.uniform(0.1, 1, 3)})
+            limits = [self.one_of(np.inf, 40, 70) for _ in BUSES]
+            ends = {"from_bus": BUSES, "to_bus": BUSES[1:] + BUSES[:1]}
+            lines = {"name": ["L0", "L1", "L2"], **ends, "reactance_pu": 0.1, "limit_mw": limits}
+            self.case["branches"] = pd.DataFrame(lines)
+            self.targets.append("L1")
+
+    def commitment(self):
+        if self.committed:
+            self.document["commitment"] = {"every": self.one_of("day", "day", 2, 5, max(self.day // 2, 1), 31)}
+
+    def reserve(self):
+        if self.chance(0.3):
+            self.case |= self.one_of({"reserve_mw": 10}, {"reserve_fraction": 0.1})
+
+    def store(self):
+        if self.chance(0.55):
+            power = self.one_of(10, 30)
+            store = {"name": "S", "power_mw": power, "energy_mwh": power * self.one_of(1, 4, 40), **self.bus()}
+            store |= {"round_trip_efficiency": self.one_of(1, 0.81), "initial_soc": self.one_of(0, 0.5, 1)}
+            self.case["storage"] = pd.DataFrame([store | {"self_discharge": self.one_of(0, 0, 0.002)}])
+            self.targets.append("S")
+
+    def grid(self):
+        if self.chance(0.4):
+            limits = {"import_mw": self.one_of(np.inf, 30), "export_mw": self.one_of(0, 20, np.inf)}
+            self.case["grid"] = limits | {"demand_charge": self.one_of(0, 100, 1000), **self.bus()}
+            self.series |= {"import_price": self.rng.uniform(15, 90, self.steps), "export_price": 8}
+            self.targets.append("grid")
+
+    def wind(self):
+        if self.chance(0.35):
+            self.case["renewables"] = pd.DataFrame([{"name": "W", "kind": "wind", **self.bus()}])
+            self.series["available_w"] = self.rng.uniform(0, 90, self.steps)
+
+    def limits(self):
+        if self.chance(0.2):
+            self.case["daily_emission_cap"] = self.one_of(1200, 1800, 1e5)
+        if self.chance(0.2):
+            self.document |= {"model": "gtdr-deed", "weights": {"fuel": 1, "emission": 0, "demand_response": 1}}
+            customer = {"name": "C", "k1": 0.5, "k2": 10, "theta": 0, "daily_limit_mwh": 60, **self.bus()}
+            self.case |= {"customers": pd.DataFrame([customer]), "daily_budget": self.one_of(800, 1e5)}
+            self.series["interruption_value"] = 5.0
+
+    def disturbances(self):
+        laws = [{"target": "demand", "kind": "ar1", "std": 0.05, "correlation_hours": self.one_of(0.5, 12)}]
+        if "renewables" in self.case:
+            laws.append({"target": "W", "kind": "gaussian", "std": 0.3})
+        if self.chance(0.4):
+            start = int(self.rng.integers(self.steps))
+            laws.append({"target": self.one_of(*self.targets), "kind": "outage", "start": start, "steps": 3})
+        return laws
+
+    def faults(self):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", InputWarning)
+            runner = Runner(load_scenario(self.document))
+            self.outcomes = outcomes = runner.run(0)
+        self.frames = {name: outcome.frame(runner.model) for name, outcome in outcomes.items()}
+        found = [f"{name} failed" for name, outcome in outcomes.items() if outcome.figures["solver"]["failures"]]
+        for name in ("closed_loop", "init"):
+            found += [f"{name} sheds beside {what}" for what in self.idle_in_a_shortage(self.frames[name])]
+        best, ours = (outcomes[name].figures["objective"] for name in ("perfect_foresight", "init"))
+        if not self.disturbed and ours - best > 1e-3 * abs(best):
+            found.append(f"init is {100 * (ours - best) / abs(best):.2f}% above perfect foresight")
+        return found
+
+    def idle_in_a_shortage(self, frame):
+        """What had room while load was shed, where no line, ramp, cap, trip or stale plan could excuse that."""
+        stale = self.disturbed and "every" in self.document["controller"]
+        if stale or self.networked or "daily_emission_cap" in self.case:
+            return
+        short, out = frame["unserved"] > MW, self.document["disturbance"][-1:]
+
+        def in_service(name):
+            trips = [law for law in out if law["target"] == name]
+            return np.all([~frame["step"].between(t["start"], t["start"] + 2) for t in trips], axis=0)
+
+        for unit in self.units:
+            name = unit["name"]
+            free = not (unit["p_min"] or unit["cost_const"] or unit.get("start_cost") or unit.get("min_down"))
+            ready = True if free or not self.committed else frame[f"on.{name}"] > 0
+            room = frame[f"output.{name}"] < unit["p_max"] - MW
+            if math.isinf(min(unit["ramp_up"], unit["ramp_down"])) and (short & ready & room & in_service(name)).any():
+                yield name
+        if grid := self.case.get("grid"):
+            room = frame["imported"] - frame["exported"] < grid["import_mw"] - MW
+            if (short & room & in_service("grid")).any():
+                yield "the grid"
+        if "storage" in self.case:
+            # Its energy was to spare if it never runs empty afterwards.
+            spare = frame["level.S"][::-1].cummin()[::-1] > 10 * MW
+            room = frame["discharge.S"] - frame["charge.S"] < self.case["storage"]["power_mw"][0] - MW
+            if (short & room & spare & in_service("S")).any():
+                yield "the store"

@@ -24,12 +24,23 @@ class Mix:
         self.steps = int(rng.integers(3, min(4 * self.day + 4, 40)))
         hour = np.arange(self.steps) * self.minutes / 60
         wave = np.sin(2 * np.pi * (hour / rng.choice([8, 24, 24, 60]) + rng.random()))
-        self.series = {"step": range(self.steps), "demand": 100 + 40 * wave + rng.uniform(-10, 10, self.steps)}
+        self.series = {
+            "step": range(self.steps),
+            "demand": 100 + 40 * wave + rng.uniform(-10, 10, self.steps),
+        }
         self.case, self.targets = {"step_minutes": self.minutes}, ["G0"]
         self.document = {"model": "deed", "case": self.case, "weights": {"fuel": 1, "emission": 0}}
         self.networked, self.committed = self.chance(0.25), self.chance(0.5)
         self.units = [self.unit(k) for k in range(rng.integers(2, 4))]
-        for add in (self.network, self.commitment, self.reserve, self.store, self.grid, self.wind, self.limits):
+        for add in (
+            self.network,
+            self.commitment,
+            self.reserve,
+            self.store,
+            self.grid,
+            self.wind,
+            self.limits,
+        ):
             add()
         self.case |= {"generators": pd.DataFrame(self.units), "series": pd.DataFrame(self.series)}
         self.document["controller"] = controller = {}
@@ -53,11 +64,19 @@ class Mix:
     def unit(self, k):
         rng, one_of = self.rng, self.one_of
         unit = {"name": f"G{k}", "p_min": one_of(0, 0, 10, 25), "p_max": rng.uniform(60, 130), **self.bus()}
-        unit |= {"cost_linear": rng.uniform(10, 80), "cost_quad": one_of(0, 0, 0.05), "cost_const": one_of(0, 200)}
+        unit |= {
+            "cost_linear": rng.uniform(10, 80),
+            "cost_quad": one_of(0, 0, 0.05),
+            "cost_const": one_of(0, 200),
+        }
         unit |= {key: one_of(np.inf, np.inf, 15, 40) for key in ("ramp_up", "ramp_down")}
         unit["emission_linear"] = rng.uniform(0.2, 1)
         if self.committed:
-            unit |= {"min_up": one_of(0, 2, 5), "min_down": one_of(0, 2, 5), "start_cost": one_of(0, 100, 1500)}
+            unit |= {
+                "min_up": one_of(0, 2, 5),
+                "min_down": one_of(0, 2, 5),
+                "start_cost": one_of(0, 100, 1500),
+            }
             unit |= {"initial_hours": one_of(9, 9, 1, -9), "quick_start": self.chance(0.15)}
         return unit
 
@@ -72,7 +91,9 @@ class Mix:
 
     def commitment(self):
         if self.committed:
-            self.document["commitment"] = {"every": self.one_of("day", "day", 2, 5, max(self.day // 2, 1), 31)}
+            self.document["commitment"] = {
+                "every": self.one_of("day", "day", 2, 5, max(self.day // 2, 1), 31)
+            }
 
     def reserve(self):
         if self.chance(0.3):
@@ -81,7 +102,12 @@ class Mix:
     def store(self):
         if self.chance(0.55):
             power = self.one_of(10, 30)
-            store = {"name": "S", "power_mw": power, "energy_mwh": power * self.one_of(1, 4, 40), **self.bus()}
+            store = {
+                "name": "S",
+                "power_mw": power,
+                "energy_mwh": power * self.one_of(1, 4, 40),
+                **self.bus(),
+            }
             store |= {"round_trip_efficiency": self.one_of(1, 0.81), "initial_soc": self.one_of(0, 0.5, 1)}
             self.case["storage"] = pd.DataFrame([store | {"self_discharge": self.one_of(0, 0, 0.002)}])
             self.targets.append("S")
@@ -102,7 +128,10 @@ class Mix:
         if self.chance(0.2):
             self.case["daily_emission_cap"] = self.one_of(1200, 1800, 1e5)
         if self.chance(0.2):
-            self.document |= {"model": "gtdr-deed", "weights": {"fuel": 1, "emission": 0, "demand_response": 1}}
+            self.document |= {
+                "model": "gtdr-deed",
+                "weights": {"fuel": 1, "emission": 0, "demand_response": 1},
+            }
             customer = {"name": "C", "k1": 0.5, "k2": 10, "theta": 0, "daily_limit_mwh": 60, **self.bus()}
             self.case |= {"customers": pd.DataFrame([customer]), "daily_budget": self.one_of(800, 1e5)}
             self.series["interruption_value"] = 5.0
@@ -122,7 +151,9 @@ class Mix:
             runner = Runner(load_scenario(self.document))
             self.outcomes = outcomes = runner.run(0)
         self.frames = {name: outcome.frame(runner.model) for name, outcome in outcomes.items()}
-        found = [f"{name} failed" for name, outcome in outcomes.items() if outcome.figures["solver"]["failures"]]
+        found = [
+            f"{name} failed" for name, outcome in outcomes.items() if outcome.figures["solver"]["failures"]
+        ]
         for name in ("closed_loop", "init"):
             found += [f"{name} sheds beside {what}" for what in self.idle_in_a_shortage(self.frames[name])]
         best, ours = (outcomes[name].figures["objective"] for name in ("perfect_foresight", "init"))
@@ -146,7 +177,10 @@ class Mix:
             free = not (unit["p_min"] or unit["cost_const"] or unit.get("start_cost") or unit.get("min_down"))
             ready = True if free or not self.committed else frame[f"on.{name}"] > 0
             room = frame[f"output.{name}"] < unit["p_max"] - MW
-            if math.isinf(min(unit["ramp_up"], unit["ramp_down"])) and (short & ready & room & in_service(name)).any():
+            if (
+                math.isinf(min(unit["ramp_up"], unit["ramp_down"]))
+                and (short & ready & room & in_service(name)).any()
+            ):
                 yield name
         if grid := self.case.get("grid"):
             room = frame["imported"] - frame["exported"] < grid["import_mw"] - MW

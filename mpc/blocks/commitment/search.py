@@ -56,7 +56,7 @@ class Scheduler:
         if now.schedule is None:
             return self._commit(problem, now, deadline)
         answer = self._inner.solve(problem, guess, deadline)
-        if answer is None or not self._rules.quick.any():
+        if answer is None or now.settled or not self._rules.quick.any():
             return answer
         return self._start_quickly(problem, now, answer, deadline)
 

@@ -59,7 +59,7 @@ class Chains:
         if self._committed:
             every = interval(model.case, policy)
             far, planner = self.committing(every, sees_far=planned, margin=bool(sizing))
-            commitment = CommitmentStage(planner, every, sizing)
+            commitment = CommitmentStage(planner, every, sizing, planned=planned)
         elif policy.commitment_every:
             message = "commitment_every is not used without a [commitment] section."
             warnings.warn(message, InputWarning, stacklevel=1)

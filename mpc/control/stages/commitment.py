@@ -16,7 +16,7 @@ from mpc.control.settings import ControllerSettings
 from mpc.control.stages.stage import Moment, Stage
 from mpc.program.ledgers import STOCKS
 from mpc.program.situation import Situation
-from plant.arrays import Array
+from plant.arrays import TOLERANCE, Array
 from plant.case import Case
 from plant.equipment.commitment.rules import Rules
 from plant.equipment.commitment.settings import CommitmentSettings
@@ -71,11 +71,12 @@ class CommitmentStage(Stage):
 
     key = "commitment."
 
-    def __init__(self, planner: Planner, every: Steps, sizing: Sizing | None) -> None:
+    def __init__(self, planner: Planner, every: Steps, sizing: Sizing | None, *, planned: bool) -> None:
+        """`planned` says that the dispatch keeps to a long plan, and so to the outputs that the schedule expects."""
         super().__init__(
             planner, (STOCKS,) if planner.program.needs.hours and planner.horizon.steps > 1 else ()
         )
-        self._every, self._sizing = every, sizing
+        self._every, self._sizing, self._planned = every, sizing, planned
         rules = Rules(self._model.case)
         self._free = rules.idles_free & rules.starts_free
 
@@ -103,4 +104,6 @@ class CommitmentStage(Stage):
         return now.memory["schedule"][:, now.step - int(now.memory["committed_at"][0]) :]
 
     def tell(self, now: Moment, situation: Situation) -> Situation:
-        return replace(super().tell(now, situation), schedule=self.schedule(now))
+        plan = self._recall(now) if self._planned else None
+        settled = plan is not None and bool(np.abs(self._news(plan, now, situation)).max() < TOLERANCE)
+        return replace(super().tell(now, situation), schedule=self.schedule(now), settled=settled)

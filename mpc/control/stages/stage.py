@@ -64,11 +64,15 @@ class Stage:
         if (plan := self._recall(now)) is None:
             return situation
         if np.size(plan.arrays.get(STOCKS, ())):
-            assumed = plan.arrays["series"]
-            since = np.vstack([now.observation.seen[plan.steps.start : now.step], situation.series])
-            spare = (assumed[: len(since)] - since[: len(assumed)]) @ self._signs
+            spare = -self._news(plan, now, situation) @ self._signs
             plan = replace(plan, windfall=spare[spare > TOLERANCE].sum() * self._model.timeline.step_hours)
         return replace(situation, plans=(plan, *situation.plans))
+
+    def _news(self, plan: LongPlan, now: Moment, situation: Situation) -> Array:
+        """By how much the series have left the plan's, from its start to the window's end."""
+        assumed = plan.arrays["series"]
+        since = np.vstack([now.observation.seen[plan.steps.start : now.step], situation.series])
+        return np.asarray(since[: len(assumed)] - assumed[: len(since)])
 
     def _recall(self, now: Moment) -> LongPlan | None:
         arrays = {k.removeprefix(self.key): v for k, v in now.memory.items() if k.startswith(self.key)}

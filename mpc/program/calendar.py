@@ -35,10 +35,15 @@ class Windows:
     # What a longer plan decides for it: the limits that must be kept, or all limits and where it ends.
     follows: Literal["nothing", "limits", "plan"] = field(default="nothing", kw_only=True)
     steered: bool = field(default=False, kw_only=True)  # a longer plan gives its stocks' end, and its peaks
-    coarse: bool = field(default=False, kw_only=True)  # each of its later days may stand for several
+    # If above 0, the steps that it stands for, with each of its later days counting as several.
+    coarse: int = field(default=0, kw_only=True)
 
     def stop(self, start: int) -> int:
         return min(start + self.steps, len(self.timeline))
+
+    def progress(self, start: int) -> float:
+        """The share of the run that has passed at the window's end."""
+        return min(max(self.stop(start), start + self.coarse) / len(self.timeline), 1)
 
     def length(self, start: int) -> int:
         return self.stop(start) - start

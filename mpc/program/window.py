@@ -211,11 +211,13 @@ class Window:
         level, day = self.x.matrices[variable], self.model.timeline.steps_per_day
         previous = self.previous(level, before)
         if self.horizon.coarse and (firsts := list(range(2 * day, self.steps, day))):
-            # A day that stands for several changes the stock so many times.
-            before_those = [first - day for first in firsts]
-            again = stretch(self._counted[:, before_those] - 1, level.size1(), len(firsts))
-            change = ca.fmax(again, 0) * (previous[:, firsts] - previous[:, before_those])
-            previous += change @ constant(np.array(firsts)[:, None] == np.arange(self.steps))
+            # A day that stands for several changes the stock so many times. The repeats come at its end.
+            earlier = [first - day for first in firsts]
+            again = stretch(self._counted[:, earlier] - 1, level.size1(), len(firsts))
+            leap = self.variable_where(f"{variable}_leap", again > 0, -np.inf, np.inf)
+            previous += leap @ constant(np.array(firsts)[:, None] == np.arange(self.steps))
+            change = level[:, [first - 1 for first in firsts]] - previous[:, earlier]
+            self.constrain_where(f"{variable}_leap", again > 0, leap - again * change, 0, 0)
         return previous
 
     @cached_property

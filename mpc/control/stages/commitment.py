@@ -73,9 +73,7 @@ class CommitmentStage(Stage):
 
     def __init__(self, planner: Planner, every: Steps, sizing: Sizing | None, *, planned: bool) -> None:
         """`planned` says that the dispatch keeps to a long plan, and so to the outputs that the schedule expects."""
-        super().__init__(
-            planner, (STOCKS,) if planner.program.needs.hours and planner.horizon.steps > 1 else ()
-        )
+        super().__init__(planner, (STOCKS,) if planner.program.needs.hours else ())
         self._every, self._sizing, self._planned = every, sizing, planned
         rules = Rules(self._model.case)
         self._free = rules.idles_free & rules.starts_free

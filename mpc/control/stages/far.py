@@ -74,9 +74,8 @@ class FarStage(Stage):
     def __init__(self, model: Model, reach: Reach, follower: Horizon, solver: SolverSettings) -> None:
         timeline = model.timeline
         steps = min(reach.planned * timeline.steps_per_day, len(timeline))
-        horizon = Horizon(
-            timeline, steps, moving=True, coarse=reach.seen > reach.planned and steps < len(timeline)
-        )
+        seen = int(min(reach.seen * timeline.steps_per_day, len(timeline)))
+        horizon = Horizon(timeline, steps, moving=True, coarse=seen if seen > steps else 0)
         settings = solver.model_copy(update={"gap": max(solver.gap or 0, reach.gap)})
         super().__init__(Planner(model, horizon, settings), (STOCKS,))
         self._reach, self._follower = reach, follower

@@ -49,7 +49,7 @@ class Stage:
 
     def __init__(self, planner: Planner, links: Sequence[str]) -> None:
         self.planner, self._model = planner, planner.model
-        self._links = [Links(planner.program, key) for key in links]
+        self._links = [Links(planner.program, key) for key in links if planner.horizon.steps > 1]
         self._signs, self._status = net_load_signs(self._model), self._model.knowledge == "status"
 
     def is_due(self, now: Moment, *, afresh: bool) -> bool:

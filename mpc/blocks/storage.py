@@ -120,7 +120,7 @@ class Ending(EndingDevice, Block):
         stores, horizon, steps = self.stores, window.horizon, len(window.model.timeline)
         whole, count = window.periods(np.zeros(steps, np.int64)), len(stores.names)
         last = window.calendar(1, window.steps, lambda start: np.eye(1, n := horizon.length(start), n - 1))
-        target = window.calendar(count, 1, lambda start: self._target(horizon.stop(start) / steps)[:, None])
+        target = window.calendar(count, 1, lambda start: self._target(horizon.progress(start))[:, None])
         deficit = window.variable("storage_deficit", count, per=whole, nodes=stores.node)
         reached = window.x.matrices["level"] @ last.T + deficit
         if self.grid and self.grid.demand_charge and not stores.required.all():
@@ -163,7 +163,9 @@ class Ending(EndingDevice, Block):
             powers -= shared(-room, series("store") * stores.power_mw)
             gains = stores.inflow(np.maximum(powers, 0), np.maximum(-powers, 0)) * window.hours
             reach = self.reach(now.state["level"], gains, stores.energy_mwh)
-            missing = np.maximum(self._target(stop / steps) - reach, 0) * (1 - stores.required)
+            missing = np.maximum(self._target(window.horizon.progress(now.start)) - reach, 0) * (
+                1 - stores.required
+            )
             price = max(usual, supply.dearest(series)) if stop == steps and missing.any() else usual
             return np.column_stack([missing, 1.01 * price / stores.charge_efficiency + 1e-3])
 

@@ -8,6 +8,7 @@ import pandas as pd
 from experiments.output.labels import Labels, policy_label
 from experiments.output.report import NOISE, Table
 from experiments.scenario.loading import Scenario
+from mpc.control.day_by_day import is_day_by_day
 from mpc.control.policies import feedback_policies
 from mpc.control.settings import PolicySettings
 from mpc.program.model import Model
@@ -137,6 +138,11 @@ def window_notes(scenario: Scenario) -> Iterator[str]:
                 f"{policy_label(name)}: a horizon of {plural(policy.horizon, 'step')} would end before the next "
                 "plan, so the window is lengthened to reach it."
             )
+    if is_day_by_day(scenario.case):
+        yield (
+            "The run is too long to commit in one solve, so the open loop and perfect foresight commit day by day. "
+            "Perfect foresight may therefore cost more than one plan of the whole run."
+        )
 
 
 def interval(row: Any) -> str:

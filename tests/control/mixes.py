@@ -51,6 +51,10 @@ class Mix:
         self.document["policies"] = {"init": INIT}
         self.disturbed = self.chance(0.5)
         self.document["disturbance"] = self.disturbances() if self.disturbed else []
+        if self.disturbed and self.chance(0.2):
+            controller["measurement"] = "delayed"
+        if self.disturbed and self.committed and self.chance(0.4):
+            self.document["commitment"]["horizon"] = self.one_of(3, 24, 36)
 
     def chance(self, share):
         return self.rng.random() < share
@@ -163,7 +167,7 @@ class Mix:
 
     def idle_in_a_shortage(self, frame):
         """What had room while load was shed, where no line, ramp, cap, trip or stale plan could excuse that."""
-        stale = self.disturbed and "every" in self.document["controller"]
+        stale = self.disturbed and self.document["controller"].keys() & {"every", "measurement"}
         if stale or self.networked or "daily_emission_cap" in self.case:
             return
         short, out = frame["unserved"] > MW, self.document["disturbance"][-1:]

@@ -14,6 +14,7 @@ from mpc.control.margin import Sizing
 from plant import InputWarning
 from plant.simulation.simulator import Simulation
 from tests.builders import bundled, small, unit
+from tests.commitment.fleets import committed
 
 UNITS = [unit("cheap", 100, 10, ramp_up=50, ramp_down=50), unit("dear", 100, 30, ramp_up=10, ramp_down=10)]
 STATED = {"horizon": 2, "margin": 0.99, "spread": 0.1, "forecast": "nominal"}
@@ -109,3 +110,55 @@ def test_a_controller_restored_from_its_memory_carries_on_alike():
     whole = Simulation(runner.model, actual, first, after_step=save).run()
     resumed = Simulation(runner.model, actual, second, record=saved[0]).run()
     np.testing.assert_allclose(resumed.readings, whole.readings, atol=1e-6)
+
+
+SPARE = [unit("A", 110, 10), unit("B", 50, 40, 5, cost_const=100, initial_hours=-1)]
+
+
+def spare_is_on(demand, **keys):
+    controller = {"margin": 0.99, "forecast": "nominal"} | keys.pop("controller", {})
+    return compare(committed(SPARE, demand, controller=controller, **keys))["closed_loop"]["on.B"].tolist()
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"controller": {"spread": 0.05}},
+        {"controller": {"spread": 0.05, "horizon": 1}},
+        {"disturbance": [{"target": "demand", "kind": "gaussian", "std": 0.05}]},
+        {"controller": {"forecast": lambda name, actual, past, ahead: (ahead, 0.05 * ahead)}},
+    ],
+    ids=["stated", "myopic", "declared", "forecaster"],
+)
+def test_a_schedule_has_units_on_for_the_margin(keys):
+    """2.33 deviations above 90 MW is 100, and above 105 it is 117."""
+    assert spare_is_on([90, 90, 105, 105, 90], **copy.deepcopy(keys)) == [0, 0, 1, 1, 0]
+
+
+def test_a_schedule_keeps_its_margin_beside_the_reserve():
+    assert spare_is_on([80, 80, 92, 80], controller={"spread": 0.05}, case__reserve_mw=15) == [0, 0, 1, 0]
+
+
+def test_an_event_to_come_is_no_source_of_spread():
+    jump = {"target": "demand", "kind": "step", "start": 2, "size": 0.04}
+    assert spare_is_on([105] * 4, disturbance=[jump]) == [0] * 4
+
+
+def pocket(limit):
+    """All of the load lies behind one line."""
+    line = {"name": "L", "from_bus": "a", "to_bus": "b", "reactance_pu": 0.1, "limit_mw": limit}
+    return {"buses": {"bus": ["a", "b"], "load_share": [0, 1]}, "branches": [line]}
+
+
+@pytest.mark.parametrize(("limit", "local"), [(200, 0), (125, 120 + norm.ppf(0.99) * 12 - 125 - 10)])
+def test_room_behind_a_full_line_does_not_count(limit, local):
+    units = [unit("far", 300, 10, bus="a"), unit("near", 100, 30, bus="b", ramp_up=10)]
+    frame = compare(small(units, [120] * 4, controller=STATED, tables=pocket(limit)))["closed_loop"]
+    assert frame["output.near"][0] == pytest.approx(local, abs=1e-4)
+
+
+@pytest.mark.parametrize(("limit", "on"), [(200, 0), (125, 1)])
+def test_a_schedule_has_a_unit_on_where_the_lines_cannot_bring_the_margin(limit, on):
+    units = [unit("far", 300, 10, bus="a"), unit("near", 100, 30, 5, bus="b", initial_hours=-1)]
+    frame = compare(committed(units, [120] * 3, controller=STATED, tables=pocket(limit)))["closed_loop"]
+    assert frame["on.near"].tolist() == [0, on, on]

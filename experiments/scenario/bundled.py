@@ -14,7 +14,7 @@ BUNDLED = Path(_PLANT.origin).parent / "cases"
 BETTER = {
     "forecast": ('"auto"', 'learns from past errors; or "bias", "nominal", "ar"'),
     "terminal": ('"plan"', 'a window ends where a longer plan can be carried on; or "share"'),
-    "margin": ("0.99", "keeps ramp in hand for this share of forecast errors; 0 for none"),
+    "margin": ("0.99", "keeps room in hand for this share of forecast errors; 0 for none"),
 }
 
 

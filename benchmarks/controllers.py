@@ -2,7 +2,8 @@
 
     python -m benchmarks.controllers [--quick] [CASE ...]
 
-A case is a bundled name or `rts-gmlc`, whose folder RTS_GMLC names. `margin`, `far` and `forecasters` are further studies.
+A case is a bundled name or `rts-gmlc`, whose folder RTS_GMLC names.
+`margin`, `far` and `forecasters` are further studies.
 """
 
 import argparse

@@ -6,8 +6,8 @@ from typing import Any
 
 from experiments.scenario.loading import Scenario
 from experiments.studies.baselines import commitment_steps, has_forecast_errors, in_steps
-from mpc.control.margin import NET_LOAD
 from mpc.control.settings import PolicySettings
+from mpc.control.spread import NET_LOAD
 from plant.errors import InputError
 from plant.profiles import Method
 

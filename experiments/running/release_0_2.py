@@ -26,6 +26,11 @@ def fingerprint(scenario: Scenario, own: Mapping[str, Any], *, ladder: bool) -> 
     }
     former = copy.copy(scenario)
     former.settings = settings.model_copy(update={"policies": policies})
+    if (
+        settings.commitment and settings.commitment.horizon == 36
+    ):  # the default, which a fingerprint leaves out
+        unnamed = settings.commitment.model_copy(update={"horizon": None})
+        former.settings = former.settings.model_copy(update={"commitment": unnamed})
     if not ladder:
         return former.fingerprint(own)
     closed = feedback_policies(settings.controller, {})["closed_loop"]

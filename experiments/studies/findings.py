@@ -47,7 +47,9 @@ def in_words(policy: str) -> str:
 
 def percent(part: float, whole: float) -> str:
     """Without its sign."""
-    share = abs(part) / max(abs(whole), 1)
+    if abs(part) > 10 * abs(whole):
+        return "over ten times the baseline's own"
+    share = abs(part) / abs(whole) if whole else 0
     return f"{share:.1%}" if share >= 0.01 else f"{100 * share:.2g}%" if share >= 1e-6 else "under 0.0001%"
 
 

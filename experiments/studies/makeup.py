@@ -13,7 +13,7 @@ from mpc.program.model import Measure, Model
 MOST_TERMS = 3
 MINOR = 0.05  # of a difference, and a smaller term is not named
 SLIGHT = 0.01  # of a difference, and a narrower range is not given
-REST = "other terms"
+REST, REFILL = "other terms", "cost of refilling"
 
 Amount = Callable[[float], str]
 
@@ -63,6 +63,8 @@ class Makeup:
         yield _terms(shares, amount, weighted=self.weighted or baseline.weighted)
         if sign * sum(gains[name] for name in self.penalties | baseline.penalties) > size / 2:
             yield "The difference is mostly a penalty."
+        if sign * gains.get(REFILL, 0) > size / 2:
+            yield "Refilling is an estimate, for stores that end the run at another level than they should."
         less, more = (baseline.slack, self.slack)[::sign]
         if less + more > SLIGHT * size:
             doubt = ", so they alone could explain it" if less >= size else ""

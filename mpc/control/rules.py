@@ -13,11 +13,10 @@ from plant.case import Case
 from plant.equipment.grid import Grid
 from plant.equipment.renewables import Renewables
 from plant.equipment.storage import StorageDevice
+from plant.equipment.storage.ending import TOP_UP
 from plant.equipment.thermal.generators import Generators
 from plant.simulation.device import Move
 from plant.simulation.simulator import Observation
-
-TOP_UP = 0.5  # of a store's charging power, which leaves time in hand
 
 
 class SelfConsumption(Controller):
@@ -96,12 +95,13 @@ class SelfConsumption(Controller):
         return np.asarray(power - _in_turn(supply - (lack - power.sum()), held_back))
 
     def _room_under(self, peak: float, observation: Observation) -> float:
-        """The mean MW by which net demand stayed below it in the last day."""
+        """The MW by which net demand stayed below it in the last day: the mean, or near the run's end the least."""
         day = self._timeline.steps_per_day
         lack = observation.series("demand")[-day:].sum(axis=1)
         if self._plants:
             lack = lack - observation.series("available")[-day:] @ self._plants.efficiency
-        return float(np.maximum(peak - lack, 0).sum() / max(len(lack), 1))
+        room = np.maximum(peak - lack, 0) if len(lack) else np.zeros(1)
+        return float(room.min() if len(self._timeline) - observation.step <= 2 * day else room.mean())
 
 
 class Idle(SelfConsumption):

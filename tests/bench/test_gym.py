@@ -79,9 +79,10 @@ def test_it_is_made_by_its_id():
         gym_env("gtdr6", render_mode="human")
 
 
-@pytest.mark.parametrize("advised", [0, 1])
-def test_a_pickled_environment_carries_on_as_the_original_does(advised):
-    env = gym_env(bundled("gtdr6", controller__every=5))
+@pytest.mark.parametrize(("case", "advised"), [("gtdr6", 0), ("gtdr6", 1), ("home", 1), ("microgrid", 1)])
+def test_a_pickled_environment_carries_on_as_the_original_does(case, advised):
+    short = {"home": {"run__days": 1}, "microgrid": {"run__days": 1, "disturbance__2": None}}.get(case, {})
+    env = gym_env(bundled(case, controller__every=5, **short))
     pickle.loads(pickle.dumps(env)).reset()
     env.reset(seed=3)
     for step in range(8):

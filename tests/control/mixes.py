@@ -55,6 +55,23 @@ class Mix:
             controller["measurement"] = "delayed"
         if self.disturbed and self.committed and self.chance(0.4):
             self.document["commitment"]["horizon"] = self.one_of(3, 24, 36)
+        if self.disturbed and self.chance(0.3):
+            self.history()
+
+    def history(self):
+        """The series become measurements, after some days of others like them."""
+        series, days = self.case.pop("series"), self.one_of(1, 3, 8)
+        past = series.sample(days * self.day, replace=True, random_state=self.rng)
+        measured = pd.concat([past, series], ignore_index=True)
+        self.case["actual"] = measured.assign(step=measured.index)
+        if "interruption_value" in series:
+            self.case["series"] = {"interruption_value": 5}
+        if "grid" in self.case:  # with prices in doubt, trade through it must have a limit
+            self.case["grid"]["export_mw"] = min(self.case["grid"]["export_mw"], 500)
+        if "import_price" in series and self.chance(0.5):
+            self.case["published"] = {"import_price": "13:00"}
+        self.document["run"] = {"start_day": days}
+        self.document["controller"]["history"] = self.one_of("profile", "yesterday")
 
     def chance(self, share):
         return self.rng.random() < share

@@ -141,7 +141,7 @@ def test_plots_of_version_1_are_not_drawn_over(tmp_path):
 
 def test_no_two_policies_of_a_plot_look_alike():
     styles = policy_styles([*_POLICIES.keys() - {"plan"}, *"abcdefg"]).values()
-    assert len({style["color"] for style in styles}) == len({style["linestyle"] for style in styles}) == 17
+    assert len({style["color"] for style in styles}) == len({style["linestyle"] for style in styles}) == 19
 
 
 @pytest.mark.filterwarnings("error:Glyph")

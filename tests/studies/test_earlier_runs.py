@@ -49,8 +49,9 @@ def test_one_run_with_a_large_error_is_enough():
         (value, "af492a725bad7b64ef62db7b7977c678f8a1fc66914c11d8bbd1bb81d1c277d3"),
     ],
 )
-def test_a_folder_whose_baselines_have_changed_is_done_again(study, fingerprint, tmp_path, no_plots):
-    settings = {"case__step_minutes": 720, "run__days": 2, "commitment": {"every": "day"}}
+@pytest.mark.parametrize("named", [{}, {"horizon": 36}], ids=["no horizon", "the former default"])
+def test_a_folder_whose_baselines_have_changed_is_done_again(study, fingerprint, named, tmp_path, no_plots):
+    settings = {"case__step_minutes": 720, "run__days": 2, "commitment": {"every": "day"} | named}
     settings |= {"controller__measurement": "delayed", "policies__inverter__rule": "self_consumption"}
     scenario = plain(demand=(100, 120), **settings)
     fresh = study(scenario, 2, jobs=1, out=tmp_path)

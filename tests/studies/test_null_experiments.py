@@ -6,7 +6,7 @@ import pytest
 
 from experiments import backtest, compare, load_scenario, montecarlo, value
 from tests import audit
-from tests.builders import unit
+from tests.builders import small, unit
 
 GAIN = 0.005
 BASELINES = {
@@ -62,7 +62,6 @@ def null_system(seed):
         targets += ["grid"] * int(kind)
     if kind == 3 and rng.random() < 0.5:
         more["commitment"] = {}
-        tables["generators"] = [row | {"must_run": True} for row in tables["generators"]]
     elif kind == 3:
         tables["buses"] = {"bus": ["a", "b"], "load_share": [0.3, 0.7]}
         tables["branches"] = [
@@ -128,3 +127,41 @@ def test_nor_does_a_backtest(seed):
     measured = {"time": time, "demand": rng.uniform(60, 140, len(time)), "import_price": 90}
     case = {"actual": pd.DataFrame(measured), "storage": pd.DataFrame([random_store(rng, "S")])}
     assert_no_gain(backtest({"model": "deed", "case": case | {"grid": {"import_mw": 1000}}}))
+
+
+STORE = {"storage": [{"name": "B", "power_mw": 5, "energy_mwh": 40}]}
+PLAIN = {"weights": {"fuel": 1, "emission": 0}, "policies": BASELINES}
+ONE_LINE = {
+    "buses": {"bus": ["a", "b"], "load_share": [0.5, 0.5]},
+    "branches": [{"name": "L", "from_bus": "a", "to_bus": "b", "reactance_pu": 0.1, "limit_mw": 100}],
+}
+
+
+@pytest.mark.parametrize("feature", ["ramps", "commitment", "network"])
+def test_a_standby_unit_that_is_never_needed_sets_no_price(feature):
+    more = {"ramps": {"ramp_up": 20, "ramp_down": 20}, "commitment": {}, "network": {"bus": "a"}}[feature]
+    tables = {"storage": [STORE["storage"][0] | {"bus": "b"}], **ONE_LINE} if feature == "network" else STORE
+    sections = PLAIN | ({"commitment": {}} if feature == "commitment" else {})
+    units = [unit("G", 30, 50, **more), unit("H", 30, 500, **more)]
+    assert_no_gain(compare(small(units, [10] * 24, tables=tables, **sections)))
+
+
+def test_a_spike_long_past_does_not_price_the_refill():
+    site = {
+        "series": {"import_price": [2000] + [50] * 23},
+        "case__grid": {"import_mw": 40, "demand_charge": 1},
+    }
+    sections = PLAIN | {"policies": {"rule": {"rule": "self_consumption"}}}
+    result = compare(small([unit("G", 0)], [10] * 24, tables=STORE, **site, **sections))
+    assert_no_gain(result)
+
+
+@pytest.mark.parametrize("run", range(4))
+def test_a_rule_keeps_a_required_level_without_a_new_peak(run):
+    noise = [{"target": "demand", "kind": "ar1", "std": 0.15, "correlation_hours": 5}]
+    site = {"series": {"import_price": [50] * 24}, "case__grid": {"import_mw": 40, "demand_charge": 1000}}
+    tables = {"storage": [STORE["storage"][0] | {"final_mwh": 20}]}
+    sections = PLAIN | {"policies": {"rule": {"rule": "self_consumption"}}, "disturbance": noise}
+    steps = compare(small([unit("G", 0)], [10] * 24, tables=tables, **site, **sections), run=run)["rule"]
+    assert steps["imported"].max() <= steps["demand"].max() + 1e-6
+    assert steps["level.B"].iloc[-1] == pytest.approx(20)

@@ -120,6 +120,10 @@ class Verdict:
             )
         elif len({round(weight, 12) for weight in weights}) > 1:
             yield "The objective weighs its costs unevenly, so the policies minimise something other than their sum."
+        stores = model.case.storage
+        if stores and (spent := float((stores.initial_mwh - stores.final_mwh).clip(0).sum())):
+            energy = self.labels.amount(spent, "MWh", ",.4g")
+            yield f"The stores may end {energy} below their start, and using that energy counts as a saving."
         if failures := sum(row["solver"]["failures"] for row in self.figures.values()):
             yield f"{plural(failures, 'solve')} failed, so these figures are in doubt."
         if self.bills.saving(BEST, OURS).value > self.bills.least(OURS, NOTICEABLE):

@@ -1,7 +1,7 @@
 """The stores' last level, settled so that the end of a study is no gain or loss to any policy.
 
-What is missing is charged at the run's dearest price, and what is left over earns its cheapest. So neither draining
-a store nor filling it pays, and at one price the last level does not matter.
+What is missing is charged at the dearest price of the last hours, in which it could have been put back. What is left
+over earns the run's cheapest. So neither draining nor filling pays, and at one price the last level does not matter.
 """
 
 from collections.abc import Sequence
@@ -15,6 +15,8 @@ from plant.equipment.storage.stores import Stores
 from plant.equipment.storage.supply import HALVINGS, Supply, shared
 from plant.settings import PlantSettings, Weighting
 from plant.simulation.device import Device, Meter, Step
+
+TOP_UP = 0.5  # of a store's charging power, which leaves time in hand
 
 
 def deficit_price(stores: Stores, shedding: float, dearest: float) -> float:
@@ -53,13 +55,40 @@ class EndingDevice(Device):
             step.add("storage_deficit", deficit.sum() / step.hours)
             if stores.required.any():
                 step.add("deficit_penalty", self.penalty * stores.required @ deficit / step.hours)
-            bought = (1 - stores.required) @ (deficit / stores.charge_efficiency)
-            cost += bought * self.supply.dearest(step.series_so_far) + weights.fuel * self._peak_forfeited(
+            bought = (1 - stores.required) * deficit / stores.charge_efficiency
+            cost += bought.sum() * self._refill_price(step, bought) + weights.fuel * self._peak_forfeited(
                 step
             )
         if excess.any():
             cost -= float(excess @ self._worth(step))
         step.add("refill_cost", cost / (weights.fuel or weights.emission or 1) / step.hours)
+
+    def _refill_price(self, step: Step, bought: Array) -> float:
+        """The dearest of as many last steps as topping up would have taken.
+
+        Beside a demand charge, it keeps under the peak, unless passing that would have been cheaper.
+        """
+        series, rates = step.series_so_far, step.rates_so_far
+        unused = np.maximum(series("store") * self.stores.charge_mw - rates("charge.*"), 0) * (bought > 0)
+
+        def price(room: Array) -> float:
+            so_far = TOP_UP * np.cumsum(shared(room, unused)[::-1], axis=0) * step.hours
+            enough = (so_far >= bought).all(axis=1)
+            steps = int(enough.argmax()) + 1 if enough.any() else len(enough)
+            return self.supply.dearest(lambda key: series(key)[-steps:])
+
+        spare = self.supply.spare(series)
+        if self.grid is None or not self.grid.demand_charge or not bought.any():
+            return price(spare)
+        imports = self._imports(step)
+        passing = self._weights.fuel * self.grid.demand_charge * unused.sum(axis=1).max() / bought.sum()
+        return min(price(np.minimum(spare, imports.max() - imports)), price(spare) + float(passing))
+
+    @staticmethod
+    def _imports(step: Step) -> Array:
+        """The grid has yet to meter the present step."""
+        rates = step.rates_so_far
+        return np.append((rates("imported") - rates("exported"))[:-1], step.state["net_import"])
 
     def _worth(self, step: Step) -> Array:
         """Of a MWh left over in each store. Nothing, if a plan ever had more power there than it could use."""
@@ -87,7 +116,7 @@ class EndingDevice(Device):
         if self.grid is None or not self.grid.demand_charge:
             return 0.0
         stores, rates = self.stores, step.rates_so_far
-        imports = np.append((rates("imported") - rates("exported"))[:-1], step.state["net_import"])
+        imports = self._imports(step)
         power, room = rates("discharge.*") - rates("charge.*"), stores.energy_mwh - rates("level.*")
         most_in = step.series_so_far("grid")[:, 0] * min(self.grid.import_mw, UNLIMITED)
         limits = step.series_so_far("store") * stores.charge_mw + power

@@ -9,7 +9,7 @@ from plant.case import Case
 from plant.equipment.commitment.settings import is_committed
 from plant.equipment.grid import UNLIMITED, Grid
 from plant.equipment.renewables import Renewables
-from plant.equipment.reserve import has_reserve
+from plant.equipment.storage.stores import Stores
 from plant.equipment.thermal.generators import Generators
 from plant.equipment.thermal.merit import Merit
 from plant.settings import Weighting
@@ -31,13 +31,11 @@ class Supply:
     def __init__(self, case: Case, *, purchases: bool) -> None:
         self._units, self._plants, self._grid = case[Generators], case.get(Renewables), case.get(Grid)
         self._weight, self._purchases = case[Weighting].fuel, purchases
-        self._outputs = Merit(self._units, case[Weighting]).outputs()
-        self._may_stop, units = is_committed(case), self._units
-        slow = (
-            np.minimum(units.ramp_up, units.ramp_down) * case.timeline.step_hours < units.p_max - units.p_min
-        )
-        # Any of these can call on a source out of its turn.
-        self._out_of_turn = len(case.nodes) > 1 or slow.any() or self._may_stop or has_reserve(case)
+        self._outputs = Merit(self._units, case[Weighting]).outputs
+        self._may_stop = is_committed(case)
+        limits = case.network.limit_mw if case.network else np.zeros(len(case.nodes) - 1)
+        self._weakest = float(limits.min(initial=np.inf))  # of the links between nodes; hubs may have none
+        self._charge_mw = float(case[Stores].charge_mw.sum())
 
     def _curve(self, series: Series) -> Callable[[float], Array]:
         """From a price to what each step would have left over."""
@@ -95,10 +93,11 @@ class Supply:
         return np.asarray(np.maximum(room, np.minimum(self.spare(series), 0)) if room.min() < 0 else room)
 
     def dearest(self, series: Series) -> float:
-        """The highest price of one MW more, in any step. Where merit may not rule, the dearest source's."""
+        """The highest price of one MW more, in any step. Where a line may be full, the dearest source's."""
         left_over = self._curve(series)
         most = left_over(_BEYOND) - TOLERANCE
-        enough = np.minimum(most, np.inf if self._out_of_turn and not self._purchases else TOLERANCE)
+        congested = self._weakest < series("demand").sum(axis=1).max() + self._charge_mw
+        enough = np.minimum(most, np.inf if congested and not self._purchases else TOLERANCE)
         return _least_price(lambda price: bool((left_over(price) >= enough).all()))
 
     def cheapest(self, series: Series) -> float:

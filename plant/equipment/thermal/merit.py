@@ -1,7 +1,7 @@
 """The units' marginal costs, as the objective weighs them, and the room that they offer to regulation."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -45,14 +45,15 @@ class Merit:
             owner, np.abs(last - first), sign * self._marginal(first), sign * self._marginal(last)
         )
 
-    def outputs(self) -> Callable[[float], Array]:
-        """From a price per MWh delivered to what each unit would make."""
-        units = self._units
-        owner, width, first, last = self._segments(units.p_min, units.p_max - units.p_min)
-        kept, rise = 1 - units.loss_linear[owner], np.maximum(last - first, 1e-12)
-        return lambda price: (
-            units.p_min + np.bincount(owner, width * clip((price * kept - first) / rise, 0, 1), len(units))
-        )
+    def outputs(self, price: float) -> Array:
+        """What each unit would make at this price per MWh delivered."""
+        units, (owner, width, first, last) = self._units, self._whole
+        share = (price * (1 - units.loss_linear[owner]) - first) / np.maximum(last - first, 1e-12)
+        return np.asarray(units.p_min + np.bincount(owner, width * clip(share, 0, 1), len(units)))
+
+    @cached_property
+    def _whole(self) -> Segments:
+        return self._segments(self._units.p_min, self._units.p_max - self._units.p_min)
 
     def offers(self, step: Step, losses: Losses) -> list[Offer]:
         """A unit that draws power, as a pump does, gives way even if it takes no part in regulation."""

@@ -74,7 +74,7 @@ class EndingDevice(Device):
         def price(room: Array) -> float:
             so_far = TOP_UP * np.cumsum(shared(room, unused)[::-1], axis=0) * step.hours
             enough = (so_far >= bought).all(axis=1)
-            steps = int(enough.argmax()) + 1 if enough.any() else len(enough)
+            steps = int(enough.argmax()) + 1 if enough.any() else len(so_far)
             return self.supply.dearest(lambda key: series(key)[-steps:])
 
         spare = self.supply.spare(series)

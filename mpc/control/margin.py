@@ -68,6 +68,10 @@ class Margin(Block):
             room = ca.sum1(ca.vertcat(*rooms))
             if self.schedule and not way:
                 room -= window.rate("reserve")
+            elif not way and any(offer.stock is not None for offer in window.offers):
+                # Energy that is kept by shedding load is no room, or the margin would bring shedding forward.
+                so_far = np.triu(np.ones((ahead.stop, ahead.stop)))[:, ahead]
+                room -= window.rate("unserved")[:, : ahead.stop] @ constant(so_far)
             lack = window.variable_where(f"margin_lack_{name}", need > 0, 0, np.inf)
             window.constrain(
                 f"margin_{name}", (room + lack).T, ca.if_else(need > 0, need, -np.inf).T, per=whole

@@ -162,3 +162,14 @@ def test_a_schedule_has_a_unit_on_where_the_lines_cannot_bring_the_margin(limit,
     units = [unit("far", 300, 10, bus="a"), unit("near", 100, 30, 5, bus="b", initial_hours=-1)]
     frame = compare(committed(units, [120] * 3, controller=STATED, tables=pocket(limit)))["closed_loop"]
     assert frame["on.near"].tolist() == [0, on, on]
+
+
+@pytest.mark.parametrize("horizon", [3, 6])
+def test_no_load_is_shed_to_keep_a_margin_in_a_store(horizon):
+    """The outage is expected to last, so shedding now ties with shedding later."""
+    store = {"storage": [{"name": "B", "power_mw": 15, "energy_mwh": 22, "initial_mwh": 22, "cycle_cost": 1}]}
+    cut = [{"target": "grid", "kind": "outage", "start": 2, "steps": 2}]
+    site = {"series": {"import_price": [50] * 12}, "case__grid": {"import_mw": 30}, "disturbance": cut}
+    controller = {"horizon": horizon, "margin": 0.99, "spread": 0.1}
+    table = compare(small([unit("G", 0)], [10] * 12, tables=store, controller=controller, **site)).table
+    assert table.loc["unserved_mwh", "closed_loop"] == pytest.approx(0, abs=1e-4)

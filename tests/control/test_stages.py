@@ -212,3 +212,10 @@ def test_every_stage_carries_on_from_the_controllers_memory():
     assert {key.split(".")[0] for key in second.memory} >= {"far_plan", "commitment", "long_plan"}
     resumed = Simulation(runner.model, actual, second, record=saved[0]).run()
     np.testing.assert_allclose(resumed.readings, whole.readings, atol=1e-6)
+
+
+def test_a_commitment_sees_as_far_as_a_unit_must_stay_off():
+    units = [unit("A", 75), unit("B", 40, 45, 15, cost_const=100, min_down=72, initial_hours=100)]
+    demand = np.repeat([100, 50, 50, 100, 100], 4)
+    table = compare(small(units, demand, case__step_minutes=360, commitment={})).table
+    assert table.loc["unserved_mwh", "closed_loop"] == pytest.approx(0, abs=1e-6)

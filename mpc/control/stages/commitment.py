@@ -19,7 +19,7 @@ from mpc.program.situation import Situation
 from plant.arrays import TOLERANCE, Array
 from plant.case import Case
 from plant.equipment.commitment.rules import Rules
-from plant.equipment.commitment.settings import CommitmentSettings
+from plant.equipment.commitment.settings import MAX_HOURS, CommitmentSettings
 from plant.timeline import Timeline
 
 
@@ -35,7 +35,12 @@ def look_ahead(case: Case, every: Steps) -> Horizon:
     timeline, hours = case.timeline, case[CommitmentSettings].horizon
     if hours is not None:
         return Horizon.receding(timeline, math.ceil(hours / timeline.step_hours - 1e-9), every)
-    horizon = Horizon(timeline, 0, True, to_midnight=True, every=1 if every == "day" else every, more_days=1)
+    # A unit that must stay on or off for longer than two days is switched on a view of all that time.
+    held = min(float(np.maximum(case.generators.min_up, case.generators.min_down).max()), MAX_HOURS)
+    more = math.ceil(held / 24) if held > 48 else 1
+    horizon = Horizon(
+        timeline, 0, True, to_midnight=True, every=1 if every == "day" else every, more_days=more
+    )
     starts = [day.start for day in timeline.days] if horizon.every == 1 else range(len(timeline))
     return replace(horizon, steps=max(map(horizon.length, starts)))
 

@@ -18,7 +18,6 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # These take long or need a cluster, and have tests of their own.
 RUN_ELSEWHERE = ("reproduce", "--scheduler")
-SLOW = ("tutorial-home",)
 
 
 def blocks(page, language):
@@ -47,7 +46,7 @@ def workplace(tmp_path, monkeypatch, no_plots):
 
 @pytest.mark.parametrize(
     "page",
-    [pytest.param(page, marks=[pytest.mark.slow] * (page.stem in SLOW), id=page.stem) for page in PAGES],
+    [pytest.param(page, marks=[pytest.mark.slow] * (page.stem != "README"), id=page.stem) for page in PAGES],
 )
 def test_a_pages_commands_code_and_links(page, workplace):
     for line in "".join(blocks(page, "sh")).splitlines():
@@ -65,6 +64,7 @@ def test_a_pages_commands_code_and_links(page, workplace):
             assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem)
 def test_an_example_prints_its_figures(script, workplace, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [str(script)])
@@ -98,6 +98,7 @@ def test_the_home_tutorial_shows_the_bundled_case():
     assert all(shown[key] == bundled[key] for key in ("model", "case", "run", "weights"))
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs_on_a_real_export(shared_data, tmp_path):
     folder = shutil.copytree(ROOT / "examples" / "tutorial", tmp_path / "study")
     shutil.copy(shared_data / "exports" / "entsoe_load_es.csv", folder / "load.csv")

@@ -198,6 +198,7 @@ def test_an_undisturbed_day_matches_the_plan():
     assert results["closed_loop"]["bill"] == pytest.approx(results["open_loop"]["bill"])
 
 
+@pytest.mark.slow
 def test_seven_disturbed_days_pass_the_audit(tmp_path):
     disturbances = [
         {"target": target, "kind": "uniform", "low": -size, "high": size}

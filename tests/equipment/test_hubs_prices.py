@@ -35,6 +35,7 @@ def tight(price, **overrides):
     return small(units, [0] * 24, model="hub-deed", series=series, tables=tables, **overrides)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [1e-6, 0.2])
 def test_no_load_is_shed_to_follow_noisy_prices(size):
     result = compare(tight(np.ones(24), disturbance=noise(size)))

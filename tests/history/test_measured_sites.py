@@ -28,6 +28,7 @@ def test_the_solar_home_from_history_beats_the_rule():
     assert daily["closed_loop"] <= 0.525
 
 
+@pytest.mark.slow
 def test_a_week_of_the_solar_home_costs_what_a_bare_lp_pays():
     site = solar_home("2011-10-03", 7)
     ours = paid(site.on_mean_day(forecast="nominal"))["closed_loop"]

@@ -165,6 +165,7 @@ def documented_weather():
     return tomllib.loads(page.split("## Weather")[1].split("```toml")[1].split("```")[0])["disturbance"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("horizon", "obligation"), [(24, 0.1), (2, 0.28)])
 def test_a_disturbed_week_passes_the_audit(tmp_path, dlc30, horizon, obligation):
     noise = {"target": "demand", "kind": "uniform", "low": -0.03, "high": 0.03}
@@ -349,6 +350,7 @@ def test_random_cases_pass_the_audit_in_any_order(seed, size, horizon, obligatio
     np.testing.assert_allclose(again.table.loc["objective"], result.table.loc["objective"], rtol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("case", "objective"), [("dlc30", 245_098.6), ("dlc118", 2_896_644.1)])
 def test_the_reproduction_keeps_the_parts_apart_and_names_its_stand_ins(case, objective):
     paper = reproduce(case)

@@ -91,6 +91,7 @@ def test_a_sweep_names_the_terms_at_each_values_own_prices():
     assert "penalty" not in weighed
 
 
+@pytest.mark.slow
 def test_the_range_that_a_gap_leaves_holds_the_true_difference():
     loose = {"solver__gap": 0.02, "disturbance": []}
     finding = sweep(bundled("uc10", **loose), "case.reserve_fraction", [0.05, 0.1], jobs=1).finding

@@ -82,6 +82,7 @@ def test_two_jobs_give_the_same_runs(one_job):
     assert_same_runs(montecarlo(scenario(), RUNS, jobs=2)["runs"], one_job["runs"])
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_runs_though_it_loses_a_worker(one_job, tmp_path):
     from distributed import Client, LocalCluster
 
@@ -111,6 +112,7 @@ def test_a_dask_cluster_gives_the_same_runs_though_it_loses_a_worker(one_job, tm
     assert_same_runs(pd.read_csv(tmp_path / "out" / "runs.csv"), one_job["runs"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_a_stopped_study_leaves_no_workers_and_carries_on(stop, one_job, tmp_path, no_plots):
     study = start(*ARGUMENTS, "--jobs", 2, "--out", tmp_path, before=PAUSE)
@@ -139,6 +141,7 @@ class Holding(Controller):
         return {"output": [100]}
 
 
+@pytest.mark.slow
 def test_a_lost_local_worker_is_replaced_and_each_has_one_thread(tmp_path):
     class Dying(Holding):
         def decide(self, observation):
@@ -179,6 +182,7 @@ def test_the_statistics_follow_from_the_runs(one_job):
     assert statistics.cvar(np.arange(30.0)) == pytest.approx((29 + 28 / 2) / 1.5)
 
 
+@pytest.mark.slow
 def test_loss_of_load_matches_the_normal_tail():
     figures = montecarlo(noisy(), 400, jobs=1).summary["results"]["closed_loop"]
     assert figures["loss_of_load_probability"] == pytest.approx(stats.norm.sf(1.5), abs=0.015)

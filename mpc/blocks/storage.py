@@ -13,7 +13,7 @@ from mpc.solvers.nlp import Expr
 from plant.arrays import Array
 from plant.case import Case
 from plant.equipment.commitment.settings import is_committed
-from plant.equipment.penalties import peak_price, shedding_price
+from plant.equipment.penalties import cost_ceiling, peak_price, shedding_price
 from plant.equipment.storage import StorageDevice
 from plant.equipment.storage.ending import EndingDevice, deficit_price
 from plant.equipment.storage.supply import Series, Supply, shared
@@ -138,9 +138,9 @@ class Ending(EndingDevice, Block):
     def _prices(self, model: WeightedSystem) -> Array:
         """Of each store's deficit at a window's end, and at the run's, where a default level is worth no penalty."""
         stores, case = self.stores, model.case
-        firm = deficit_price(stores, shedding_price(case), case.dearest_cost + peak_price(case))
+        firm = deficit_price(stores, shedding_price(case), cost_ceiling(case) + peak_price(case))
         least = min(model.objective.get(meter, np.inf) for meter in BREACHES)
-        above_any_cost = (2 * case.dearest_cost + 1.05 * peak_price(case)) / stores.charge_efficiency
+        above_any_cost = (2 * cost_ceiling(case) + 1.05 * peak_price(case)) / stores.charge_efficiency
         mild = np.clip(least / 2 * stores.discharge_efficiency, np.minimum(above_any_cost, firm), firm)
         # Draining would pay if it spared a start, freed reserve or reached the end of a Pareto front.
         may_pay = is_committed(case) or "reserve_shortfall" in model.objective or model.aim is not None

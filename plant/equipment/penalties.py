@@ -24,6 +24,13 @@ def _dearest(case: Case) -> float:
     return max(Merit(case[Generators], weights).dearest(), weights.fuel * max(costs))
 
 
+def cost_ceiling(case: Case) -> float:
+    """At least the dearest marginal cost. That depends on prices to come, so plans are told only its magnitude."""
+    settings = case[PlantSettings]
+    least = 0.4 * min(settings.surplus_price or math.inf, settings.shortage_price)
+    return float(least * 2 ** math.ceil(math.log2(max(case.dearest_cost / least, 1))))
+
+
 def peak_price(case: Case) -> float:
     """The most that a demand charge adds to the objective for a MWh."""
     grid = case.get(Grid)
@@ -36,7 +43,7 @@ def shedding_price(case: Case) -> float:
     if not (peak := peak_price(case)):
         return penalty
     round_trip = float(stores.charge_efficiency.min() * stores.discharge_efficiency.min()) if stores else 1.0
-    return max(penalty, 1.1 * (float(case.dearest_cost) + peak) / round_trip)
+    return max(penalty, 1.1 * (cost_ceiling(case) + peak) / round_trip)
 
 
 def _scale(case: Case, tables: Tables) -> Case:

@@ -118,6 +118,12 @@ def solver_notes(results: Mapping[str, Mapping[str, Any]]) -> Iterator[str]:
                 f"{policy_label(policy)}: {failures:,} of {plural(figures['solver']['solves'], 'solve')} failed. "
                 "The best feasible point or the last plan was used instead; solver_status marks those steps."
             )
+    if foresight := results.get("perfect_foresight"):
+        least = foresight["objective"] - max(1e-3 * abs(foresight["objective"]), 0.005)
+        if better := [
+            policy_label(name) for name, figures in results.items() if figures["objective"] < least
+        ]:
+            yield f"Perfect foresight is no bound here. These score better: {listed(better)}."
 
 
 def policy_settings(

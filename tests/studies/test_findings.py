@@ -117,3 +117,13 @@ def test_a_plan_for_many_days_and_a_lengthened_window_are_admitted():
     assert "planned once for 3 days" in many.finding
     assert "planned once" not in one.finding
     assert "lengthened" in one.summary["notes"][0]
+
+
+@pytest.mark.parametrize(("leak", "beaten"), [(0, False), (0.02, True)])
+def test_a_policy_that_beats_perfect_foresight_is_named(leak, beaten):
+    """A store that is emptied at once leaks nothing, and its refill is priced by an estimate."""
+    store = {"storage": [{"name": "B", "power_mw": 5, "energy_mwh": 40, "self_discharge": leak}]}
+    site = {"series": {"import_price": [50] * 24}, "case__grid": {"import_mw": 40, "demand_charge": 1000}}
+    rule = {"policies__rule__rule": "self_consumption", "weights": {"fuel": 1, "emission": 0}}
+    result = compare(small([unit("G", 0)], [10] * 24, tables=store, **site, **rule))
+    assert any("is no bound here" in note for note in result.summary["notes"]) == beaten

@@ -154,7 +154,8 @@ class Ending(EndingDevice, Block):
     def _left_for_later(self, window: Window, whole: Periods) -> Expr:
         """What could be refilled only by importing more than the site would without stores, at the price of energy."""
         stores, supply, steps = self.stores, self.supply, len(window.model.timeline)
-        usual = supply.dearest(_reader(window, window.model.forecast))
+        # A limit may make refilling dearer than merit says, and a plan must not then leave it undone.
+        usual = supply.dearest(_reader(window, window.model.forecast), any_source=True)
 
         def fill(now: Situation) -> Array:
             series, stop = _reader(window, now.series), window.horizon.stop(now.start)

@@ -10,9 +10,10 @@ import pytest
 from tests.control.mixes import Mix
 
 QUICK = 12
+RARE = (944,)  # an emission cap makes a store dearer to refill than the order of merit says
 SEEDS = [
     pytest.param(seed, marks=[pytest.mark.slow] * (seed >= QUICK))
-    for seed in range(int(os.getenv("MIXES", "100")))
+    for seed in sorted({*range(int(os.getenv("MIXES", "100"))), *RARE})
 ]
 
 

@@ -92,11 +92,11 @@ class Supply:
         room = np.minimum(most_in, max(peak, np.minimum(lack, most_in).max())) - lack
         return np.asarray(np.maximum(room, np.minimum(self.spare(series), 0)) if room.min() < 0 else room)
 
-    def dearest(self, series: Series) -> float:
+    def dearest(self, series: Series, *, any_source: bool = False) -> float:
         """The highest price of one MW more, in any step. Where a line may be full, the dearest source's."""
         left_over = self._curve(series)
         most = left_over(_BEYOND) - TOLERANCE
-        congested = self._weakest < series("demand").sum(axis=1).max() + self._charge_mw
+        congested = any_source or self._weakest < series("demand").sum(axis=1).max() + self._charge_mw
         enough = np.minimum(most, np.inf if congested and not self._purchases else TOLERANCE)
         return _least_price(lambda price: bool((left_over(price) >= enough).all()))
 

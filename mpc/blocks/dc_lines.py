@@ -31,7 +31,7 @@ class DcLinks(DcLinesDevice, Block):
         window.add("loss", -ends)
         window.move("dc_flow", forward - back)
         if lines.loss_share.any():
-            window.search(_ForwardOrBack)
+            window.search(_ForwardOrBack, continuous=True)
 
 
 def blocks(context: Context) -> list[Block]:

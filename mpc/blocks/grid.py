@@ -69,7 +69,7 @@ class GridConnection(GridDevice, Block):
             limits = ca.vertcat(grid.import_mw + 0 * pays, grid.export_mw * (1 - pays))
             window.constrain("import_or_export", rows, upper=limits)
         else:
-            window.search(_ImportOrExport)
+            window.search(_ImportOrExport, continuous=True)
 
 
 def blocks(context: Context) -> list[Block]:

@@ -43,7 +43,6 @@ class OneWay:
     """A relaxed store burns power by charging and discharging at once, which pays at a price below 0."""
 
     ways: tuple[str, str]  # the names of two variables
-    continuous = True  # it needs no integers in the program, so scenario MPC can use it
 
     def __init__(self, nlp: Nlp, inner: Solver, settings: SolverSettings) -> None:
         pairs = Pairs(*(nlp.variables[way] for way in self.ways))

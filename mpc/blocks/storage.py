@@ -68,7 +68,7 @@ class Storage(StorageDevice, Block):
         window.move("storage", discharge - charge)
         if self.stores.regulates.any():
             window.move("stores_in_service", available, "report")
-        window.search(_ChargeOrDischarge)
+        window.search(_ChargeOrDischarge, continuous=True)
 
     def _cycle_hours(self) -> float:
         """To fill the slowest store and empty it."""

@@ -64,8 +64,8 @@ class Planner:
         with interruptible(abort=True):
             self.program = program = Program(model, horizon)
             # Perfect foresight starts from the open loop's plan, unless a search would be led by it.
-            smooth = all(getattr(search, "continuous", False) for search in program.searches)
-            chosen = solver_for(program.nlp, settings, program.searches, repeated=horizon.moving or smooth)
+            repeated = horizon.moving or program.continuous
+            chosen = solver_for(program.nlp, settings, program.searches, repeated=repeated)
         self._solver, self._warm_starts = chosen
 
     def plan(self, situation: Situation, guess: Point | None = None) -> Plan:

@@ -38,7 +38,7 @@ class ScenarioProgram:
     def __init__(self, planner: Planner, settings: ControllerSettings, plant: PlantSettings) -> None:
         self.program = program = planner.program
         base, self.count = program.nlp, settings.scenarios
-        if len(base.integer) or not all(getattr(search, "continuous", False) for search in program.searches):
+        if len(base.integer) or not program.continuous:
             raise InputError(
                 "Scenario MPC needs a continuous model, with no switches, zones, valve points or frozen losses. "
                 "Set controller.scenarios = 0, and likewise in each policy."
@@ -111,7 +111,7 @@ class ScenarioProgram:
     def plan(self, situations: list[Situation], guess: Point | None) -> Plan:
         """`guess` is a solution for the expected future."""
         began, start = time.monotonic(), situations[0].start
-        problems = [self.program.problem(situation) for situation in situations]
+        problems: list[Problem] = [self.program.problem(situation) for situation in situations]
         problem = self._joined(problems)
         if guess is not None:
             x, multipliers = np.zeros(len(problem.lbx)), np.zeros(len(problem.lbg))

@@ -37,6 +37,8 @@ class Windows:
     steered: bool = field(default=False, kw_only=True)  # a longer plan gives its stocks' end, and its peaks
     # If above 0, the steps that it stands for, with each of its later days counting as several.
     coarse: int = field(default=0, kw_only=True)
+    # If above 0, it dispatches within a commitment's schedule, and its plan is followed for so many steps.
+    followed: int = field(default=0, kw_only=True)
 
     def stop(self, start: int) -> int:
         return min(start + self.steps, len(self.timeline))

@@ -6,7 +6,8 @@ import numpy as np
 from mpc.program.calendar import Windows
 from mpc.program.layout import flatten
 from mpc.program.model import Model
-from mpc.program.window import Situation, Window
+from mpc.program.situation import Posed, Situation
+from mpc.program.window import Window
 from mpc.solvers.nlp import Answer, Call, Expr, Nlp, Point, Problem
 from mpc.solvers.prices import Prices
 from plant.arrays import Array
@@ -35,7 +36,7 @@ class Program:
         for block in model.blocks:
             block.build(window)
         objective = (_objective(window) + window.guidance) / window.hours
-        self.searches, self.needs = window.searches, window.needs
+        self.searches, self.needs, self.continuous = window.searches, window.needs, window.continuous
 
         x, p = window.x.vector(), window.p.vector()
         held = flatten([window.held.get(k, ca.MX.sym(k, *v.shape)) for k, v in window.x.matrices.items()])
@@ -85,12 +86,13 @@ class Program:
         """(x, multipliers, p) to the moves, with a column per step."""
         return self._moves.function
 
-    def problem(self, situation: Situation) -> Problem:
+    def problem(self, situation: Situation) -> Posed:
         p = np.zeros(len(self._bounds.inputs[0]))
         for first, fill in self._fills:
             values = fill(situation)
             p[first : first + values.size] = values.ravel(order="F")
-        return self.bounded(p)
+        lbx, ubx, lbg, ubg = (bound.copy() for bound in self._bounds(p))
+        return Posed(p, lbx, ubx, lbg, ubg, situation)
 
     def bounded(self, p: Array) -> Problem:
         return Problem(p, *(bound.copy() for bound in self._bounds(p)))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpc.program.ledgers import ORDER, LongPlan
+from mpc.solvers.nlp import Problem
 from plant.arrays import Array
 from plant.simulation.device import State
 
@@ -36,3 +37,10 @@ class Situation:
         """A longer plan's orders of a name in `Needs.orders`, as members by the steps that follow the window."""
         plan = self.plan_with(name := f"{ORDER}.{key}")
         return plan.arrays[name][:, self.stop - plan.steps.start :] if plan else None
+
+
+@dataclass(frozen=True, eq=False)
+class Posed(Problem):
+    """A problem with the situation that it stands for, which tells a search more than the parameters do."""
+
+    situation: Situation

@@ -52,6 +52,7 @@ class Window:
         self.owners: list[tuple[Indices, Indices]] = []
         self.moves: dict[str, tuple[Expr, MoveKind]] = {}
         self.searches: list[Search] = []
+        self.continuous = True
         self.guidance: Expr = 0
         self.tie_cost: Expr = ca.MX(0)
         self.located: Expr = ca.MX(len(model.case.nodes), self.steps)  # MW injected at each bus or hub
@@ -382,6 +383,10 @@ class Window:
         """What the plant's devices will find under this key, for each step."""
         self.moves[key] = dense(value), kind
 
-    def search(self, search: Search) -> None:
-        """Wrap the solver, for what a smooth or convex program cannot express."""
+    def search(self, search: Search, *, continuous: bool = False) -> None:
+        """Wrap the solver, for what a smooth or convex program cannot express.
+
+        A `continuous` search is not led by its guess, and works on the joined copies of scenario MPC too.
+        """
         self.searches.append(search)
+        self.continuous &= continuous

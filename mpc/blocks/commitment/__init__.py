@@ -1,6 +1,6 @@
 """Unit commitment. It comes last among the kinds, since its search wraps those of all the others."""
 
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -8,8 +8,7 @@ from mpc.blocks.kind import Context
 from mpc.blocks.reserve import Reserve
 from mpc.blocks.thermal.committed import CommittedUnits
 from mpc.program.block import Block
-from mpc.program.window import Situation, Window
-from plant.arrays import Array
+from mpc.program.window import Window
 from plant.case import Case
 from plant.equipment.commitment.settings import CommitmentSettings, is_committed
 from plant.equipment.thermal.generators import Generators
@@ -41,23 +40,14 @@ class Commitment(Block):
         blocks = window.model.devices
         units = next(block for block in blocks if isinstance(block, CommittedUnits))
         reserve = next((block for block in blocks if isinstance(block, Reserve)), None)
-        latest: list[Situation] = []
         # A dispatch's own window is solved without a schedule only for a first guess, which needs no MILP.
         horizon = window.horizon
-        commits = not hasattr(horizon, "schedule") or horizon.stop(0) == len(horizon.timeline)
+        commits = not horizon.followed or horizon.stop(0) == len(horizon.timeline)
         if commits:
             self._refuse_oversized(units.units, window)
-        all_on = np.ones((len(units.units), 1))
-
-        def hand_over(now: Situation) -> Array:
-            """The search reads the situation itself, which holds more than the parameters do."""
-            latest[:] = [now if commits or now.schedule is not None else replace(now, schedule=all_on)]
-            return np.zeros((1, 1))
-
-        window.parameter("situation", 1, 1, hand_over)
-        followed = getattr(horizon, "followed", window.steps)
+        followed = horizon.followed or window.steps
         fleet = Fleet(units, reserve, window.model.signal_index, units.slow(window), self._switches, followed)
-        window.search(scheduler(fleet, latest))
+        window.search(partial(scheduler, fleet, commits), continuous=True)
 
     def _refuse_oversized(self, units: Generators, window: Window) -> None:
         remedy = "Lower commitment.horizon, or for a plan run.days. `compare` commits a long run day by day."

@@ -8,8 +8,7 @@ import numpy as np
 
 from mpc.blocks.commitment.master import PROBES, Fleet, Master
 from mpc.blocks.commitment.quick import worth_starting
-from mpc.program.window import Situation
-from mpc.solvers.choose import Search
+from mpc.program.situation import Posed, Situation
 from mpc.solvers.highs import HighsError
 from mpc.solvers.milp import MilpAnswer
 from mpc.solvers.mixed_linearised import Lifted
@@ -27,22 +26,18 @@ ROUNDS = 12
 RELAXATIONS = 6  # to place the first tangents
 
 
-def scheduler(fleet: Fleet, latest: list[Situation]) -> Search:
-    def search(nlp: Nlp, inner: Solver, settings: SolverSettings) -> Solver:
-        # Scenario MPC joins copies of the program, and keeps the schedule that it is given.
-        return Scheduler(fleet, latest, nlp, inner, settings) if "on" in nlp.parameters else inner
-
-    search.continuous = True  # type: ignore[attr-defined]
-    return search
+def scheduler(fleet: Fleet, commits: bool, nlp: Nlp, inner: Solver, settings: SolverSettings) -> Solver:
+    """Scenario MPC joins copies of the program, and keeps the schedule that it is given."""
+    return Scheduler(fleet, commits, nlp, inner, settings) if "on" in nlp.parameters else inner
 
 
 class Scheduler:
     """It writes its schedule into the problem's parameters, from which the plan's orders are read."""
 
     def __init__(
-        self, fleet: Fleet, latest: list[Situation], nlp: Nlp, inner: Solver, settings: SolverSettings
+        self, fleet: Fleet, commits: bool, nlp: Nlp, inner: Solver, settings: SolverSettings
     ) -> None:
-        self._fleet, self._latest, self._nlp, self._inner = fleet, latest, nlp, inner
+        self._fleet, self._commits, self._nlp, self._inner = fleet, commits, nlp, inner
         self._rules, self._stated_gap = fleet.units.rules, settings.gap
 
     @cached_property
@@ -52,9 +47,11 @@ class Scheduler:
     def solve(self, problem: Problem, guess: Point | None, deadline: float) -> Answer | None:
         if not np.isfinite(problem.p).all():
             return None
-        [now] = self._latest
-        if now.schedule is None:
-            return self._commit(problem, now, deadline)
+        assert isinstance(problem, Posed)
+        if (now := problem.situation).schedule is None:
+            if self._commits:
+                return self._commit(problem, now, deadline)
+            now = replace(now, schedule=np.ones((len(self._rules.quick), 1)))
         answer = self._inner.solve(problem, guess, deadline)
         if answer is None or now.settled or not self._rules.quick.any():
             return answer

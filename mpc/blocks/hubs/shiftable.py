@@ -58,7 +58,7 @@ class ShiftableLoads(ShiftableDevice, Block):
         if self._responds:
             window.needs.orders.add("load")
             window.parameter("bills_weighed", 1, 1, partial(self._is_weighed, window))
-            window.search(_Unbounded)
+            window.search(_Unbounded, continuous=True)
 
     def _is_weighed(self, window: Window, now: Situation) -> Array:
         for shifter in self.loads:
@@ -197,8 +197,6 @@ def _leaving(
 
 class _Unbounded:
     """A solver's bound holds for one set of allowed schedules. Other prices allow others, so it says nothing."""
-
-    continuous = True
 
     def __init__(self, nlp: Nlp, inner: Solver, settings: SolverSettings) -> None:
         self._inner, self._weighed = inner, nlp.parameters["bills_weighed"][0, 0]

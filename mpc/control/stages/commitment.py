@@ -56,7 +56,6 @@ class WithinSchedule(Horizon):
 
     schedule: Horizon | None = None
     renewed: Steps = "day"
-    followed: int = 1  # steps until the next dispatch
 
     @classmethod
     def of(cls, horizon: Horizon, case: Case, policy: ControllerSettings) -> "WithinSchedule":
@@ -64,7 +63,7 @@ class WithinSchedule(Horizon):
         schedule = look_ahead(case, every)
         shorter = replace(horizon, steps=min(horizon.steps, schedule.steps))
         followed = shorter.steps if policy.every == "day" else policy.every
-        return cls(**vars(shorter), schedule=schedule, renewed=every, followed=followed)
+        return cls(**vars(replace(shorter, followed=followed)), schedule=schedule, renewed=every)
 
     def stop(self, start: int) -> int:
         assert self.schedule is not None

@@ -48,7 +48,7 @@ class Reach:
         )
         if not hours or follower.stop(0) == len(timeline) or near > seen:
             return None
-        searched = "on" in nlp.parameters or not all(getattr(s, "continuous", False) for s in sample.searches)
+        searched = "on" in nlp.parameters or not sample.continuous
         choices = len(nlp.integer) + searched * len(sample.model.case.generators) * sample.horizon.steps
         limits = MOST_VARIABLES / nlp.size, MOST_CHOICES / choices if choices else np.inf
         affordable = min(MOST_DAYS, int(min(MOST_STEPS, min(limits) * sample.horizon.steps) // day))

@@ -6,7 +6,6 @@ import time
 import warnings
 import zipfile
 from collections.abc import Callable
-from dataclasses import asdict
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,16 +14,13 @@ from experiments.output.folder import OutputFolder
 from experiments.result import SUMMARY
 from experiments.running import version1
 from experiments.running.revision import REVISION
-from mpc.control.controllers import OnePlan, Optimising, SolverCounts
-from mpc.control.planner import Plan
+from mpc.control.controllers import Controller
 from mpc.program.model import Model
-from mpc.solvers.nlp import Answer, Point
 from plant.errors import InputWarning
 from plant.simulation.simulator import Record
 
 FORMAT_VERSION = 2
 INTERVAL_SECONDS = 10.0
-_VERDICT = ("objective", "converged", "fell_back", "proven", "lower_bound")
 _OUTDATED = "was made by another version of deedmpc, whose results may differ"
 
 Facts = dict[str, Any]
@@ -45,7 +41,7 @@ def file_name(policy: str) -> str:
 
 
 class Checkpoints:
-    """One file for each policy. A rule, or a run that has finished, needs no controller."""
+    """One file for each policy. A run that has finished needs no controller."""
 
     def __init__(
         self, folder: OutputFolder, fingerprint: str, code: str = "", revisions: tuple[int, ...] = (REVISION,)
@@ -54,9 +50,10 @@ class Checkpoints:
         self.began = self.last_saved = time.monotonic()
         self._names: list[str] = []
 
-    def of(self, policy: str, controller: Optimising | None, model: Model) -> "Checkpoint":
+    def of(self, policy: str, controller: Controller | None, model: Model, code: str = "") -> "Checkpoint":
+        """A user's controller has a digest of its own `code`."""
         self._names.append(file_name(policy))
-        return Checkpoint(self, self._names[-1], controller, model)
+        return Checkpoint(self, self._names[-1], controller, model, code or self.code)
 
     def clear(self) -> None:
         for name in self._names:
@@ -66,7 +63,10 @@ class Checkpoints:
 class Checkpoint:
     """Readings and orders are saved with their names, so the order of a model's blocks may change."""
 
-    def __init__(self, owner: Checkpoints, name: str, controller: Optimising | None, model: Model) -> None:
+    def __init__(
+        self, owner: Checkpoints, name: str, controller: Controller | None, model: Model, code: str
+    ) -> None:
+        self._code = code
         self._owner, self._name, self._controller, self._model = owner, name, controller, model
 
     def save_if_due(self, record: Record) -> None:
@@ -81,21 +81,9 @@ class Checkpoint:
         self._write(record, {}, {"score": score})
 
     def _save(self, record: Record) -> None:
-        if (controller := self._controller) is None:
-            return self._write(record, {}, {})
-        plan, orders = controller.plan, controller.planner.program.move_index
-        assert plan is not None
-        arrays: Arrays = {f"orders/{key}": plan.orders[:, index] for key, index in orders.items()}
-        arrays |= {f"memory/{key}": value for key, value in controller.memory.items()}
-        if controller.solution is not None:
-            arrays |= {"x": controller.solution.x, "multipliers": controller.solution.multipliers}
-        facts = {
-            "counts": asdict(controller.counts),
-            "status": controller.status,
-            "plan_start": plan.start,
-            "answer": plan.answer and {name: getattr(plan.answer, name) for name in _VERDICT},
-        }
-        self._write(record, arrays, facts)
+        if self._controller and (state := self._controller.state()) is not None:
+            arrays = {key: value for key, value in state.items() if isinstance(value, np.ndarray)}
+            self._write(record, arrays, {key: value for key, value in state.items() if key not in arrays})
 
     def _write(self, record: Record, arrays: Arrays, facts: Facts) -> None:
         done = record.steps_done
@@ -105,7 +93,7 @@ class Checkpoint:
             "format_version": FORMAT_VERSION,
             "revision": REVISION,
             "fingerprint": self._owner.fingerprint,
-            "code": self._owner.code,
+            "code": self._code,
             "columns": self._model.columns,
             "labels": record.labels,
             "recorded": record.recorded,
@@ -152,39 +140,15 @@ class Checkpoint:
             columns = facts["columns"]
         if columns is None:
             raise UnusableError(_OUTDATED)
-        if facts.get("code", "") != self._owner.code:
+        if facts.get("code", "") != self._code:
             raise UnusableError("was made before a change to your blocks or functions")
         return list(columns)
 
     def _restored(self, record: Record, arrays: Arrays, facts: Facts) -> Record:
-        """Nothing is changed until all has been read, so that a damaged file leaves the controller fresh."""
-        if (controller := self._controller) is None:
-            return record
-        program = controller.planner.program
-        counts, status = SolverCounts(**facts["counts"]), facts["status"]
-        answer = facts["answer"] and Answer(np.zeros(0), np.zeros(0), **facts["answer"])
-        plan = solution = None
-        if all(f"orders/{key}" in arrays for key in program.move_index):
-            orders = np.hstack([arrays[f"orders/{key}"] for key in program.move_index])
-            plan = Plan(facts["plan_start"], orders, answer, 0.0)
-            if "x" in arrays and (len(arrays["x"]), len(arrays["multipliers"])) == (
-                program.nlp.size,
-                program.nlp.rows,
-            ):
-                solution = Point(arrays["x"], arrays["multipliers"])
-        elif record.steps_done == len(record.readings):
-            plan = Plan(facts["plan_start"], np.zeros((0, 0)), answer, 0.0)
-        elif isinstance(controller, OnePlan):
-            counts = SolverCounts()  # its one plan is made again
-        controller.counts, controller.status, controller.plan, controller.solution = (
-            counts,
-            status,
-            plan,
-            solution,
-        )
-        controller.memory.update(
-            {k.removeprefix("memory/"): v for k, v in arrays.items() if k.startswith("memory/")}
-        )
+        if self._controller:
+            self._controller.restore(
+                {**arrays, **facts, "finished": record.steps_done == len(record.readings)}
+            )
         return record
 
 

@@ -19,7 +19,7 @@ from plant.arrays import Array
 from plant.case import Case
 from plant.errors import InputError
 from plant.simulation.device import Move
-from plant.simulation.simulator import Observation, Record, Stepper, commit
+from plant.simulation.simulator import Observation, Record, Stepper
 
 NAME = "episode"
 
@@ -106,7 +106,6 @@ class Episode:
                 self._adviser = self._bench.runner.policies.controller("closed_loop", self._actual)
                 self._adviser.counts, self._advised_from = self._counts, observation.step
                 self._adviser.start(self.case)
-            commit(self._adviser, observation)
             self._advice, self._advised_at = dict(self._adviser.decide(observation)), observation.step
         return {key: order.copy() for key, order in self._advice.items()}
 
@@ -144,7 +143,7 @@ class Episode:
         twin._moves = list(self._moves)
         if self._adviser is not None:
             twin._adviser = adviser = copy.copy(self._adviser)
-            adviser.counts, adviser.memory = twin._counts, copy.deepcopy(adviser.memory)
+            adviser.counts, adviser.handovers = twin._counts, dict(adviser.handovers)
         twin._connect()
         if not self.done:
             twin._observation.record(**self._observation._recorded)

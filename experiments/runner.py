@@ -9,8 +9,9 @@ import pandas as pd
 
 from disturbances.realisation import DisturbanceError
 from experiments.checkpoint import Checkpoints
-from experiments.running.orders import Checked, OrderReader, as_known
+from experiments.running.orders import Checked, OrderReader, as_known, can_resume
 from experiments.running.predictions import Predictions
+from experiments.running.revision import user_code
 from experiments.scenario.loading import Scenario
 from mpc.control.controllers import Controller, OnePlan, Optimising, SolverCounts
 from mpc.control.forecasts import Outlook
@@ -102,8 +103,10 @@ class Runner:
         optimising = controller if isinstance(controller, Optimising) else None
         if predictions:
             plans = Predictions(self.model, optimising) if optimising else None
-        elif checkpoints and name not in self._own:  # a user's controller has state that we cannot save
-            saved = checkpoints.of(name, optimising, self.model)
+        elif checkpoints and name not in self._own:
+            saved = checkpoints.of(name, controller, self.model)
+        elif checkpoints and can_resume(own := self._own[name]):
+            saved = checkpoints.of(name, controller, self.model, user_code(self.scenario, {name: own}))
         record = saved.load() if saved else None
         if advance and record:
             advance(record.steps_done)

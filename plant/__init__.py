@@ -2,7 +2,7 @@
 
 from plant.case import Case
 from plant.errors import InputError, InputWarning
-from plant.simulation.device import Meter, Step
+from plant.simulation.device import Meter, Order, Step
 from plant.simulation.simulator import Observation
 
-__all__ = ["Case", "InputError", "InputWarning", "Meter", "Observation", "Step"]
+__all__ = ["Case", "InputError", "InputWarning", "Meter", "Observation", "Order", "Step"]

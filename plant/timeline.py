@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,17 @@ import pandas as pd
 from plant.arrays import Array, Indices
 
 DAY_MINUTES = 1440
+
+# A name, or a label for each step of the run. Then each stretch of equal labels is a period.
+Period = Literal["day", "month", "run"] | Indices
+
+
+class Spans(NamedTuple):
+    """For each step: its period, counted from 0; the step after that period; and the share of it that is run."""
+
+    number: Indices
+    end: Indices
+    share: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +94,26 @@ class Timeline:
             for day in (self.days[0], self.days[-1]):
                 share[day] = (day.stop - day.start) / self._steps_in_day_of(day.start)
         return share
+
+    @cached_property
+    def dates(self) -> pd.DatetimeIndex:
+        """Each step's time. Steps without dates begin on Monday 1 January 2001."""
+        if self.time is not None:
+            return self.time
+        return pd.Timestamp(2001, 1, 1) + pd.to_timedelta(self.day * DAY_MINUTES + self.minute, "min")
+
+    def spans(self, period: Period) -> Spans:
+        labels, whole = np.zeros(len(self), np.int64), None
+        if not isinstance(period, str):
+            labels = np.asarray(period)
+        elif period == "day":
+            return Spans(self.day, self.day_end, self.day_share)
+        elif period == "month":
+            labels, whole = self.dates.month.to_numpy(), self.dates.days_in_month * self.steps_per_day
+        number = np.cumsum(np.append(False, labels[1:] != labels[:-1]))
+        share = np.ones(len(self)) if whole is None else np.bincount(number)[number] / whole.to_numpy()
+        # A clock change takes an hour from a month, or adds one.
+        return Spans(number, np.searchsorted(number, number, side="right"), np.where(share > 0.998, 1, share))
 
     def _steps_in_day_of(self, step: int) -> int:
         """From midnight to midnight, which a clock change makes more or fewer."""

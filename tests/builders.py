@@ -1,8 +1,9 @@
 """Small scenarios for tests, written as dictionaries."""
 
 import pandas as pd
+import pytest
 
-from experiments import load_scenario
+from experiments import checkpoint, compare, load_scenario
 
 
 def unit(name, p_max=200.0, cost_linear=20.0, p_min=0.0, **more):
@@ -23,6 +24,21 @@ def bundled(name, **overrides):
 
 def dotted(overrides):
     return {key.replace("__", "."): value for key, value in overrides.items()}
+
+
+def interrupt(monkeypatch, scenario, policy, steps, out, **options):
+    """Runs a comparison until a policy has saved that many steps, then stops it as Ctrl-C would."""
+    save = checkpoint.Checkpoint._save
+
+    def save_and_stop(self, record):
+        save(self, record)
+        if policy in self._name and record.steps_done == steps:
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(checkpoint, "INTERVAL_SECONDS", 0)
+        patch.setattr(checkpoint.Checkpoint, "_save", save_and_stop)
+        compare(scenario, out=out, **options)
 
 
 def _filled(units):

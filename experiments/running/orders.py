@@ -2,6 +2,7 @@
 
 import copy
 import difflib
+import json
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from mpc.control.controllers import Controller
+from mpc.program.handover import within
 from mpc.program.model import Model
 from plant.arrays import Array
 from plant.case import Case
@@ -35,9 +37,9 @@ class OrderReader:
     """
 
     def __init__(self, model: Model, planned: Callable[[], Mapping[str, slice]]) -> None:
-        self._names = {key: list(names) for block in model.blocks for key, names in block.orders().items()}
+        self._names = {key: list(order.members) for key, order in model.orders.items()}
         self._planned = planned
-        self._has_own_blocks = any(not type(block).__module__.startswith("mpc.") for block in model.blocks)
+        self._has_own_blocks = bool(model.own)
 
     def read(self, move: Any, where: str) -> Move:
         if not isinstance(move, Mapping | pd.Series):
@@ -112,6 +114,11 @@ def _listed(names: Sequence[str]) -> str:
     return ", ".join(names) if len(names) <= 8 else f"{', '.join(names[:6])} and {len(names) - 6} more"
 
 
+def can_resume(controller: Controller) -> bool:
+    """One that has no `restore` of its own may well use the name `state` for something else."""
+    return type(controller).restore is not Controller.restore
+
+
 class Checked(Controller):
     """A user's controller, on a copy of its own so that no run sees another's traces."""
 
@@ -125,3 +132,20 @@ class Checked(Controller):
         move = self._controller.decide(observation)
         self.status = self._controller.status
         return self._reader.read(move, f"The controller '{self._name}', at step {observation.step}")
+
+    def state(self) -> dict[str, Any] | None:
+        if (state := self._controller.state()) is None:
+            return None
+        for key, value in state.items():
+            try:
+                if not isinstance(value, np.ndarray) or value.dtype.kind == "O":
+                    json.dumps(value, default=np.generic.item)
+            except TypeError:
+                raise InputError(
+                    f"The controller '{self._name}': '{key}' in its state() cannot be saved. "
+                    "Give an array of numbers, or numbers, text and lists of these."
+                ) from None
+        return {f"controller/{key}": value for key, value in state.items()}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self._controller.restore(within(state, "controller/"))

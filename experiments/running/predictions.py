@@ -9,9 +9,10 @@ from mpc.control.controllers import Optimising
 from mpc.control.planner import Plan
 from mpc.control.policies import Policies
 from mpc.program.model import Model
+from mpc.program.situation import Situation
 from plant.arrays import Array
 from plant.errors import InputError
-from plant.simulation.simulator import Record, rehearse
+from plant.simulation.simulator import Record
 
 MAX_VALUES = 20_000_000
 
@@ -42,11 +43,8 @@ class Predictions:
     def after_step(self, record: Record) -> None:
         controller, plan = self._controller, self._controller.plan
         if plan is not None and plan is not self._latest and controller.expected is not None:
-            steps = range(plan.start, plan.start + len(plan.orders))
-            moves = [controller.planner.move(plan, step) for step in steps]
-            self._readings[plan.start] = rehearse(
-                self._model, plan.start, self._state, controller.expected, moves
-            )
+            situation = Situation(plan.start, controller.expected, self._state)
+            self._readings[plan.start] = controller.planner.rehearse(plan, situation).readings
         self._latest, self._state = plan, copy.deepcopy(record.state)
 
     def frame(self) -> pd.DataFrame:

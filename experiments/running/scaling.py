@@ -16,7 +16,7 @@ from mpc.program.window import Situation
 from mpc.solvers.settings import SolverSettings
 from plant.arrays import Array, Indices
 from plant.errors import InputError
-from plant.simulation.device import Move
+from plant.simulation.device import Move, Order
 from plant.simulation.simulator import Observation, Record, Stepper
 from plant.timeline import DAY_MINUTES
 
@@ -24,14 +24,12 @@ Vector = NDArray[np.float32]
 
 LIMIT = 5.0  # of an observation, whose usual range is -1 to 1
 MAX_AHEAD = 2000
-# Decisions too, though a program gives them as ceilings or permissions.
-_PERMISSIONS = ("renewable", "on")
-_IMBALANCES = ("unserved", "surplus", "heat_shortfall")
+_ACTIONS = ("order", "regulated", "ceiling", "schedule")
 
 
 @dataclass(frozen=True, eq=False)
 class Actions:
-    """An action runs from -1 to 1 over the range that the controller's program gives each order."""
+    """An action runs from -1 to 1 over each order's declared range, or else over what the program allows it."""
 
     index: Mapping[str, slice]
     names: tuple[str, ...]
@@ -41,36 +39,25 @@ class Actions:
     @classmethod
     def of(cls, model: Model, solver: SolverSettings, *, imbalance: bool = False) -> "Actions":
         """With `imbalance`, also what may be left short or over on purpose."""
-        slacks = _IMBALANCES if imbalance else ()
         planner = Planner(model, Horizon.receding(model.timeline, "day"), solver)
-        program, (low, high) = planner.program, _ranges(planner)
-        members = {key: names for block in model.blocks for key, names in block.orders().items()}
-        index, names, rows = {}, list[str](), list[int]()
+        program, peak = planner.program, np.abs(model.forecast[:, model.net_load > 0].sum(axis=1)).max()
+        index, names, rows, (low, high) = {}, list[str](), list[int](), _ranges(planner)
         for key, place in program.move_index.items():
-            if program.move_kinds[key] in ("order", "regulated") or key in (*_PERMISSIONS, *slacks):
-                index[key] = slice(len(rows), len(rows) + place.stop - place.start)
-                names += [f"{key}.{name}" for name in members.get(key, range(place.stop - place.start))]
-                rows += range(place.start, place.stop)
+            if (role := program.move_roles[key]) not in _ACTIONS and not (imbalance and role == "imbalance"):
+                continue
+            order = model.orders.get(key) or Order([str(k) for k in range(place.stop - place.start)])
+            index[key] = slice(len(rows), len(rows) + len(order.members))
+            names += [f"{key}.{name}" for name in order.members]
+            rows += range(place.start, place.stop)
+            for ends, declared in ((low, order.low), (high, order.high)):
+                ends[place] = np.where(np.isfinite(declared), declared, ends[place])
+            if role == "imbalance":
+                low[place], high[place] = np.where(low[place] < 0, -peak, 0), peak
         low, high = low[rows], high[rows]
-        if "on" in index:
-            low[index["on"]], high[index["on"]] = 0, 1
-        if "renewable" in index:  # the highest ceiling lets through more than any forecast
-            available = model.signal_index["available"]
-            capacity = np.array([channel.upper for channel in model.channels[available]])
-            unrated = 2 * model.forecast[:, available].max(axis=0)
-            low[index["renewable"]], high[index["renewable"]] = (
-                0,
-                np.where(np.isinf(capacity), unrated, capacity),
-            )
-        peak = np.abs(model.forecast[:, model.signal_index["demand"]].sum(axis=1)).max()
-        for place in (place for key, place in index.items() if key in slacks):
-            low[place], high[place] = np.where(low[place] < 0, -peak, 0), peak
         if not np.isfinite([low, high]).all():  # an order with no limit may go to twice what a plan asks
             planned = planner.nominal.orders
             most = 2 * np.abs(planned[:, rows]).max(axis=0) if len(planned) else np.zeros(len(rows))
-            most = np.where(
-                most > 1e-6, most, 0.1 * model.forecast[:, model.signal_index["demand"]].sum(axis=1).max()
-            )
+            most = np.where(most > 1e-6, most, 0.1 * peak)
             low, high = np.where(np.isfinite(low), low, -most), np.where(np.isfinite(high), high, most)
         return cls(index, tuple(names), low, high)
 
@@ -96,8 +83,6 @@ def _ranges(planner: Planner) -> tuple[Array, Array]:
     moves = ca.vec(program.move_function(x, ca.MX.zeros(program.nlp.rows), p))
     linearised = ca.Function("orders", [x, p], [moves, ca.jacobian(moves, x)])
     state, lows, highs = model.initial_state(), list[Array](), list[Array]()
-    if "output_known" in state:  # the first ramp limits one step, and not the order
-        state["output_known"] = np.zeros_like(state["output_known"])
     for day in model.timeline.days:
         problem = program.problem(Situation(day.start, model.forecast[day], state))
         base, slope = linearised(np.zeros(len(problem.lbx)), problem.p)

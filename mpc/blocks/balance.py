@@ -14,6 +14,7 @@ from plant.arrays import Indices
 from plant.equipment.balance import BalanceDevice
 from plant.equipment.network import Network
 from plant.equipment.penalties import shedding_price
+from plant.errors import InputError
 
 
 class Balance(BalanceDevice, Block):
@@ -29,29 +30,33 @@ class Balance(BalanceDevice, Block):
         if self.network:
             net, shortfall, surplus = self._at_buses(window, self.network)
         else:
+            if self.islands and window.spread.nnz():
+                raise InputError("Each hub balances by itself here. Give your block's `inject` its nodes.")
             net = window.located if self.islands else ca.sum1(window.located) + window.spread
             nodes = np.arange(net.size1()) if self.islands else None
             shortfall, surplus = (
                 window.variable(k, net.size1(), nodes=nodes) for k in (self.short, "surplus")
             )
         multiplier = window.constrain("balance", net + shortfall - surplus, 0, 0)
+        window.balanced, window.needs.prices = True, ("balance", "marginal_price")
         window.add(self.short, shortfall)
+        window.needs.shortfall = ca.sum1(shortfall)
         window.add("surplus", surplus)
         if extra := shedding_price(window.model.case) - self.settings.shortage_price:
             window.guide(extra * window.total(self.short))
         window.put_off(shortfall)
         window.put_off(surplus)
-        window.move(self.short, shortfall, "allowance")
-        window.move("surplus", surplus, "allowance")
+        window.move(self.short, shortfall)
+        window.move("surplus", surplus)
         if "output" in window.x.matrices:
             self._report_room(window)
         # The slack prices are not weighted, so dividing by the weight would overstate them.
         price = ca.fmin(-multiplier / window.model.money_weight, self.settings.shortage_price)
         price = price if self.purchases else ca.fmax(price, -self.settings.surplus_price)
         shares = self.network.load_share if self.network else np.full(net.size1(), 1 / net.size1())
-        window.move("marginal_price", constant(shares).T @ price, "report")
+        window.move("marginal_price", constant(shares).T @ price)
         if self.network:
-            window.move("nodal_price", price, "report")
+            window.move("nodal_price", price)
 
     def _report_room(self, window: Window) -> None:
         """The room that the plan sees on each unit. Regulation may use any more against a planned imbalance."""
@@ -68,12 +73,12 @@ class Balance(BalanceDevice, Block):
             ("footroom", -1, window.x.lower[place], units.ramp_down),
         ):
             in_reach = ca.if_else(ramped, ca.DM(ramp) * hours - sign * (output - before), np.inf)
-            window.move(key, ca.fmax(ca.fmin(sign * (bound - output), in_reach), 0), "report")
+            window.move(key, ca.fmax(ca.fmin(sign * (bound - output), in_reach), 0))
 
     def _at_buses(self, window: Window, network: Network) -> tuple[Expr, Expr, Expr]:
         """Each bus's net injection less its outflow, its shortage and its surplus."""
         share, spread = constant(network.load_share), window.spread
-        load = -_at_rest(window, window.located + share @ spread)
+        load = -window.at_rest(window.located + share @ spread)
         if any(ca.depends_on(spread, variable) for variable in window.x.matrices.values()):
             # Losses and the like are drawn by load share. Their sum is one variable, so each bus's row is short.
             spread = window.variable("spread", 1, -np.inf)
@@ -105,12 +110,6 @@ class Balance(BalanceDevice, Block):
             at_buses(shortfall, loaded) + at_buses(more, anchors),
             at_buses(surplus, np.array(at)) + at_buses(less, anchors),
         )
-
-
-def _at_rest(window: Window, value: Expr) -> Expr:
-    """With every decision at 0."""
-    symbols = [*window.x.matrices.values(), *window.held.values()]
-    return ca.substitute([value], symbols, [ca.MX.zeros(*symbol.shape) for symbol in symbols])[0]
 
 
 def _made(window: Window) -> tuple[Expr, Indices]:

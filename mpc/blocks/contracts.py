@@ -36,9 +36,9 @@ class Contracts(ContractsDevice, Block):
         )
         paid = symbolic(customers).outage_cost(curtailed)
 
-        window.constrain("daily_energy", days.total(curtailed), upper=energy.allowed, per=days)
+        window.keep_within("daily_energy", days.total(curtailed), energy)
         if math.isfinite(self.budget):
-            window.constrain("daily_budget", days.total(ca.sum1(paid)), upper=budget.allowed, per=days)
+            window.keep_within("daily_budget", days.total(ca.sum1(paid)), budget)
         window.inject(curtailed, customers.node)
         window.add("curtailed.*", curtailed)
         window.add("incentive.*", paid)

@@ -20,9 +20,7 @@ class EmissionCap(EmissionCapDevice, Block):
         demand = model.forecast[:, model.signal_index["demand"]].sum(axis=1)
         cap = window.ledger(self.cap, "emitted_today", demand, worth=model.objective["excess_emissions"] / 2)
         excess = window.variable("excess_emissions", upper=ca.if_else(cap.kept, 0, np.inf), per=days)
-        window.constrain(
-            "emission_cap", days.total(window.rate("emissions")) - excess, upper=cap.allowed, per=days
-        )
+        window.keep_within("emission_cap", days.total(window.rate("emissions")) - excess, cap)
         window.add_amount("excess_emissions", excess)
 
 

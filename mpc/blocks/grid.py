@@ -49,8 +49,8 @@ class GridConnection(GridDevice, Block):
         if grid.import_mw and grid.export_mw:
             self._one_way(window, imported, exported, prices[1] > prices[0])
         net, (most_in, most_out) = imported - exported, (limit * live for limit in self.limits)
-        window.move("grid", net, "report")  # it takes up whatever each future leaves
-        window.move("grid_room", ca.vertcat(most_in - net, net + most_out), "report")
+        window.move("grid", net)
+        window.move("grid_room", ca.vertcat(most_in - net, net + most_out))
 
     def _one_way(self, window: Window, imported: Expr, exported: Expr, pays: Expr) -> None:
         """Doing both `pays` where exports earn more than imports cost. If that is foreseen, a binary decides."""

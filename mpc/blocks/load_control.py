@@ -5,15 +5,13 @@ from collections.abc import Mapping
 import casadi as ca
 import numpy as np
 
-from mpc.program.block import Block
+from mpc.program.block import OPERATING_COST, Block
 from mpc.program.calendar import Periods
 from mpc.program.layout import stretch
 from mpc.program.window import Window
 from mpc.solvers.nlp import Expr
 from plant.arrays import Array
 from plant.equipment.load_control import LoadControlDevice
-
-PRODUCTION = ("fuel_cost", "renewable_cost", "reserve_cost", "obligation_penalty")
 
 
 class LoadControl(LoadControlDevice, Block):
@@ -68,4 +66,4 @@ class LoadControl(LoadControlDevice, Block):
         return window.calendar(len(self.names), events.count, fill)
 
     def figures(self, totals: Mapping[str, float]) -> dict[str, float]:
-        return {"production_cost": sum(totals.get(part, 0.0) for part in PRODUCTION)}
+        return {"production_cost": totals[OPERATING_COST]}

@@ -8,19 +8,19 @@ from mpc.blocks.kind import Context
 from mpc.program.block import NET_COST, Block
 from mpc.program.layout import stretch
 from mpc.program.window import Window
-from plant.equipment.market import MarketDevice, revenue
+from plant.equipment.market import MarketDevice
 
 
 class Market(MarketDevice, Block):
-    """revenue = price (thermal + renewable + discharge - charge) - max(price, 0) surplus"""
+    """revenue = price (what equipment supplies - what it draws) - max(price, 0) surplus"""
 
     def build(self, window: Window) -> None:
         price = window.series("price")
-        window.add("revenue", revenue(price, window.rate, ca))
+        window.add("revenue", self.revenue(price, window.model.supplies["equipment"], window.rate, ca))
         # The balance's multiplier is net of the revenue on the last MW.
         for key in window.moves.keys() & {"marginal_price", "nodal_price"}:
-            net = window.moves[key][0]
-            window.move(key, net + stretch(price, *net.shape), "report")
+            net, role = window.moves[key]
+            window.moves[key] = net + stretch(price, *net.shape), role
 
     def figures(self, totals: Mapping[str, float]) -> dict[str, float]:
         return {"profit": -totals[NET_COST]}

@@ -39,7 +39,7 @@ class DcNetwork(NetworkDevice, Block):
         window.constrain("line_limit", carried, *limits)
         window.deliver = partial(self._deliver, window, limited, carried, limits)
         window.add("overload", forward + backward)
-        window.move("overload", ca.sum1(forward + backward), "report")
+        window.move("overload", ca.sum1(forward + backward))
 
     def _deliver(
         self,

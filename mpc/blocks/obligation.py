@@ -5,7 +5,7 @@ import numpy as np
 
 from mpc.blocks.kind import Context
 from mpc.program.block import Block
-from mpc.program.ledgers import Ledger
+from mpc.program.ledgers import Allowance
 from mpc.program.window import Window
 from mpc.solvers.nlp import Expr
 from plant.equipment.obligation import ObligationDevice, ObligationKeys
@@ -29,8 +29,8 @@ class Obligation(ObligationDevice, Block):
             2 * self.share * days.total(ca.sum1(window.series("demand"))) + ca.fmax(-credit.allowed, 0) + 1
         )
         missed = window.variable("obligation_missed", 1, credit.lost, 1 - credit.kept, per=days, integer=True)
-        window.constrain("obligation", behind - waiver * missed, upper=credit.allowed, per=days)
-        penalty = self.penalty * (window.day_share if self.prorated else 1)
+        window.keep_within("obligation", behind - waiver * missed, credit)
+        penalty = self.penalty * (window.run_share("obligation_credit") if self.prorated else 1)
         window.add_amount("obligation_penalty", penalty * days.share() * missed)
         if window.horizon.moving and window.model.uncertain:
             window.guide(worth * self._lack_of_margin(window, credit, behind))
@@ -43,7 +43,7 @@ class Obligation(ObligationDevice, Block):
         worth = objective.get("obligation_penalty", 0) * self.penalty / max(daily, 1)
         return float(min([worth, *(price / 10 for price in slacks)]))
 
-    def _lack_of_margin(self, window: Window, credit: Ledger, behind: Expr) -> Expr:
+    def _lack_of_margin(self, window: Window, credit: Allowance, behind: Expr) -> Expr:
         """Aim above today's quota, since a plan that only just meets it loses the penalty to any error.
 
         The first window goes without, because it is also the plan of the open loop and of perfect foresight.

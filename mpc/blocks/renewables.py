@@ -29,8 +29,8 @@ class RenewablePlants(RenewablesDevice, Block):
         # A ceiling, which only a plant that the plan curtails is given. Each future has its own.
         curtailed = available - output > 10 * TOLERANCE * (1 + available)
         uncurtailed = stretch(np.minimum(plants.capacity_mw, UNLIMITED), *output.shape)
-        window.move("renewable", ca.if_else(curtailed, output, uncurtailed), "ceiling")
-        window.move("renewable_planned", output, "report")
+        window.move("renewable", ca.if_else(curtailed, output, uncurtailed))
+        window.move("renewable_planned", output)
 
 
 def blocks(context: Context) -> list[Block]:

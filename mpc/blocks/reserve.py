@@ -25,7 +25,9 @@ class Reserve(ReserveDevice, Block):
     def build(self, window: Window) -> None:
         reserve = self._of_units(window) if len(self.units) else ca.MX(0, window.steps)
         stored = self._of_stores(window)
-        needs = [self.fraction * window.rate("demand"), window.rate("renewable.*")] if self.fraction else []
+        needs = (
+            [self.fraction * window.rate("demand"), window.rate("renewable.*", 0)] if self.fraction else []
+        )
         needs += [window.known(self.amount[None])] if self.amount.any() else []
         areas = len(self.members)
         shortfall = window.variable("reserve_shortfall", areas + bool(needs))
@@ -35,7 +37,8 @@ class Reserve(ReserveDevice, Block):
         if needs:
             covered = ca.repmat(ca.sum1(reserve) + stored + ca.sum1(shortfall), len(needs), 1)
             window.constrain("reserve", covered - ca.vertcat(*needs), lower=-self.leeway)
-        window.add("reserve", ca.sum1(reserve) + stored)
+        window.needs.reserve = ca.sum1(reserve) + stored
+        window.add("reserve", window.needs.reserve)
         window.add("reserve_shortfall", shortfall)
 
     def _of_stores(self, window: Window) -> Expr:

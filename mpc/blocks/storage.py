@@ -67,7 +67,7 @@ class Storage(StorageDevice, Block):
             window.avoid(discharge * 20 * window.steps)
         window.move("storage", discharge - charge)
         if self.stores.regulates.any():
-            window.move("stores_in_service", available, "report")
+            window.move("stores_in_service", available)
         window.search(_ChargeOrDischarge, continuous=True)
 
     def _cycle_hours(self) -> float:

@@ -1,6 +1,8 @@
 """The policies that are compared, behind one interface."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -8,14 +10,16 @@ from mpc.control.forecasts import Outlook
 from mpc.control.horizon import Steps, next_plan
 from mpc.control.planner import Plan, Planner
 from mpc.control.stages.chain import Chain
-from mpc.control.stages.long import is_overdrawn
 from mpc.control.stages.stage import Moment, Stage
+from mpc.program.handover import Handover, within
 from mpc.program.window import Situation
-from mpc.solvers.nlp import Point
+from mpc.solvers.nlp import Answer, Point
 from plant.arrays import Array
 from plant.case import Case
 from plant.simulation.device import Move
 from plant.simulation.simulator import Observation
+
+_VERDICT = ("objective", "converged", "fell_back", "proven", "lower_bound")
 
 
 @dataclass
@@ -37,7 +41,7 @@ class SolverCounts:
 
 
 class Controller:
-    """Subclass this to compare a policy of your own. docs/extending.md has a worked example."""
+    """Subclass this to compare a policy of your own. docs/stepping.md has a worked example."""
 
     status = "ok"  # of the latest move: ok, fallback or failed
 
@@ -47,6 +51,13 @@ class Controller:
     def decide(self, observation: Observation) -> Move:
         """The orders for this step, such as `output` and `curtailed` in MW. A missing one means: carry on."""
         raise NotImplementedError
+
+    def state(self) -> Mapping[str, Any] | None:
+        """All that it remembers, as arrays or as what JSON holds. With None, a stopped run of it starts again."""
+        return None
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        """Called after `start`, to carry on from what `state` gave."""
 
 
 class Optimising(Controller):
@@ -58,8 +69,42 @@ class Optimising(Controller):
         self.plan: Plan | None = None
         self.solution: Point | None = None  # the warm start; a failure clears it, so that it spoils nothing
         self.expected: Array | None = None  # the series that the latest solve assumed, for its predictions
-        # Whatever else a subclass must remember between steps. Checkpoints save it and put it back.
-        self.memory: dict[str, Array] = {}
+        self.handovers: dict[str, Handover] = {}  # of its stages
+
+    def state(self) -> dict[str, Any]:
+        plan, solution = self.plan, self.solution
+        assert plan is not None
+        return {
+            **{f"orders/{key}": plan.orders[:, at] for key, at in self.planner.program.move_index.items()},
+            **({"x": solution.x, "multipliers": solution.multipliers} if solution else {}),
+            "counts": asdict(self.counts),
+            "status": self.status,
+            "plan_start": plan.start,
+            "answer": plan.answer and {name: getattr(plan.answer, name) for name in _VERDICT},
+        }
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        """What does not fit the program is left out. Without its orders, the plan is made again."""
+        program, counts, orders = (
+            self.planner.program,
+            SolverCounts(**state["counts"]),
+            within(state, "orders/"),
+        )
+        answer = state["answer"] and Answer(np.zeros(0), np.zeros(0), **state["answer"])
+        if orders.keys() >= program.move_index.keys():
+            self.plan = Plan(
+                state["plan_start"], np.hstack([orders[k] for k in program.move_index]), answer, 0.0
+            )
+            if "x" in state and (len(state["x"]), len(state["multipliers"])) == (
+                program.nlp.size,
+                program.nlp.rows,
+            ):
+                self.solution = Point(state["x"], state["multipliers"])
+        elif state["finished"]:
+            self.plan = Plan(state["plan_start"], np.zeros((0, 0)), answer, 0.0)
+        elif isinstance(self, OnePlan):
+            counts = SolverCounts()
+        self.counts, self.status = counts, state["status"]
 
     def reaches(self, step: int) -> bool:
         """Whether the plan in force has orders for that step."""
@@ -100,8 +145,22 @@ class RecedingHorizon(Optimising):
         super().__init__(chain.dispatch)
         self.outlook, self.every, self._chain = outlook, every, chain
 
+    def state(self) -> dict[str, Any]:
+        flat = (
+            (f"memory/{stage}.{k}", v)
+            for stage, plan in self.handovers.items()
+            for k, v in plan.flat().items()
+        )
+        return super().state() | dict(flat)
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        saved = {stage.key: within(state, f"memory/{stage.key}.") for stage in self._chain.stages}
+        handovers = {key: Handover.from_flat(arrays) for key, arrays in saved.items() if arrays}
+        super().restore(state)
+        self.handovers = handovers
+
     def decide(self, observation: Observation) -> Move:
-        now, commitment = Moment(observation, self.outlook, self.memory), self._chain.commitment
+        now, commitment = Moment(observation, self.outlook, self.handovers), self._chain.commitment
         schedule = self._commit(now, commitment) if commitment and commitment.is_due(now) else None
         if self.is_due(now.step):
             self.adopt(self.solve(now))
@@ -111,9 +170,7 @@ class RecedingHorizon(Optimising):
             self.status = "failed"
         assert self.plan is not None
         move = self.planner.move(self.plan, now.step)
-        if not move and commitment and commitment.schedule(now).size:
-            return {"on": commitment.schedule(now)[:, 0]}  # units keep to it even if the dispatch has failed
-        return move
+        return commitment.move(now) if commitment and not move else move
 
     def _commit(self, now: Moment, stage: Stage) -> Plan:
         slower = self._renew_if_due(now, self._chain.far)
@@ -136,7 +193,7 @@ class RecedingHorizon(Optimising):
         guess, far = planner.guess(now.step, self.solution), self._renew_if_due(now, chain.far)
         long = self._renew_if_due(now, chain.long, afresh=self.plan is None or bool(far))
         plan = planner.plan(self.situation(now), guess)
-        if chain.long and not long and is_overdrawn(planner, plan):
+        if chain.long and not long and chain.long.is_overdrawn(plan):
             long, spent = [chain.long.renew(now, chain.above(chain.long))], plan.seconds
             plan = planner.plan(self.situation(now), guess)
             plan = replace(plan, seconds=plan.seconds + spent)

@@ -1,19 +1,21 @@
 """The open loop and perfect foresight, on a run that is too long to commit in one solve."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from mpc.control.controllers import Optimising
 from mpc.control.planner import Plan, Planner
 from mpc.control.stages.far import FarStage
-from mpc.program.ledgers import LongPlan
+from mpc.program.handover import within
 from mpc.program.situation import Situation
 from plant.arrays import Array
 from plant.case import Case
 from plant.equipment.commitment.settings import CommitmentSettings, is_committed
-from plant.simulation.device import Move, State
-from plant.simulation.simulator import Observation, Record, Stepper
+from plant.simulation.device import Move
+from plant.simulation.simulator import Observation, rehearse
 
 # A run is committed in one solve if it is within either: hours, or units times steps.
 ONE_SOLVE_HOURS, ONE_SOLVE_CHOICES = 48, 600
@@ -37,12 +39,23 @@ class DayByDay(Optimising):
     ) -> None:
         super().__init__(planner)
         self._far, self._series, self._plans = far, series, plans
+        self._state = planner.model.initial_state()  # at the start of the next day
 
-    def commit(self, observation: Observation) -> None:
-        planner, model, step = self.planner, self.planner.model, observation.step
-        if self.plan is not None and step < model.timeline.day_end[self.plan.start]:
-            return
-        state = dict(self.memory) or model.initial_state()
+    def state(self) -> dict[str, Any]:
+        return super().state() | {f"memory/{key}": value for key, value in self._state.items()}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        super().restore(state)
+        self._state = within(state, "memory/")
+
+    def decide(self, observation: Observation) -> Move:
+        if self.plan is None or observation.step >= self.planner.model.timeline.day_end[self.plan.start]:
+            self._plan_day(observation.step)
+        assert self.plan is not None
+        return self.planner.move(self.plan, observation.step)
+
+    def _plan_day(self, step: int) -> None:
+        planner, state = self.planner, self._state
         self.expected = self._series[planner.horizon.at(step)]
         plan = (self._plans or {}).get(step) or self._solve(Situation(step, self.expected, state))
         if self._plans is not None:  # without the solution, which is far larger than the orders
@@ -51,24 +64,11 @@ class DayByDay(Optimising):
             self._plans[step] = replace(plan, schedule=plan.orders, answer=answer)
         self.plan = None
         self.adopt(plan)
-        self.memory = self._at_midnight(plan, state)
+        moves = [planner.move(plan, ahead) for ahead in range(step, planner.model.timeline.day_end[step])]
+        self._state = rehearse(planner.model, step, state, self.expected, moves).state
 
     def _solve(self, now: Situation) -> Plan:
         if self._far is None or not self._far.is_needed(now.start):
             return self.planner.plan(now)
-        far, arrays = self._far.made(now.start, now.state, self._series.__getitem__)
-        plans = (LongPlan(self.planner.model.timeline, arrays),) if arrays else ()
-        return self.planner.plan(replace(now, plans=plans)).after([far])
-
-    def _at_midnight(self, plan: Plan, state: State) -> State:
-        model = self.planner.model
-        imagined = replace(Record.blank(model), state=state, steps_done=plan.start)
-        plant = Stepper(model, self._series, record=imagined)
-        for ahead in range(plan.start, model.timeline.day_end[plan.start]):
-            plant.observe()
-            plant.step(self.planner.move(plan, ahead))
-        return imagined.state
-
-    def decide(self, observation: Observation) -> Move:
-        assert self.plan is not None
-        return self.planner.move(self.plan, observation.step)
+        far, handed = self._far.made(now.start, now.state, self._series.__getitem__)
+        return self.planner.plan(replace(now, plans=(handed,))).after([far])

@@ -206,9 +206,6 @@ def _takes_times(method: str | Forecaster) -> bool:
 
 
 def _times(model: Model) -> pd.DatetimeIndex:
-    """From the first step that a forecaster is told of. Steps without dates begin on Monday 1 January 2001."""
+    """From the first step that a forecaster is told of."""
     history = model.case.series.history
-    timeline = history.timeline if history and history.first_forecasts else model.timeline
-    if timeline.time is not None:
-        return timeline.time
-    return pd.Timestamp(2001, 1, 1) + pd.to_timedelta(timeline.day * 1440 + timeline.minute, "min")
+    return (history.timeline if history and history.first_forecasts else model.timeline).dates

@@ -18,16 +18,17 @@ import casadi as ca
 import numpy as np
 
 from mpc.control.forecasts import Outlook
-from mpc.control.spread import declared, net_load_signs
+from mpc.control.spread import declared
 from mpc.program.block import Block
 from mpc.program.layout import constant, stretch
 from mpc.program.model import Model
-from mpc.program.needs import Offer
+from mpc.program.needs import Flexibility
 from mpc.program.objective import WeightedSystem
 from mpc.program.window import Situation, Window
 from mpc.solvers.nlp import Expr
 from plant.arrays import TOLERANCE, Array
 from plant.equipment.demand import demand_shares
+from plant.settings import PlantSettings
 
 HOURS = 4  # how far ahead a dispatch keeps a margin
 MOST_STEPS = 12
@@ -53,10 +54,8 @@ class Margin(Block):
 
         wanted = window.parameter("margin", 2 + buses, leads, fill)
         # Where what is lacking can be bought, there is no shortage to guard against.
-        prices = (
-            0 if "purchased" in model.meters else model.objective.get("unserved", 0),
-            model.objective.get("surplus", 0),
-        )
+        plant = model.case[PlantSettings]
+        prices = 0 if model.sells else plant.shortage_price, plant.surplus_price
         for way, name in enumerate(("up", "down")):
             if not (prices[way] and window.offers):
                 continue
@@ -67,11 +66,11 @@ class Margin(Block):
             ]
             room = ca.sum1(ca.vertcat(*rooms))
             if self.schedule and not way:
-                room -= window.rate("reserve")
+                room -= window.needs.reserve
             elif not way and any(offer.stock is not None for offer in window.offers):
                 # Energy that is kept by shedding load is no room, or the margin would bring shedding forward.
                 so_far = np.triu(np.ones((ahead.stop, ahead.stop)))[:, ahead]
-                room -= window.rate("unserved")[:, : ahead.stop] @ constant(so_far)
+                room -= window.needs.shortfall[:, : ahead.stop] @ constant(so_far)
             lack = window.variable_where(f"margin_lack_{name}", need > 0, 0, np.inf)
             window.constrain(
                 f"margin_{name}", (room + lack).T, ca.if_else(need > 0, need, -np.inf).T, per=whole
@@ -82,15 +81,17 @@ class Margin(Block):
                 stranded = self._stranded(window, f"margin_{name}", rooms, way, ahead, need, wanted[2:, :])
                 window.constrain_where(f"margin_{name}_carried", need > 0, lack - stranded, 0, np.inf)
 
-    def _edge(self, window: Window, offer: Offer, way: int, ahead: slice) -> Expr:
+    def _edge(self, window: Window, offer: Flexibility, way: int, ahead: slice) -> Expr:
         """The highest power (way 0), or minus the lowest."""
         if self.schedule and offer.scheduled:
             return (1 - 2 * way) * offer.scheduled[1 - way][:, ahead]
         edge = (1 - 2 * way) * (offer.highest, offer.lowest)[way][:, ahead]
-        demand = window.model.forecast[:, window.model.signal_index["demand"]]
+        demand = window.model.forecast[:, window.model.net_load > 0]
         return ca.if_else(edge < np.inf, edge, 100 * demand.sum(axis=1).max())
 
-    def _room(self, window: Window, name: str, offer: Offer, way: int, ahead: slice, wanted: Expr) -> Expr:
+    def _room(
+        self, window: Window, name: str, offer: Flexibility, way: int, ahead: slice, wanted: Expr
+    ) -> Expr:
         """How far each of an offer's members could go past its plan in those steps, up (way 0) or down."""
         sign = 1 - 2 * way
         power, edge = sign * offer.power[:, ahead], self._edge(window, offer, way, ahead)
@@ -142,7 +143,7 @@ class Sizing:
     @cached_property
     def _sums(self) -> Array:
         """Net load. On a network with renewables, also its two parts, since they lie at different buses."""
-        signs = net_load_signs(self.model)
+        signs = self.model.net_load
         parts = [signs.clip(0), signs.clip(max=0)] if self.model.case.network and signs.min() < 0 else []
         return np.array([signs, *parts])
 
@@ -191,14 +192,14 @@ class Sizing:
 
     def _shares(self, series: Array, widths: Array) -> Array:
         """Where an error falls: on demand and on renewables by their variances, and within each by size."""
-        case, index = self.model.case, self.model.signal_index
+        case, signs = self.model.case, self.model.net_load
         uncertain = np.array([channel.name in self.model.uncertain for channel in self.model.channels])
         places = [np.abs(demand_shares(case)[1])]
         if len(widths) > 1:
             places.append(1.0 * (np.arange(len(case.nodes))[:, None] == case.renewables.node))
         shares = np.zeros((len(case.nodes), len(series)))
-        for place, key, width in zip(places, ("demand", "available"), widths[-len(places) :], strict=False):
-            sizes = place @ ((np.abs(series) + TOLERANCE) * (uncertain + TOLERANCE))[:, index[key]].T
+        for place, sign, width in zip(places, (1, -1), widths[-len(places) :], strict=False):
+            sizes = place @ ((np.abs(series) + TOLERANCE) * (uncertain + TOLERANCE))[:, signs == sign].T
             shares += width**2 * sizes / sizes.sum(axis=0)
         shares /= np.maximum(shares.sum(axis=0), 1e-30)
         return np.where(shares > 1e-5, shares, 0.0)

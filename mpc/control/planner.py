@@ -2,6 +2,7 @@
 
 import copy
 import time
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,7 +20,9 @@ from mpc.solvers.interrupts import interruptible
 from mpc.solvers.nlp import Answer, Point
 from mpc.solvers.settings import SolverSettings
 from plant.arrays import Array
+from plant.errors import InputWarning
 from plant.simulation.device import Move
+from plant.simulation.simulator import Rehearsal, rehearse
 
 
 class SolverError(RuntimeError):
@@ -52,9 +55,9 @@ class Plan:
 
 
 def with_blocks(model: Model, more: Sequence[Block]) -> Model:
-    """The same model, with blocks that add no meter, signal or state."""
+    """The same model, with blocks that have no part in the plant."""
     extended = copy.copy(model)
-    extended.blocks, extended.devices = (*model.blocks, *more), (*model.devices, *more)
+    extended.blocks = (*model.blocks, *more)
     return extended
 
 
@@ -80,7 +83,31 @@ class Planner:
     @cached_property
     def nominal(self) -> Plan:
         """The first window on the forecast, solved once however many runs follow."""
-        return self.plan(Situation(0, self.model.forecast[self.horizon.at(0)], self.model.initial_state()))
+        situation = Situation(0, self.model.forecast[self.horizon.at(0)], self.model.initial_state())
+        plan = self.plan(situation)
+        if self.program.own_meters and isinstance(plan.schedule, Orders) and plan.answer:
+            planned = self.program.own_rates(plan.schedule.problem, plan.answer)
+            self._compare_sides(planned, self.rehearse(plan, situation).readings)
+        return plan
+
+    def _compare_sides(self, planned: Array, readings: Array) -> None:
+        """A plan that meets its own forecast must be metered as it expects."""
+        for (meter, block), expected in zip(self.program.own_meters.items(), planned.T, strict=True):
+            metered = self.model.rate(readings, meter)
+            errors = np.abs(metered - expected[: len(metered)])
+            if errors[step := int(errors.argmax())] > 1e-5 + 1e-3 * np.abs([*metered, *expected]).max():
+                warnings.warn(
+                    f"The two sides of {block} disagree. At step {step}, with nothing disturbed, the plan expects "
+                    f"'{meter}' to read {expected[step]:.4g}, and the plant meters {metered[step]:.4g}. Compare "
+                    "build with apply and settle. If they differ on purpose, set matches_plant = False.",
+                    InputWarning,
+                    stacklevel=1,
+                )
+                return
+
+    def rehearse(self, plan: Plan, situation: Situation) -> Rehearsal:
+        moves = [self.move(plan, plan.start + ahead) for ahead in range(len(plan.schedule))]
+        return rehearse(self.model, plan.start, situation.state, situation.series, moves)
 
     def guess(self, start: int, last: Point | None) -> Point | None:
         """Where to start from, given the previous step's solution.

@@ -12,7 +12,7 @@ from mpc.control.day_by_day import DayByDay, is_day_by_day
 from mpc.control.forecasts import Outlook
 from mpc.control.horizon import Horizon
 from mpc.control.planner import Plan, Planner
-from mpc.control.rules import RULES
+from mpc.control.rules import RULES, undeclared_orders
 from mpc.control.scenario_mpc import ScenarioMpc, ScenarioProgram
 from mpc.control.settings import ControllerSettings, PolicySettings
 from mpc.control.stages.chain import Chains
@@ -56,6 +56,13 @@ class Policies:
             if policy.spread and not any(other.margin for other in self.settings.values()):
                 message = f"{name}: spread is not used without a margin. Set margin = 0.99, say."
                 warnings.warn(message, InputWarning, stacklevel=2)
+            if policy.rule and (keys := undeclared_orders(model)):
+                warnings.warn(
+                    f"{name}: a rule gives no order '{keys[0]}', and no block says what happens then, so its score "
+                    "may be unfair. In orders(), give a plant.Order whose default is the uncontrolled behaviour.",
+                    InputWarning,
+                    stacklevel=2,
+                )
         self._outlooks = {name: Outlook.of(model, policy) for name, policy in self.settings.items()}
         self._uncorrected = Outlook(model, "nominal", history=settings.history)
         self._sampled = {

@@ -8,6 +8,9 @@ from collections.abc import Callable
 import numpy as np
 
 from mpc.control.controllers import Controller
+from mpc.program.calendar import Windows
+from mpc.program.model import Model
+from mpc.program.program import built
 from plant.arrays import TOLERANCE, Array
 from plant.case import Case
 from plant.equipment.grid import Grid
@@ -31,6 +34,9 @@ class SelfConsumption(Controller):
         self._units, self._plants, self._grid = case[Generators], case.get(Renewables), case.get(Grid)
         self._storage, self._timeline = case.storage and StorageDevice(case), case.timeline
         self._merit = np.argsort(self._units.cost_linear + self._units.cost_quad * self._units.p_max)
+
+    def state(self) -> dict[str, Array]:
+        return {}
 
     def decide(self, observation: Observation) -> Move:
         if "on" not in observation.state:
@@ -122,6 +128,19 @@ class Idle(SelfConsumption):
 def _in_turn(amount: float, limits: Array) -> Array:
     """Each takes all that it can before the next."""
     return np.diff(np.minimum(np.cumsum(limits), max(amount, 0)), prepend=0)
+
+
+def undeclared_orders(model: Model) -> list[str]:
+    """Those of users' blocks that do not say what happens when no order is given."""
+    planned = built(model, Windows(model.timeline, 1, moving=True)).moves if model.own else {}
+    return [
+        key for key in {**planned, **model.orders} if getattr(model.orders.get(key), "default", None) is None
+    ]
+
+
+def rules_fit(model: Model) -> bool:
+    """Whether a rule, which orders only units, stores and the grid, leaves the rest to behave as it would."""
+    return not (any(order.needs_plan for order in model.orders.values()) or undeclared_orders(model))
 
 
 RULES = {"idle": Idle, "self_consumption": SelfConsumption}

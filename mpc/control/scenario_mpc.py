@@ -14,12 +14,13 @@ from mpc.control.settings import ControllerSettings
 from mpc.control.stages.chain import Chain
 from mpc.control.stages.stage import Moment
 from mpc.program.program import MAX_VARIABLES
-from mpc.program.window import MoveKind, Situation
+from mpc.program.window import Situation
 from mpc.solvers.choose import solver_for
 from mpc.solvers.nlp import Answer, Expr, Nlp, Point, Problem
 from plant.arrays import Array
 from plant.errors import InputError
 from plant.settings import PlantSettings
+from plant.simulation.device import Role
 
 EVEN_SHARING = (
     1e-3  # cost per squared MW of regulation; it spreads regulation over the units, as the plant does
@@ -49,7 +50,9 @@ class ScenarioProgram:
                 "Lower controller.scenarios or controller.horizon."
             )
         self._time_limit = planner.settings.time_limit
-        self._first = base.variables.get("output", np.zeros((0, 1), np.int64))[:, 0]
+        self._first = np.array(
+            [k for key in self._keys("regulated") for k in base.variables[key][:, 0]], np.int64
+        )
         self._band = plant.regulation_band if settings.measurement == "delayed" else 0.0
         count, units = self.count, len(self._first)
         x, p = ca.MX.sym("x", base.size, count), ca.MX.sym("p", base.function.nnz_in(2), count)
@@ -102,11 +105,12 @@ class ScenarioProgram:
         )
         self._solver, _ = solver_for(nlp, solver, program.searches)
 
-    def _rows(self, kind: MoveKind) -> list[int]:
-        index, kinds = self.program.move_index, self.program.move_kinds
-        return [
-            row for key in index if kinds[key] == kind for row in range(index[key].start, index[key].stop)
-        ]
+    def _keys(self, *roles: Role) -> list[str]:
+        return [key for key, role in self.program.move_roles.items() if role in roles]
+
+    def _rows(self, *roles: Role) -> list[int]:
+        places = (self.program.move_index[key] for key in self._keys(*roles))
+        return [row for place in places for row in range(place.start, place.stop)]
 
     def plan(self, situations: list[Situation], guess: Point | None) -> Plan:
         """`guess` is a solution for the expected future."""
@@ -157,8 +161,9 @@ class ScenarioProgram:
         )
         orders: Array = plans.mean(axis=0)
         # A shortage is planned only if every future has it; otherwise the plant should regulate.
-        orders[:, self._rows("allowance")] = plans[:, :, self._rows("allowance")].min(axis=0)
-        for key in (key for key, kind in self.program.move_kinds.items() if kind == "ceiling"):
+        permits = self._rows("imbalance", "allowance", "schedule")
+        orders[:, permits] = plans[:, :, permits].min(axis=0)
+        for key in self._keys("ceiling"):
             # One future's lack of a ceiling must not lift that of the others.
             rows, planned = self.program.move_index[key], x[:, base.variables[key].T]
             held_back = (plans[:, :, rows] <= planned + 1e-9).any(axis=0)

@@ -7,15 +7,7 @@ from disturbances.realisation import realise, select
 from mpc.program.objective import WeightedSystem
 from plant.arrays import TOLERANCE, Array
 
-NET_LOAD = {"demand": 1.0, "available": -1.0}  # the signals that make it up
 DRAWS = 200
-
-
-def net_load_signs(model: WeightedSystem) -> Array:
-    signs = np.zeros(len(model.channels))
-    for key in NET_LOAD.keys() & model.signal_index.keys():
-        signs[model.signal_index[key]] = NET_LOAD[key]
-    return signs
 
 
 def declared(model: WeightedSystem, series: Array, sums: Array, quantile: float) -> Array | None:

@@ -14,13 +14,14 @@ import casadi as ca
 import numpy as np
 
 from mpc.program.block import Block
+from mpc.program.handover import STOCKS
 from mpc.program.layout import constant
-from mpc.program.ledgers import STOCKS
 from mpc.program.program import Program
 from mpc.program.window import Situation, Window
 from mpc.solvers import calls
 from mpc.solvers.nlp import Call, Point, Problem
 from plant.arrays import Array
+from plant.settings import PlantSettings
 
 PREMIUM = 3  # times a row's multiplier plus the usual price of energy; less lets a store drift from its plan
 KEPT = 0.5  # of a stock's multiplier: what more of it is worth, since each MWh is worth less than the last
@@ -31,9 +32,9 @@ class Links:
     """The rows of a program that hold variables of the step before their own: its `STOCKS`, or the others."""
 
     def __init__(self, program: Program, key: str) -> None:
-        nlp, self.key = program.nlp, key
+        nlp, self.key, plant = program.nlp, key, program.model.case[PlantSettings]
         self._hours = program.model.timeline.step_hours
-        self._slacks = [program.model.objective.get(meter) or np.inf for meter in ("unserved", "surplus")]
+        self._slacks = [price or np.inf for price in (plant.shortage_price, plant.surplus_price)]
         names, row_names = program.by_step
         members = [(name, member) for name in names for member in range(len(nlp.variables[name]))]
         variables = np.vstack([nlp.variables[name] for name in names])
@@ -97,9 +98,9 @@ class Terminal(Block):
             return
 
         def fill(now: Situation) -> Array:
-            if (plan := now.plan_with(links.key)) is None:
+            if (plan := now.plan_with(lambda plan: links.key in plan.links)) is None:
                 return np.zeros((0, 0))
-            edge = plan.arrays[links.key][now.stop - 1 - plan.steps.start]
+            edge = plan.links[links.key][now.stop - 1 - plan.start]
             # Parameters must be finite, so a row says which of its sides it has.
             sides = np.isfinite(edge[terms : terms + 2 * count])
             return np.concatenate([np.where(np.isfinite(edge), edge, 0), sides, [plan.windfall]])[:, None]

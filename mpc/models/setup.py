@@ -29,7 +29,8 @@ class Setup:
             [b for kind in kinds for b in kind.blocks(context)] for kinds in (SUPPLY, SETTLEMENT)
         )
         users = [make(self.case) for make in self.own_blocks]
-        return Model(self.case, [*before, *own, *users, *after], self.weights)
+        early, late = ([block for block in users if block.after_balance == last] for last in (False, True))
+        return Model(self.case, [*before, *own, *early, *after, *late], self.weights, own=users)
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from mpc.program.window import Window
 from plant.simulation.device import Device
 
 NET_COST = "net cost"  # among the totals that `figures` gets: every weighted term but emissions, unweighted
+OPERATING_COST = "operating cost"  # and the costs that are weighted as fuel is
 
 
 class Block(Device):
@@ -19,6 +20,8 @@ class Block(Device):
 
     # False if what it allows depends on the forecast, so that perfect foresight can be beaten.
     foresight_bounds = True
+    after_balance = False  # then it can read losses, shortage and revenue, but cannot inject power
+    matches_plant = True  # False if `build` differs on purpose from what the plant does
 
     def build(self, window: Window) -> None:
         """Add variables, limits, injections and metered rates. It is called once, not at each step."""

@@ -3,13 +3,14 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mpc.solvers.nlp import Expr
 from plant.arrays import Indices
 
 
 @dataclass(frozen=True, eq=False)
-class Offer:
+class Flexibility:
     """Injected power that could be changed at short notice: within a range, and by so much from step to step."""
 
     power: Expr
@@ -22,11 +23,33 @@ class Offer:
     scheduled: tuple[Expr, Expr] | None  # the lowest and the highest, for a commitment
 
 
+@dataclass(frozen=True, eq=False)
+class Scheduled:
+    """What a commitment decides."""
+
+    order: str
+    availability: slice  # its members' channels
+    free: NDArray[np.bool_]  # those that start and idle at no cost
+
+
 @dataclass(eq=False)
 class Needs:
     stocks: dict[str, float] = field(default_factory=dict)  # variables, each with the hours of its cycle
     lasting: set[str] = field(default_factory=set)  # variables that hold for the whole run
     orders: set[str] = field(default_factory=set)
+    allotted: set[str] = field(default_factory=set)  # ledgers
+    loans: set[str] = field(
+        default_factory=set
+    )  # rows that may pass their allotment, at the longer plan's price
+    overdrafts: set[str] = field(default_factory=set)  # variables; one above 0 calls for a new longer plan
+    # MW in each step that a margin may not count on: held as reserve, and spared by shedding load.
+    reserve: Expr = 0
+    shortfall: Expr = 0
+    schedule: Scheduled | None = None
+    prices: tuple[str, str] = (
+        "",
+        "",
+    )  # the rows whose multipliers are prices, and the order that reports their mean
 
     @property
     def hours(self) -> float:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from disturbances import Disturbance
 from plant.arrays import Array
 from plant.case import Case
+from plant.equipment.market import MarketDevice
 from plant.errors import InputError, suggest
 from plant.simulation.device import Device
 from plant.simulation.system import System
@@ -27,6 +28,7 @@ class WeightedSystem(System):
     ) -> None:
         super().__init__(case, devices)
         self.weights, self.aim = dict(weights), aim
+        self.sells = any(isinstance(device, MarketDevice) for device in devices)  # it is a profit model
         self.uncertain: set[str] = set()  # the channels that a disturbance can reach
         self.disturbances: Sequence[Disturbance] = ()  # their laws, never their draws
         self.objective: dict[str, float] = {}

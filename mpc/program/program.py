@@ -1,8 +1,11 @@
 """A model's blocks composed into one parametric program, built once."""
 
+import warnings
+
 import casadi as ca
 import numpy as np
 
+from mpc.program.block import Block
 from mpc.program.calendar import Windows
 from mpc.program.layout import flatten
 from mpc.program.model import Model
@@ -12,7 +15,7 @@ from mpc.solvers.nlp import Answer, Call, Expr, Nlp, Point, Problem
 from mpc.solvers.prices import Prices
 from plant.arrays import Array
 from plant.case import Case
-from plant.errors import InputError
+from plant.errors import InputError, InputWarning
 
 MAX_VARIABLES = 3_000_000
 
@@ -27,14 +30,33 @@ def refuse_oversized(case: Case) -> None:
         )
 
 
+def built(model: Model, horizon: Windows) -> Window:
+    window = Window(model, horizon)
+    for block in model.blocks:
+        window.rates.block, before = type(block).__name__, (window.injections, window.rates.supplied)
+        block.build(window)
+        if (
+            model.sells
+            and block in model.own
+            and window.injections > before[0]
+            and window.rates.supplied == before[1]
+        ):
+            warnings.warn(
+                f"{window.rates.block} injects power, but none of its meters has a `supply`. So what it makes is not "
+                "sold, and what it draws earns revenue. Give its meter supply=1, or supply=-1 for a draw.",
+                InputWarning,
+                stacklevel=1,
+            )
+    window.rates.refuse_unplanned()
+    return window
+
+
 class Program:
     """Its objective is the model's divided by the step's hours, so multipliers are prices at any step length."""
 
     def __init__(self, model: Model, horizon: Windows) -> None:
         self.model, self.horizon = model, horizon
-        window = Window(model, horizon)
-        for block in model.blocks:
-            block.build(window)
+        window = built(model, horizon)
         objective = (_objective(window) + window.guidance) / window.hours
         self.searches, self.needs, self.continuous = window.searches, window.needs, window.continuous
 
@@ -52,7 +74,7 @@ class Program:
         moves = ca.vertcat(*(value for value, _ in window.moves.values()))
         self._moves = Call([x, flatten(window.multipliers), p], [moves])
 
-        self.move_kinds = {key: kind for key, (_, kind) in window.moves.items()}
+        self.move_roles = {key: role for key, (_, role) in window.moves.items()}
         self.move_index: dict[str, slice] = {}
         first = 0
         for key, (value, _) in window.moves.items():
@@ -72,8 +94,18 @@ class Program:
             horizon.moving,
             _slopes(window.tie_cost, x, p),
         )
+        rates = window.rates
+        self.own_meters = {  # those of users' blocks that the plan has, or should have, each with its block
+            key: type(block).__name__
+            for block in model.own
+            if block.matches_plant and type(block).build is not Block.build
+            for key in (meter.key for meter in block.meters())
+            if key not in rates.amounts and (key in rates.by_step or key in model.objective)
+        }
+        own = ca.vertcat(ca.MX(0, window.steps), *map(window.rate, self.own_meters))
+        self._own_rates = Call([x, p], [ca.densify(own)]) if self.own_meters else None
         self.by_step = window.x.stepped, window.g.stepped  # the names of variables, and of rows
-        self._prices = Prices(self.nlp, window.g.index.get("balance", np.zeros((0, 1), np.int64)))
+        self._prices = Prices(self.nlp, window.g.index[window.needs.prices[0]])
         self._fills = [(int(window.p.index[k].flat[0]), fill) for k, fill in window.fills.items()]
         periodic = horizon.steps % model.timeline.steps_per_day == 0
         self._shifts = {
@@ -111,6 +143,11 @@ class Program:
             multipliers = self._prices.multipliers(point.problem, point, first=first)
         return self._moves(point.x, multipliers, problem.p)[0].reshape(self.horizon.steps, -1)
 
+    def own_rates(self, problem: Problem, point: Point) -> Array:
+        """Steps by `own_meters`: what the plan expects the meters of users' blocks to read."""
+        assert self._own_rates is not None
+        return self._own_rates(point.x, problem.p)[0].reshape(self.horizon.steps, -1).copy()
+
     def shifted(self, point: Point, *, new_day: bool) -> Point:
         """A solution as the guess for the next step."""
         x_source, g_source = self._shifts[new_day]
@@ -120,11 +157,11 @@ class Program:
 def _objective(window: Window) -> Expr:
     model = window.model
     if model.aim is None:
-        return window.priced(model.objective)
+        return window.rates.priced(model.objective)
     for name, limits in model.aim.within.items():
-        window.constrain(f"aim.{name}", window.priced(model.measure(name)), *limits, per=window.whole)
+        window.constrain(f"aim.{name}", window.rates.priced(model.measure(name)), *limits, per=window.whole)
     aims = {**model.aim.minimise, "penalties": 1.0}
-    return sum(factor * window.priced(model.measure(name)) for name, factor in aims.items())
+    return sum(factor * window.rates.priced(model.measure(name)) for name, factor in aims.items())
 
 
 def _slopes(linear: Expr, x: Expr, p: Expr) -> Array:

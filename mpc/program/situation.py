@@ -1,10 +1,11 @@
 """What one solve starts from."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from mpc.program.ledgers import ORDER, LongPlan
+from mpc.program.handover import Handover
 from mpc.solvers.nlp import Problem
 from plant.arrays import Array
 from plant.simulation.device import State
@@ -15,7 +16,7 @@ class Situation:
     start: int
     series: Array  # steps of the window by channels
     state: State
-    plans: tuple[LongPlan, ...] = ()  # of the slower stages, the nearest first
+    plans: tuple[Handover, ...] = ()  # of the slower stages, the nearest first
     margin: Array | None = None  # MW to keep in hand, up and down, then each bus's share of it; by step
     schedule: Array | None = None  # units by steps from the start: 1 for on. Without it, the solve commits
     settled: bool = False  # all is as the schedule assumed, so a shorter window has no ground to add to it
@@ -29,14 +30,14 @@ class Situation:
     def counts(self) -> Array:
         return np.ones(len(self.series)) if self.repeats is None else self.repeats
 
-    def plan_with(self, key: str) -> LongPlan | None:
-        """The nearest plan that hands this over, and goes on past the window."""
-        return next((plan for plan in self.plans if key in plan.arrays and self.stop < plan.steps.stop), None)
+    def plan_with(self, has: Callable[[Handover], bool]) -> Handover | None:
+        """The nearest plan that has what is wanted, and goes on past the window."""
+        return next((plan for plan in self.plans if self.stop < plan.stop and has(plan)), None)
 
     def planned_orders(self, key: str) -> Array | None:
         """A longer plan's orders of a name in `Needs.orders`, as members by the steps that follow the window."""
-        plan = self.plan_with(name := f"{ORDER}.{key}")
-        return plan.arrays[name][:, self.stop - plan.steps.start :] if plan else None
+        plan = self.plan_with(lambda plan: key in plan.order)
+        return plan.order[key][:, self.stop - plan.start :] if plan else None
 
 
 @dataclass(frozen=True, eq=False)

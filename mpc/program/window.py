@@ -1,205 +1,54 @@
 """The builder that blocks write their part of a program into."""
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
-from typing import Any, Literal
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from mpc.program.calendar import Calendar, Periods, Windows
-from mpc.program.layout import Layout, constant, stretch
-from mpc.program.ledgers import (
-    ALLOTMENT,
-    LEAST_PRICE,
-    OVERDRAWN,
-    PLANNED,
-    PREMIUM,
-    PRICE,
-    STOCKS,
-    Ledger,
-    LongPlan,
-)
-from mpc.program.needs import Needs, Offer
+from mpc.program.builder import Builder
+from mpc.program.calendar import Periods, Windows
+from mpc.program.handover import STOCKS
+from mpc.program.layout import constant, stretch
+from mpc.program.ledgers import LEAST_PRICE, PREMIUM, Allowance, Ledger
+from mpc.program.needs import Flexibility, Needs
 from mpc.program.objective import WeightedSystem
+from mpc.program.rates import Rates
 from mpc.program.situation import Situation as Situation
 from mpc.solvers.choose import Search
 from mpc.solvers.nlp import Expr
 from mpc.solvers.vectors import dense
 from plant.arrays import Array, Indices
-from plant.errors import suggest
-
-# What becomes of a move when the future is uncertain. An `order` holds in every future, and the plant may
-# change a `regulated` one. An `allowance` only permits, and a `report` has no effect. A `ceiling`
-# is the variable of its name where the plan holds that back, and otherwise too high to bind.
-MoveKind = Literal["order", "regulated", "allowance", "report", "ceiling"]
+from plant.errors import InputError
+from plant.simulation.device import Role
 
 # (name, more MW at each bus, in which of the window's steps, where wanted): the lines must carry that too.
 Deliver = Callable[[str, Expr, slice, Expr], None]
 
 
-class Window:
-    """Matrices have a row per member and a column per step, or per period where `per` is given."""
+class Window(Builder):
+    """Beside its variables and rows, a block says here what it injects, meters, orders and needs."""
 
     def __init__(self, model: WeightedSystem, horizon: Windows) -> None:
-        self.model, self.horizon = model, horizon
-        self.steps, self.hours = horizon.steps, model.timeline.step_hours
-        self.x, self.g, self.p = Layout(), Layout(), Layout()
-        self.fills: dict[str, Callable[[Situation], Array]] = {}
-        self.multipliers: list[Expr] = []
-        self.held: dict[str, Expr] = {}
-        self.integer: list[Indices] = []
-        self.owners: list[tuple[Indices, Indices]] = []
-        self.moves: dict[str, tuple[Expr, MoveKind]] = {}
+        super().__init__(model, horizon)
+        self.moves: dict[str, tuple[Expr, Role]] = {}
         self.searches: list[Search] = []
         self.continuous = True
         self.guidance: Expr = 0
         self.tie_cost: Expr = ca.MX(0)
         self.located: Expr = ca.MX(len(model.case.nodes), self.steps)  # MW injected at each bus or hub
         self.spread: Expr = ca.MX(1, self.steps)  # MW injected wherever demand is
-        self._rates: dict[str, list[Expr]] = {}
-        self._amounts: dict[str, list[Expr]] = {}
-        self.offers: list[Offer] = []
+        self.injections, self.balanced = 0, False  # once it is, no more power may be injected
+        self.offers: list[Flexibility] = []
         self.needs = Needs()
         self.deliver: Deliver | None = None  # set by a network with limits
-        self._ledgers: list[tuple[str, Ledger]] = []
-        self._initial = model.initial_state()
-        self.calendar = Calendar(horizon, self._dated)
-        self._series = self.parameter("series", len(model.channels), self.steps, self._padded_series)
-        self.active = self._counted = self.known(np.ones((1, len(model.timeline))))
+        self._per: dict[str, Periods] = {}
+        self._marks: list[tuple[Expr, Allowance]] = []
+        self._counted = self.active
         if horizon.coarse:
             self._counted = self.parameter("repeats", 1, self.steps, lambda now: now.counts[None])
-
-    # What is known when solving
-
-    def series(self, key: str) -> Expr:
-        """The forecast of a signal."""
-        return self._series[self.model.signal_index[key], :]
-
-    def state(self, key: str) -> Expr:
-        """An entry of the plant's state, as a column."""
-        name = f"state.{key}"
-        if name not in self.fills:
-            self.parameter(name, self._initial[key].size, 1, lambda now: now.state[key].reshape(-1, 1))
-        return self.p.matrices[name]
-
-    def parameter(self, name: str, rows: int, columns: int, fill: Callable[[Situation], Array]) -> Expr:
-        """A matrix that `fill` computes before each solve. It may leave out the last columns, which are 0."""
-        self.fills[name] = fill
-        return self.p.add(name, ca.MX.sym(name, rows, columns))
-
-    def _dated(self, rows: int, columns: int, fill: Callable[[int], Array]) -> Expr:
-        return self.parameter(f"calendar.{len(self.fills)}", rows, columns, lambda now: fill(now.start))
-
-    def known(self, values: Array) -> Expr:
-        """The window's part of a matrix that has a column for every step of the run."""
-
-        def part(start: int) -> Array:
-            return values[:, self.horizon.at(start)]
-
-        return (self._dated if self.horizon.moving else self.calendar)(len(values), self.steps, part)
-
-    def periods(self, labels: Indices) -> Periods:
-        return Periods(self.calendar, labels)
-
-    @cached_property
-    def whole(self) -> Periods:
-        """One period for the whole run."""
-        return self.periods(np.zeros(len(self.model.timeline), np.int64))
-
-    @cached_property
-    def days(self) -> Periods:
-        return Periods(self.calendar, self.model.timeline.day)
-
-    @cached_property
-    def day_share(self) -> Expr:
-        """For each of the window's days, the share of a daily allowance that the run gives it."""
-        timeline = self.model.timeline
-        shares = timeline.day_share[[day.start for day in timeline.days]]
-        if (shares == 1).all():
-            return ca.MX.ones(1, self.days.count)
-        return self.calendar(1, self.days.count, lambda start: shares[None, self.days.visible(start)])
-
-    def _padded_series(self, now: Situation) -> Array:
-        if len(now.series) == self.steps:
-            return now.series.T
-        return now.series[np.minimum(np.arange(self.steps), len(now.series) - 1)].T
-
-    # Decisions and limits
-
-    def variable(
-        self,
-        name: str,
-        rows: int = 1,
-        lower: Any = 0,
-        upper: Any = np.inf,
-        *,
-        per: Periods | None = None,
-        integer: bool = False,
-        nodes: Indices | None = None,
-    ) -> Expr:
-        """`nodes` gives the hub that decides each row."""
-        variable = ca.MX.sym(name, rows, per.count if per else self.steps)
-        self._bound(self.x, name, variable, (lower, upper), (0, 0), per)
-        if integer:
-            self.integer.append(self.x.index[name].ravel())
-        if nodes is not None:
-            self.owners.append((self.x.index[name], nodes))
-        return variable
-
-    def constrain(
-        self, name: str, value: Expr, lower: Any = -np.inf, upper: Any = np.inf, *, per: Periods | None = None
-    ) -> Expr:
-        """The bounds may depend on series and state, but not on variables. Gives the multipliers, for moves."""
-        for key, ledger in self._ledgers:
-            if upper is ledger.allowed and value.shape == upper.shape:
-                value = value - self._loan(name, key, ledger)
-        self._bound(self.g, name, dense(value), (lower, upper), (-np.inf, np.inf), per)
-        self.multipliers.append(ca.MX.sym(name, *value.shape))
-        return self.multipliers[-1]
-
-    def variable_where(self, name: str, wanted: Expr, lower: Any, upper: Any) -> Expr:
-        """A matrix of variables that belong to no step, shaped as `wanted`. They are 0 where that is."""
-        bounds = (ca.vec(ca.if_else(wanted, stretch(b, *wanted.shape), 0)) for b in (lower, upper))
-        return ca.reshape(self.variable(name, wanted.numel(), *bounds, per=self.whole), *wanted.shape)
-
-    def constrain_where(self, name: str, wanted: Expr, value: Expr, lower: Any, upper: Any) -> None:
-        """Rows that belong to no step, and hold only where `wanted`."""
-        wanted = stretch(wanted, *value.shape)
-        bounds = (
-            ca.vec(ca.if_else(wanted, stretch(bound, *value.shape), idle))
-            for bound, idle in ((lower, -np.inf), (upper, np.inf))
-        )
-        self.constrain(name, ca.vec(value), *bounds, per=self.whole)
-
-    def _bound(
-        self, layout: Layout, name: str, matrix: Expr, on: Any, off: tuple[float, float], per: Periods | None
-    ) -> None:
-        active = per.active if per else self.active
-        if matrix.size2() != active.size2():
-            raise ValueError(f"'{name}' needs a column for each step, or `per` for a column for each period.")
-        layout.add(name, matrix, "day" if per and per is self.__dict__.get("days") else "" if per else "step")
-        shape = matrix.shape
-        mask = stretch(active, *shape) if per or self.horizon.moving else None
-        for bounds, bound, idle in zip((layout.lower, layout.upper), on, off, strict=True):
-            always = mask is None or (isinstance(bound, int | float) and bound == idle)
-            bound = stretch(bound, *shape)
-            bounds.append(bound if always else ca.if_else(mask, bound, idle))
-
-    def hold(self, variable: str) -> Expr:
-        """A copy of a variable, for terms whose curvature is dense and slight. Solvers may leave it out."""
-        return self.held.setdefault(variable, ca.MX.sym(variable, *self.x.matrices[variable].shape))
-
-    def previous(self, value: Expr, before: Expr) -> Expr:
-        """Each step's predecessor, with `before` ahead of the first."""
-        return ca.horzcat(before, value)[:, : self.steps]
-
-    def at_end(self, value: Expr) -> Expr:
-        """The column of the last step, in a window that ends before the run does."""
-        horizon, end = self.horizon, len(self.model.timeline)
-        if all(horizon.length(start) == self.steps or horizon.stop(start) == end for start in horizon.starts):
-            return value[:, -1]
-        return value @ self.calendar(self.steps, 1, lambda start: np.eye(horizon.length(start))[:, -1:])
+        self.rates = Rates(model, self._counted)
 
     # What a longer plan decides
 
@@ -226,9 +75,11 @@ class Window:
         """1 where a longer plan takes over at the window's end, so that a block needs no end rule of its own."""
         if not self.horizon.steered:
             return ca.MX(0)
-        return self.parameter(
-            "carried_on", 1, 1, lambda now: np.array([[bool(now.plan_with(STOCKS))]], float)
-        )
+
+        def fill(now: Situation) -> Array:
+            return np.array([[bool(now.plan_with(lambda plan: STOCKS in plan.links))]], float)
+
+        return self.parameter("carried_on", 1, 1, fill)
 
     def as_planned(self, variable: str, rows: int = 1) -> Expr:
         """What a longer plan makes of a variable that has one column for the whole run; 0 without such a plan.
@@ -238,22 +89,44 @@ class Window:
         self.needs.lasting.add(variable)
         if not self.horizon.steered:
             return ca.MX.zeros(rows)
-        name = f"{PLANNED}.{variable}"
 
         def fill(now: Situation) -> Array:
-            return plan.arrays[name] if (plan := now.plan_with(name)) else np.zeros((0, 0))
+            plan = now.plan_with(lambda plan: variable in plan.planned)
+            return plan.planned[variable] if plan else np.zeros((0, 0))
 
-        return self.parameter(name, rows, 1, fill)
+        return self.parameter(f"planned.{variable}", rows, 1, fill)
 
-    # Daily limits
+    # Limits over a period
 
-    def left_today(self, limit: Any, ledger: str, weights: Array | None = None) -> Expr:
-        """What a daily limit allows the window on each of its days.
+    def per(self, ledger: str) -> Periods:
+        """The periods of a ledger."""
+        if ledger not in self._per:
+            number = self.model.spans(ledger).number
+            self._per[ledger] = self.days if number is self.model.timeline.day else self.periods(number)
+        return self._per[ledger]
 
-        Today has what its ledger leaves. A day that the window sees in part gets that part's share, by
+    def run_share(self, ledger: str) -> Expr:
+        """For each of those periods, the share of it that lies in the run."""
+        spans, per = self.model.spans(ledger), self.per(ledger)
+        shares = spans.share[np.unique(spans.end) - 1]
+        if (shares == 1).all():
+            return ca.MX.ones(1, per.count)
+        return self.calendar(1, per.count, lambda start: shares[None, per.visible(start)])
+
+    def left(self, limit: Any, ledger: str, weights: Array | None = None) -> Expr:
+        """What a limit allows the window in each of the ledger's periods.
+
+        The present one has what its ledger leaves. One that the window sees in part gets that part's share, by
         `weights` or else by time; with `terminal = "plan"`, it gets what the longer plan uses there.
         """
-        return self.ledger(limit, ledger, weights).allowed
+        allowance = self.ledger(limit, ledger, weights)
+        rows, columns = allowance.allowed.shape
+        # A parameter that is always 0 shows which rows hold the limit, whatever is computed from it.
+        mark = self.parameter(f"mark.{len(self._marks)}", rows, columns, lambda _: np.zeros((0, 0)))
+        self._marks.append((mark, allowance))
+        return allowance.allowed + mark
+
+    left_today = left
 
     def ledger(
         self,
@@ -263,54 +136,83 @@ class Window:
         *,
         worth: float | None = None,
         credit: bool = False,
-    ) -> Ledger:
+    ) -> Allowance:
         """A limit that a window could be forced to break has a `worth`: the price of a unit above its allotment.
 
-        A longer plan always allots such a limit. A `credit` is a ledger that is to end the day above its limit.
+        A longer plan always allots such a limit. A `credit` is a ledger that is to end its period above its limit.
         """
-        sign, rows, count = -1 if credit else 1, self._initial[key].size, self.days.count
-        limit = sign * stretch(limit, rows, count) * stretch(self.day_share, rows, count)
-        left = limit - sign * ca.horzcat(self.state(key), ca.MX.zeros(rows, count - 1))
-        left, share = left if credit else ca.fmax(left, 0), stretch(self.days.share(weights), rows, count)
-        if self.horizon.follows == "nothing" or (self.horizon.follows == "limits" and worth is None):
-            return Ledger.shared(left, share)
-
-        def uses(plan: LongPlan, steps: slice, day: slice) -> Array:
-            return np.append(1, sign * plan.uses(key, steps, day))
-
-        given = self._of_parted_day(f"{ALLOTMENT}.{len(self._ledgers)}", key, 1 + 3 * rows, uses)
-        planned = stretch(given[0, :], rows, count)
-        self._ledgers.append((key, Ledger.planned(limit, left, share, planned, given[1:, :], worth)))
-        return self._ledgers[-1][1]
-
-    def _of_parted_day(
-        self, name: str, key: str, rows: int, read: Callable[[LongPlan, slice, slice], Array]
-    ) -> Expr:
-        """What the longer plan says of the day that the window leaves unfinished; 0 for its other days."""
-
-        def fill(now: Situation) -> Array:
-            values, steps = np.zeros((rows, self.days.count)), self.horizon.at(now.start)
-            if (plan := now.plan_with(f"opening.{key}")) and (day := plan.parted_day(steps)):
-                values[:, len(self.days.visible(now.start)) - 1] = read(plan, steps, day)
-            return values
-
-        return self.parameter(name, rows, self.days.count, fill)
-
-    def _loan(self, row: str, key: str, ledger: Ledger) -> Expr:
-        """What a row takes beyond its allotment, at a little more than that is worth to the longer plan."""
-        rows = ledger.allowed.size1()
-        price = PREMIUM * self._of_parted_day(
-            f"{PRICE}.{row}", key, rows, lambda plan, _, day: plan.price(row, day)
+        per, so_far = self.per(key), self.state(key)
+        ledger, shape = (
+            Ledger(key, self.model.spans(key), per, -1 if credit else 1),
+            (so_far.size1(), per.count),
         )
-        name = f"{'borrowed' if ledger.worth is None else OVERDRAWN}.{row}"
-        loan = self.variable(name, rows, 0, ledger.loan, per=self.days)
-        self.guide(ca.dot(ca.fmax(price, ledger.worth or LEAST_PRICE), loan))
+        limit = ledger.sign * stretch(limit, *shape) * stretch(self.run_share(key), *shape)
+        left = limit - ledger.sign * ca.horzcat(so_far, ca.MX.zeros(shape[0], per.count - 1))
+        left, share = left if credit else ca.fmax(left, 0), stretch(per.share(weights), *shape)
+        if self.horizon.follows == "nothing" or (self.horizon.follows == "limits" and worth is None):
+            return Allowance.shared(ledger, left, share)
+        self.needs.allotted.add(key)
+        uses = self.parameter(f"allotment.{len(self.fills)}", 2 + 3 * shape[0], per.count, ledger.uses)
+        return Allowance.planned(ledger, limit, left, share, uses, worth)
+
+    def keep_within(self, name: str, value: Expr, allowance: Allowance) -> None:
+        value = value - self._loan(name, allowance, allowance.loan)
+        self.constrain(name, value, upper=allowance.allowed, per=allowance.ledger.periods)
+
+    def variable(self, name: str, rows: int = 1, lower: Any = 0, upper: Any = np.inf, **more: Any) -> Expr:
+        limited = any(_holds(upper, mark) for mark, _ in self._marks)  # only a row can borrow
+        variable = super().variable(name, rows, lower, np.inf if limited else upper, **more)
+        if limited:
+            self.constrain(f"{name}.limit", variable, upper=upper, per=more.get("per"))
+        return variable
+
+    def constrain(
+        self, name: str, value: Expr, lower: Any = -np.inf, upper: Any = np.inf, *, per: Periods | None = None
+    ) -> Expr:
+        for mark, allowance in self._marks:
+            if any(_holds(side, mark) for side in (value, lower, upper)):
+                if per is allowance.ledger.periods:
+                    value = self._borrowing(name, value, (lower, upper), mark, allowance)
+                else:  # it has no price by period, so it gets all that is left
+                    value, lower, upper = (
+                        ca.substitute(side, mark, allowance.loan) if _holds(side, mark) else side
+                        for side in (value, lower, upper)
+                    )
+        return super().constrain(name, value, lower, upper, per=per)
+
+    def _borrowing(self, name: str, value: Expr, bounds: Any, mark: Expr, allowance: Allowance) -> Expr:
+        """A row with a loan on each side that the limit eases, as large as all that is left would make that."""
+        if allowance.ledger.key not in self.needs.allotted:
+            return value
+        row = value
+        for sign, bound in zip((-1, 1), bounds, strict=True):
+            if isinstance(bound, ca.MX) or np.isfinite(bound).any():
+                slack = self.at_rest(sign * (stretch(bound, *row.shape) - row))
+                eased = ca.substitute(slack, mark, allowance.loan)
+                most = ca.if_else(eased > slack, eased - slack, 0)
+                value = value - sign * self._loan(name, allowance, most)
+        return value
+
+    def _loan(self, row: str, allowance: Allowance, most: Expr) -> Expr:
+        """What a row takes beyond its allotment, at a little more than that is worth to the longer plan."""
+        ledger, name = allowance.ledger, f"loan.{row}.{len(self.fills)}"
+        if ledger.key not in self.needs.allotted:
+            return 0
+        self.needs.loans.add(row)
+        self.needs.overdrafts |= set() if allowance.worth is None else {name}
+        price = PREMIUM * self.parameter(name, most.size1(), most.size2(), partial(ledger.price, row))
+        loan = ca.MX.sym(name, *most.shape)
+        self._bound(self.x, name, loan, (0, most), (0, 0), ledger.periods)
+        self.guide(ca.dot(ca.fmax(price, allowance.worth or LEAST_PRICE), loan))
         return loan
 
     # Effects
 
     def inject(self, power: Expr, nodes: Indices | None = None) -> None:
         """Add supply, or with a negative sign demand, in MW."""
+        if self.balanced:
+            raise InputError(f"{self.rates.block} comes after the balance, so it cannot inject power.")
+        self.injections += 1
         if nodes is None:
             self.spread += ca.sum1(power)
         else:
@@ -335,37 +237,22 @@ class Window:
         `nodes` are as for `inject`. `scheduled` is the range again, linear in what a commitment decides.
         """
         lowest, highest = stretch(lowest, *power.shape), stretch(highest, *power.shape)
-        self.offers.append(Offer(power, lowest, highest, ramps, list(slow), stock, nodes, scheduled))
+        self.offers.append(Flexibility(power, lowest, highest, ramps, list(slow), stock, nodes, scheduled))
 
     def add(self, meter: str, rate: Expr) -> None:
         """Add to a meter's rate per hour, as the block's device does in the plant."""
-        self._rates.setdefault(self._meter(meter), []).append(ca.sum1(rate))
+        self.rates.add(self.rates.by_step, meter, ca.sum1(rate))
 
     def add_amount(self, meter: str, amount: Expr) -> None:
         """Add to a meter's total what belongs to no single step."""
-        self._amounts.setdefault(self._meter(meter), []).append(ca.sum1(ca.vec(amount)))
+        self.rates.add(self.rates.amounts, meter, ca.sum1(ca.vec(amount)))
 
-    def _meter(self, key: str) -> str:
-        if key not in self.model.meters:
-            raise ValueError(f"No block declares the meter '{key}'. {suggest(key, self.model.meters)}")
-        return key
-
-    def rate(self, meter: str) -> Expr:
-        """What earlier blocks have added to a meter, over all its members."""
-        return sum(self._rates.get(meter, []), ca.MX(1, self.steps))
+    def rate(self, meter: str, default: float | None = None) -> Expr:
+        """What the blocks add to a meter, over all its members; `default` if the model lacks it."""
+        return self.rates.rate(meter, default)
 
     def total(self, meter: str) -> Expr:
-        return self.priced({meter: 1.0})
-
-    def priced(self, prices: Mapping[str, float]) -> Expr:
-        """The sum of some meters' totals, each at its price."""
-        rate, amount = (
-            [price * sum(parts[key][1:], parts[key][0]) for key, price in prices.items() if key in parts]
-            for parts in (self._rates, self._amounts)
-        )
-        if rate:
-            amount.append(ca.dot(dense(sum(rate[1:], rate[0])), dense(self._counted)) * self.hours)
-        return sum(amount, ca.MX(0))
+        return self.rates.priced({meter: 1.0})
 
     def guide(self, cost: Expr) -> None:
         """Steer the plan with a cost that the plant never charges."""
@@ -379,9 +266,16 @@ class Window:
         """Of plans that tie even so, take the one with the least of this, so that none goes round for nothing."""
         self.tie_cost += ca.sum1(ca.vec(power)) * 0.1 / max(self.steps / 100, 1)
 
-    def move(self, key: str, value: Expr, kind: MoveKind = "order") -> None:
+    def move(self, key: str, value: Expr, role: Role | None = None) -> None:
         """What the plant's devices will find under this key, for each step."""
-        self.moves[key] = dense(value), kind
+        if key in self.moves:
+            raise InputError(f"Two blocks give the order '{key}'. Rename it in your block.")
+        declared = self.model.orders.get(key)
+        if declared is not None and len(declared.members) != value.size1():
+            raise InputError(
+                f"The order '{key}' has {value.size1()} rows in the program, but {len(declared.members)} members."
+            )
+        self.moves[key] = dense(value), role or (declared.role if declared else "order")
 
     def search(self, search: Search, *, continuous: bool = False) -> None:
         """Wrap the solver, for what a smooth or convex program cannot express.
@@ -390,3 +284,7 @@ class Window:
         """
         self.searches.append(search)
         self.continuous &= continuous
+
+
+def _holds(value: Any, mark: Expr) -> bool:
+    return isinstance(value, ca.MX) and bool(ca.depends_on(value, mark))

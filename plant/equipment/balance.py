@@ -1,5 +1,6 @@
 """The balance of each step: regulation, and the settlement of whatever imbalance it leaves."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
@@ -9,16 +10,21 @@ from disturbances.realisation import Channel
 from plant.arrays import TOLERANCE, Array, Indices, total
 from plant.case import Case
 from plant.equipment.demand import demand_shares
-from plant.equipment.losses import Losses
 from plant.equipment.network import Network
+from plant.equipment.network.power_flow import PowerFlow
 from plant.equipment.network.redispatch import LinearSolver, Redispatch, windfall
 from plant.equipment.thermal.generators import Generators
 from plant.equipment.thermal.merit import Merit
-from plant.errors import InputError
+from plant.errors import InputError, InputWarning
 from plant.settings import PlantSettings, Weighting
-from plant.simulation.device import Device, Meter, Signal, Step
+from plant.simulation.device import Device, Meter, Order, Signal, Step
 from plant.simulation.regulation import Regulation, unseen
 from plant.simulation.room import Room
+
+KEPT_DRAWING = (
+    "A block went on drawing power when there was none, so more than all the demand is counted as unserved. "
+    "Let it draw with step.draw, which gives way in a shortage."
+)
 
 
 class BalanceDevice(Device):
@@ -31,15 +37,17 @@ class BalanceDevice(Device):
     def __init__(
         self, case: Case, solve: LinearSolver, *, islands: bool = False, purchases: bool = False
     ) -> None:
-        self.units, self.losses, self.settings = case[Generators], Losses.of(case), case[PlantSettings]
+        self.units, self.settings, self.flow = (
+            case[Generators],
+            case[PlantSettings],
+            PowerFlow(case, islands=islands),
+        )
         self.network, self.islands, self.purchases = case.get(Network), islands, purchases
-        self.places = case.nodes if islands or self.network else ("system",)  # where a shortage can be
-        self.short = "purchased" if purchases else "unserved"
+        self.places, self.short = self.flow.places, "purchased" if purchases else "unserved"
         self._merit, self._solve = Merit(self.units, case[Weighting]), solve
-        self._steps, self._nothing = len(case.timeline), np.zeros(len(self.places))
-        self._area: Indices = np.arange(len(case.nodes)) * islands
+        self._steps = len(case.timeline)
         self._shares = demand_shares(case)[1] if self.network else None
-        if islands and (self.losses.matrix is not None or self.losses.constant):
+        if islands and (self.flow.losses.matrix is not None or self.flow.losses.constant):
             raise InputError(
                 "Hubs that balance apart cannot share a loss formula. Remove case.losses and "
                 'case.loss_constant, or set coordination.scheme = "centralised".'
@@ -49,42 +57,40 @@ class BalanceDevice(Device):
         return (Signal.factors("losses", [Channel("losses", lower=0)], self._steps, "hidden"),)
 
     def meters(self) -> Sequence[Meter]:
-        prices = self.settings
+        prices, part = self.settings, partial(Meter.power, role="balance")
         by_bus = {"unserved": "Unserved energy", "surplus": "Surplus energy"} if self.network else {}
         return (
             Meter.power("supply", "Supply"),
-            Meter.power("loss", "Losses", "loss_mwh", supply=-1),
+            part("loss", "Losses", "loss_mwh", supply=-1),
             Meter.power("regulation", "Net regulation"),
             Meter.power("control_effort", "Regulation", "regulation_mwh", prices.regulation_price),
-            Meter.power("unserved", "Unserved energy", "unserved_mwh", prices.shortage_price, supply=1),
-            Meter.power("surplus", "Surplus energy", "surplus_mwh", prices.surplus_price, supply=-1),
-            *([Meter.power("purchased", "Purchased", "purchased_mwh", supply=1)] if self.purchases else []),
+            part("unserved", "Unserved energy", "unserved_mwh", prices.shortage_price, supply=1),
+            part("surplus", "Surplus energy", "surplus_mwh", prices.surplus_price, supply=-1),
+            *([part("purchased", "Purchased", "purchased_mwh", supply=1)] if self.purchases else []),
             Meter("marginal_price", label="Marginal price", unit="money/MWh"),
             *(Meter.power(name, label, members=self.places) for name, label in by_bus.items()),
         )
 
-    def orders(self) -> Mapping[str, Sequence[str]]:
-        rooms = dict.fromkeys(("headroom", "footroom"), self.units.names)
-        return {self.short: self.places, "surplus": self.places, "marginal_price": ["system"], **rooms}
-
-    def _injection(self, step: Step) -> Array:
-        """Supply less demand at each place, with the units' power and its losses."""
-        scale, output = step.series("losses")[0], step.output
-        if len(self.places) == 1:
-            return np.array(
-                [total(output) - scale * self.losses.at(output) + total(step.located) + step.spread]
-            )
-        at_units = scale * self.losses.linear * output
-        net = step.located + np.bincount(self.units.node, output - at_units, len(step.located))
-        if self.network:
-            net += self.network.load_share * (step.spread - scale * self.losses.at(output) + at_units.sum())
-        return np.asarray(net, dtype=float)
+    def orders(self) -> Mapping[str, Order]:
+        places, rooms = self.places, Order(self.units.names, default=np.inf, role="report")
+        return {
+            self.short: Order(
+                places,
+                0,
+                default=0,
+                role="allowance" if self.purchases else "imbalance",
+                needs_plan=self.purchases,
+            ),
+            "surplus": Order(places, 0, default=0, role="imbalance"),
+            "marginal_price": Order(["system"], default=0, role="report"),
+            "headroom": rooms,
+            "footroom": rooms,
+        }
 
     def regulate(self, step: Step) -> None:
-        area = self.network.topology(step.series("branch")).island if self.network else self._area
-        regulation = Regulation([*self._merit.offers(step, self.losses), *step.offers], area, self.settings)
-        shed = np.maximum(step.order(self.short, self._nothing), 0)
-        dumped = np.maximum(step.order("surplus", self._nothing), 0)
+        offers = [*self._merit.offers(step, self.flow.losses), *step.offers]
+        regulation = Regulation(offers, self.flow.areas(step), self.settings)
+        shed, dumped = step.order(self.short), step.order("surplus")
         if self.network:
             slack = self._on_network(step, regulation, shed, dumped)
         else:
@@ -93,26 +99,21 @@ class BalanceDevice(Device):
             step.add("regulation", regulation.net)
             step.add("control_effort", regulation.effort)
         self._settle_imbalance(step, regulation, slack, shed - dumped)
-
-        scale = step.series("losses")[0]
-        loss, at_units = scale * self.losses.at(step.output), scale * self.losses.linear * step.output
-        step.add("loss", loss)
-        step.inject(step.output - at_units, self.units.node)
-        step.spread -= loss - total(at_units)
+        self.flow.close(step)
         if self.network:
             step.located += slack
-        step.add("marginal_price", step.order("marginal_price", self._nothing[:1])[0])
+        step.add("marginal_price", step.order("marginal_price")[0])
 
     def _without_lines(self, step: Step, regulation: Regulation, shed: Array, dumped: Array) -> Array:
         """Gives each place's shortage, or with a negative sign its surplus."""
-        gap, takes = -self._injection(step), 0
+        gap, takes = -self.flow.mismatch(step), 0
         if _is_settled(gap):
             return gap
 
         def present() -> Array:
             nonlocal gap, takes
             if takes != regulation.takes:
-                gap, takes = -self._injection(step), regulation.takes
+                gap, takes = -self.flow.mismatch(step), regulation.takes
             return gap
 
         def beyond(shortage: Array | float, surplus: Array | float) -> Array:
@@ -131,7 +132,7 @@ class BalanceDevice(Device):
         lines = Redispatch(self.network, step.series("branch"), regulation, self._solve)
 
         def wanted() -> Array:
-            gap = -np.bincount(area, self._injection(step) + slack).astype(float)
+            gap = -np.bincount(area, self.flow.mismatch(step) + slack).astype(float)
             return np.minimum(gap, 0) if self.purchases else gap
 
         if self.purchases:  # these are bought as they are needed, so less demand first means fewer purchases
@@ -139,18 +140,18 @@ class BalanceDevice(Device):
         regulation.cover(wanted)
         if slack.any() and not self.purchases:
             slack = self._balanced(step, slack, area, load)
-            price = step.order("nodal_price", self._nothing)
+            price = step.order("nodal_price")
             usable = partial(_not_held_back, price, price[slack > 0], price[slack < 0])
-            slack = lines.serve(self._injection(step) + slack, slack, usable)
+            slack = lines.serve(self.flow.mismatch(step) + slack, slack, usable)
             if slack.max() > TOLERANCE:
-                slack = lines.give_way(self._injection(step) + slack, slack)
+                slack = lines.give_way(self.flow.mismatch(step) + slack, slack)
             regulation.cover(wanted)  # the change in losses
         for relief in self._reliefs(step, lines):
-            injection = self._injection(step) + self._balanced(step, slack, area, load)
-            relief(injection, step.order("overload", self._nothing[:1])[0])
+            injection = self.flow.mismatch(step) + self._balanced(step, slack, area, load)
+            relief(injection, step.order("overload")[0])
             regulation.cover(wanted)
         slack = self._balanced(step, slack, area, load)
-        return lines.share(self._injection(step), slack, load) if slack.any() else slack
+        return lines.share(self.flow.mismatch(step), slack, load) if slack.any() else slack
 
     def _reliefs(self, step: Step, lines: Redispatch) -> list[Callable[[Array, float], None]]:
         """What regulation tries, in turn, against overloads that the plan did not accept."""
@@ -162,7 +163,7 @@ class BalanceDevice(Device):
 
     def _balanced(self, step: Step, slack: Array, area: Indices, load: Array) -> Array:
         """A further shortage falls on each bus by its load, and a further surplus on the buses that export."""
-        net = self._injection(step) + slack
+        net = self.flow.mismatch(step) + slack
         gap = -np.bincount(area, net).astype(float)
         if _is_settled(gap):
             return slack
@@ -180,11 +181,13 @@ class BalanceDevice(Device):
         short, spare = (np.where(sign * slack > TOLERANCE / len(slack), size, 0) for sign in (1, -1))
         if not self.purchases and (unfed := short.sum() - max(demand, 0)) > 0:
             # Fixed losses stop when there is nothing to feed them.
-            lost = step.rate("loss") + step.series("losses")[0] * self.losses.at(step.output)
+            lost = step.rate("loss") + self.flow.loss(step)
             unfed = min(unfed, lost)
             short *= 1 - unfed / short.sum()
             step.add("loss", -unfed)
             step.add("supply", unfed)
+            if short.sum() > max(demand, 0) + 100 * TOLERANCE:
+                warnings.warn(KEPT_DRAWING, InputWarning, stacklevel=1)
         step.add(self.short, short.sum())
         step.add("surplus", spare.sum())
         if self.network:
@@ -194,7 +197,7 @@ class BalanceDevice(Device):
             step.labels["cause"] = self._cause(step, regulation, int(unmet.argmax()), slack, planned)
 
     def _cause(self, step: Step, regulation: Regulation, place: int, slack: Array, planned: Array) -> str:
-        area = regulation.area if len(self.places) > 1 else self._area[:1]
+        area = regulation.area[: len(self.places)]
         here, sign = regulation.area[self.units.node] == area[place], 1 if slack[place] > 0 else -1
         size, allowed = (np.maximum(sign * mw[area == area[place]], 0).sum() for mw in (slack, planned))
         to_limit = (step.capacity if sign > 0 else step.state["minimum"]) - step.output
@@ -205,7 +208,7 @@ class BalanceDevice(Device):
             return "ramp"
         if size > allowed + 100 * TOLERANCE:
             return "regulation_band"
-        price = step.order("nodal_price", self._nothing) if self.network else self._nothing
+        price = step.order("nodal_price") if self.network else 0 * slack
         return "lines" if np.ptp(price[area == area[place]]) > 1e-3 * abs(price[place]) > 0 else "planned"
 
 
@@ -227,7 +230,11 @@ def _rest(slack: Array, gap: Array, area: Indices, to_shed: Array, to_dump: Arra
 
 
 def _not_held_back(price: Array, where_short: Array, where_spare: Array, room: Room, sign: int) -> Array:
-    """Room that the plan did not see, or could not use for a full line, as a price apart from the slack's shows."""
+    """The room that may be used against a planned imbalance.
+
+    That is all of it at a bus whose price differs from the imbalance's, since congestion kept the plan from using
+    it. Elsewhere it is only the room that the plan did not know of.
+    """
     at_slack = sign * (where_short if sign > 0 else where_spare)
     edge = at_slack.min() if len(at_slack) else -np.inf
     return np.where(sign * price[room.node] < edge - 1e-4 * min(abs(edge), 1e12), room.mw, unseen(room))

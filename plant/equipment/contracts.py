@@ -11,7 +11,7 @@ from plant.arrays import Array, Indices, Quantity, total
 from plant.case import Case
 from plant.equipment.kind import Kind, Tables, nodes_of
 from plant.settings import Limit, Section, TableKey
-from plant.simulation.device import Chart, Device, Meter, Signal, State, Step
+from plant.simulation.device import Chart, Device, Meter, Order, Signal, State, Step
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,6 @@ class ContractsDevice(Device):
         self.customers = customers = case[Customers]
         self.budget = case[ContractKeys].daily_budget
         self._weight, self._steps = weight, len(case.timeline)
-        self._nothing = np.zeros(len(customers.names))
         self._columns = [f"interruption_value_{name}" for name in customers.names]
         self._values = np.array(
             [case.series.numbers(case.series.first(column, "interruption_value")) for column in self._columns]
@@ -73,25 +72,31 @@ class ContractsDevice(Device):
         paid = Chart("incentives", "Incentive paid to each customer")
         return (
             Meter.power(
-                "curtailed", "Curtailment", "curtailed_mwh", members=names, supply=1, chart=curtailed
+                "curtailed",
+                "Curtailment",
+                "curtailed_mwh",
+                members=names,
+                supply=1,
+                chart=curtailed,
+                role="customers",
             ),
             Meter.money("incentive", "Incentive", 1, weight, members=names, chart=paid),
             Meter.money("interruption_value", "Value of interruptions", -1, weight),
         )
 
-    def orders(self) -> Mapping[str, Sequence[str]]:
-        return {"curtailed": self.customers.names}
+    def orders(self) -> Mapping[str, Order]:
+        return {"curtailed": Order(self.customers.names, 0, default=0, needs_plan=True)}
 
     def initial_state(self) -> State:
-        return {"curtailed_today": self._nothing, "paid_today": np.zeros(1)}
+        return {"curtailed_today": np.zeros(len(self.customers.names)), "paid_today": np.zeros(1)}
 
     def apply(self, step: Step) -> None:
         customers = self.customers
-        energy_left = step.left_today(customers.daily_limit_mwh, "curtailed_today")
-        delivered = step.order("curtailed", self._nothing) * step.series("delivery")
+        energy_left = step.left(customers.daily_limit_mwh, "curtailed_today")
+        delivered = step.order("curtailed") * step.series("delivery")
         curtailed = np.maximum(np.minimum(delivered, energy_left / step.hours), 0)
         paid = customers.outage_cost(curtailed)
-        affordable = float(step.left_today(self.budget, "paid_today")[0]) / step.hours
+        affordable = float(step.left(self.budget, "paid_today")[0]) / step.hours
         if total(paid) > affordable:
             # Scale every request by the one factor that spends the budget exactly.
             square, linear = customers.cost_quad @ curtailed**2, customers.cost_linear @ curtailed

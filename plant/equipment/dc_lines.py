@@ -11,7 +11,7 @@ from plant.equipment.kind import Kind, Tables, availability, locate
 from plant.equipment.network.lines import Network
 from plant.errors import InputError
 from plant.settings import Section, TableKey
-from plant.simulation.device import Chart, Device, Meter, Signal, Step
+from plant.simulation.device import Chart, Device, Meter, Order, Signal, Step
 from plant.simulation.room import giving_way
 
 
@@ -81,8 +81,8 @@ class DcLinesDevice(Device):
         chart = Chart("dc_flows", "Power sent on each DC line", "panels", limits=limits)
         return (Meter.power("dc_flow", "Flow", members=self.lines.names, chart=chart),)
 
-    def orders(self) -> Mapping[str, Sequence[str]]:
-        return {"dc_flow": self.lines.names}
+    def orders(self) -> Mapping[str, Order]:
+        return {"dc_flow": Order(self.lines.names, default=0)}
 
     def apply(self, step: Step) -> None:
         lines, available = self.lines, step.series("dc_line")
@@ -95,7 +95,7 @@ class DcLinesDevice(Device):
             step.add("loss", (ends - now).sum())
             flow[:], ends[:] = mw, now
 
-        send(np.clip(step.order("dc_flow", flow), available * lines.min_mw, available * lines.max_mw))
+        send(np.clip(step.order("dc_flow"), available * lines.min_mw, available * lines.max_mw))
         # What one island sends to another is an export, which gives way to its own load.
         island = self._network.topology(step.series("branch")).island
         if (apart := island[lines.from_bus] != island[lines.to_bus]).any():

@@ -10,6 +10,7 @@ from plant.arrays import Array, total
 from plant.case import Case
 from plant.errors import InputWarning
 from plant.simulation.device import Device, Meter, Signal, Step
+from plant.simulation.system import System
 
 
 def demand_shares(case: Case) -> tuple[list[str], Array]:
@@ -40,7 +41,8 @@ class DemandDevice(Device):
         channels = [
             Channel(c, ("demand",), 0 if p else -np.inf) for c, p in zip(columns, positive, strict=True)
         ]
-        self._signals = [Signal("demand", channels, demand, proportional=list(demand.min(axis=1) >= 0))]
+        scaling = list(demand.min(axis=1) >= 0)
+        self._signals = [Signal("demand", channels, demand, proportional=scaling, net_load=1)]
         # A price that the model ignores is still there to be disturbed, so one scenario serves all models.
         self._signals += [case.signal("price", proportional=False)] if series.has("price") else []
 
@@ -48,15 +50,31 @@ class DemandDevice(Device):
         return self._signals
 
     def meters(self) -> Sequence[Meter]:
-        return Meter.power("demand", "Demand", "demand_mwh", supply=-1), Meter.power(
-            "baseline", "Baseline demand"
-        )
+        demand = Meter.power("demand", "Demand", "demand_mwh", supply=-1, role="customers")
+        return demand, Meter.power("baseline", "Baseline demand")
 
     def apply(self, step: Step) -> None:
         demand = step.series("demand")
         step.located -= self.shares.dot(demand)
         step.add("demand", mw := total(demand))
         step.add("baseline", mw)
+
+
+def load_indices(system: System, readings: Array) -> dict[str, float]:
+    """How demand response reshapes the load (Dehnavi, Abdi and Mohammadi 2016), in per cent."""
+    before = system.rate(readings, "baseline")
+    load = -np.sum(
+        [sign * system.rate(readings, key) for key, sign in system.supplies["customers"].items()], 0
+    )
+    peak, old_peak = load.max(), before.max()
+    swing, old_swing = peak - load.min(), old_peak - before.min()
+    ratios = {
+        "load_factor_pct": (load.mean(), peak),
+        "peak_to_valley_pct": (swing, peak),
+        "peak_compensation_pct": (old_peak - peak, old_peak),
+        "peak_to_valley_deviation_pct": (old_swing - swing, old_swing),
+    }
+    return {name: float(100 * part / whole) if whole > 0 else 0.0 for name, (part, whole) in ratios.items()}
 
 
 def _stays_positive(case: Case, column: str, forecast: Array) -> bool:

@@ -11,7 +11,7 @@ from plant.case import Case, Part
 from plant.equipment.kind import Kind, Tables
 from plant.errors import InputError, suggest
 from plant.settings import Amount, Limit, Section, Weighting
-from plant.simulation.device import Device, Meter, Signal, State, Step
+from plant.simulation.device import Device, Meter, Order, Signal, State, Step
 from plant.simulation.room import Room, Turn
 
 PRICES = ("import_price", "export_price")
@@ -96,8 +96,13 @@ class GridDevice(Device):
             Meter("export_price", label="Export price", unit="money/MWh"),
         )
 
-    def orders(self) -> Mapping[str, Sequence[str]]:
-        return {"grid": ["grid"], "grid_room": ["up", "down"]}
+    def orders(self) -> Mapping[str, Order]:
+        # It takes up whatever each future leaves, so its order is only what the plan expects.
+        grid, room = (
+            Order(["grid"], default=0, role="report"),
+            Order(["up", "down"], default=np.inf, role="report"),
+        )
+        return {"grid": grid, "grid_room": room}
 
     def initial_state(self) -> State:
         return {"net_import": np.zeros(1), "peak_import": np.zeros(1)}
@@ -118,14 +123,14 @@ class GridDevice(Device):
         def room(sign: int) -> Room:
             power = step.state["net_import"]
             mw = np.maximum(most_in - power if sign > 0 else power + most_out, 0)
-            known = step.order("grid_room", np.full(2, np.inf))[int(sign < 0)]
+            known = step.order("grid_room")[int(sign < 0)]
             if sign > 0:  # no plan may shed load to go on exporting, or to lower a demand charge
                 known = 0.0 if self.grid.demand_charge else min(known, most_in)
             return Room(
                 Turn.GRID, mw, self.grid.node, take, self._fuel_weight * step.series(PRICES[0]), known
             )
 
-        take(np.clip(step.order("grid", np.zeros(1)), -most_out, most_in))
+        take(np.clip(step.order("grid"), -most_out, most_in))
         step.offers.append(room)
 
     def settle(self, step: Step) -> None:

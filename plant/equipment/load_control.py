@@ -14,7 +14,7 @@ from plant.case import Case
 from plant.errors import InputError, InputWarning, suggest
 from plant.series import Series
 from plant.settings import Amount, Section
-from plant.simulation.device import Device, Meter, Signal, State, Step
+from plant.simulation.device import Device, Meter, Order, Signal, State, Step
 
 WILLINGNESS = {"tou": 120.0, "rtp": 50.0}
 
@@ -64,8 +64,8 @@ class LoadControlDevice(Device):
             Meter.money("customer_utility", "Customer utility", -1, "utility"),
         )
 
-    def orders(self) -> Mapping[str, Sequence[str]]:
-        return {"switched": self.names}
+    def orders(self) -> Mapping[str, Order]:
+        return {"switched": Order(self.names, default=0, needs_plan=True)}
 
     def initial_state(self) -> State:
         return {"switched": np.zeros(len(self.names))}
@@ -87,7 +87,7 @@ class LoadControlDevice(Device):
     def apply(self, step: Step) -> None:
         now = step.index
         if not self.under_way(now):
-            wanted = step.order("switched", np.zeros(len(self.names))) > 0.5
+            wanted = step.order("switched") > 0.5
             step.state["switched"] = 1.0 * (wanted & self.settings.enabled & (self.event[now] >= 0))
         switched = step.state["switched"]
         relief = switched * self.relief[:, now]

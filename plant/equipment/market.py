@@ -1,6 +1,6 @@
 """Revenue from selling at the market price."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,15 +10,19 @@ from plant.case import Case
 from plant.simulation.device import Device, Meter, Signal, Step
 
 
-def revenue(price: Quantity, rate: Callable[[str], Quantity], maths: Any = np) -> Quantity:
-    """All output earns the price, losses included (Nwulu and Xia 2015). Dumped surplus earns nothing."""
-    sold = rate("generated") + rate("renewable.*") + rate("discharge.*") - rate("charge.*")
-    return price * sold - maths.fmax(price, 0) * rate("surplus")
-
-
 class MarketDevice(Device):
+    """All output earns the price, losses included (Nwulu and Xia 2015). Dumped surplus earns nothing."""
+
     def __init__(self, case: Case) -> None:
         self._price = case.signal("price", proportional=False)
+
+    @staticmethod
+    def revenue(
+        price: Quantity, sold: Mapping[str, int], rate: Callable[[str], Quantity], maths: Any = np
+    ) -> Quantity:
+        return price * sum(sign * rate(key) for key, sign in sold.items()) - maths.fmax(price, 0) * rate(
+            "surplus"
+        )
 
     def signals(self) -> Sequence[Signal]:
         return (self._price,)
@@ -29,4 +33,4 @@ class MarketDevice(Device):
     def settle(self, step: Step) -> None:
         price = step.series("price")[0]
         step.add("price", price)
-        step.add("revenue", revenue(price, step.rate))
+        step.add("revenue", self.revenue(price, step.system.supplies["equipment"], step.rate))

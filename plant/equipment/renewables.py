@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from operator import methodcaller
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from plant.case import Case, Part
 from plant.equipment.kind import Kind, Tables, nodes_of
 from plant.errors import InputError, InputWarning
 from plant.settings import Section, TableKey, Weighting
-from plant.simulation.device import Chart, Device, Meter, Signal, Step
+from plant.simulation.device import Chart, Device, Meter, Order, Signal, Step
 from plant.simulation.room import Room, Turn
 
 UNLIMITED = 1e9  # MW; orders and parameters must be finite
@@ -96,9 +97,8 @@ class RenewablesDevice(Device):
             for k, name in enumerate(plants.names)
         ]
         # Wind errors are as large in a calm as in a gale; the others vanish with the forecast, as at night.
-        return (
-            Signal("available", channels, self._available, proportional=[k != "wind" for k in plants.kinds]),
-        )
+        scaling = [kind != "wind" for kind in plants.kinds]
+        return (Signal("available", channels, self._available, proportional=scaling, net_load=-1),)
 
     def meters(self) -> Sequence[Meter]:
         chart = Chart("renewables", "Renewable output by source", axis="Output", companion="spilled")
@@ -115,8 +115,14 @@ class RenewablesDevice(Device):
             Meter.money("renewable_cost", "Renewable cost"),
         )
 
-    def orders(self) -> Mapping[str, Sequence[str]]:
-        return dict.fromkeys(("renewable", "renewable_planned"), self.plants.names)
+    def orders(self) -> Mapping[str, Order]:
+        plants, available = self.plants, methodcaller("series", "available")
+        # The highest ceiling lets through more than any forecast.
+        most = np.where(np.isinf(plants.capacity_mw), 2 * self._available.max(axis=1), plants.capacity_mw)
+        return {
+            "renewable": Order(plants.names, 0, most, available, "ceiling"),
+            "renewable_planned": Order(plants.names, default=available, role="report"),
+        }
 
     def apply(self, step: Step) -> None:
         """An order is a ceiling. What it lets through is spilled only if regulation cannot absorb it."""
@@ -134,9 +140,9 @@ class RenewablesDevice(Device):
 
         def room(sign: int) -> Room:
             mw = np.maximum(output - least, 0) * plants.efficiency * (sign < 0)
-            known = np.maximum(step.order("renewable_planned", available) - least, 0) * plants.efficiency
+            known = np.maximum(step.order("renewable_planned") - least, 0) * plants.efficiency
             return Room(Turn.SPILL, mw, plants.node, take, self._price, known)
 
         step.add("spilled", total(available))
-        take(clip(step.order("renewable", available), least, available) * plants.efficiency)
+        take(clip(step.order("renewable"), least, available) * plants.efficiency)
         step.offers.append(room)

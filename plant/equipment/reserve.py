@@ -122,7 +122,7 @@ class ReserveDevice(Device):
             held, shortfall = held + here, shortfall + self._lacking(needed - stored - here.sum())
         needed = self.amount[step.index]
         if self.fraction:
-            needed = max(needed, self.fraction * step.rate("demand"), step.rate("renewable.*"))
+            needed = max(needed, self.fraction * step.rate("demand"), step.rate("renewable.*", 0))
         stored = min(stored, max(needed, by_area.sum()))
         needed -= stored + shortfall
         held += _cheapest(spare - held, max(needed - held.sum(), 0))

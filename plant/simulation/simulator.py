@@ -1,35 +1,24 @@
 """The SimPy simulation: disturbances, controller, units and meters on one clock."""
 
+import warnings
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, field
-from enum import IntEnum
 from functools import partial
 from numbers import Integral
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import simpy
 
 from plant.arrays import Array
-from plant.errors import InputError, suggest
+from plant.errors import InputError, InputWarning, suggest
 from plant.simulation.device import Move, State, Step
-from plant.simulation.system import System
+from plant.simulation.system import Phase, System
 
 # From the series seen so far to those expected in a window of steps. Both are steps by channels.
 Foresee = Callable[[Array, slice], Array]
 
 _OTHER_COLUMNS = ("step", "day", "hour", "time", "solver_status", "cause")
-
-
-class Phase(IntEnum):
-    """The order of events within a step. The clock counts one tick for each."""
-
-    DISTURB = 0
-    COMMIT = 1
-    DECIDE = 2
-    APPLY = 3
-    REGULATE = 4
-    SETTLE = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +61,6 @@ class Observation:
 
 
 class Decider(Protocol):
-    """If it also has `commit(observation)`, that is called in each step before `decide`."""
-
     status: str
 
     def decide(self, observation: Observation) -> Move: ...
@@ -85,16 +72,18 @@ class Record:
 
     state: State
     readings: Array  # steps by columns
-    set_points: Array  # steps by units: the outputs as they were ordered
+    set_points: Array  # steps by members: the orders that regulation may change, as they were given
     steps_done: int = 0
     labels: dict[str, list[str]] = field(default_factory=dict)
     recorded: dict[int, dict[str, float | str]] = field(default_factory=dict)  # by the controller, by step
 
     @classmethod
     def blank(cls, system: System) -> "Record":
-        state, steps = system.initial_state(), len(system.timeline)
-        units = len(state.get("output", ()))
-        return cls(state, np.zeros((steps, len(system.columns))), np.zeros((steps, units)))
+        steps, units = (
+            len(system.timeline),
+            sum(len(system.orders[key].members) for key in _regulated(system)),
+        )
+        return cls(system.initial_state(), np.zeros((steps, len(system.columns))), np.zeros((steps, units)))
 
 
 class Stepper:
@@ -114,6 +103,7 @@ class Stepper:
         self._system, self._actual, self._lag = system, actual, int(delayed)
         self._record = record or Record.blank(system)
         self._foresee = foresee or partial(_as_given, system.forecast)
+        self._regulated = _regulated(system)
         self._hidden = system.knowledge == "hidden"
         # Filled as time passes, so that no view of it can reach the future.
         self._seen = np.zeros_like(actual)
@@ -127,15 +117,15 @@ class Stepper:
     def step(self, move: Move, status: str = "ok") -> None:
         """Finish the step that `observe` began."""
         self._order(move, status)
-        for action in (self._apply, self._regulate, self._settle):
-            action(self._step.index)
+        _play(self._step, *self._system.phases)
+        self._close(self._step.index)
 
     def _reveal(self, steps: slice) -> None:
         self._seen[steps] = np.where(self._hidden, self._system.forecast[steps], self._actual[steps])
 
     def _disturb(self, index: int) -> None:
         system, record = self._system, self._record
-        self._step = _begin(
+        self._step = Step(
             system, index, self._actual[: index + 1], record.state, record.readings[: index + 1]
         )
         if index >= self._lag:
@@ -153,24 +143,18 @@ class Stepper:
             raise ValueError(f"The controller's move at step {step.index} holds a value that is not finite.")
         step.move = orders
         step.labels["solver_status"] = status
-        if "output" in record.state:
-            record.set_points[step.index] = step.order("output", record.state["output"])
+        if self._regulated:
+            given = [orders.get(key, step.order(key)) for key in self._regulated]
+            record.set_points[step.index] = np.concatenate(given)
         if self._observation._recorded:
             record.recorded[step.index] = recorded = dict(self._observation._recorded)
             for name in recorded.keys() & {*self._system.columns, *_OTHER_COLUMNS}:
                 raise InputError(f"Cannot record '{name}': the CSV has such a column. Choose another name.")
 
-    def _apply(self, index: int) -> None:
-        for device in self._system.devices:
-            device.apply(self._step)
-
-    def _regulate(self, index: int) -> None:
-        for device in self._system.devices:
-            device.regulate(self._step)
-
-    def _settle(self, index: int) -> None:
-        for device in self._system.devices:
-            device.settle(self._step)
+    def _close(self, index: int) -> None:
+        if not index and (stray := self._record.state.keys() - self._system.initial_state().keys()):
+            message = f"A block keeps '{min(stray)}' in the state. Add it to initial_state(), or checkpoints lose it."
+            warnings.warn(message, InputWarning, stacklevel=1)
         for name, label in self._step.labels.items():
             self._record.labels.setdefault(name, []).append(label)
         self._record.steps_done = index + 1
@@ -194,55 +178,59 @@ class Simulation(Stepper):
         self._controller, self._after_step = controller, after_step
 
     def run(self) -> Record:
-        clock = simpy.Environment(self._record.steps_done * len(Phase))
-        actions = (self._disturb, self._commit, self._decide, self._apply, self._regulate, self._settle)
-        for phase, action in zip(Phase, actions, strict=True):
-            if phase != Phase.COMMIT or hasattr(self._controller, "commit"):
-                clock.process(self._each_step(clock, phase, action))
+        """Each part of a step is a process, and has its own tick of the clock."""
+        phases = [partial(self._act, phase) for phase in self._system.phases]
+        actions: list[Callable[[int], None]] = [self._disturb, self._decide, *phases, self._close]
+        clock = simpy.Environment(self._record.steps_done * len(actions))
+
+        def each_step(tick: int, action: Callable[[int], None]) -> Generator[simpy.Event, None, None]:
+            for index in range(self._record.steps_done, len(self._actual)):
+                yield clock.timeout(index * len(actions) + tick - clock.now)
+                action(index)
+
+        for tick, action in enumerate(actions):
+            clock.process(each_step(tick, action))
         clock.run()
         return self._record
-
-    def _each_step(
-        self, clock: simpy.Environment, phase: Phase, action: Callable[[int], None]
-    ) -> Generator[simpy.Event, None, None]:
-        for index in range(self._record.steps_done, len(self._actual)):
-            yield clock.timeout(index * len(Phase) + phase - clock.now)
-            action(index)
-
-    def _commit(self, index: int) -> None:
-        commit(self._controller, self._observation)
 
     def _decide(self, index: int) -> None:
         move = self._controller.decide(self._observation)
         self._order(move, self._controller.status)
 
-    def _settle(self, index: int) -> None:
-        super()._settle(index)
+    def _act(self, phase: Phase, index: int) -> None:
+        _play(self._step, phase)
+
+    def _close(self, index: int) -> None:
+        super()._close(index)
         if self._after_step:
             self._after_step(self._record)
 
 
-def commit(controller: Decider, observation: Observation) -> None:
-    if action := getattr(controller, "commit", None):
-        action(observation)
+class Rehearsal(NamedTuple):
+    readings: Array
+    steps: list[Step]
+    state: State  # after the last
 
 
-def rehearse(system: System, start: int, state: State, series: Array, moves: Sequence[Move]) -> Array:
-    """What the meters would read if these moves, from step `start` on, met these series."""
+def rehearse(system: System, start: int, state: State, series: Array, moves: Sequence[Move]) -> Rehearsal:
+    """What would happen if these moves, from step `start` on, met these series."""
     state = {key: value.copy() for key, value in state.items()}
-    readings = np.zeros((len(moves), len(system.columns)))
+    readings, steps = np.zeros((len(moves), len(system.columns))), []
     for ahead, move in enumerate(moves):
-        step = _begin(system, start + ahead, series[: ahead + 1], state, readings[: ahead + 1])
+        steps.append(step := Step(system, start + ahead, series[: ahead + 1], state, readings[: ahead + 1]))
         step.move = {key: order.copy() for key, order in move.items()}
-        for phase in ("apply", "regulate", "settle"):
-            for device in system.devices:
-                getattr(device, phase)(step)
-    return readings
+        _play(step, *system.phases)
+    return Rehearsal(readings, steps, state)
 
 
-def _begin(system: System, index: int, series: Array, state: State, readings: Array) -> Step:
-    signals, meters = system.signal_index, system.meter_index
-    return Step(index, system.timeline, series, signals, state, readings, meters, len(system.case.nodes))
+def _play(step: Step, *phases: Phase) -> None:
+    for phase in phases:
+        for act in phase:
+            act(step)
+
+
+def _regulated(system: System) -> list[str]:
+    return [key for key, order in system.orders.items() if order.role == "regulated"]
 
 
 def _as_given(forecast: Array, seen: Array, window: slice) -> Array:

@@ -1,6 +1,9 @@
 """Devices put together: where each signal and meter sits in the arrays of a run."""
 
-from collections.abc import Sequence
+import difflib
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,32 +12,83 @@ from disturbances import Disturbance
 from disturbances.realisation import realise
 from plant.arrays import Array
 from plant.case import Case
-from plant.errors import InputError
-from plant.simulation.device import Device, Meter, State
+from plant.errors import InputError, InputWarning, suggest
+from plant.simulation.device import Device, Meter, Order, State, Step
+from plant.timeline import Spans
 
 MAX_READINGS = 200_000_000  # 1.6 GB for one policy
+PHASES = ("apply", "regulate", "settle")  # of a step, once the controller has decided
+
+Phase = Sequence[Callable[[Step], None]]
 
 
 class System:
     def __init__(self, case: Case, devices: Sequence[Device]) -> None:
         self.case = case
-        self.timeline = case.timeline
+        self.timeline, self.nodes = case.timeline, len(case.nodes)
         self.devices = tuple(devices)
+        self.phases: list[Phase] = [[getattr(device, phase) for device in devices] for phase in PHASES]
         self._index_meters()
         self._index_signals()
+        self._initial: State = self._gathered("state", lambda device: device.initial_state())
+        self._index_orders()
+        periods = self._gathered("ledger", lambda device: device.ledgers())
+        for key, period in periods.items():
+            named = isinstance(period, str)
+            if period not in ("day", "month", "run") if named else np.shape(period) != (len(self.timeline),):
+                raise InputError(
+                    f'The period of the ledger {key} must be "day", "month", "run", or a label for each step.'
+                )
+            if key not in self._initial:
+                raise InputError(f"The ledger {key} is not in the state. Add it to initial_state().")
+        self._spans = {key: self.timeline.spans(period) for key, period in periods.items()}
+        self._days = self.timeline.spans("day")
+
+    def _index_orders(self) -> None:
+        declared = self._gathered("order", lambda device: device.orders())
+        self.orders = {
+            key: each if isinstance(each, Order) else Order(each) for key, each in declared.items()
+        }
+
+    def __getstate__(self) -> dict[str, Any]:
+        """An order's default may be a lambda, which cannot be pickled."""
+        return vars(self) | {"orders": {}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._index_orders()
+
+    def _gathered(self, what: str, declared: Callable[[Device], Any]) -> dict[str, Any]:
+        found, owners = {}, dict[str, Device]()
+        for device in self.devices:
+            for key, value in declared(device).items():
+                if owners.setdefault(key, device) is not device:
+                    raise clash(what, key, owners[key], device)
+                found[key] = value
+        return found
 
     def _index_meters(self) -> None:
         self.meters: dict[str, Meter] = {}
         self.meter_index: dict[str, int | slice] = {}
         self.columns: list[str] = []
-        for meter in (meter for device in self.devices for meter in device.meters()):
-            if meter.key not in self.meters:  # several devices may feed one meter
-                start = len(self.columns)
+        owners: dict[str, Device] = {}
+        for device, meter in [(each, meter) for each in self.devices for meter in each.meters()]:
+            if (first := self.meters.setdefault(meter.key, meter)) is meter and meter.key not in owners:
+                start, owners[meter.key] = len(self.columns), device
                 self.columns += meter.columns
-                self.meters[meter.key] = meter
                 self.meter_index[meter.key] = (
                     start if meter.members is None else slice(start, len(self.columns))
                 )
+            # Several devices may feed one meter, but the later one's price would be lost.
+            elif meter.columns != first.columns or (
+                meter.price and (meter.price, meter.weight) != (first.price, first.weight)
+            ):
+                raise clash("meter", meter.key, owners[meter.key], device)
+        # By role, the meters of power: 1 for a source and -1 for a sink.
+        self.supplies: dict[str, dict[str, int]] = {
+            role: {key: m.supply for key, m in self.meters.items() if m.supply and m.role == role}
+            for role in ("equipment", "customers", "balance")
+        }
         if (size := len(self.columns) * len(self.timeline)) > MAX_READINGS:
             raise InputError(
                 f"The run would record {size:,} values for each policy, above the limit of "
@@ -55,6 +109,7 @@ class System:
         self.proportional = np.concatenate(
             [np.broadcast_to(s.proportional, len(s.channels)) for s in signals]
         )
+        self.net_load = np.array([float(signal.net_load) for signal in signals for _ in signal.channels])
         self._replayed = self._replay()
 
     def _replay(self) -> dict[str, Array]:
@@ -84,7 +139,25 @@ class System:
         return np.column_stack([actual[channel.name] for channel in self.channels])
 
     def initial_state(self) -> State:
-        return {key: value.copy() for device in self.devices for key, value in device.initial_state().items()}
+        return {key: np.array(value) for key, value in self._initial.items()}
+
+    def spans(self, ledger: str) -> Spans:
+        return self._spans.get(ledger, self._days)
+
+    def absent(self, meter: str, default: float | None) -> float:
+        """What a meter reads that the model lacks. A block that serves many models may well ask for one."""
+        if default is not None:
+            return default
+        lacking = f"A block reads the meter '{meter}', which this model lacks"
+        remedy = f"If some models rightly lack it, give a default: rate('{meter}', 0)."
+        if difflib.get_close_matches(meter, self.meters, cutoff=0.8):
+            raise InputError(f"{lacking}. {suggest(meter, self.meters)} {remedy}")
+        warnings.warn(f"{lacking}, so it reads 0. {remedy}", InputWarning, stacklevel=1)
+        return 0.0
+
+    def rate(self, readings: Array, meter: str) -> Array:
+        """A meter's reading at each step, over all its members."""
+        return np.asarray(readings[:, self.meter_index[meter]].reshape(len(readings), -1).sum(axis=1))
 
     def totals(self, readings: Array) -> dict[str, float]:
         """Each summed meter over the run, by its name in the summary."""
@@ -104,3 +177,8 @@ class System:
             clock["time"] = timeline.time
         metered = pd.DataFrame(readings + 0.0, columns=self.columns)  # adding 0 clears negative zeros
         return pd.concat([pd.DataFrame(clock), metered, pd.DataFrame(labels)], axis=1)
+
+
+def clash(what: str, key: str, first: Device, second: Device) -> InputError:
+    blocks = f"{type(first).__name__} and {type(second).__name__}"
+    return InputError(f"The blocks {blocks} both have the {what} '{key}'. Rename it in your block.")

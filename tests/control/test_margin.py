@@ -105,7 +105,7 @@ def test_a_controller_restored_from_its_memory_carries_on_alike():
     def save(record):
         if record.steps_done == 10:
             saved.append(copy.deepcopy(record))
-            second.plan, second.solution, second.memory = first.plan, first.solution, dict(first.memory)
+            second.restore(first.state())
 
     whole = Simulation(runner.model, actual, first, after_step=save).run()
     resumed = Simulation(runner.model, actual, second, record=saved[0]).run()

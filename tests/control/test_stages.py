@@ -198,7 +198,7 @@ def test_no_stage_peeks_or_reads_an_event_from_the_scenario():
     assert np.flatnonzero((calm != hit).any(axis=1))[0] == 6
 
 
-def test_every_stage_carries_on_from_the_controllers_memory():
+def test_every_stage_carries_on_from_the_controllers_state():
     runner = Runner(every_stage())
     actual = runner.model.realise(runner.scenario.disturbances, 0)
     first, second, saved = *(runner.policies.controller("closed_loop", actual) for _ in range(2)), []
@@ -206,10 +206,10 @@ def test_every_stage_carries_on_from_the_controllers_memory():
     def save(record):
         if record.steps_done == 6:
             saved.append(copy.deepcopy(record))
-            second.plan, second.solution, second.memory = first.plan, first.solution, dict(first.memory)
+            second.restore(first.state())
 
     whole = Simulation(runner.model, actual, first, after_step=save).run()
-    assert {key.split(".")[0] for key in second.memory} >= {"far_plan", "commitment", "long_plan"}
+    assert second.handovers.keys() == {"far_plan", "commitment", "long_plan"}
     resumed = Simulation(runner.model, actual, second, record=saved[0]).run()
     np.testing.assert_allclose(resumed.readings, whole.readings, atol=1e-6)
 

@@ -3,21 +3,23 @@
 import errno
 import json
 import signal
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from experiments import checkpoint, compare, montecarlo, value
+from experiments import compare, montecarlo, value
 from experiments.output.folder import OutputError
 from experiments.running.revision import user_code
 from experiments.sampling import cluster, journal
+from mpc import Controller
 from mpc.control.controllers import RecedingHorizon
 from mpc.control.planner import SolverError
 from mpc.solvers.continuous import Continuous
 from plant import InputError, InputWarning
-from tests.builders import bundled, small, unit
+from tests.builders import bundled, interrupt, small, unit
 from tests.processes import start, wait_until
 
 NOISE = [{"target": "demand", "kind": "gaussian", "std": 0.1}]
@@ -84,30 +86,14 @@ def test_a_second_study_is_refused_and_a_killed_one_is_carried_on(tmp_path, no_p
 
 @pytest.fixture
 def stop_at(monkeypatch, no_plots):
-    """Runs a comparison until a policy has saved that many steps, then stops it as Ctrl-C would."""
-
-    def run(scenario, policy, steps, out):
-        save = checkpoint.Checkpoint._save
-
-        def save_and_stop(self, record):
-            save(self, record)
-            if policy in self._name and record.steps_done == steps:
-                raise KeyboardInterrupt
-
-        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-            patch.setattr(checkpoint, "INTERVAL_SECONDS", 0)
-            patch.setattr(checkpoint.Checkpoint, "_save", save_and_stop)
-            compare(scenario, out=out)
-
-    return run
+    return partial(interrupt, monkeypatch)
 
 
-def test_a_named_policy_resumes_between_two_plans_with_its_memory(stop_at, tmp_path, monkeypatch):
+def test_a_named_policy_resumes_between_two_plans(stop_at, tmp_path, monkeypatch):
     decide, counted = RecedingHorizon.decide, []
 
     def counting(self, observation):
-        self.memory["steps"] = self.memory.get("steps", 0) + np.ones(1)
-        counted.append(self.memory["steps"][0])
+        counted.append((self.every, observation.step))
         return decide(self, observation)
 
     monkeypatch.setattr(RecedingHorizon, "decide", counting)
@@ -115,7 +101,7 @@ def test_a_named_policy_resumes_between_two_plans_with_its_memory(stop_at, tmp_p
     stop_at(scenario, "slow", 8, tmp_path)
     counted.clear()
     resumed = compare(scenario, out=tmp_path)
-    assert counted == list(range(9, 25))
+    assert counted == [(6, step) for step in range(8, 24)]
     unbroken = compare(scenario)
     pd.testing.assert_frame_equal(resumed["slow"], unbroken["slow"], check_exact=True)
     pd.testing.assert_frame_equal(resumed.table, unbroken.table, check_exact=True)
@@ -234,3 +220,34 @@ def test_a_full_disk_stops_value_and_keeps_its_runs(tmp_path, monkeypatch, no_pl
     resumed, unbroken = value(noisy(), 3, jobs=1, out=tmp_path), value(noisy(), 3, jobs=1)
     for name in ("parts", "paths"):
         pd.testing.assert_frame_equal(resumed[name], unbroken[name])
+
+
+class Integrating(Controller):
+    gain = 0.5
+
+    def start(self, case):
+        self.output, self.calls = case.generators.p_min.copy(), []
+
+    def decide(self, observation):
+        self.calls.append(observation.step)
+        self.output = self.output + self.gain * (observation.series("demand")[-1] - self.output.sum()) / 6
+        observation.record(calls=len(self.calls))
+        return {"output": self.output}
+
+    def state(self):
+        return {"output": self.output, "calls": self.calls}
+
+    def restore(self, state):
+        self.output, self.calls = state["output"], [*state["calls"], "restored"]
+
+
+def test_a_users_controller_resumes_from_its_state_unless_it_has_changed(stop_at, tmp_path):
+    own = {"controllers": {"own": Integrating()}}
+    stop_at("gtdr6", "own", 8, tmp_path, **own)
+    resumed, unbroken = (compare("gtdr6", out=out, **own)["own"] for out in (tmp_path, None))
+    assert list(resumed.pop("calls") - unbroken.pop("calls")) == [0] * 8 + [1] * 16
+    pd.testing.assert_frame_equal(resumed, unbroken, check_exact=True)
+    stop_at("gtdr6", "own", 8, tmp_path, **own)
+    own["controllers"]["own"].gain = 0.6
+    with pytest.warns(InputWarning, match="starts again"):
+        assert compare("gtdr6", out=tmp_path, **own)["own"]["calls"].iloc[-1] == 24

@@ -7,7 +7,6 @@ from typing import Any
 from experiments.scenario.loading import Scenario
 from experiments.studies.baselines import commitment_steps, has_forecast_errors, in_steps
 from mpc.control.settings import PolicySettings
-from mpc.control.spread import NET_LOAD
 from plant.errors import InputError
 from plant.profiles import Method
 
@@ -95,5 +94,5 @@ def _histories(scenario: Scenario) -> Iterator[str]:
 def _is_net_load_uncertain(scenario: Scenario) -> bool:
     """A margin guards against errors in demand and renewable output, not against trips."""
     model = scenario.model
-    spans = (model.signal_index.get(key, slice(0)) for key in NET_LOAD)
-    return any(channel.name in model.uncertain for span in spans for channel in model.channels[span])
+    pairs = zip(model.channels, model.net_load, strict=True)
+    return any(sign and channel.name in model.uncertain for channel, sign in pairs)

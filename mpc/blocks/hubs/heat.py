@@ -34,9 +34,9 @@ class Heat(HeatDevice, Block):
         window.add("heat_unserved", short)
         window.add("heat_surplus", spare)
         window.move("heat", heat)
-        window.move("heat_shortfall", short - spare, "allowance")
+        window.move("heat_shortfall", short - spare)
         in_service = window.series("availability")[[unit.unit for unit in self.chp], :]
-        window.move("chp_in_service", in_service, "report")
+        window.move("chp_in_service", in_service)
 
 
 def _confine_convex(window: Window, unit: Chp, heat: Expr, power: Expr, size: Expr) -> None:

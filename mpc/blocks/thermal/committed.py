@@ -9,6 +9,7 @@ import numpy as np
 from mpc.blocks.thermal.units import ThermalUnits
 from mpc.program.block import symbolic
 from mpc.program.layout import stretch
+from mpc.program.needs import Scheduled
 from mpc.program.window import Situation, Window
 from mpc.solvers.nlp import Expr
 from plant.arrays import Array
@@ -36,8 +37,10 @@ class CommittedUnits(CommittedUnitsDevice, ThermalUnits):
         super().build(window)
         window.add("start_cost", given("start_cost", 1))
         window.add("starts", given("starts", 1))
-        window.move("on", on, "allowance")
-        window.move("ceiling", ceiling, "allowance")
+        window.move("on", on)
+        window.move("ceiling", ceiling)
+        free = self.rules.idles_free & self.rules.starts_free
+        window.needs.schedule = Scheduled("on", window.model.signal_index["availability"], free)
         self._add_probes(window)
 
     def _scheduled_range(self, window: Window) -> tuple[Expr, Expr]:

@@ -54,7 +54,7 @@ class ThermalUnits(UnitsDevice, Block):
         self.charge(window, fuel, emission)
         if window.model.case.storage:  # otherwise no MWh can move from one step to another
             window.put_off(output)
-        window.move("output", output, "regulated")
+        window.move("output", output)
 
     def _scheduled_range(self, window: Window) -> tuple[Expr, Expr] | None:
         return None

@@ -10,11 +10,11 @@ from mpc.control.planner import Planner, with_blocks
 from mpc.control.settings import ControllerSettings
 from mpc.control.stages.commitment import CommitmentStage, WithinSchedule, interval, look_ahead
 from mpc.control.stages.far import FarStage, Reach
-from mpc.control.stages.long import LongStage, has_allotments
+from mpc.control.stages.long import LongStage
 from mpc.control.stages.stage import Stage
 from mpc.control.terminal import Links, Terminal
 from mpc.program.block import Block
-from mpc.program.ledgers import EDGE, STOCKS
+from mpc.program.handover import EDGE, STOCKS
 from mpc.program.model import Model
 from mpc.program.program import Program
 from mpc.solvers.settings import SolverSettings
@@ -69,7 +69,7 @@ class Chains:
         if short:
             horizon = replace(horizon, follows="plan" if planned else "limits", steered=planned or steered)
         dispatch = self._planner(horizon, Margin() if sizing and horizon.steps > 1 else None)
-        if short and (planned or has_allotments(dispatch)):
+        if short and (planned or dispatch.program.needs.allotted):
             long = LongStage(self._planner(replace(longer, steered=steered)), dispatch)
         return Chain(dispatch, sizing, far, commitment, long)
 

@@ -14,12 +14,12 @@ from mpc.control.margin import Sizing
 from mpc.control.planner import Plan, Planner
 from mpc.control.settings import ControllerSettings
 from mpc.control.stages.stage import Moment, Stage
-from mpc.program.ledgers import STOCKS
+from mpc.program.handover import STOCKS
 from mpc.program.situation import Situation
 from plant.arrays import TOLERANCE, Array
 from plant.case import Case
-from plant.equipment.commitment.rules import Rules
 from plant.equipment.commitment.settings import MAX_HOURS, CommitmentSettings
+from plant.simulation.device import Move
 from plant.timeline import Timeline
 
 
@@ -73,18 +73,18 @@ class WithinSchedule(Horizon):
 class CommitmentStage(Stage):
     """It hands on who is on, and the levels and peaks on which that choice was made."""
 
-    key = "commitment."
+    key = "commitment"
 
     def __init__(self, planner: Planner, every: Steps, sizing: Sizing | None, *, planned: bool) -> None:
         """`planned` says that the dispatch keeps to a long plan, and so to the outputs that the schedule expects."""
         super().__init__(planner, (STOCKS,) if planner.program.needs.hours else ())
         self._every, self._sizing, self._planned = every, sizing, planned
-        rules = Rules(self._model.case)
-        self._free = rules.idles_free & rules.starts_free
+        assert planner.program.needs.schedule is not None
+        self._scheduled = planner.program.needs.schedule
 
     def is_due(self, now: Moment, *, afresh: bool = False) -> bool:
-        made = now.memory.get("committed_at")
-        return made is None or now.step >= next_plan(self._model.timeline, self._every, int(made[0]))
+        made = now.handovers.get(self.key)
+        return made is None or now.step >= next_plan(self._model.timeline, self._every, made.start)
 
     def renew(self, now: Moment, above: Sequence[Stage]) -> Plan:
         planner, series = self.planner, now.expect(self.planner.horizon.at(now.step))
@@ -93,17 +93,22 @@ class CommitmentStage(Stage):
             margin = self._sizing.for_schedule(now.outlook, now.observation.seen, now.step, series)
             situation = replace(situation, margin=margin)
         plan = planner.plan(situation)
-        self._remember(now, self._handed(situation, plan))
         # With no answer at all it has no steps, and the units stay as they are.
-        on = plan.orders[:, planner.program.move_index["on"]].T.reshape(len(self._free), len(plan.orders))
+        scheduled, steps = self._scheduled, len(plan.orders)
+        on = plan.orders[:, planner.program.move_index[scheduled.order]].T.reshape(len(scheduled.free), steps)
         # A unit that is out is wanted back once it is repaired, if that costs nothing.
-        out = series[: len(plan.orders), self._model.signal_index["availability"]].T == 0
-        now.memory["schedule"] = np.maximum(on, out & self._free[:, None])
-        now.memory["committed_at"] = np.array([now.step], dtype=float)
+        back = (series[:steps, scheduled.availability].T == 0) & scheduled.free[:, None]
+        now.handovers[self.key] = replace(self._handed(situation, plan), schedule=np.maximum(on, back))
         return plan
 
     def schedule(self, now: Moment) -> Array:
-        return now.memory["schedule"][:, now.step - int(now.memory["committed_at"][0]) :]
+        made = now.handovers[self.key]
+        assert made.schedule is not None
+        return made.schedule[:, now.step - made.start :]
+
+    def move(self, now: Moment) -> Move:
+        """The units keep to the schedule even if the dispatch has failed."""
+        return {self._scheduled.order: on[:, 0]} if (on := self.schedule(now)).size else {}
 
     def tell(self, now: Moment, situation: Situation) -> Situation:
         plan = self._recall(now) if self._planned else None

@@ -12,8 +12,8 @@ import numpy as np
 
 from mpc.control.horizon import Horizon
 from mpc.control.planner import Plan, Planner
-from mpc.control.stages.stage import Memory, Moment, Stage
-from mpc.program.ledgers import STOCKS
+from mpc.control.stages.stage import Moment, Stage
+from mpc.program.handover import STOCKS, Handover
 from mpc.program.model import Model
 from mpc.program.program import Program
 from mpc.program.situation import Situation
@@ -48,7 +48,7 @@ class Reach:
         )
         if not hours or follower.stop(0) == len(timeline) or near > seen:
             return None
-        searched = "on" in nlp.parameters or not sample.continuous
+        searched = bool(sample.needs.schedule) or not sample.continuous
         choices = len(nlp.integer) + searched * len(sample.model.case.generators) * sample.horizon.steps
         limits = MOST_VARIABLES / nlp.size, MOST_CHOICES / choices if choices else np.inf
         affordable = min(MOST_DAYS, int(min(MOST_STEPS, min(limits) * sample.horizon.steps) // day))
@@ -69,7 +69,7 @@ class Reach:
 class FarStage(Stage):
     """It hands on the levels of the stores and the peaks. It is made daily, and when equipment trips or returns."""
 
-    key = "far_plan."
+    key = "far_plan"
 
     def __init__(self, model: Model, reach: Reach, follower: Horizon, solver: SolverSettings) -> None:
         timeline = model.timeline
@@ -90,11 +90,10 @@ class FarStage(Stage):
         return self._follower.stop(step) < len(self._model.timeline)
 
     def renew(self, now: Moment, above: Sequence[Stage]) -> Plan:
-        plan, arrays = self.made(now.step, now.observation.state, now.expect)
-        self._remember(now, arrays)
+        plan, now.handovers[self.key] = self.made(now.step, now.observation.state, now.expect)
         return plan
 
-    def made(self, step: int, state: State, expect: Callable[[slice], Array]) -> tuple[Plan, Memory]:
+    def made(self, step: int, state: State, expect: Callable[[slice], Array]) -> tuple[Plan, Handover]:
         reach, horizon, day = self._reach, self.planner.horizon, self._model.timeline.steps_per_day
         days = int(min(reach.seen, (len(horizon.timeline) - step) // day))
         if days <= reach.planned:

@@ -1,4 +1,4 @@
-"""What every stage has in common: a plan that is made now and then, and kept in the controller's memory."""
+"""What every stage has in common: a plan that is made now and then, and what it hands to the faster ones."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,15 +8,12 @@ import numpy as np
 
 from mpc.control.forecasts import Outlook
 from mpc.control.planner import Plan, Planner
-from mpc.control.spread import net_load_signs
 from mpc.control.terminal import Links
-from mpc.program.ledgers import ORDER, PLANNED, STOCKS, LongPlan
+from mpc.program.handover import STOCKS, Handover
 from mpc.program.orders import Orders
 from mpc.program.situation import Situation
 from plant.arrays import TOLERANCE, Array
 from plant.simulation.simulator import Observation
-
-Memory = dict[str, Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +22,7 @@ class Moment:
 
     observation: Observation
     outlook: Outlook
-    memory: Memory
+    handovers: dict[str, Handover]  # the latest of each stage
 
     @property
     def step(self) -> int:
@@ -45,12 +42,12 @@ class Moment:
 class Stage:
     """It serves every run, so all that it remembers is in the `Moment`. `links` are the kinds that it hands on."""
 
-    key: ClassVar[str]  # begins its entries in the memory
+    key: ClassVar[str]
 
     def __init__(self, planner: Planner, links: Sequence[str]) -> None:
         self.planner, self._model = planner, planner.model
         self._links = [Links(planner.program, key) for key in links if planner.horizon.steps > 1]
-        self._signs, self._status = net_load_signs(self._model), self._model.knowledge == "status"
+        self._signs, self._status = self._model.net_load, self._model.knowledge == "status"
 
     def is_due(self, now: Moment, *, afresh: bool) -> bool:
         """`afresh` says that what it followed has changed."""
@@ -63,50 +60,42 @@ class Stage:
         """The situation of a faster window, with what this stage hands it."""
         if (plan := self._recall(now)) is None:
             return situation
-        if np.size(plan.arrays.get(STOCKS, ())):
+        if np.size(plan.links.get(STOCKS, ())):
             spare = -self._news(plan, now, situation) @ self._signs
             plan = replace(plan, windfall=spare[spare > TOLERANCE].sum() * self._model.timeline.step_hours)
         return replace(situation, plans=(plan, *situation.plans))
 
-    def _news(self, plan: LongPlan, now: Moment, situation: Situation) -> Array:
+    def _news(self, plan: Handover, now: Moment, situation: Situation) -> Array:
         """By how much the series have left the plan's, from its start to the window's end."""
-        assumed = plan.arrays["series"]
-        since = np.vstack([now.observation.seen[plan.steps.start : now.step], situation.series])
+        assumed = plan.series
+        since = np.vstack([now.observation.seen[plan.start : now.step], situation.series])
         return np.asarray(since[: len(assumed)] - assumed[: len(since)])
 
-    def _recall(self, now: Moment) -> LongPlan | None:
-        arrays = {k.removeprefix(self.key): v for k, v in now.memory.items() if k.startswith(self.key)}
-        plan = LongPlan(self._model.timeline, arrays)
-        return plan if arrays and now.step in plan.steps else None
+    def _recall(self, now: Moment) -> Handover | None:
+        plan = now.handovers.get(self.key)
+        return plan if plan and plan.start <= now.step < plan.stop else None
 
-    def _remember(self, now: Moment, arrays: Memory) -> None:
-        for key in [key for key in now.memory if key.startswith(self.key)]:
-            del now.memory[key]
-        now.memory.update({self.key + key: value for key, value in arrays.items()})
+    def _is_of_today(self, plan: Handover, now: Moment) -> bool:
+        return bool(self._model.timeline.day[plan.start] == self._model.timeline.day[now.step])
 
-    def _is_of_today(self, plan: LongPlan, now: Moment) -> bool:
-        return bool(self._model.timeline.day[plan.steps.start] == self._model.timeline.day[now.step])
-
-    def _has_tripped(self, plan: LongPlan, now: Moment) -> bool:
+    def _has_tripped(self, plan: Handover, now: Moment) -> bool:
         """Whether equipment has gone out or come back, other than as the plan assumed."""
-        seen, assumed = now.observation.seen, plan.arrays["series"][now.step - plan.steps.start]
+        seen, assumed = now.observation.seen, plan.series[now.step - plan.start]
         return len(seen) > 0 and bool((seen[-1, self._status] != assumed[self._status]).any())
 
-    def _handed(self, situation: Situation, plan: Plan, steps: int | None = None) -> Memory:
+    def _handed(self, situation: Situation, plan: Plan, steps: int | None = None) -> Handover:
         """Of the plan's first `steps`. A solve that fails hands on nothing, so windows end by their own rules."""
-        if plan.answer is None:
-            return {}
-        program, series = self.planner.program, situation.series[:steps]
-        arrays = {"steps": np.array([plan.start, plan.start + len(series)], float), "series": series}
-        if not self._links:
-            return arrays
+        program, series = self.planner.program, situation.series[: steps if plan.answer else 0]
+        if plan.answer is None or not self._links:
+            return Handover(plan.start, series)
         assert isinstance(plan.schedule, Orders)
-        orders = plan.orders[:steps]
-        prices = orders[:, program.move_index["marginal_price"]] * self._model.money_weight
-        for links in self._links:
-            arrays[links.key] = links.edges(plan.schedule.problem, plan.answer, prices)[: len(series)]
-        for name in program.needs.lasting:
-            arrays[f"{PLANNED}.{name}"] = plan.answer.x[program.nlp.variables[name]]
-        if any(links.key != STOCKS for links in self._links):
-            arrays |= {f"{ORDER}.{key}": orders[:, program.move_index[key]].T for key in program.needs.orders}
-        return arrays
+        needs, orders, problem = program.needs, plan.orders[:steps], plan.schedule.problem
+        prices = orders[:, program.move_index[needs.prices[1]]] * self._model.money_weight
+        ordered = needs.orders if any(links.key != STOCKS for links in self._links) else ()
+        return Handover(
+            plan.start,
+            series,
+            {links.key: links.edges(problem, plan.answer, prices)[: len(series)] for links in self._links},
+            {name: plan.answer.x[program.nlp.variables[name]] for name in needs.lasting},
+            {key: orders[:, program.move_index[key]].T for key in ordered},
+        )

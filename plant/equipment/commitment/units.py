@@ -8,7 +8,7 @@ from plant.arrays import Array
 from plant.case import Case
 from plant.equipment.commitment.rules import NEAR, Flags, Rules
 from plant.equipment.thermal.units import UnitsDevice
-from plant.simulation.device import Chart, Meter, State, Step
+from plant.simulation.device import Chart, Meter, Order, State, Step
 
 
 class CommittedUnitsDevice(UnitsDevice):
@@ -29,8 +29,12 @@ class CommittedUnitsDevice(UnitsDevice):
             Meter("uplift", "uplift", label="Uplift", unit="money/h"),
         )
 
-    def orders(self) -> Mapping[str, Sequence[str]]:
-        return {**super().orders(), "on": self.units.names, "ceiling": self.units.names}
+    def orders(self) -> Mapping[str, Order]:
+        return {
+            **super().orders(),
+            "on": Order(self.units.names, 0, 1, lambda step: step.state["on"], "schedule"),
+            "ceiling": Order(self.units.names, default=self.units.p_max, role="allowance"),
+        }
 
     def initial_state(self) -> State:
         state, hours_on = super().initial_state(), self.rules.initial_hours()
@@ -45,7 +49,7 @@ class CommittedUnitsDevice(UnitsDevice):
 
     def _range(self, step: Step, availability: Array) -> None:
         rules, units, hours_on = self.rules, self.units, step.state["hours_on"]
-        wanted = step.order("on", step.state["on"]) > 0.5
+        wanted = step.order("on") > 0.5
         on = rules.switch(hours_on, step.state["output"], wanted, availability > 0)
         step.state["on"] = on.astype(float)
         super()._range(step, availability * on)
@@ -55,7 +59,7 @@ class CommittedUnitsDevice(UnitsDevice):
         # A unit that cannot obey an order to stop makes for the first stop that is allowed.
         more = rules.steps(units.min_up - np.maximum(hours_on, 0)) - 1
         soonest = rules.stop_ramp + more * np.minimum(units.ramp_down * step.hours, units.p_max)
-        ceiling = np.where(wanted | rules.must_run, step.order("ceiling", units.p_max), soonest)
+        ceiling = np.where(wanted | rules.must_run, step.order("ceiling"), soonest)
         step.highest = np.maximum(np.minimum(step.reach, ceiling), step.lowest)
         # Reserve may be called on at the cost of a later stop, but not in the last step of a run.
         step.reach = np.where(ceiling <= rules.stop_ramp + NEAR, step.highest, step.reach)

@@ -9,7 +9,7 @@ from plant.arrays import TOLERANCE, Array
 from plant.case import Case
 from plant.equipment.hubs.hubs import Chp, Hubs
 from plant.settings import PlantSettings
-from plant.simulation.device import Chart, Device, Meter, Signal, Step
+from plant.simulation.device import Chart, Device, Meter, Order, Signal, Step
 
 
 class HeatDevice(Device):
@@ -38,22 +38,27 @@ class HeatDevice(Device):
             Meter.power("heat_surplus", "Heat surplus", "heat_surplus_mwh", prices.surplus_price),
         )
 
-    def orders(self) -> Mapping[str, Sequence[str]]:
-        return {"heat": [unit.name for unit in self.chp], "heat_shortfall": self._columns}
+    def orders(self) -> Mapping[str, Order]:
+        names, units = [unit.name for unit in self.chp], [unit.unit for unit in self.chp]
+        return {
+            "heat": Order(names, default=0, needs_plan=True),
+            "heat_shortfall": Order(self._columns, default=0, role="imbalance"),
+            "chp_in_service": Order(
+                names, default=lambda step: step.series("availability")[units], role="report"
+            ),
+        }
 
     def _left_on_purpose(self, step: Step) -> Array:
         """The plan's shortfall or surplus in each hub, less what a change of availability that it missed can mend."""
-        planned = step.order("heat_shortfall", np.zeros(len(self.hubs)))
+        planned = step.order("heat_shortfall")
         size = step.series("availability")[[unit.unit for unit in self.chp]]
-        gained = (size - step.order("chp_in_service", size)) * [
-            unit.region.pieces[-1].right for unit in self.chp
-        ]
+        gained = (size - step.order("chp_in_service")) * [unit.region.pieces[-1].right for unit in self.chp]
         more, less = (self.delivery @ np.maximum(sign * gained, 0) for sign in (1, -1))
         return np.asarray(planned - np.clip(planned, -less, more))
 
     def apply(self, step: Step) -> None:
         demand = step.series("heat")
-        heat = step.order("heat", np.zeros(len(self.chp))).copy()
+        heat = step.order("heat").copy()
         planned = self._left_on_purpose(step)
         open_to = np.array([step.output, step.lowest, step.highest])
         # The second pass lets a unit cover for a later one of its hub that could not follow its order.

@@ -11,7 +11,7 @@ from plant.equipment.hubs.hubs import Hubs
 from plant.equipment.hubs.loads import PowerShiftable, ShiftableLoad, TimeShiftable
 from plant.errors import InputError
 from plant.settings import PlantSettings
-from plant.simulation.device import Chart, Device, Meter, Signal, State, Step
+from plant.simulation.device import Chart, Device, Meter, Order, Signal, State, Step
 from plant.timeline import Timeline
 
 SLACK_MW = 5e-5  # what a solver's rounding may leave over
@@ -123,6 +123,7 @@ class ShiftableDevice(Device):
             *(PowerShifter(load, timeline) for load in hubs.loads if isinstance(load, PowerShiftable)),
             *(TimeShifter(load, timeline) for load in hubs.loads if isinstance(load, TimeShiftable)),
         ]
+        self._names = tuple(shifter.load.name for shifter in self.loads)
         self.nodes = np.array([shifter.load.hub for shifter in self.loads], dtype=np.int64)
         self._columns = [f"price_hub{name}" for name in hubs.names]
         self.prices = np.array([case.series.numbers(case.series.first(c, "price")) for c in self._columns])
@@ -134,22 +135,24 @@ class ShiftableDevice(Device):
     def meters(self) -> Sequence[Meter]:
         chart = Chart("shiftable_loads", "Draw of each shiftable load", axis="Draw")
         return (
-            Meter.power("load", "Shiftable load", members=tuple(self.orders()["load"]), chart=chart),
+            Meter.power("load", "Shiftable load", members=self._names, chart=chart),
             Meter.power("hub_demand", "Demand", members=self.hubs.names),
             Meter.money("bill", "Customers' bill", 0, None, members=self.hubs.names),
             Meter("owed", label="Energy owed", unit="MWh"),
             Meter.power("missed", "Load missed", "missed_mwh", self._price),
         )
 
-    def orders(self) -> Mapping[str, Sequence[str]]:
-        return {"load": [shifter.load.name for shifter in self.loads]}
+    def orders(self) -> Mapping[str, Order]:
+        return {"load": Order(self._names, default=self._baseline, needs_plan=True)}
 
     def initial_state(self) -> State:
         return {shifter.key: shifter.initial for shifter in self.loads}
 
+    def _baseline(self, step: Step) -> Array:
+        return np.array([shifter.baseline[step.index] for shifter in self.loads])
+
     def apply(self, step: Step) -> None:
-        baseline = np.array([shifter.baseline[step.index] for shifter in self.loads])
-        wanted, draws = step.order("load", baseline), np.zeros(len(self.loads))
+        wanted, draws = step.order("load"), np.zeros(len(self.loads))
         for index, shifter in enumerate(self.loads):
             if shifter.occurrences.label[step.index] >= 0:
                 draws[index], owed = shifter.draw(step, wanted[index])
@@ -161,6 +164,6 @@ class ShiftableDevice(Device):
         step.inject(-draws, self.nodes)
         step.add("load.*", draws)
         step.add("demand", draws.sum())
-        step.add("baseline", baseline.sum())
+        step.add("baseline", self._baseline(step).sum())
         step.add("hub_demand.*", by_hub)
         step.add("bill.*", step.series("hub_price") * by_hub)

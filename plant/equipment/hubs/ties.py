@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from plant.arrays import Array
-from plant.simulation.device import Chart, Device, Meter, Step
+from plant.simulation.device import Chart, Device, Meter, Order, Step
 from plant.simulation.room import giving_way
 
 
@@ -22,8 +22,8 @@ class TiesDevice(Device):
             Meter.power("exchanged", "Exchanged", "exchanged_mwh"),
         )
 
-    def orders(self) -> Mapping[str, Sequence[str]]:
-        return {"import": self.hubs} if self.scheduled else {}
+    def orders(self) -> Mapping[str, Order]:
+        return {"import": Order(self.hubs, default=0)} if self.scheduled else {}
 
     def apply(self, step: Step) -> None:
         if not self.scheduled:
@@ -38,7 +38,7 @@ class TiesDevice(Device):
             taken = np.maximum(imports, 0)
             take(exports - taken * exports.sum() / max(taken.sum(), 1e-30))
 
-        ordered = step.order("import", np.zeros(len(self.hubs)))
+        ordered = step.order("import")
         take(ordered - ordered.mean())  # what one hub takes, another must give
         step.offers.append(giving_way(lambda: np.maximum(-imports, 0), np.arange(len(self.hubs)), cut))
 

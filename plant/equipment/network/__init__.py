@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from plant.equipment.network.lines import Network
 from plant.equipment.network.reading import read_network
 from plant.errors import InputError
 from plant.settings import Amount, Section, TableKey
-from plant.simulation.device import Chart, Device, Meter, Signal, Step
+from plant.simulation.device import Chart, Device, Meter, Order, Signal, Step
 
 __all__ = ["KIND", "Network", "NetworkDevice", "NetworkKeys", "with_network"]
 
@@ -69,8 +70,9 @@ class NetworkDevice(Device):
             Meter("nodal_price", members=self.network.buses, label="Nodal price", unit="money/MWh"),
         )
 
-    def orders(self) -> Mapping[str, Sequence[str]]:
-        return {"nodal_price": self.network.buses, "overload": ["system"]}
+    def orders(self) -> Mapping[str, Order]:
+        report = partial(Order, default=0, role="report")
+        return {"nodal_price": report(self.network.buses), "overload": report(["system"])}
 
     def settle(self, step: Step) -> None:
         network, available = self.network, step.series("branch")
@@ -78,7 +80,7 @@ class NetworkDevice(Device):
         overloads = np.abs(network.overloads(flows, available))
         step.add("flow.*", flows)
         step.add("overload", overloads[overloads > 10 * TOLERANCE].sum())
-        step.add("nodal_price.*", step.order("nodal_price", np.zeros(len(network.buses))))
+        step.add("nodal_price.*", step.order("nodal_price"))
 
 
 def _refuse_dark_islands(case: Case, network: Network) -> None:

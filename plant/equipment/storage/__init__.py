@@ -12,7 +12,7 @@ from plant.case import Case
 from plant.equipment.kind import availability
 from plant.equipment.storage.stores import KIND, StorageKeys, Stores
 from plant.settings import Weighting
-from plant.simulation.device import Chart, Device, Meter, Signal, State, Step
+from plant.simulation.device import Chart, Device, Meter, Order, Signal, State, Step
 from plant.simulation.room import Room, Turn
 
 __all__ = ["KIND", "StorageDevice", "StorageKeys", "Stores"]
@@ -39,8 +39,12 @@ class StorageDevice(Device):
             *([Meter.money("cycle_cost", "Cycling cost")] if stores.cycle_cost.any() else []),
         )
 
-    def orders(self) -> Mapping[str, Sequence[str]]:
-        return dict.fromkeys(("storage", "stores_in_service"), self.stores.names)
+    def orders(self) -> Mapping[str, Order]:
+        stores = self.stores
+        return {
+            "storage": Order(stores.names, -stores.charge_mw, stores.power_mw, default=0),
+            "stores_in_service": Order(stores.names, default=stores.regulates, role="report"),
+        }
 
     def initial_state(self) -> State:
         return {"level": self.stores.initial_mwh}
@@ -73,9 +77,9 @@ class StorageDevice(Device):
         def room(sign: int) -> Room:
             mw = np.maximum(sign * ((most if sign > 0 else least) - (ways[1] - ways[0])), 0)
             # What it holds is worth what the plan last paid for power.
-            price = step.order("marginal_price", np.zeros(1))[0] + stores.cycle_cost * (sign > 0)
+            price = step.order("marginal_price")[0] + stores.cycle_cost * (sign > 0)
             # A store that the plan counted as out of service has room that it did not know of.
-            known = np.where(step.order("stores_in_service", stores.regulates) > 0, np.inf, 0)
+            known = np.where(step.order("stores_in_service") > 0, np.inf, 0)
             return Room(
                 Turn.REGULATION, mw * stores.regulates, stores.node, take, self._fuel_weight * price, known
             )
@@ -86,7 +90,7 @@ class StorageDevice(Device):
                 Turn.GIVE_WAY, ways[int(sign < 0)].copy(), stores.node, take, known=np.inf if sign < 0 else 0
             )
 
-        take(clip(step.order("storage", np.zeros(len(before))), least, most))
+        take(clip(step.order("storage"), least, most))
         if stores.regulates.any():
             step.offers.append(room)
         if ways.any():

@@ -73,7 +73,7 @@ class Merit:
             return scale * first, scale * second
 
         mw = np.maximum(step.highest - step.output if sign > 0 else step.output - step.lowest, 0)
-        known = step.move.get("headroom" if sign > 0 else "footroom", np.inf)
+        known = step.order("headroom" if sign > 0 else "footroom")
         price = partial(self._segments, step.output)
         return Room(
             Turn.REGULATION, mw * self._takes_part, self._units.node, take, price, known, self._weight, loss

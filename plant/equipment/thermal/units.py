@@ -9,7 +9,7 @@ from plant.arrays import TOLERANCE, Array, Quantity, clip, total
 from plant.case import Case
 from plant.equipment.thermal.generators import Generators
 from plant.settings import Weighting
-from plant.simulation.device import Chart, Device, Meter, Signal, State, Step
+from plant.simulation.device import Chart, Device, Meter, Order, Signal, State, Step
 
 
 class UnitsDevice(Device):
@@ -53,8 +53,13 @@ class UnitsDevice(Device):
             Meter.power("output", "Output", members=self.units.names, chart=chart),
         )
 
-    def orders(self) -> Mapping[str, Sequence[str]]:
-        return {"output": self.units.names}
+    def orders(self) -> Mapping[str, Order]:
+        units = self.units
+        return {
+            "output": Order(
+                units.names, units.p_min, units.p_max, lambda step: step.state["output"], "regulated"
+            )
+        }
 
     def initial_state(self) -> State:
         start = self.units.initial_output
@@ -67,8 +72,7 @@ class UnitsDevice(Device):
 
     def apply(self, step: Step) -> None:
         self._range(step, step.series("availability"))
-        ordered = step.order("output", step.state["output"])
-        step.output = clip(ordered, step.lowest, step.highest)
+        step.output = clip(step.order("output"), step.lowest, step.highest)
         for unit, zones in self._zoned:
             _keep_out_of_zones(step, unit, zones)
 

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.tables import print_table
+from plant.equipment.kinds import vocabulary
 from plant.errors import InputWarning
 from plant.inputs import SeriesFile, read_series
 from tests.inputs.layouts import LAYOUTS
@@ -21,7 +22,7 @@ def _read(source: SeriesFile, total: float) -> tuple[float, float]:
     """CPU seconds, and the growth of this process's peak memory in MB."""
     warnings.simplefilter("ignore", InputWarning)
     before, began = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.process_time()
-    values = read_series(source, Path(), "series", 5).numbers("demand")
+    values = read_series(source, Path(), "series", vocabulary("series"), 5).numbers("demand")
     seconds, after = time.process_time() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     np.testing.assert_allclose(values.sum(), total)
     return seconds, (after - before) / (1e6 if sys.platform == "darwin" else 1e3)

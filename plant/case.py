@@ -6,7 +6,7 @@ from typing import Any, Self, TypeVar
 
 from disturbances.realisation import Channel
 from plant.errors import InputError, suggest
-from plant.inputs import SeriesTable, Table
+from plant.inputs import SeriesTable, Table, Vocabulary
 from plant.series import Series
 from plant.settings import CaseSettings, Section
 from plant.simulation.device import Signal
@@ -51,6 +51,7 @@ class Case:
     notes: tuple[str, ...] = ()  # simplifications that every report must state
     sources: tuple[Table | SeriesTable, ...] = ()  # each knows how it was read
     past: Past | None = None
+    vocabulary: Vocabulary = field(default_factory=Vocabulary)  # shared by the series, actual and issued
 
     def __getattr__(self, name: str) -> Any:
         if name not in vars(self).get("parts", ()):

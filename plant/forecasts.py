@@ -16,6 +16,7 @@ from plant.case import Case
 from plant.errors import InputError, InputWarning
 from plant.inputs import SeriesFile
 from plant.inputs.series.issued import IssuedTable
+from plant.inputs.tables import account
 from plant.settings import Section
 
 
@@ -104,7 +105,7 @@ class Archive:
                 f"{origin} has no forecast for any step of the run, so case.series stands. Check its times."
             )
             warnings.warn(message, InputWarning, stacklevel=2)
-        self.table.warn_unused()
+        account.warn_unused(self.table.grid)
         return found
 
 
@@ -117,7 +118,7 @@ def read_forecasts(case: Case, folder: Path, skipped: int = 0) -> Case:
     step, time = timeline.step_minutes * 60, timeline.time
     source = source if isinstance(source, SeriesFile) else SeriesFile(file=source)
     zone = case.settings.timezone or (str(time.tz) if time is not None and time.tz else None)
-    table = IssuedTable(source, folder, step, zone, series.leader if series else None)
+    table = IssuedTable(source, folder, case.vocabulary, step, zone, series.leader if series else None)
     if not table.line.dated:
         begins = ((series.first_step if series else 0) + skipped) * step
     elif time is None:

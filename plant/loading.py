@@ -6,7 +6,7 @@ from importlib import import_module
 from pathlib import Path
 
 from plant.case import Case
-from plant.equipment.kinds import KINDS
+from plant.equipment.kinds import KINDS, vocabulary
 from plant.errors import InputError
 from plant.forecasts import ForecastKeys, read_forecasts
 from plant.inputs import SeriesTable, Table, link, read_series, read_table
@@ -33,14 +33,18 @@ def load_case(
     """Paths are relative to `folder`."""
     given = {key: value for key, value in settings if value is not None}
     _check_keys(given)
-    tables = {
-        key: read_table(given[key], folder, key) for kind in KINDS for key in kind.tables if key in given
-    }
+    keys = (key for kind in KINDS for key in kind.tables if key in given)
+    tables = {key: read_table(given[key], folder, key, vocabulary(key)) for key in keys}
     for table in tables.values():
         check_members(table.origin, len(table))
-    own = {name: read_table(source, folder, f"tables.{name}") for name, source in settings.tables.items()}
+    lent, words = vocabulary(), vocabulary("series")
+    own = {
+        name: read_table(source, folder, f"tables.{name}", lent) for name, source in settings.tables.items()
+    }
     series: dict[str, SeriesTable] = {
-        key: read_series(given[key], folder, key, settings.step_minutes, settings.timezone, whole=False)
+        key: read_series(
+            given[key], folder, key, words, settings.step_minutes, settings.timezone, whole=False
+        )
         for key in ("series", "actual")
         if key in given
     }
@@ -52,7 +56,9 @@ def load_case(
             one.interpolate()
     case, start_day = _laid_out(settings, sections, folder, series, _needing(span, given, tables))
     absent = {name: part for kind in KINDS for name, part in kind.parts.items()}
-    case = replace(case, parts={**absent, **case.parts}, sections=tuple(sections), own_tables=own)
+    case = replace(
+        case, parts=absent | dict(case.parts), sections=tuple(sections), own_tables=own, vocabulary=words
+    )
     for kind in KINDS:
         if kind.read and (tables.keys() & kind.tables or not kind.tables):
             case = kind.read(case, tables)

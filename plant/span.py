@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from plant.case import Case, Past
+from plant.equipment.demand import DEMAND
+from plant.equipment.kinds import OPTIONAL_SERIES
 from plant.errors import InputError, InputWarning, suggest
 from plant.history import History
 from plant.inputs import SeriesTable
@@ -68,10 +70,10 @@ def _lacks_a_forecast(settings: CaseSettings, series: SeriesTable, actual: Serie
     """A case that can run on `series` alone does so, from its first day, unless the scenario says otherwise."""
 
     def has_demand(table: SeriesTable) -> bool:
-        return table.has("demand") or any(fold(header).startswith("demand") for header in table.headers)
+        return table.has(DEMAND.name) or any(fold(header).startswith(DEMAND.name) for header in table.headers)
 
     asked = span.history is not None
-    wanted = (*span.needed, *settings.published, *(["export_price"] if span.start else []))
+    wanted = (*span.needed, *settings.published, *(OPTIONAL_SERIES if span.start else ()))
     if asked and any(not series.has(header) for header in actual.headers):
         return True
     if getattr(settings, "hubs", None) is None and not has_demand(series) and has_demand(actual):
@@ -148,10 +150,10 @@ def check_measured(system: System, methods: Collection[Method]) -> None:
         if set(methods) != {"profile"}:
             message = "controller.history is not used, since case.series forecasts every column."
             warnings.warn(message, InputWarning, stacklevel=2)
-        for name in (name for name in measured if name == "export_price" and not case.series.has(name)):
+        for name in (name for name in measured if name in OPTIONAL_SERIES and not case.series.has(name)):
             message = (
-                f"Only case.actual has {name}, so plans take it for 0. Add it to case.series, or set "
-                'controller.history = "profile" to forecast it from its past.'
+                f"Only case.actual has {name}, so plans take it for {OPTIONAL_SERIES[name]}. Add it to "
+                'case.series, or set controller.history = "profile" to forecast it from its past.'
             )
             warnings.warn(message, InputWarning, stacklevel=2)
         return

@@ -10,6 +10,7 @@ from disturbances import Disturbance
 from disturbances.kinds import KINDS
 from disturbances.realisation import DisturbanceError
 from experiments.scenario.schema import explained, validated
+from plant.equipment.kinds import vocabulary
 from plant.errors import InputError, suggest
 from plant.inputs import SeriesFile, read_series, read_table
 from plant.settings import CaseSettings, Section
@@ -39,7 +40,7 @@ def read_disturbance(entry: Any, position: int, origin: str, folder: Path, case:
     fields = {"target": None} | {key: value for key, value in entry.items() if key != "fit"}
     if "relative" in kind.model_fields:
         history = validated(Errors, entry["fit"], origin, (*prefix, "fit"))
-        table = read_series(dict(history), folder, "history", case.step_minutes, case.timezone)
+        table = read_series(dict(history), folder, "history", vocabulary(), case.step_minutes, case.timezone)
         data = {name: table.numbers(name) for name in ("forecast", "actual")} | {
             "step_hours": case.step_minutes / 60
         }
@@ -48,7 +49,9 @@ def read_disturbance(entry: Any, position: int, origin: str, folder: Path, case:
         if source.column is None:
             raise InputError(f"{where}.fit.measurements needs a column. Add the header of the measurements.")
         data = {
-            "measurements": read_table(source, folder, "measurements").numbers(source.column, float("nan"))
+            "measurements": read_table(source, folder, "measurements", vocabulary()).numbers(
+                source.column, float("nan")
+            )
         }
     try:
         fitted: Disturbance = kind.fit(**(fields | data))

@@ -109,7 +109,7 @@ def _negotiate_hourly(day: Setup) -> Tariff:
     demand = common.signal_index["demand"]
     load = (means[:, demand].sum(axis=1) * (1 + tariff.response))[hour]
     baseline = _positive(common.forecast[:, demand].sum(axis=1), case.series, "demand")
-    response = interpolated("demand", load, hour, cyclic=len(first) == 24) / baseline - 1
+    response = interpolated(load, hour, cyclic=len(first) == 24) / baseline - 1
     return replace(tariff, price=tariff.price[hour], response=response)
 
 

@@ -10,6 +10,7 @@ from disturbances.realisation import Channel
 from plant.arrays import Array, Indices, Quantity, total
 from plant.case import Case
 from plant.equipment.kind import Kind, Tables, nodes_of
+from plant.inputs import Column
 from plant.settings import Limit, Section, TableKey
 from plant.simulation.device import Chart, Device, Meter, Signal, State, Step
 
@@ -34,18 +35,28 @@ class ContractKeys(Section):
 
 def _read(case: Case, tables: Tables) -> Case:
     table = tables["customers"]
-    theta = table.numbers("theta", minimum=0, maximum=1)
+    theta = table.numbers("theta")
     customers = Customers(
         table.names(),
-        table.numbers("k1", minimum=0),
-        table.numbers("k2", minimum=0) * (1 - theta),
-        table.numbers("daily_limit_mwh", np.inf, minimum=0, infinite=True),
+        table.numbers("k1"),
+        table.numbers("k2") * (1 - theta),
+        table.numbers("daily_limit_mwh"),
         nodes_of(table, case) if case.node_column == "hub" or table.has("bus") else None,
     )
     return case.having(customers=customers)
 
 
-KIND = Kind(ContractKeys, _read, {"customers": None})
+COLUMNS = (
+    Column("name", rows="customer, consumer, client"),
+    Column("theta", "fraction", minimum=0, maximum=1, synonyms="θ, customer type"),
+    Column("k1", "money/MW²h", minimum=0, telltale=True),
+    Column("k2", "money/MWh", minimum=0, telltale=True),
+    Column(
+        "daily_limit_mwh", "", np.inf, minimum=0, synonyms="cm, daily energy limit, daily curtailment limit"
+    ),
+)
+SERIES = (Column("interruption_value", "money/MWh", family=True),)
+KIND = Kind(ContractKeys, _read, {"customers": None}, columns={"customers": COLUMNS, "series": SERIES})
 
 
 class ContractsDevice(Device):

@@ -10,6 +10,7 @@ from plant.case import Case
 from plant.equipment.kind import Kind, Tables, availability, locate
 from plant.equipment.network.lines import Network
 from plant.errors import InputError
+from plant.inputs import Column
 from plant.settings import Section, TableKey
 from plant.simulation.device import Chart, Device, Meter, Signal, Step
 from plant.simulation.room import giving_way
@@ -53,19 +54,25 @@ def _read(case: Case, tables: Tables) -> Case:
     if case.get(DcLines):
         raise InputError("This system brings DC lines of its own. Remove case.dc_lines.")
     start, end = (locate(table, column, case.nodes) for column in ("from_bus", "to_bus"))
-    most = table.numbers("limit_mw", minimum=0)
-    least = table.numbers("min_mw", np.nan)
+    most = table.numbers("limit_mw")
+    least = table.numbers("min_mw")
     for row in np.flatnonzero(start == end).tolist():
         raise table.error(row, "to_bus", "The line starts and ends at the same bus. Correct one end.")
     for row in np.flatnonzero(least > most).tolist():
         raise table.error(row, "min_mw", f"This is above limit_mw ({most[row]:g}). Lower it.")
-    losses = table.numbers("loss_share", 0, minimum=0, maximum=0.5), table.numbers("loss_mw", 0, minimum=0)
+    losses = table.numbers("loss_share"), table.numbers("loss_mw")
     return case.having(
         dc_lines=DcLines(table.names(), start, end, np.where(np.isnan(least), -most, least), most, *losses)
     )
 
 
-KIND = Kind(DcLineKeys, _read, {"dc_lines": None})
+COLUMNS = (
+    Column("limit_mw", minimum=0),
+    Column("min_mw", default=np.nan),
+    Column("loss_share", default=0, minimum=0, maximum=0.5),
+    Column("loss_mw", default=0, minimum=0),
+)
+KIND = Kind(DcLineKeys, _read, {"dc_lines": None}, columns={"dc_lines": COLUMNS})
 
 
 class DcLinesDevice(Device):

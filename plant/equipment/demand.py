@@ -8,8 +8,19 @@ import numpy as np
 from disturbances.realisation import Channel
 from plant.arrays import Array, total
 from plant.case import Case
+from plant.equipment.kind import Kind
 from plant.errors import InputWarning
+from plant.inputs import Column
+from plant.settings import Section
 from plant.simulation.device import Device, Meter, Signal, Step
+
+# fmt: off
+DEMAND = Column("demand", "MW", family=True, shape="load", synonyms="load, total load, system load, "
+                "total demand, system demand, load demand, power demand, consumption, pd")
+PRICE = Column("price", "money/MWh", family=True,
+               synonyms="lmp, energy price, electricity price, market price, spot price, day ahead price")
+# fmt: on
+KIND = Kind(Section, columns={"series": (DEMAND, PRICE, Column("load", "MW", family=True, shape="load"))})
 
 
 def demand_shares(case: Case) -> tuple[list[str], Array]:

@@ -11,7 +11,7 @@ from plant.arrays import Array
 from plant.case import Case
 from plant.equipment.kind import Kind, Tables
 from plant.errors import InputError, suggest
-from plant.inputs import Table
+from plant.inputs import Column, Table
 from plant.series import Series
 from plant.settings import Section, TableKey
 from plant.simulation.device import Device, Meter, Signal, Step
@@ -49,9 +49,9 @@ def read_elasticity(table: Table, series: Series) -> Elasticity:
 
 
 def read_customer_loads(table: Table) -> tuple[CustomerLoad, ...]:
-    power = table.numbers("customers", 1, above=0) * table.numbers("power_mw", above=0)
-    run_hours = table.numbers("run_hours", minimum=0, maximum=24)
-    groups, names = table.texts("group", "1"), table.texts("load")
+    power = table.numbers("customers") * table.numbers("power_mw")
+    run_hours = table.numbers("run_hours")
+    groups, names = table.texts("group"), table.texts("load")
     loads: dict[str, CustomerLoad] = {}
     for row, text in enumerate(table.texts("window_hours")):
         name, hours = f"{groups[row]}.{names[row]}", _hours(table, row, text)
@@ -92,7 +92,18 @@ def _read(case: Case, tables: Tables) -> Case:
     )
 
 
-KIND = Kind(ElasticityKeys, _read, {"elasticity": None, "customer_loads": None})
+COLUMNS = (
+    Column("group", default="1", telltale=True),
+    Column("customers", default=1, above=0),
+    Column("power_mw", above=0),
+    Column("run_hours", "h", minimum=0, maximum=24),
+)
+KIND = Kind(
+    ElasticityKeys,
+    _read,
+    {"elasticity": None, "customer_loads": None},
+    columns={"customer_loads": COLUMNS, "series": [Column("period")]},
+)
 
 
 class ResponseDevice(Device):

@@ -10,11 +10,20 @@ from plant.arrays import Array, Indices, Quantity
 from plant.case import Case, Part
 from plant.equipment.kind import Kind, Tables
 from plant.errors import InputError, suggest
+from plant.inputs import Column
 from plant.settings import Amount, Limit, Section, Weighting
 from plant.simulation.device import Device, Meter, Signal, State, Step
 from plant.simulation.room import Room, Turn
 
-PRICES = ("import_price", "export_price")
+# fmt: off
+SERIES = (
+    Column("import_price", "money/MWh", family=True, rarer="buy price, purchase price, import tariff, price import"),
+    Column("export_price", "money/MWh", 0, family=True,
+           rarer="sell price, feed in tariff, feed in price, export tariff, price export",
+           if_unused='To read it, set columns = {{ export_price = "{}" }}, say'),
+)
+# fmt: on
+PRICES = tuple(column.name for column in SERIES)
 UNLIMITED = 1e9  # MW; orders must be finite
 
 
@@ -61,7 +70,14 @@ def _read(case: Case, tables: Tables) -> Case:
     return case.having(grid=Grid(given.import_mw, given.export_mw, given.demand_charge, node))
 
 
-KIND = Kind(GridKeys, _read, {"grid": None}, supplies="grid", series=lambda tables: PRICES[:1])
+KIND = Kind(
+    GridKeys,
+    _read,
+    {"grid": None},
+    supplies="grid",
+    series=lambda tables: PRICES[:1],
+    columns={"series": SERIES},
+)
 
 
 class GridDevice(Device):

@@ -9,7 +9,7 @@ from disturbances.realisation import Channel
 from plant.arrays import Indices
 from plant.case import Case
 from plant.errors import suggest
-from plant.inputs import Table
+from plant.inputs import Column, Table
 from plant.settings import TABLE, Section
 from plant.simulation.device import Signal
 
@@ -20,14 +20,14 @@ Tables = Mapping[str, Table]
 class Kind:
     keys: type[Section]  # those under [case]; the ones of type TableKey name its tables
     read: Callable[[Case, Tables], Case] | None = None  # not called if all its tables are absent
-    parts: Mapping[str, object] = field(
-        default_factory=dict
-    )  # what `read` adds, and what stands in otherwise
+    # What `read` adds, and what stands in otherwise.
+    parts: Mapping[str, object] = field(default_factory=dict)
     plant_keys: type[Section] | None = None  # those under [plant]
     needs: Mapping[str, str] = field(default_factory=dict)  # a key that makes no sense without another
     excludes: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     supplies: str | None = None  # its key, if it can serve demand alone; a case needs one such
-    series: Callable[[Tables], Sequence[str]] = lambda tables: ()  # the columns that it cannot do without
+    series: Callable[[Tables], Sequence[str]] = lambda tables: ()  # the series that it cannot do without
+    columns: Mapping[str, Sequence[Column]] = field(default_factory=dict)  # by table's key, or "series"
 
     @property
     def tables(self) -> list[str]:

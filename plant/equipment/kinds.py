@@ -3,10 +3,12 @@
 from plant.equipment import (
     contracts,
     dc_lines,
+    demand,
     elasticity,
     emission_cap,
     grid,
     hubs,
+    load_control,
     losses,
     network,
     obligation,
@@ -16,6 +18,7 @@ from plant.equipment import (
     storage,
     thermal,
 )
+from plant.inputs import Vocabulary
 
 KINDS = (
     thermal.KIND,
@@ -32,5 +35,16 @@ KINDS = (
     reserve.KIND,
     obligation.KIND,
     emission_cap.KIND,
+    demand.KIND,
+    load_control.KIND,
     penalties.KIND,  # last, since it looks at every cost
 )
+
+_DECLARED = [(key, column) for kind in KINDS for key, columns in kind.columns.items() for column in columns]
+OPTIONAL_SERIES = {c.name: c.default for key, c in _DECLARED if key == "series" and c.default is not None}
+
+
+def vocabulary(table: str = "") -> Vocabulary:
+    """For the table with this key under [case], for "series", or else for a table that no kind declares."""
+    own = [column for key, column in _DECLARED if key == table]
+    return Vocabulary(own, [column for _, column in _DECLARED], (demand.DEMAND.name, demand.PRICE.name))

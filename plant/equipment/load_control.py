@@ -11,12 +11,16 @@ import numpy as np
 from disturbances.realisation import Channel
 from plant.arrays import TOLERANCE, Array, Indices, Quantity
 from plant.case import Case
+from plant.equipment.kind import Kind
 from plant.errors import InputError, InputWarning, suggest
+from plant.inputs import Column
 from plant.series import Series
 from plant.settings import Amount, Section
 from plant.simulation.device import Device, Meter, Signal, State, Step
 
 WILLINGNESS = {"tou": 120.0, "rtp": 50.0}
+_LOADS = [Column(f"load_{when}*", "MW", shape="switched") for when in ("before", "after")]
+KIND = Kind(Section, columns={"series": (*_LOADS, Column("event"))})
 
 
 class LoadControlSettings(Section):

@@ -11,6 +11,7 @@ from plant.arrays import Array, Indices, clip, total
 from plant.case import Case, Part
 from plant.equipment.kind import Kind, Tables, nodes_of
 from plant.errors import InputError, InputWarning
+from plant.inputs import Column
 from plant.settings import Section, TableKey, Weighting
 from plant.simulation.device import Chart, Device, Meter, Signal, Step
 from plant.simulation.room import Room, Turn
@@ -54,18 +55,36 @@ def _read(case: Case, tables: Tables) -> Case:
             raise table.error(row, "name", f"An earlier plant also reads the series {column}. Rename one.")
     plants = Renewables(
         names,
-        tuple(kind.lower() for kind in table.texts("kind", "renewable")),
+        tuple(kind.lower() for kind in table.texts("kind")),
         columns,
-        table.numbers("capacity_mw", np.inf, above=0),
-        table.numbers("tariff", 0),
+        table.numbers("capacity_mw"),
+        table.numbers("tariff"),
         np.ones(len(names)),
         nodes_of(table, case),
-        tuple(name for name, firm in zip(names, table.flags("must_take", False), strict=True) if firm),
+        tuple(name for name, firm in zip(names, table.flags("must_take"), strict=True) if firm),
     )
     return case.having(renewables=plants)
 
 
-KIND = Kind(RenewableKeys, _read, {"renewables": None}, series=_columns)
+_UNUSED = "A plant X in case.renewables reads available_X"
+# fmt: off
+COLUMNS = {
+    "renewables": (
+        Column("name", rows="renewable, unit, generator, plant"),
+        Column("kind", default="renewable", synonyms="type, technology", rarer="carrier"),
+        Column("capacity_mw", default=np.inf, above=0, synonyms="p max, p nom, installed capacity, rated power",
+               rarer="max p, nameplate capacity, rated capacity, nominal power"),
+        Column("tariff", "money/MWh", 0),
+        Column("must_take", default=False),
+    ),
+    "series": (
+        *(Column(name, "MW", family=True, shape="inverter", if_unused=_UNUSED) for name in ("available", "pv")),
+        Column("solar", "MW", family=True, if_unused=_UNUSED),
+        *(Column(name, "MW", family=True) for name in ("wind", "hydro")),
+    ),
+}
+# fmt: on
+KIND = Kind(RenewableKeys, _read, {"renewables": None}, series=_columns, columns=COLUMNS)
 
 
 class RenewablesDevice(Device):

@@ -3,10 +3,13 @@
 from plant.inputs.linking import link
 from plant.inputs.series.table import SeriesTable, read_series
 from plant.inputs.sources import SeriesFile, SeriesSource, TableFile, TableSource
+from plant.inputs.tables.columns import Column
 from plant.inputs.tables.table import Table, read_table
 from plant.inputs.tables.units import StatedUnits
+from plant.inputs.tables.vocabulary import Vocabulary
 
 __all__ = [
+    "Column",
     "SeriesFile",
     "SeriesSource",
     "SeriesTable",
@@ -14,6 +17,7 @@ __all__ = [
     "Table",
     "TableFile",
     "TableSource",
+    "Vocabulary",
     "link",
     "read_series",
     "read_table",

@@ -6,13 +6,6 @@ from plant.inputs.series.table import SeriesTable
 from plant.inputs.tables.table import Table
 from plant.inputs.tables.units import StatedUnits
 
-# A table, the field that names its rows, and the fields by which other tables point to them.
-_POINTED_TO = (
-    ("buses", "bus", ("bus", "from_bus", "to_bus"), None),
-    ("hubs", "hub", ("hub",), None),
-    ("chp", "name", ("name",), "chp_vertices"),
-)
-
 
 def link(tables: Mapping[str, Table], series: Iterable[SeriesTable] = ()) -> StatedUnits:
     """Call before any column is asked for. The result fills in as the columns are read.
@@ -22,14 +15,15 @@ def link(tables: Mapping[str, Table], series: Iterable[SeriesTable] = ()) -> Sta
     units = StatedUnits()
     for one in series:
         one.share_units(units)
-    for key, own_field, fields, only in _POINTED_TO:
-        if key not in tables:
-            continue
-        labels = tables[key].all_labels(own_field)
-        gone = {label for row, label in enumerate(labels) if row in tables[key].dropped}
-        for name, table in tables.items():
-            for field in fields if gone and name != key and only in (None, name) else ():
-                if table.has(field):
+    for key, target in tables.items():
+        for table in (table for table in tables.values() if target.dropped and table is not target):
+            pointing = {
+                c.name: c.refers for c in table.grid.vocabulary.columns if c.refers.startswith(f"{key}.")
+            }
+            for field, refers in pointing.items():
+                labels = target.all_labels(refers.removeprefix(f"{key}."))
+                gone = {label for row, label in enumerate(labels) if row in target.dropped}
+                if gone and table.has(field):
                     serving = [label not in gone for label in table.texts(field, "")]
                     table.keep(serving, f"its {field} is out of service")
     listed = [

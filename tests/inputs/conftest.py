@@ -3,7 +3,8 @@ import warnings
 import pytest
 
 from plant.errors import InputWarning
-from plant.inputs import SeriesFile, TableFile, read_series, read_table
+from plant.inputs import SeriesFile, TableFile
+from tests.inputs.reading import read_series, read_table
 
 
 @pytest.fixture(autouse=True)

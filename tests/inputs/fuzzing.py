@@ -16,8 +16,9 @@ import pandas as pd
 
 from experiments import load_scenario
 from plant.errors import InputError, InputWarning
-from plant.inputs import SeriesFile, TableFile, read_series, read_table
+from plant.inputs import SeriesFile, TableFile
 from tests.inputs.layouts import LAYOUTS
+from tests.inputs.reading import read_series, read_table
 from tests.inputs.test_layouts import ONE_DAY, TWO_DAYS
 
 TABLES = [

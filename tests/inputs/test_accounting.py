@@ -9,7 +9,8 @@ import pytest
 from experiments import load_scenario
 from experiments.scenario.inspection import inspect
 from plant.errors import InputError, InputWarning
-from plant.inputs import link, read_series, read_table
+from plant.inputs import link
+from tests.inputs.reading import read_series, read_table
 
 FLEET = {"name": ["A", "B"], "p_min": [0, 0], "p_max": [100, 100], "cost_linear": [10, 100]}
 LOAD = pd.DataFrame({"hour": [1, 2], "demand": [50, 50]})

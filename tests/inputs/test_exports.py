@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 from plant.errors import InputWarning
-from plant.inputs import SeriesFile, read_series
+from plant.inputs import SeriesFile
+from tests.inputs.reading import read_series
 
 # These files do not say in which zone their times are.
 UNZONED = ("ercot", "aemo", "smard", "eskom")

@@ -10,7 +10,8 @@ import pandas as pd
 import pytest
 
 from plant.errors import InputError, InputWarning
-from plant.inputs import TableFile, limits, read_table
+from plant.inputs import TableFile, limits
+from tests.inputs.reading import read_table
 
 CLEAN = "name,p_min,p_max\nSüd,10.5,1200\nG2,20,300\n"
 

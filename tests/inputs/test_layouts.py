@@ -9,8 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from plant.errors import InputError, InputWarning
-from plant.inputs import SeriesFile, read_series
+from plant.inputs import SeriesFile
 from tests.inputs.layouts import LAYOUTS
+from tests.inputs.reading import read_series
 
 HOURS = range(1, 25)
 DAY = [100.0 + hour for hour in HOURS]

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from plant.errors import InputError, InputWarning
-from plant.inputs import read_table
+from tests.inputs.reading import read_table
 
 
 @pytest.mark.parametrize(

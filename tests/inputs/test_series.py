@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 from plant.errors import InputError, InputWarning
-from plant.inputs import SeriesFile, read_series
+from plant.inputs import SeriesFile
+from tests.inputs.reading import read_series
 
 QUARTERS = "".join(f"2024-01-01 00:{minute:02},{minute + 10}\n" for minute in (0, 15, 30, 45))
 

@@ -10,7 +10,8 @@ import pytest
 from openpyxl.utils.datetime import CALENDAR_MAC_1904, CALENDAR_WINDOWS_1900
 
 from plant.errors import InputError
-from plant.inputs import SeriesFile, read_series
+from plant.inputs import SeriesFile
+from tests.inputs.reading import read_series
 
 # Written by xlwt: a sheet `fleet` like the one in ODS below, and a hidden one, `load`, with times up to 24:00.
 XLS = Path(__file__).with_name("fleet.xls").read_bytes()

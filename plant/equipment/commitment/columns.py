@@ -7,26 +7,36 @@ import numpy as np
 
 from plant.arrays import Array
 from plant.errors import InputWarning
-from plant.inputs import Table
+from plant.inputs import Column, Table
 
 Tiers = tuple[tuple[float, float], ...]  # hours off beyond which a start has each cost, in rising order
 JUST = 1e-3  # hours to take off, for a format whose tiers apply from their hour on
 
-# The value when absent, and the least value allowed.
-NUMBERS: dict[str, tuple[float, float | None]] = {
-    "min_up": (0, 0),
-    "min_down": (0, 0),
-    "initial_hours": (np.nan, None),
-    "start_ramp": (np.inf, 0),
-    "stop_ramp": (np.inf, 0),
-}
-FLAGS = ("must_run", "quick_start")
-COSTS = ("start_cost", "warm_start_cost", "warm_start_after", "cold_start_cost", "cold_start_after")
-COLUMNS = (*NUMBERS, *FLAGS, *COSTS)
+# fmt: off
+FIELDS = (  # of `Generators`
+    Column("min_up", "h", 0, minimum=0,
+           rarer="min up time, minimum up time, mut, min on time, min run time, time up minimum"),
+    Column("min_down", "h", 0, minimum=0,
+           rarer="min down time, minimum down time, mdt, min off time, time down minimum"),
+    Column("initial_hours", "h", np.nan, rarer="initial status, initial state, ini state"),
+    Column("start_ramp", "MW", np.inf, minimum=0, rarer="start up ramp, start up limit, ramp start up limit"),
+    Column("stop_ramp", "MW", np.inf, minimum=0, rarer="shut down ramp, shut down limit, ramp shut down limit"),
+    Column("must_run", default=False),
+    Column("quick_start", default=False, rarer="fast start"),
+)
+COLUMNS = (
+    *FIELDS,
+    Column("start_cost", "money", 0, minimum=0, rarer="start up cost, hot start cost, hot start up cost, startup"),
+    Column("warm_start_cost", "money", np.nan, minimum=0, rarer="warm start up cost"),
+    Column("warm_start_after", "h", np.nan, minimum=0, rarer="warm start hours, warm start time"),
+    Column("cold_start_cost", "money", np.nan, minimum=0, rarer="cold start up cost"),
+    Column("cold_start_after", "h", np.nan, minimum=0, rarer="cold start hours, cold start time, cold start hrs"),
+)
+# fmt: on
 
 
 def warn_unused(table: Table) -> None:
-    if given := [name for name in COLUMNS if table.has(name)]:
+    if given := [column.name for column in COLUMNS if table.has(column.name)]:
         warnings.warn(
             f"{table.origin}: {', '.join(given)} {'are' if len(given) > 1 else 'is'} not used, since these "
             "units are always on. A [commitment] section in the scenario lets generators start and stop.",
@@ -38,17 +48,14 @@ def warn_unused(table: Table) -> None:
 def read_columns(table: Table, p_min: Array, initial_output: Array) -> dict[str, Any]:
     """The fields of `Generators` that concern starts and stops."""
     read: dict[str, Any] = {
-        name: table.numbers(name, default, minimum=least, infinite=default == np.inf)
-        for name, (default, least) in NUMBERS.items()
+        c.name: table.numbers(c.name) if c.unit else 1.0 * table.flags(c.name) for c in COLUMNS
     }
-    read |= {name: 1.0 * table.flags(name, False) for name in FLAGS}
-    costs = {name: table.numbers(name, 0 if name == "start_cost" else np.nan, minimum=0) for name in COSTS}
-    read["start_costs"] = tuple(_tiers(table, row, costs) for row in range(len(table)))
+    start_costs = tuple(_tiers(table, row, read) for row in range(len(table)))
     for row in range(len(table)):
-        unit = {name: float(read[name][row]) for name in (*NUMBERS, *FLAGS)}
+        unit = {name: float(values[row]) for name, values in read.items()}
         if found := contradiction(unit, p_min[row], initial_output[row]):
             raise table.error(row, *found)
-    return read
+    return {column.name: read[column.name] for column in FIELDS} | {"start_costs": start_costs}
 
 
 def contradiction(unit: dict[str, float], p_min: float, output: float) -> tuple[str, str] | None:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from plant.case import Case
-from plant.equipment.hubs.hubs import read_hubs
+from plant.equipment.hubs.hubs import COLUMNS, read_hubs
 from plant.equipment.kind import Kind, Tables
 from plant.settings import Section, TableKey
 
@@ -28,4 +28,5 @@ KIND = Kind(
     {"hubs": None},
     needs={"hubs": "generators", "chp": "hubs", "loads": "hubs", "chp_vertices": "chp"},
     excludes={"hubs": ("buses",)},
+    columns=COLUMNS,
 )

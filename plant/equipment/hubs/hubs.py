@@ -7,16 +7,31 @@ from itertools import pairwise
 import numpy as np
 
 from plant.arrays import Array
-from plant.equipment.hubs.loads import ShiftableLoad, read_loads
+from plant.equipment.hubs.loads import LOAD_COLUMNS, ShiftableLoad, read_loads
 from plant.equipment.hubs.region import Region
 from plant.equipment.kind import locate
 from plant.equipment.renewables import Renewables
-from plant.equipment.thermal.generators import Generators, read_generators
+from plant.equipment.thermal.generators import UNIT_COLUMNS, Generators, read_generators
 from plant.errors import InputError
-from plant.inputs import Table
+from plant.inputs import Column, Table
 from plant.series import Series
 
 EFFICIENCIES = ("transformer_efficiency", "pv_efficiency", "chp_power_efficiency", "chp_heat_efficiency")
+COLUMNS = {
+    "hubs": (
+        Column("hub", telltale=True, refers="hubs.hub"),
+        *(Column(name, "fraction", 1, above=0, maximum=1) for name in EFFICIENCIES),
+    ),
+    "chp": (Column("name", rows="chp, unit, generator"), *UNIT_COLUMNS),
+    "chp_vertices": (
+        Column("name", refers="chp.name", local=True),
+        Column("heat", minimum=0),
+        Column("power", minimum=0),
+        Column("vertex", default=""),
+    ),
+    "loads": LOAD_COLUMNS,
+    "series": (Column("heat", "MW", family=True, shape="load"),),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +57,7 @@ def read_hubs(
     """The hubs, the thermal and CHP units with their converters' losses, and the hubs' PV."""
     table = tables["hubs"]
     names = table.names("hub")
-    transformer, pv, chp_power, chp_heat = (table.numbers(key, 1, above=0, maximum=1) for key in EFFICIENCIES)
+    transformer, pv, chp_power, chp_heat = (table.numbers(key) for key in EFFICIENCIES)
     units = _behind_converters(units, tables["generators"], names, transformer)
 
     chp: list[Chp] = []
@@ -81,8 +96,8 @@ def _behind_converters(
 
 def _regions(table: Table, plants: Generators) -> list[Region]:
     unit = locate(table, "name", plants.names)
-    corners = np.column_stack([table.numbers("heat", minimum=0), table.numbers("power", minimum=0)])
-    labels = table.texts("vertex", "")
+    corners = np.column_stack([table.numbers("heat"), table.numbers("power")])
+    labels = table.texts("vertex")
     regions = []
     for index, name in enumerate(plants.names):
         rows = sorted(np.flatnonzero(unit == index).tolist(), key=lambda row: (len(labels[row]), labels[row]))

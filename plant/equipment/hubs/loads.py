@@ -9,9 +9,18 @@ from plant.arrays import TOLERANCE, Array
 from plant.equipment.elasticity import window_hours
 from plant.equipment.kind import locate
 from plant.errors import suggest
-from plant.inputs import Table
+from plant.inputs import Column, Table
 
 KINDS = ("fixed", "power_shiftable", "time_shiftable")
+LOAD_COLUMNS = (
+    *(Column(name, minimum=1, maximum=24) for name in ("window_start", "window_end")),
+    # Most of these cells are rightly blank, so the reader is not to warn of them.
+    *(
+        Column(name, "", np.nan, minimum=0)
+        for name in ("p_min", "p_max", "daily_energy_mwh", "can_switch_off")
+    ),
+    Column("profile_mw", default=""),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +49,7 @@ class TimeShiftable(ShiftableLoad):
 def read_loads(table: Table, hubs: Sequence[str]) -> tuple[Array, tuple[ShiftableLoad, ...]]:
     """The fixed draw of each hub by hour, and the shiftable loads. Rows that share hub and name are one."""
     hub, names, kinds = locate(table, "hub", hubs), table.texts("name"), table.texts("kind")
-    start, end = (table.numbers(key, minimum=1, maximum=24) for key in ("window_start", "window_end"))
+    start, end = (table.numbers(key) for key in ("window_start", "window_end"))
     groups: dict[tuple[str, str], dict[int, list[int]]] = {}
     for row, kind in enumerate(kinds):
         rows = groups.setdefault((hubs[hub[row]], names[row]), {})
@@ -79,8 +88,7 @@ def _opens(inside: Array, rows: dict[int, list[int]]) -> int:
 
 
 def _by_hour(table: Table, column: str, rows: dict[int, list[int]], default: float) -> Array:
-    # Most cells of this table are rightly blank, so the reader is not to warn of them.
-    cells, values = table.numbers(column, np.nan, minimum=0), np.zeros(24)
+    cells, values = table.numbers(column), np.zeros(24)
     for row, hours in rows.items():
         values[hours] = default if np.isnan(cells[row]) else cells[row]
         if np.isnan(values[hours[0]]):
@@ -117,7 +125,7 @@ def _power_shiftable(table: Table, rows: dict[int, list[int]], load: ShiftableLo
 
 def _time_shiftable(table: Table, rows: dict[int, list[int]], load: ShiftableLoad) -> ShiftableLoad:
     first = next(iter(rows))
-    texts = table.texts("profile_mw", "")
+    texts = table.texts("profile_mw")
     text = texts[first]
     for row in rows:
         if texts[row] != text:

@@ -9,7 +9,7 @@ from plant.arrays import TOLERANCE
 from plant.case import Case
 from plant.equipment.kind import Kind, Tables, availability, locate
 from plant.equipment.network.lines import Network
-from plant.equipment.network.reading import read_network
+from plant.equipment.network.reading import COLUMNS, read_network
 from plant.errors import InputError
 from plant.settings import Amount, Section, TableKey
 from plant.simulation.device import Chart, Device, Meter, Signal, Step
@@ -48,6 +48,7 @@ KIND = Kind(
     {"network": None, "demand_columns": None},
     NetworkPrices,
     needs={"buses": "branches", "branches": "buses"},
+    columns=COLUMNS,
 )
 
 

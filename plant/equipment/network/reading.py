@@ -6,8 +6,26 @@ from plant.arrays import Array
 from plant.equipment.kind import locate
 from plant.equipment.network.lines import Network
 from plant.errors import InputError
-from plant.inputs import Table
+from plant.inputs import Column, Table
 from plant.series import Series
+
+# fmt: off
+COLUMNS = {
+    "buses": (
+        Column("bus", refers="buses.bus", synonyms="bus id, bus number, bus no, bus i, node"),
+        Column("load_share", "fraction"),
+        Column("area", default=""),
+    ),
+    "branches": (
+        Column("name", rows="branch, line"),
+        Column("from_bus", refers="buses.bus", synonyms="from, f bus, bus from, from node", rarer="bus0, hv bus"),
+        Column("to_bus", refers="buses.bus", synonyms="to, t bus, bus to, to node", rarer="bus1, lv bus"),
+        Column("reactance_pu", synonyms="x, br x"),
+        Column("limit_mw", default=np.inf, above=0, synonyms="rating, rate a, cont rating, capacity, flow limit",
+               rarer="s nom, thermal limit, line limit, max flow"),
+    ),
+}
+# fmt: on
 
 
 def read_network(buses: Table, branches: Table, series: Series) -> Network:
@@ -22,8 +40,8 @@ def read_network(buses: Table, branches: Table, series: Series) -> Network:
         raise branches.error(row, "to_bus", "The branch starts and ends at the same bus. Correct one end.")
     own = [_column(series, "bus", name) for name in names]
     given = buses.numbers("load_share", 0 if any(own) else None)
-    share, regions = spread_demand(buses.origin, names, given, buses.texts("area", ""), series)
-    limit = branches.numbers("limit_mw", np.inf, above=0, infinite=True)
+    share, regions = spread_demand(buses.origin, names, given, buses.texts("area"), series)
+    limit = branches.numbers("limit_mw")
     return Network(
         branches.origin,
         names,

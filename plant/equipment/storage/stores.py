@@ -9,6 +9,7 @@ import numpy as np
 from plant.arrays import TOLERANCE, Array, Indices, Quantity
 from plant.case import Case, Part
 from plant.equipment.kind import Kind, Tables, nodes_of
+from plant.equipment.storage.columns import COLUMNS
 from plant.errors import InputWarning
 from plant.inputs import Table
 from plant.settings import Section, TableKey
@@ -55,12 +56,12 @@ class StorageKeys(Section):
 
 def _read(case: Case, tables: Tables) -> Case:
     table = tables["storage"]
-    power = table.numbers("power_mw", minimum=0)
+    power = table.numbers("power_mw")
     if table.has("max_hours") and not table.has("energy_mwh"):
-        size = power * table.numbers("max_hours", minimum=0)
+        size = power * table.numbers("max_hours")
     else:
-        size = table.numbers("energy_mwh", minimum=0)
-    most = size * table.numbers("max_soc", 1, minimum=0, maximum=1)
+        size = table.numbers("energy_mwh")
+    most = size * table.numbers("max_soc")
     least = np.nan_to_num(_level(table, "min", size, most))
     initial, final = _level(table, "initial", size, size), _level(table, "final", size, most)
     initial = np.where(np.isnan(initial), np.clip(size / 2, least, most), initial)
@@ -71,7 +72,7 @@ def _read(case: Case, tables: Tables) -> Case:
             f"The store starts at {start}, outside its band of {low} to {high}, and first returns to that."
         )
         warnings.warn(str(table.error(row, field, problem)), InputWarning, stacklevel=2)
-    charge_mw = table.numbers("charge_mw", np.nan, minimum=0)
+    charge_mw = table.numbers("charge_mw")
     charge_efficiency, discharge_efficiency = _efficiencies(table)
     stores = Stores(
         table.names(),
@@ -84,9 +85,9 @@ def _read(case: Case, tables: Tables) -> Case:
         np.where(np.isnan(charge_mw), power, charge_mw),
         least,
         np.where(np.isnan(final), within, final),
-        table.numbers("self_discharge", 0, minimum=0, maximum=1),
-        table.numbers("cycle_cost", 0, minimum=0),
-        table.flags("regulates", False).astype(float),
+        table.numbers("self_discharge"),
+        table.numbers("cycle_cost"),
+        table.flags("regulates").astype(float),
         1.0 - np.isnan(final),
     )
     for row in np.flatnonzero((power + stores.charge_mw == 0) & (size > 0)).tolist():
@@ -98,8 +99,8 @@ def _read(case: Case, tables: Tables) -> Case:
 
 def _level(table: Table, which: str, size: Array, most: Array) -> Array:
     """In MWh, from a column in MWh or one that gives a share of the size. NaN where neither is given."""
-    energy = table.numbers(f"{which}_mwh", np.nan, minimum=0)
-    share = table.numbers(f"{which}_soc", np.nan, minimum=0, maximum=1)
+    energy = table.numbers(f"{which}_mwh")
+    share = table.numbers(f"{which}_soc")
     for row in np.flatnonzero(np.abs(energy - share * size) > TOLERANCE + 1e-3 * size).tolist():
         raise table.error(row, f"{which}_soc", f"This disagrees with {which}_mwh. Keep one of them.")
     level = np.where(np.isnan(energy), share * size, energy)
@@ -111,7 +112,7 @@ def _level(table: Table, which: str, size: Array, most: Array) -> Array:
 
 def _as_given(table: Table, which: str, row: int, size: Array, *levels: Array) -> tuple[str, ...]:
     """The field that holds a level, and some levels in its terms."""
-    if np.isnan(table.numbers(f"{which}_mwh", np.nan)[row]):
+    if np.isnan(table.numbers(f"{which}_mwh")[row]):
         return f"{which}_soc", *(f"{100 * level[row] / size[row]:g}%" for level in levels)
     return f"{which}_mwh", *(f"{level[row]:g} MWh" for level in levels)
 
@@ -119,8 +120,7 @@ def _as_given(table: Table, which: str, row: int, size: Array, *levels: Array) -
 def _efficiencies(table: Table) -> tuple[Array, Array]:
     """A round trip is split evenly, or gives whichever of the two ways is left out."""
     charge, discharge, both = (
-        table.numbers(f"{way}_efficiency", np.nan, above=0, maximum=1)
-        for way in ("charge", "discharge", "round_trip")
+        table.numbers(f"{way}_efficiency") for way in ("charge", "discharge", "round_trip")
     )
     charge = np.where(
         np.isnan(charge), np.where(np.isnan(discharge), np.sqrt(both), both / discharge), charge
@@ -135,4 +135,4 @@ def _efficiencies(table: Table) -> tuple[Array, Array]:
     return np.nan_to_num(charge, nan=1), np.nan_to_num(discharge, nan=1)
 
 
-KIND = Kind(StorageKeys, _read, {"storage": None})
+KIND = Kind(StorageKeys, _read, {"storage": None}, columns={"storage": COLUMNS})

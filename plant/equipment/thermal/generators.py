@@ -11,6 +11,7 @@ import numpy as np
 from plant.arrays import TOLERANCE, Array, Indices, Quantity
 from plant.case import Part
 from plant.equipment.commitment import columns
+from plant.equipment.thermal.columns import COLUMNS, OPTIONAL
 from plant.equipment.thermal.curves import Lines, read_lines
 from plant.errors import InputError, InputWarning
 from plant.inputs import Table
@@ -18,27 +19,9 @@ from plant.inputs import Table
 __all__ = ["Generators", "Lines", "Zones", "read_generators"]
 
 MAX_UNITS = 5000
+UNIT_COLUMNS = (*COLUMNS, *columns.COLUMNS)
 
 Zones = tuple[tuple[float, float], ...]
-
-# Optional columns: the value when absent, and the least value allowed.
-OPTIONAL: dict[str, tuple[float, float | None]] = {
-    "ramp_up": (np.inf, 0),
-    "ramp_down": (np.inf, 0),
-    "cost_const": (0, None),
-    "cost_quad": (0, 0),
-    "emission_const": (0, None),
-    "emission_linear": (0, None),
-    "emission_quad": (0, 0),
-    "emission_exp_scale": (0, 0),
-    "emission_exp_rate": (0, None),
-    "valve_amplitude": (0, 0),
-    "valve_frequency": (0, 0),
-    "loss_linear": (0, None),
-    "reserve_cost": (0, 0),
-    "initial_output": (np.nan, 0),
-    "participation": (np.nan, 0),
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,9 +65,9 @@ class Generators(Part):
     def of(cls, names: Sequence[str], **given: Any) -> "Generators":
         """Units with the given fields, and the defaults for the rest."""
         count = len(names)
-        numbers = OPTIONAL | columns.NUMBERS
-        defaults: dict[str, Any] = {name: np.full(count, float(v)) for name, (v, _) in numbers.items()}
-        defaults |= {name: np.zeros(count) for name in ("emission_per_cost", *columns.FLAGS)}
+        optional = (*OPTIONAL, *columns.FIELDS)
+        defaults: dict[str, Any] = {column.name: np.full(count, column.default, float) for column in optional}
+        defaults["emission_per_cost"] = np.zeros(count)
         defaults |= dict.fromkeys(("zones", "cost_lines", "start_costs"), ((),) * count)
         defaults["node"] = np.zeros(count, np.int64)
         return cls(tuple(names), **(defaults | given))
@@ -143,17 +126,14 @@ class Generators(Part):
 def read_generators(table: Table, step_hours: float, *, committed: bool = False) -> Generators:
     if not 0 < len(table) <= MAX_UNITS:
         raise InputError(f"{table.origin} lists {len(table):,} units. Give between 1 and {MAX_UNITS:,}.")
-    points = table.texts("cost_points", "")
+    points = table.texts("cost_points")
     units = Generators.of(
         table.names(),
-        p_min=table.numbers("p_min", minimum=0),
-        p_max=table.numbers("p_max", minimum=0),
+        p_min=table.numbers("p_min"),
+        p_max=table.numbers("p_max"),
         cost_linear=_linear_costs(table, points),
-        zones=tuple(_zones(table, row, text) for row, text in enumerate(table.texts("prohibited_zones", ""))),
-        **{
-            name: table.numbers(name, default, minimum=least, infinite=default == np.inf)
-            for name, (default, least) in OPTIONAL.items()
-        },
+        zones=tuple(_zones(table, row, text) for row, text in enumerate(table.texts("prohibited_zones"))),
+        **{column.name: table.numbers(column.name) for column in OPTIONAL},
     )
     for constant in (units.cost_const, units.emission_const, units.emission_exp_scale):
         constant[units.p_max == 0] = 0  # a unit of no capacity is not there

@@ -11,6 +11,7 @@ from plant.case import Case
 from plant.equipment.commitment.settings import CommitmentSettings
 from plant.equipment.dc_lines import DcLines
 from plant.equipment.kind import locate
+from plant.equipment.kinds import vocabulary
 from plant.equipment.network import Network, NetworkKeys, with_network
 from plant.equipment.renewables import Renewables
 from plant.equipment.reserve import ReserveAreas
@@ -49,11 +50,14 @@ def load(
     assert isinstance(settings, NetworkKeys) and isinstance(settings, FormatKeys)
     committed = any(isinstance(section, CommitmentSettings) for section in sections)
     tables: dict[Path, SeriesTable] = {}
+    words = vocabulary()
 
     def read(*names: str) -> SeriesTable:
         path = _find(folder, *names)
         if path not in tables:
-            tables[path] = read_series(path, Path(), names[0], settings.step_minutes, settings.timezone)
+            tables[path] = read_series(
+                path, Path(), names[0], words, settings.step_minutes, settings.timezone
+            )
             _check_length(tables[path], next(iter(tables.values())))
         return tables[path]
 
@@ -61,7 +65,7 @@ def load(
         names = f"REAL_TIME_{kind}.csv", f"REAL_TIME_{kind}_hourly.csv"
         return read(*names) if _look(folder, *names) else None
 
-    gen, bus = (read_table(_find(folder, name), Path(), name) for name in ("gen.csv", "bus.csv"))
+    gen, bus = _table(folder, "gen.csv"), _table(folder, "bus.csv")
     load = read("DAY_AHEAD_regional_Load.csv")
     if extra is not None:
         _check_length(extra, load)
@@ -162,6 +166,10 @@ def _find(folder: Path, *names: str) -> Path:
     return path
 
 
+def _table(folder: Path, name: str) -> Table:
+    return read_table(_find(folder, name), Path(), name, vocabulary())
+
+
 def _reserve(
     folder: Path, gen: Table, bus: Table, read: Reader, steps: int, *, pooled: bool
 ) -> tuple[ReserveAreas, dict[str, Array]]:
@@ -169,7 +177,7 @@ def _reserve(
 
     Without lines between the regions, their requirements are `pooled`.
     """
-    table = read_table(_find(folder, "reserves.csv"), Path(), "reserves.csv")
+    table = _table(folder, "reserves.csv")
     area = [bus.texts("Area")[at] for at in locate(gen, "Bus ID", bus.names("Bus ID"))]
     products, members = spinning_products(table, gen, area)
     columns = {}
@@ -208,7 +216,7 @@ def _stores(folder: Path, gen: Table, node: Indices) -> Stores | None:
     rows = np.flatnonzero(np.array(gen.texts("Unit Type")) == "STORAGE")
     if not len(rows):
         return None
-    table = read_table(_find(folder, "storage.csv"), Path(), "storage.csv")
+    table = _table(folder, "storage.csv")
     positions = table.texts("position")
     heads = {name: row for row, name in enumerate(table.texts("GEN UID")) if positions[row] == "head"}
     names = tuple(gen.names("GEN UID")[row] for row in rows)
@@ -222,16 +230,16 @@ def _stores(folder: Path, gen: Table, node: Indices) -> Stores | None:
 
 def _dc_lines(folder: Path, network: Network) -> DcLines | None:
     """Lossless, and dispatched either way up to their power order."""
-    if (path := _look(folder, "dc_branch.csv")) is None:
+    if _look(folder, "dc_branch.csv") is None:
         return None
-    table = read_table(path, Path(), "dc_branch.csv")
+    table = _table(folder, "dc_branch.csv")
     ends = (locate(table, column, network.buses) for column in ("From Bus", "To Bus"))
     most = table.numbers("MW Load", minimum=0)
     return DcLines(table.names("UID"), next(ends), next(ends), -most, most, 0 * most, 0 * most)
 
 
 def _network(folder: Path, bus: Table, areas: list[str]) -> Network:
-    branch = read_table(_find(folder, "branch.csv"), Path(), "branch.csv")
+    branch = _table(folder, "branch.csv")
     buses, load = bus.names("Bus ID"), bus.numbers("MW Load", minimum=0)
     by_area = {f"demand_area{area}": load * (np.array(bus.texts("Area")) == area) for area in areas}
     ratio = branch.numbers("Tr Ratio", 0)

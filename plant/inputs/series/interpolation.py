@@ -4,19 +4,13 @@ import numpy as np
 
 from plant.inputs.cells.numerals import Floats
 from plant.inputs.series.zones import Ints
-from plant.inputs.tables.units import MW, wanted_unit
 
 
-def is_continuous(name: str) -> bool:
-    """Power changes gradually. Prices, and loads that are switched, do change in steps."""
-    return wanted_unit(name.lower()) == MW and not name.lower().startswith(("load_before", "load_after"))
-
-
-def interpolated(name: str, slices: Floats, rows: Ints, *, cyclic: bool) -> Floats:
+def interpolated(slices: Floats, rows: Ints, *, cyclic: bool, capped: bool = False) -> Floats:
     """The curve of least squared slope that has each row's mean. `rows` gives the row of each slice.
 
-    It is the slope of a cubic spline through the cumulative energy. Where it would change sign, or take a
-    plant's output above its highest row, it is drawn towards the row's mean.
+    It is the slope of a cubic spline through the cumulative energy. Where it would change sign, or if
+    `capped` pass the highest row, it is drawn towards the row's mean.
     """
     from scipy.interpolate import CubicSpline  # SciPy is slow to import
 
@@ -29,7 +23,7 @@ def interpolated(name: str, slices: Floats, rows: Ints, *, cyclic: bool) -> Floa
     spline = CubicSpline(edges, energy, bc_type="periodic" if cyclic else "natural")
     swing = np.diff(spline(np.arange(len(slices) + 1))) + level - slices
     floor = 0 if slices.min() >= 0 else -np.inf
-    ceiling = np.inf if name.lower().startswith(("demand", "load", "heat")) else slices.max()
+    ceiling = slices.max() if capped else np.inf
     room = np.where(swing > 0, ceiling - slices, slices - floor)
     scale = np.minimum.reduceat(np.minimum(room / np.maximum(np.abs(swing), 1e-12), 1), firsts)
     return np.asarray(np.clip(slices + swing * np.repeat(scale, np.diff(edges)), floor, ceiling))

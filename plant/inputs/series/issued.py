@@ -15,6 +15,7 @@ from plant.inputs.series.zones import NO_TIME, Ints
 from plant.inputs.sources import SeriesFile
 from plant.inputs.tables import account
 from plant.inputs.tables.grid import Grid
+from plant.inputs.tables.vocabulary import Vocabulary
 
 _ISSUED = re.compile(r"issue|publi|creat")
 
@@ -25,13 +26,19 @@ class IssuedTable(SeriesPart):
     issued: Ints
 
     def __init__(
-        self, source: SeriesFile, folder: Path, step: int, timezone: str | None, like: SeriesPart | None
+        self,
+        source: SeriesFile,
+        folder: Path,
+        words: Vocabulary,
+        step: int,
+        zone: str | None,
+        like: SeriesPart | None,
     ) -> None:
         self._like = like
-        settings = {"columns": {"issued": _issue_header(source, folder), **source.columns}}
+        settings = {"columns": {"issued": _issue_header(source, folder, words), **source.columns}}
         marks = source.marks or (_marks(like) if like else "start")
         source = source.model_copy(update={**settings, "marks": marks})
-        super().__init__(source, folder, "forecasts", step, timezone, None)
+        super().__init__(Grid(source, folder, "forecasts", words, timed=True), source, step, zone, None)
         self.origin = self.grid.origin
 
     def _lay_on_steps(self, source: SeriesFile, step: int) -> None:
@@ -98,20 +105,15 @@ class IssuedTable(SeriesPart):
     def by_row(self, name: str, minimum: float | None) -> Floats:
         """In the toolkit's units, and nan where the cell is blank."""
         column = self._require(name)
-        values = self._in_units(column, name, None)
-        for row in np.flatnonzero(np.isinf(values) | (values < (-np.inf if minimum is None else minimum))):
-            need = "a finite number" + ("" if minimum is None else f", {minimum:g} or more")
-            raise self.grid.error(int(row), column, f"{values[row]:g} is out of range. Enter {need}.")
+        values = self._amounts(column, name, None).per_row(self.line.lengths)
+        self._check_range(column, values, np.arange(len(values)), minimum)
         return values
 
-    def warn_unused(self) -> None:
-        account.warn_unused(self.grid)
 
-
-def _issue_header(source: SeriesFile, folder: Path) -> str:
+def _issue_header(source: SeriesFile, folder: Path, words: Vocabulary) -> str:
     if "issued" in source.columns:
         return source.columns["issued"]
-    grid = Grid(source, folder, "forecasts", timed=True)
+    grid = Grid(source, folder, "forecasts", words, timed=True)
     found = [title for title in grid.titles() if _ISSUED.search(title.lower())]
     if not found:
         raise account.missing(grid, "issued")

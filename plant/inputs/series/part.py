@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -10,15 +9,17 @@ from plant.errors import InputError
 from plant.inputs.cells.numerals import Floats, is_blank, is_number
 from plant.inputs.series import sparse, zones
 from plant.inputs.series.amounts import Amounts, is_power, read_amounts
-from plant.inputs.series.interpolation import interpolated, is_continuous
+from plant.inputs.series.interpolation import interpolated
 from plant.inputs.series.intervals import within_span
-from plant.inputs.series.placing import long_grid, place
+from plant.inputs.series.placing import make_long, place
 from plant.inputs.series.resample import FILL_HINT, check_gaps, cut_steps, fill_blanks, select_rows
 from plant.inputs.series.stamps import DAY
+from plant.inputs.series.zones import Ints
 from plant.inputs.sources import SeriesFile
 from plant.inputs.tables import account, measures
+from plant.inputs.tables.grid import Grid
 from plant.inputs.tables.reshape import is_units_column
-from plant.inputs.tables.units import wanted_unit
+from plant.inputs.tables.units import MW
 
 STANDBY = 0.02  # of a plant's peak: the most that its inverter may draw at night
 _NO_SUMMER_TIME = 'If the file ignores summer time, set its `timezone` to an offset such as "UTC+1".'
@@ -31,9 +32,9 @@ class SeriesPart:
     is_constant = False  # the scenario gives a number, and no file
 
     def __init__(
-        self, source: SeriesFile, folder: Path, label: str, step: int, timezone: str | None, name: str | None
+        self, grid: Grid, source: SeriesFile, step: int, timezone: str | None, name: str | None
     ) -> None:
-        grid, column = long_grid(source, folder, label)
+        column = make_long(grid, source)
         self.grid, self._placed = grid, place(grid, source, step, timezone, column)
         self.line, times = self._placed.line, self._placed.times
         self.values = [i for i, header in enumerate(grid.headers) if header.text and i not in times.columns]
@@ -92,11 +93,12 @@ class SeriesPart:
 
     def _natural_name(self) -> str:
         """A lone `column` is the demand, unless its header says that it is something else."""
-        header = self.grid.headers[self.values[0]]
+        header, words = self.grid.headers[self.values[0]], self.grid.vocabulary
         if (header.unit and header.unit.of == "money") or re.search("price|lmp", header.stem):
-            return header.text if re.fullmatch(r"price_\w+", header.text) and not header.unit else "price"
-        is_other = wanted_unit(header.text.lower()) and not header.stem.startswith(("load", "demand"))
-        return header.text if is_other and not header.unit else "demand"
+            is_member = re.fullmatch(rf"{words.price}_\w+", header.text) and not header.unit
+            return header.text if is_member else words.price
+        is_other = words.unit(header.text.lower()) and not header.stem.startswith(("load", words.demand))
+        return header.text if is_other and not header.unit else words.demand
 
     def _column_for(self, name: str) -> int:
         column = self.grid.find(name, self.values)
@@ -115,15 +117,13 @@ class SeriesPart:
             raise account.missing(self.grid, name)
         return column
 
-    def _in_units(self, column: int, name: str, unit: str | None) -> Floats:
-        return self._amounts(column, name, unit).per_row(self.line.lengths)
-
     def _amounts(self, column: int, name: str, unit: str | None) -> Amounts:
-        if self._resample == "sum" and self.name is not None and not is_power(measures.unit_of(name, unit)):
+        wanted = measures.unit_of(self.grid, name, unit)
+        if self._resample == "sum" and self.name is not None and not is_power(wanted):
             raise InputError(
                 f'{self.grid.origin}: resample = "sum" is for energy, which {name} is not. Remove it.'
             )
-        return read_amounts(self.grid, column, measures.unit_of(name, unit), self._source, self.line.lengths)
+        return read_amounts(self.grid, column, wanted, self._source, self.line.lengths)
 
     def _spread(self, column: int, amounts: Amounts) -> Floats:
         """Values on every second or fourth row stand for the blank rows beside them too."""
@@ -152,23 +152,25 @@ class SeriesPart:
                 f"the hour that the clocks skip repeats other values, and is left out. {_NO_SUMMER_TIME}"
             )
 
+    def _check_range(self, column: int, values: Floats, rows: Ints, minimum: float | None) -> None:
+        for k in np.flatnonzero(np.isinf(values) | (values < (-np.inf if minimum is None else minimum))):
+            need = "a finite number" + ("" if minimum is None else f", {minimum:g} or more")
+            raise self.grid.error(int(rows[k]), column, f"{values[k]:g} is out of range. Enter {need}.")
+
     def numbers(self, name: str, minimum: float | None, unit: str | None, *, filled: bool = True) -> Floats:
         grid, column, rows = self.grid, self._require(name), self.steps.rows
         amounts = self._amounts(column, name, unit)
         self._check_skipped(amounts.values)
         values = self._spread(column, amounts)
         slices = np.where(rows >= 0, values[rows], np.nan)
-        is_output = minimum == 0 and name.startswith(("available", "pv")) and (slices < 0).any()
+        has_inverter = any(name.startswith(c.name) for c in grid.vocabulary.columns if c.shape == "inverter")
+        is_output = minimum == 0 and has_inverter and (slices < 0).any()
         if is_output and -np.nanmin(slices) <= STANDBY * np.nanmax(slices):
             grid.warn(
                 f"column '{grid.title(column)}' is at times just below 0, as in standby, and is taken as 0."
             )
             slices = np.maximum(slices, 0)
-        if (wrong := np.isinf(slices) | (slices < (-np.inf if minimum is None else minimum))).any():
-            need = "a finite number" + ("" if minimum is None else f", {minimum:g} or more")
-            raise grid.error(
-                int(rows[wrong.argmax()]), column, f"{slices[wrong][0]:g} is out of range. Enter {need}."
-            )
+        self._check_range(column, slices, rows, minimum)
         unknown, (past, stop) = np.isnan(slices), (step * self.steps.per_step for step in self._needed)
         blank = np.unique(rows[past:stop][(unknown & (rows >= 0))[past:stop]])
         if len(blank) and (self._fill is None or unknown.all()):
@@ -186,10 +188,14 @@ class SeriesPart:
                 f"column '{grid.title(column)}' lacks {hours:g} hours before the run, which are passed over"
             )
         slices = fill_blanks(slices, self._fill or "hold") if unknown.any() else slices
-        if self.interpolate and is_continuous(name) and self.line.lengths.max() > self.step:
+        shape = grid.vocabulary[name.lower()].shape
+        is_continuous = (
+            grid.vocabulary.unit(name.lower()) == MW and shape != "switched"
+        )  # prices change in steps
+        if self.interpolate and is_continuous and self.line.lengths.max() > self.step:
             grid.note("power is interpolated within each row, whose energy is kept")
             one_day = len(self.steps.starts) * self.step == DAY  # which may repeat
-            slices = interpolated(name, slices, rows, cyclic=one_day)
+            slices = interpolated(slices, rows, cyclic=one_day, capped=shape != "load")
         return self.steps.mean(slices if filled else np.where(unknown, np.nan, slices))
 
     def texts(self, name: str, default: str | None) -> tuple[str, ...]:

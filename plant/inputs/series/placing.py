@@ -2,7 +2,6 @@
 
 import datetime as dt
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 
@@ -17,19 +16,18 @@ from plant.inputs.series.years import set_year
 from plant.inputs.series.zones import Ints
 from plant.inputs.sources import SeriesFile
 from plant.inputs.tables.grid import Grid, RowFault
-from plant.inputs.tables.headers import fold, matches
+from plant.inputs.tables.headers import fold
 from plant.inputs.tables.reshape import stack_blocks
 
 _KINDS_OF_FAULT = 20  # each costs a further pass over the file
 
 
-def long_grid(source: SeriesFile, folder: Path, label: str) -> tuple[Grid, int | None]:
-    """Also gives the one column to use, where `column` or the layout settles it."""
-    grid = Grid(source, folder, label, timed=True)
+def make_long(grid: Grid, source: SeriesFile) -> int | None:
+    """Give it a row for each interval. Returns the one column to use, where `column` or the layout settles it."""
     if source.where or not (source.start or source.end):
         grid.check_widths()
-    stack_blocks(grid, source.column or (None if label in ("series", "actual") else label))
-    later = {header: value for header, value in source.where.items() if not matches(header, grid.headers)}
+    stack_blocks(grid, source.column or (None if grid.label in ("series", "actual") else grid.label))
+    later = {h: value for h, value in source.where.items() if not grid.vocabulary.matches(h, grid.headers)}
     for header in (header for header in source.where if header not in later):
         grid.select(header, source.where[header])
     melted = unfold(grid)
@@ -45,10 +43,10 @@ def long_grid(source: SeriesFile, folder: Path, label: str) -> tuple[Grid, int |
                 grid.select(
                     grid.title(column), next(c for c in cells if fold(c) == fold(source.column)), column
                 )
-                return grid, len(grid.headers) - 1
+                return len(grid.headers) - 1
     if source.column is not None:
-        return grid, grid.require(source.column, "`column`")
-    return grid, len(grid.headers) - 1 if melted else None
+        return grid.require(source.column, "`column`")
+    return len(grid.headers) - 1 if melted else None
 
 
 @dataclass

@@ -14,8 +14,10 @@ from plant.inputs.series.part import SeriesPart
 from plant.inputs.series.stamps import DAY
 from plant.inputs.sources import SeriesFile, SeriesSource, TableFile, TableSource
 from plant.inputs.tables import account
+from plant.inputs.tables.grid import Grid
 from plant.inputs.tables.headers import fold
 from plant.inputs.tables.units import StatedUnits, parse_unit
+from plant.inputs.tables.vocabulary import Vocabulary
 
 _AMOUNT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+))\s*(\S.*?)\s*")
 _LIKE_AN_AMOUNT = re.compile(r"\s*[-+$£€¥]*[\d.,]*\d[^.]*")  # what follows has no suffix
@@ -176,17 +178,17 @@ class SeriesTable:
     def warn_left_out(self) -> None:
         """Of unused prices and renewable output, which a site's bill would miss."""
         for part in (part for part in self._parts if part.name is None and not part.grid.ignore_rest):
+            missed = [declared for declared in part.grid.vocabulary.columns if declared.if_unused]
             for column in account.unused(part.grid, part.values):
                 header, title = part.grid.headers[column], part.grid.title(column)
-                if header.stem.startswith(("available", "pv", "solar")):
-                    remedy = "A plant X in case.renewables reads available_X"
-                elif header.unit and header.unit.of == "money":
-                    remedy = f'To read it, set columns = {{ export_price = "{title}" }}, say'
-                else:
-                    continue
-                part.grid.warn(
-                    f"column '{title}' is not used. {remedy}. To leave it out, set ignore = [\"{title}\"]."
+                is_money = header.unit and header.unit.of == "money"
+                alike = (
+                    c for c in missed if header.stem.startswith(c.name) or (is_money and "money" in c.unit)
                 )
+                if remedy := next((declared.if_unused.format(title) for declared in alike), ""):
+                    part.grid.warn(
+                        f"column '{title}' is not used. {remedy}. To leave it out, set ignore = [\"{title}\"]."
+                    )
 
     def warn_unused(self) -> None:
         """Call once the model is built. Downloads hold many columns, so only likely mistakes are warned of."""
@@ -211,19 +213,6 @@ def _constant(source: object, name: str, step: int, folder: Path) -> pd.DataFram
     return pd.DataFrame({"step": np.arange(DAY // step), header: value})
 
 
-def _named_part(
-    source: "TableSource | pd.Series[float] | float", name: str, folder: Path, step: int, timezone: str | None
-) -> SeriesPart:
-    if (constant := _constant(source, name, step, folder)) is None:
-        assert not isinstance(source, int | float)
-        return SeriesPart(_settings(source, name), folder, name, step, timezone, name)
-    part = SeriesPart(SeriesFile(file=constant), folder, name, step, timezone, name)
-    part.grid.origin, part.grid.notes[:], part.is_constant = f"{name} = {source!r}", [], True
-    if isinstance(source, float) and 0 < abs(source) < 1 and "price" in name:
-        part.grid.warn(f'a bare price is per MWh. If this one is per kWh, write it as "{source:g} EUR/kWh".')
-    return part
-
-
 def _settings(source: "TableSource | pd.Series[float]", name: str) -> SeriesFile:
     if isinstance(source, SeriesFile):
         return source
@@ -236,6 +225,7 @@ def read_series(
     source: SeriesSource,
     folder: Path,
     label: str,
+    vocabulary: Vocabulary,
     step_minutes: int,
     timezone: str | None = None,
     *,
@@ -249,10 +239,28 @@ def read_series(
     if step_minutes < 1:
         raise InputError(f"step_minutes is {step_minutes}. Set it to 1 or more.")
     step = step_minutes * 60
+
+    def read(entry: "TableSource | pd.Series[float]", name: str | None) -> SeriesPart:
+        settings = _settings(entry, name or vocabulary.demand)
+        grid = Grid(settings, folder, name or label, vocabulary, timed=True)
+        return SeriesPart(grid, settings, step, timezone, name)
+
+    def read_named(entry: "TableSource | pd.Series[float] | float", name: str) -> SeriesPart:
+        if (constant := _constant(entry, name, step, folder)) is None:
+            assert not isinstance(entry, int | float)
+            return read(entry, name)
+        part = read(constant, name)
+        part.grid.origin, part.grid.notes[:], part.is_constant = f"{name} = {entry!r}", [], True
+        if isinstance(entry, float) and 0 < abs(entry) < 1 and vocabulary.price in name:
+            part.grid.warn(
+                f'a bare price is per MWh. If this one is per kWh, write it as "{entry:g} EUR/kWh".'
+            )
+        return part
+
     if not isinstance(source, dict):
-        parts = [SeriesPart(_settings(source, "demand"), folder, label, step, timezone, None)]
+        parts = [read(source, None)]
     elif source:
-        parts = [_named_part(entry, name, folder, step, timezone) for name, entry in source.items()]
+        parts = [read_named(entry, name) for name, entry in source.items()]
     else:
         raise InputError(f'{label} names no series. Add one, such as demand = {{ file = "load.csv" }}.')
     for part in parts if whole else ():

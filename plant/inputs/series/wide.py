@@ -9,7 +9,7 @@ from plant.inputs.cells.numerals import is_blank, is_number
 from plant.inputs.series.spelling import day_number
 from plant.inputs.series.stamps import column_kind, is_compact_date, is_yearless, parse_stamp
 from plant.inputs.tables.grid import Grid
-from plant.inputs.tables.headers import Header, fold, matches, parse_header
+from plant.inputs.tables.headers import Header, fold, parse_header
 from plant.inputs.tables.reshape import transpose
 from plant.inputs.tables.vocabulary import DAY_COUNTS, DAYS, HOURS, PERIODS, TIME_WORDS, TIMES
 
@@ -171,7 +171,8 @@ def unfold(grid: Grid) -> bool:
     if within is not None or is_dated:
         # With times down the page as well, a column may be a series by itself.
         values = [grid.headers[c] for c in others if not tells[c] and is_number(grid.columns[c][0])]
-        if any(fold(header.text) in grid.expected for header in named) or matches(grid.wanted.field, values):
+        is_asked_for = any(fold(header.text) in grid.expected for header in named)
+        if is_asked_for or grid.vocabulary.matches(grid.wanted.field, values):
             return False
     if axis.kind == "time":
         _without_closing_midnight(grid, axis)

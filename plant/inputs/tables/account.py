@@ -7,8 +7,7 @@ from collections.abc import Iterable
 from plant.errors import InputError, suggest
 from plant.inputs.cells.numerals import is_blank
 from plant.inputs.tables.grid import Grid
-from plant.inputs.tables.headers import fold, is_field, parse_header
-from plant.inputs.tables.letters import advise_on_letters
+from plant.inputs.tables.headers import fold, parse_header
 
 _TIME_KEYS = ("time", "hour", "step", "date")
 
@@ -42,7 +41,7 @@ def nearest_field(grid: Grid, column: int) -> str | None:
 def _stray_keys(grid: Grid) -> list[str]:
     """Keys of `columns` that are no field. A real one may just not be needed by this study."""
     asked = {fold(name) for name in (*grid.asked, *_TIME_KEYS)}
-    return [key for key in grid.mapped if fold(key) not in asked and not is_field(key)]
+    return [key for key in grid.mapped if fold(key) not in asked and not grid.vocabulary.is_field(key)]
 
 
 def _stray_error(grid: Grid, key: str) -> InputError:
@@ -56,12 +55,16 @@ def check_keys(grid: Grid) -> None:
         raise _stray_error(grid, key)
 
 
+def _advice(grid: Grid, names: Iterable[str], spare: list[int]) -> str:
+    return next((advise(grid, spare) for name in names if (advise := grid.vocabulary[name].advice)), "")
+
+
 def missing(grid: Grid, name: str) -> InputError:
     for key in difflib.get_close_matches(name, _stray_keys(grid), n=1, cutoff=0.75):
         return _stray_error(grid, key)
     spare = [column for column in unused(grid) if grid.headers[column].text]
     near = difflib.get_close_matches(name, map(grid.title, spare), n=1, cutoff=0.75)
-    advice = advise_on_letters(grid, spare) if name.startswith(("cost", "emis")) else ""
+    advice = _advice(grid, [name], spare)
     example = near[0] if near else "their header"
     place = "" if grid.is_frame else f" (row {grid.header_line})"
     return InputError(
@@ -90,10 +93,9 @@ def warn_unused(grid: Grid) -> None:
     for column, title in zip(spare[:100], titles, strict=False):
         if near := nearest_field(grid, column):
             sentences.append(f"Did you mean '{near}'" + f" for '{title}'" * several + "?")
-    if "cost_linear" in grid.asked and (letters := advise_on_letters(grid, spare)):
-        sentences.append(letters)
-    else:
-        sentences.append('To read a column, set columns = { field = "header" }.')
+    sentences.append(
+        _advice(grid, grid.asked, spare) or 'To read a column, set columns = { field = "header" }.'
+    )
     silenced = [*map(grid.title, sorted(grid.ignored)), *titles]
     setting = "true" if len(silenced) > 12 else json.dumps(list(dict.fromkeys(silenced)), ensure_ascii=False)
     grid.warn(" ".join([*sentences, f"To leave {'them' if several else 'it'} out, set ignore = {setting}."]))

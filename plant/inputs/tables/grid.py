@@ -13,11 +13,12 @@ from plant.inputs.cells import numerals
 from plant.inputs.cells.files import read_rows
 from plant.inputs.cells.numerals import Floats
 from plant.inputs.sources import SeriesFile, TableFile
-from plant.inputs.tables.headers import Header, count_known, fold, matches
+from plant.inputs.tables.headers import Header, fold
 from plant.inputs.tables.layout import find_layout
 from plant.inputs.tables.remarks import clauses
 from plant.inputs.tables.sections import Wanted
 from plant.inputs.tables.units import StatedUnits, Unit
+from plant.inputs.tables.vocabulary import Vocabulary
 
 
 class RowFault(InputError):
@@ -34,13 +35,15 @@ class RowFault(InputError):
 
 
 class Grid:
-    def __init__(self, source: TableFile, folder: Path, label: str, *, timed: bool = False) -> None:
+    def __init__(
+        self, source: TableFile, folder: Path, label: str, vocabulary: Vocabulary, timed: bool
+    ) -> None:
         named = [*source.where, *source.columns.values()]
         if isinstance(source, SeriesFile):
             named += filter(None, (source.column, source.time))
-        self.expected = expected = frozenset(map(fold, named))
-        self.wanted = Wanted(label, expected, timed, source.table)
-        rows = read_rows(source, Path(folder), label, lambda row: count_known(row, expected))
+        self.expected, self.vocabulary = frozenset(map(fold, named)), vocabulary
+        self.wanted = Wanted(label, vocabulary, self.expected, timed, source.table)
+        rows = read_rows(source, Path(folder), label, self.wanted.known_in)
         layout = find_layout(rows, self.wanted)
         self.origin, self.notes, self.label = rows.origin, rows.notes, label
         self.is_frame, self.zone = rows.is_frame, rows.zone
@@ -123,7 +126,7 @@ class Grid:
 
     def require(self, header: str, setting: str) -> int:
         """The column that a setting names."""
-        found = matches(header, self.headers)
+        found = self.vocabulary.matches(header, self.headers)
         if not found:
             hint = suggest(header, self.titles())
             raise InputError(f"{self.origin} has no column '{header}', which {setting} names. {hint}")
@@ -140,7 +143,7 @@ class Grid:
         pool = range(len(self.headers)) if among is None else among
         taken = {*self.chosen.values(), *self.ignored}
         free = [column for column in pool if column not in taken]
-        return [free[i] for i in matches(name, [self.headers[column] for column in free], self.label)]
+        return [free[i] for i in self.vocabulary.matches(name, [self.headers[c] for c in free], self.label)]
 
     def find(self, name: str, among: list[int] | None = None) -> int | None:
         """The column that holds the field `name`."""

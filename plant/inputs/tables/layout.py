@@ -122,7 +122,7 @@ def find_layout(rows: Rows, wanted: Wanted) -> Layout:
         )
         return Layout(headers, rows.lines[0], rows.cells[1:], rows.lines[1:])
     rows, preamble = one_table(rows, wanted)
-    top = header_row(rows.cells, wanted.expected)
+    top = header_row(rows.cells, wanted.known_in)
     if _is_first_value(rows.cells, top, wanted):
         top = _with_header(rows, top)
     cells, lines, apart = rows.cells, rows.lines, after_gaps(rows.lines)

@@ -8,10 +8,10 @@ from plant.inputs.cells import numerals
 from plant.inputs.tables.grid import Grid
 from plant.inputs.tables.headers import parse_header
 from plant.inputs.tables.remarks import stated_in, unknown_unit
-from plant.inputs.tables.units import KILOGRAMS, Unit, factor, parse_unit, same_currency, wanted_unit
+from plant.inputs.tables.units import KILOGRAMS, Unit, factor, parse_unit, same_currency
 
 
-def unit_of(name: str, unit: str | None = None) -> Unit | None:
+def unit_of(grid: Grid, name: str, unit: str | None = None) -> Unit | None:
     """The unit in which a caller wants `name`. None asks for the toolkit's unit of whatever it measures."""
     if unit is not None:
         if (parsed := parse_unit(unit)) is None:
@@ -22,7 +22,7 @@ def unit_of(name: str, unit: str | None = None) -> Unit | None:
     if named is not None:
         spelt = replace(named, text=named.text.replace("mw", "MW"))
         return None if re.search(r"[(\[]", name) else spelt
-    return wanted_unit(name)
+    return grid.vocabulary.unit(name)
 
 
 def stated_unit(grid: Grid, column: int, wanted: Unit | None) -> Unit | None:

@@ -7,7 +7,7 @@ from itertools import chain, pairwise
 from plant.errors import InputError
 from plant.inputs.cells.numerals import is_blank
 from plant.inputs.tables.grid import Grid
-from plant.inputs.tables.headers import FIELD_WORDS, Header, fold, matches, parse_header
+from plant.inputs.tables.headers import Header, fold, parse_header
 from plant.inputs.tables.units import parse_unit
 from plant.inputs.tables.vocabulary import TIME_WORDS, UNIT_WORDS
 
@@ -30,7 +30,7 @@ def _starts(grid: Grid, columns: list[int]) -> list[int]:
     """The positions among `columns` at which the first comes again, by its header or by counting on."""
     first = grid.headers[columns[0]]
     is_time = _root(first) in TIME_WORDS or first.stem.startswith(("hour", "time"))
-    is_key = is_time or bool(matches("name", [first], grid.label))
+    is_key = is_time or bool(grid.vocabulary.matches("name", [first], grid.label))
     starts, counted = [0], _counted(grid.columns[columns[0]]) if is_time else range(0)
     for position, column in enumerate(columns[1:], start=1):
         header = grid.headers[column]
@@ -83,7 +83,7 @@ def stack_blocks(grid: Grid, wanted: str | None = None) -> None:
     if continued and all(_is_like(grid, block, blocks[0]) for block in blocks):
         grid.note(f"{len(blocks)} blocks side by side are read one after the other")
     else:
-        found = matches(wanted, grid.headers) if wanted else []
+        found = grid.vocabulary.matches(wanted, grid.headers) if wanted else []
         holding = [k for k, block in enumerate(blocks) if len(found) == 1 and found[0] in block]
         if not holding:
             raise InputError(
@@ -177,8 +177,9 @@ def turn_fields_upright(grid: Grid) -> None:
     columns = [c for c, header in enumerate(grid.headers) if header.text or any(grid.columns[c])]
     if len(columns) < 2 or len(grid) > 200:
         return
-    down = {parse_header(cell).stem for cell in grid.columns[columns[0]]} & (FIELD_WORDS | grid.expected)
-    across = {grid.headers[column].stem for column in columns[1:]} & (FIELD_WORDS | grid.expected)
+    fields = grid.vocabulary.field_words | grid.expected
+    down = {parse_header(cell).stem for cell in grid.columns[columns[0]]} & fields
+    across = {grid.headers[column].stem for column in columns[1:]} & fields
     if len(down) < 2 or across:
         return
     labels = [columns[0], *(column for column in columns[1:] if is_units_column(grid, column))]

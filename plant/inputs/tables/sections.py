@@ -7,9 +7,9 @@ from itertools import groupby, pairwise
 from plant.errors import InputError, InputWarning
 from plant.inputs.cells.numerals import is_blank, is_number
 from plant.inputs.cells.rows import Rows
-from plant.inputs.tables.headers import count_known, fold, matches, parse_header
+from plant.inputs.tables.headers import fold, parse_header
 from plant.inputs.tables.shapes import after_gaps, filled, has_data, header_row, is_comment
-from plant.inputs.tables.vocabulary import ROW_WORDS, TIME_WORDS
+from plant.inputs.tables.vocabulary import TIME_WORDS, Vocabulary
 
 
 @dataclass(frozen=True)
@@ -17,6 +17,7 @@ class Wanted:
     """What is known of a table before its file is read."""
 
     label: str
+    vocabulary: Vocabulary
     expected: frozenset[str]  # the folded headers that the settings name
     timed: bool  # a series, and not a list of things
     table: int | str | None = None
@@ -25,10 +26,18 @@ class Wanted:
         """How many of the expected headers are among these cells."""
         return len(self.expected & {*map(fold, row[:500]), *(parse_header(cell).stem for cell in row[:500])})
 
+    def known_in(self, row: list[str]) -> int:
+        """How many of these cells read as headers."""
+        words, known = (
+            {cell for cell in row[:60] if cell and not cell[0].isdigit()},
+            self.vocabulary.header_words,
+        )
+        return sum(fold(cell) in self.expected or parse_header(cell).stem in known for cell in words)
+
     @property
     def field(self) -> str:
         """The series that the file should hold."""
-        return "demand" if self.label in ("series", "actual") else self.label
+        return self.vocabulary.demand if self.label in ("series", "actual") else self.label
 
 
 @dataclass
@@ -62,7 +71,7 @@ def _starts(rows: Rows, wanted: Wanted) -> list[int]:
         if (head := next(heads, None)) is None:
             continue
         gap = next((k for k in run if k <= head and apart[k]), None)
-        if gap is not None or head > run[0] or count_known(cells[head], wanted.expected) > 1:
+        if gap is not None or head > run[0] or wanted.known_in(cells[head]) > 1:
             starts.append(run[0] if gap is None else gap)
     return starts
 
@@ -73,7 +82,7 @@ def _sections(rows: Rows, starts: list[int], wanted: Wanted) -> list[_Section]:
     sections: list[_Section] = []
     seen: set[tuple[str, ...]] = set()
     for start, stop in pairwise([0, *starts, len(cells)]):
-        top = start + header_row(cells[start:stop], wanted.expected)
+        top = start + header_row(cells[start:stop], wanted.known_in)
         above = [row for row in cells[start:top] if not is_comment(row)]
         title = " ".join(cell for row in cells[start:top][-3:] for cell in row if cell)
         times = [i for i, cell in enumerate(cells[top][:20]) if parse_header(cell).stem in TIME_WORDS]
@@ -100,7 +109,7 @@ def _is_table(rows: Rows, section: _Section, wanted: Wanted) -> bool:
         return section.rows[-1] > section.top + 1 and any(
             parse_header(c).stem in TIME_WORDS for c in header[:20]
         )
-    return count_known(header, wanted.expected) > 1
+    return wanted.known_in(header) > 1
 
 
 def _choose(rows: Rows, tables: list[_Section], wanted: Wanted) -> _Section:
@@ -109,10 +118,12 @@ def _choose(rows: Rows, tables: list[_Section], wanted: Wanted) -> _Section:
         words = table.title or ", ".join(filter(None, rows.cells[table.top]))
         return f"{number + 1} in row {rows.lines[table.top]} ({words[:60]})"
 
+    called = wanted.vocabulary.row_nouns(wanted.label)  # "unit" is left out, as it may be in any title
+    nouns = {wanted.field[:6], *(called if wanted.label in called else ())} - {"unit"}
+
     def fit(table: _Section) -> tuple[int, bool, bool]:
         header = rows.cells[table.top]
-        nouns = [wanted.field[:6], *(ROW_WORDS.get(wanted.label, "").split(", ")[1:])]
-        holds = bool(matches(wanted.field, [parse_header(cell) for cell in header[:500]]))
+        holds = bool(wanted.vocabulary.matches(wanted.field, [parse_header(cell) for cell in header[:500]]))
         return (
             wanted.named_in(header),
             holds if wanted.timed else any(noun in table.title.lower() for noun in nouns),
@@ -148,7 +159,7 @@ def _choose(rows: Rows, tables: list[_Section], wanted: Wanted) -> _Section:
 def one_table(rows: Rows, wanted: Wanted) -> tuple[Rows, list[list[str]]]:
     """The rows of the table that is wanted, and the remarks at the head of the file that are not among them."""
     sections = _sections(rows, _starts(rows, wanted), wanted)
-    first = header_row(rows.cells, wanted.expected)
+    first = header_row(rows.cells, wanted.known_in)
     opening = next(
         k
         for k, s in enumerate(sections)

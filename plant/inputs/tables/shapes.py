@@ -5,7 +5,7 @@ import re
 import statistics
 
 from plant.inputs.cells.numerals import is_blank, is_number
-from plant.inputs.tables.headers import count_known
+from plant.inputs.cells.text import CountHeaders
 
 _PLAIN = re.compile(r"-?\d{1,30}(\.\d{0,30})?")
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
@@ -45,12 +45,12 @@ def after_gaps(lines: list[int | str]) -> list[bool]:
     return [False, *(step > usual for step in steps)]
 
 
-def header_row(cells: list[list[str]], expected: frozenset[str]) -> int:
+def header_row(cells: list[list[str]], count_headers: CountHeaders) -> int:
     """The first row about as wide as the table, unless a later one reads more like a header."""
     width = statistics.median_high(map(filled, cells[:400]))
     best, best_score = 0, (-1, 0)
     for position, row in enumerate(cells[:100]):
-        known = count_known(row, expected)
+        known = count_headers(row)
         if filled(row) < max(0.6 * width, min(width, 2)) and known < 2:
             continue
         if is_comment(row) and (known < 2 or filled(row) < width):

@@ -12,12 +12,14 @@ from plant.errors import InputError
 from plant.inputs.cells.numerals import Floats, is_blank, is_number
 from plant.inputs.sources import SeriesFile, TableFile, TableSource
 from plant.inputs.tables import account, measures
+from plant.inputs.tables.columns import Column
 from plant.inputs.tables.grid import Grid, label_of
 from plant.inputs.tables.layout import SUMMARY
 from plant.inputs.tables.matrix import read_matrix
 from plant.inputs.tables.reshape import stack_blocks, turn_fields_upright
 from plant.inputs.tables.service import FLAGS, rows_in_service
 from plant.inputs.tables.units import FRACTION, MW, StatedUnits, Unit
+from plant.inputs.tables.vocabulary import Vocabulary
 
 
 class Table:
@@ -77,6 +79,9 @@ class Table:
             return 0
         return column
 
+    def _own(self, name: str) -> Column:
+        return self.grid.vocabulary.own.get(name) or Column(name)
+
     def has(self, name: str) -> bool:
         return self._find(name) is not None
 
@@ -98,19 +103,22 @@ class Table:
     ) -> Floats:
         """A column in `unit`, or else in the toolkit's units: MW, hours and fractions.
 
-        Without a default, the column and all its cells are required.
+        What the call leaves out is as declared. Without a default, the column and all its cells are required.
         """
-        grid, column = self.grid, self._find(name)
+        grid, column, own = self.grid, self._find(name), self._own(name)
+        default = default if default is not None or own.default is None else float(own.default)
+        limits = ((minimum, own.minimum), (above, own.above), (maximum, own.maximum))
+        minimum, above, maximum = (declared if given is None else given for given, declared in limits)
         if column is None:
-            if name == "p_min" and self._rating() is not None:
+            if grid.vocabulary[name].usual_share == 0 and self._rating() is not None:
                 default = 0.0  # PyPSA leaves out a column that is at its default
             if default is None:
                 raise account.missing(grid, name)
             grid.defaults[name] = _meaning(default)
             return np.full(len(self), default, dtype=np.float64)
-        wanted = measures.unit_of(name, unit)
+        wanted = measures.unit_of(grid, name, unit)
         values = self._in_units(name, column, wanted)
-        checks = [(np.isinf(values) & (not infinite), "a finite number")]
+        checks = [(np.isinf(values) & (not infinite and own.default != np.inf), "a finite number")]
         if minimum is not None:
             checks.append((values < minimum, f"{minimum:g} or more"))
         if above is not None:
@@ -149,9 +157,9 @@ class Table:
             share = Unit("a share", hours=wanted.hours)
             shares = grid.numbers(column) * measures.conversion(grid, column, stated, share)
             if self._rating() is not None:  # PyPSA's blanks
-                shares[np.isnan(shares)] = {"p_min": 0, "p_max": 1}.get(name, np.nan)
+                shares[np.isnan(shares)] = grid.vocabulary[name].usual_share
             grid.used.add(rating)
-            return shares * self._in_units("p_max", rating, MW)
+            return shares * self._in_units(grid.vocabulary[name].share_of, rating, MW)
         measures.warn_if_bare(grid, column, stated, wanted)
         values = grid.numbers(column, wanted)
         ratio = measures.conversion(grid, column, stated, wanted)
@@ -168,11 +176,11 @@ class Table:
 
     def _base(self, name: str, stated: Unit) -> int | None:
         """The column of which a limit is a share. Without `p_nom`, per unit may be of a system's base."""
-        if name not in ("p_min", "p_max", "ramp_up", "ramp_down") or stated.of:
+        if not (whole := self.grid.vocabulary[name].share_of) or stated.of:
             return None
         base = self._rating()
-        if base is None and name != "p_max" and stated.text.startswith(("%", "pct", "percent")):
-            base = self._find("p_max")
+        if base is None and name != whole and stated.text.startswith(("%", "pct", "percent")):
+            base = self._find(whole)
         unit = None if base is None else self.grid.headers[base].unit
         return base if unit is None or unit.power else None
 
@@ -181,14 +189,14 @@ class Table:
         others = f" and {count - 1} more" if count > 1 else ""
         meaning = _meaning(default)
         text = f"column '{grid.title(column)}' is blank in row {grid.lines[row]}{others}, read as {meaning}"
-        # A forgotten cost or minimum changes the dispatch without making it fail.
-        if name.startswith(("cost_", "p_min")) and not np.isnan(default):
+        if grid.vocabulary[name].warn_blank and not np.isnan(default):
             grid.warn(f"{text}. Enter the value, even if it is {meaning}.")
         else:
             grid.note(text)
 
     def texts(self, name: str, default: str | None = None) -> tuple[str, ...]:
-        column = self._find(name)
+        column, declared = self._find(name), self._own(name).default
+        default = declared if default is None and isinstance(declared, str) else default
         if column is None:
             if default is None:
                 raise account.missing(self.grid, name)
@@ -199,8 +207,9 @@ class Table:
             raise self.grid.error(cells.index(""), column, "the cell is blank. Fill it in.")
         return tuple(cell or default or "" for cell in cells)
 
-    def flags(self, name: str, default: bool) -> NDArray[np.bool_]:
+    def flags(self, name: str, default: bool | None = None) -> NDArray[np.bool_]:
         """A column of true or false, yes or no, 1 or 0. `default` is for a blank or an absent column."""
+        default = bool(self._own(name).default if default is None else default)
         words = [cell.casefold() for cell in self.texts(name, str(default).lower())]
         for row in (row for row, word in enumerate(words) if word not in FLAGS and not is_blank(word)):
             raise self.error(row, name, f"'{words[row][:40]}' is neither true nor false. Write one of them.")
@@ -250,10 +259,10 @@ def _meaning(default: float) -> str:
     return "not given" if np.isnan(default) else "no limit" if np.isinf(default) else f"{default:g}"
 
 
-def read_table(source: TableSource, folder: Path, label: str) -> Table:
+def read_table(source: TableSource, folder: Path, label: str, vocabulary: Vocabulary) -> Table:
     """Read a table whose path is relative to `folder`. `label` says what it lists, such as "generators"."""
     source = source if isinstance(source, TableFile) else TableFile(file=source)
-    grid = Grid(source, folder, label)
+    grid = Grid(source, folder, label, vocabulary, timed=False)
     if not len(grid) and not any(map(is_number, grid.titles())):  # a bare 1 by 1 matrix is all header
         raise InputError(f"{grid.origin} has no rows under its header. Add a row for each entry.")
     grid.check_widths()

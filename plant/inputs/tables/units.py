@@ -1,4 +1,4 @@
-"""Units that headers state, and the unit in which each field is wanted."""
+"""Units that headers state, and the factors between them."""
 
 import re
 import unicodedata
@@ -143,29 +143,6 @@ def parse_unit(text: str) -> Unit | None:
 
 MW = Unit("MW", power=1)
 FRACTION = Unit("a fraction")
-_WANTED = {
-    r"p_m(in|ax)|initial_output|heat_max|(start|stop)_ramp": MW,
-    r"(demand|load|available|heat|pv|wind|solar|hydro)(_(?!share).*)?": MW,
-    r"ramp_(up|down)": Unit("MW/h", power=1, hours=-1),
-    r"cost_const|valve_amplitude": Unit("money/h", hours=-1, of="money"),
-    r"cost_linear|(reserve|cycle)_cost|tariff|k2|((im|ex)port_price|price|interruption_value)(_.*)?": Unit(
-        "money/MWh", power=-1, hours=-1, of="money"
-    ),
-    r"cost_quad|k1": Unit("money/MW²h", power=-2, hours=-1, of="money"),
-    r"emission_const|emission_exp_scale": Unit("mass/h", hours=-1, of="mass"),
-    r"emission_linear": Unit("mass/MWh", power=-1, hours=-1, of="mass"),
-    r"emission_quad": Unit("mass/MW²h", power=-2, hours=-1, of="mass"),
-    r"valve_frequency|emission_exp_rate": Unit("1/MW", power=-1),
-    r"(cold_|warm_)?start_cost": Unit("money", of="money"),
-    r".*efficiency|(min|max|initial|final)_soc|theta|load_share|participation": FRACTION,
-    r"self_discharge": Unit("1/h", hours=-1),
-    r"(run|max|initial)_hours|min_(up|down)|(cold|warm)_start_after": Unit("h", hours=1),
-}
-
-
-def wanted_unit(name: str) -> Unit | None:
-    """The unit of one of the toolkit's fields, where its name does not end in one."""
-    return next((unit for pattern, unit in _WANTED.items() if re.fullmatch(pattern, name)), None)
 
 
 def factor(stated: Unit, wanted: Unit) -> float | None:

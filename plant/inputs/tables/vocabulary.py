@@ -1,145 +1,21 @@
-"""The words that people and other tools use for each field."""
+"""The declared columns as one table's reader knows them, and which header stands for each."""
 
-# No a, b, c or alpha, beta, gamma: authors order them both ways.
-SYNONYMS = {
-    "name": "id, uid, label",
-    "p_min": "min, minimum, min power, minimum power, power min, min output, minimum output, pg min, "
-    "min generation, minimum generation, min capacity, minimum capacity, min stable level, min p",
-    "p_max": "max, maximum, max power, maximum power, power max, max output, maximum output, pg max, "
-    "max generation, maximum generation, max capacity, maximum capacity, capacity, p nom, max p",
-    "ramp_up": "ru, ur, up ramp, ramp up rate, ramp up limit, ramp rate up, up ramp rate, ramp, ramp rate",
-    "ramp_down": "rd, dr, down ramp, ramp down rate, ramp down limit, ramp rate down, down ramp rate, "
-    "ramp dn, ramp, ramp rate",
-    "cost_const": "cost constant, constant cost, fixed cost, cost fixed, no load cost",
-    "cost_linear": "linear cost, cost lin, marginal cost, variable cost",
-    "cost_quad": "cost quadratic, quadratic cost, quad cost",
-    "emission_const": "emission constant, constant emission, emissions const",
-    "emission_linear": "linear emission, emissions linear, emission rate, emission factor",
-    "emission_quad": "emission quadratic, quadratic emission, emissions quad",
-    "initial_output": "initial power, p initial, p init, p0",
-    "prohibited_zones": "poz, prohibited operating zones",
-    "bus": "bus id, bus number, bus no, bus i, node",
-    "from_bus": "from, f bus, bus from, from node",
-    "to_bus": "to, t bus, bus to, to node",
-    "reactance_pu": "x, br x",
-    "limit_mw": "rating, rate a, cont rating, capacity, flow limit",
-    "capacity_mw": "p max, p nom, installed capacity, rated power",
-    "kind": "type, technology",
-    "theta": "θ, customer type",
-    "daily_limit_mwh": "cm, daily energy limit, daily curtailment limit",
-    "power_mw": "p max, max power, rated power, power rating, power capacity",
-    "energy_mwh": "e max, max energy, energy capacity, storage capacity",
-    "charge_efficiency": "charging efficiency, efficiency charge, eta charge",
-    "discharge_efficiency": "discharging efficiency, efficiency discharge, eta discharge",
-    "initial_mwh": "initial energy, initial level, e0",
-    "demand": "load, total load, system load, total demand, system demand, load demand, power demand, "
-    "consumption, pd",
-    "price": "lmp, energy price, electricity price, market price, spot price, day ahead price",
-}
+from collections.abc import Sequence
+from functools import lru_cache
 
+from plant.inputs.tables.columns import Column
+from plant.inputs.tables.headers import Header, fold, parse_header
+from plant.inputs.tables.units import FRACTION, Unit, factor, parse_unit
 
-def _levels(*which: str) -> str:
-    nouns = ("soc", "state of charge", "charge", "charge level", "level", "energy", "soe")
-    return ", ".join(f"{word} {noun}, {noun} {word}" for word in which for noun in nouns)
-
-
-_LEAST, _MOST = _levels("min", "minimum"), _levels("max", "maximum")
-_FIRST = _levels("initial", "init", "start", "starting") + ", soc, soc0, state of charge"
-_LAST = _levels("final", "end", "terminal", "target")
-
-# Tried only when none of the above is there. PyPSA's, pandapower's and MATPOWER's names are among them.
-RARER = {
-    "p_min": "min load, minimum load, min stable generation, minimum stable generation, minimum stable level",
-    "p_max": "rated power, installed capacity, nameplate capacity, rated capacity, nominal power",
-    "ramp_up": "max ramp up, ramp limit, max ramp, ramping rate",
-    "ramp_down": "max ramp down, ramp limit, max ramp, ramping rate",
-    "cost_const": "stand by cost, cp0, cp0 eur, no load",
-    "cost_linear": "cp1, incremental cost",
-    "cost_quad": "marginal cost quadratic, cp2",
-    "emission_linear": "emissions factor, emissions rate, emission intensity, emissions intensity, "
-    "carbon intensity, co2 intensity, co2 factor, co2 rate, co2 emission factor, co2 emission rate",
-    "prohibited_zones": "prohibited zone, forbidden zones",
-    "in_service": "active, status, enabled, online, in operation, in use, gen status, br status, "
-    "available, operational, operating status, unit status, service status",
-    "out_of_service": "outserv, inactive, disabled, offline, retired",
-    "from_bus": "bus0, hv bus",
-    "to_bus": "bus1, lv bus",
-    "limit_mw": "s nom, thermal limit, line limit, max flow",
-    "capacity_mw": "max p, nameplate capacity, rated capacity, nominal power",
-    "kind": "carrier",
-    "power_mw": "p nom, max p, nominal power, maximum power, discharge power, max discharge, "
-    "max discharge power, max discharge rate",
-    "charge_mw": "charge power, charging power, max charge power, max charge rate, max charging power",
-    "energy_mwh": "e nom, max e, maximum energy, rated energy, nominal energy, usable energy",
-    "max_hours": "duration, storage duration, storage hours, duration hours, energy to power ratio",
-    "charge_efficiency": "efficiency store, charge eff, eff charge, eta c, eta ch, efficiency in",
-    "discharge_efficiency": "efficiency dispatch, discharge eff, eff discharge, eta d, eta dis, efficiency out",
-    "round_trip_efficiency": "rte, round trip, round trip eff, efficiency round trip, rt efficiency, "
-    "cycle efficiency, eta rt, ac ac efficiency",
-    "initial_mwh": "state of charge initial, e initial, e init, energy initial",
-    "min_mwh": "e min, min e, min energy, minimum energy, energy min, min level, minimum level",
-    "final_mwh": "e final, final energy, energy final, final level, end energy",
-    "initial_soc": "soc initial, soc init, init soc, start soc, starting soc, soc start, soc, soc0, "
-    "initial state of charge",
-    "min_soc": "soc min, minimum soc, min state of charge, minimum state of charge, state of charge min",
-    "max_soc": "soc max, maximum soc, max state of charge, maximum state of charge, state of charge max",
-    "final_soc": "soc final, end soc, soc end, terminal soc, target soc, final state of charge",
-    "self_discharge": "standing loss, self discharge rate",
-    "cycle_cost": "marginal cost, degradation cost, cycling cost, throughput cost, wear cost, variable cost",
-    "participation": "participation factor, apf",
-    "min_up": "min up time, minimum up time, mut, min on time, min run time, time up minimum",
-    "min_down": "min down time, minimum down time, mdt, min off time, time down minimum",
-    "start_cost": "start up cost, hot start cost, hot start up cost, startup",
-    "cold_start_cost": "cold start up cost",
-    "warm_start_cost": "warm start up cost",
-    "warm_start_after": "warm start hours, warm start time",
-    "cold_start_after": "cold start hours, cold start time, cold start hrs",
-    "initial_hours": "initial status, initial state, ini state",
-    "start_ramp": "start up ramp, start up limit, ramp start up limit",
-    "stop_ramp": "shut down ramp, shut down limit, ramp shut down limit",
-    "quick_start": "fast start",
-    "import_price": "buy price, purchase price, import tariff, price import",
-    "export_price": "sell price, feed in tariff, feed in price, export tariff, price export",
-}
-
-# Words that mean the field only where the header also states a unit that fits it.
-WITH_UNIT = {
-    "p_max": "power, rating, size",
-    "cost_linear": "cost, fuel cost, generation cost, energy cost, running cost, operating cost",
-    "emission_linear": "co2, co2e, co2 eq, co2 emission, co2 emissions, emission, emissions, carbon, ghg",
-    "power_mw": "capacity, rating, size, rated capacity, inverter",
-    "charge_mw": "max charge",
-    "energy_mwh": f"capacity, size, storage, rated capacity, battery capacity, usable capacity, {_MOST}",
-    **dict.fromkeys(["min_mwh", "min_soc"], f"{_LEAST}, e min, min, minimum"),
-    **dict.fromkeys(["initial_mwh", "initial_soc"], f"{_FIRST}, initial"),
-    **dict.fromkeys(["final_mwh", "final_soc"], f"{_LAST}, final"),
-    "max_soc": f"{_MOST}, e max",
-}
-# The same words name a level in MWh and as a share, so a header's unit decides between these.
-LEVELS = (
-    "energy_mwh",
-    "min_mwh",
-    "initial_mwh",
-    "final_mwh",
-    "min_soc",
-    "max_soc",
-    "initial_soc",
-    "final_soc",
+# fmt: off
+_EVERY_TABLE = (
+    Column("name", synonyms="id, uid, label"),
+    Column("in_service", rarer="active, status, enabled, online, in operation, in use, gen status, br status, "
+           "available, operational, operating status, unit status, service status"),
+    Column("out_of_service", rarer="outserv, inactive, disabled, offline, retired"),
 )
-
-# What a table's rows are called, by a word of its key in the scenario.
-ROW_WORDS = {
-    "generator": "unit, generator, gen, plant, gen uid",
-    "chp": "unit, generator, chp",
-    "customer": "customer, consumer, client",
-    "storage": "unit, storage, battery, storage unit, store",
-    "renewable": "unit, generator, plant, renewable",
-    "branch": "branch, line",
-}
-OTHER_WORDS = (
-    "hour, hour ending, hour beginning, step, time, date, datetime, timestamp, year, month, day, period, "
-    "k1, k2, hub, group"
-)
+# fmt: on
+_CLOCK = "hour, hour ending, hour beginning, step, time, date, datetime, timestamp, year, month, day, period"
 
 # Folded headers of the columns that tell the time.
 HOURS = "hour hours hr h he hourending hourbeginning hourofday stunde heure hora ora uur".split()  # noqa: SIM905
@@ -152,3 +28,96 @@ DAY_COUNTS = ["day", "doy", "dayofyear", "dayno", "daynumber"]
 TIME_WORDS = frozenset([*HOURS, *PERIODS, *TIMES, *YEARS, *MONTHS, *DAYS, "step", "datum", "zeit", "fecha"])
 # How the header of a column of units ends.
 UNIT_WORDS = ("unit", "units", "uom", "ofmeasure", "ofmeasurement", "einheit", "unite", "unidad", "単位")
+
+
+@lru_cache(maxsize=1024)
+def _folded(words: str) -> frozenset[str]:
+    return frozenset(fold(word) for word in words.split(",")) - {""}
+
+
+class Vocabulary:
+    """A table's `own` columns give defaults and limits. Those of `others` lend it only their meanings."""
+
+    def __init__(
+        self, own: Sequence[Column] = (), others: Sequence[Column] = (), lone: Sequence[str] = ("", "")
+    ) -> None:
+        self.demand, self.price = lone  # what a series with no name is taken for
+        self.own = {column.name: column for column in own}
+        self.columns = [*own, *_EVERY_TABLE, *(column for column in others if not column.local)]
+        self._meanings: dict[str, Column] = {}
+        named = [column for column in self.columns if column.synonyms]
+        self.field_words = {parse_header(c.name).stem for c in named}.union(
+            *(_folded(c.synonyms) for c in named)
+        )
+        others_words = (c.name if c.telltale else c.rows for c in self.columns)
+        self.header_words = self.field_words.union(*map(_folded, (_CLOCK, *others_words)))
+
+    def __getitem__(self, name: str) -> Column:
+        """The declaration that gives the name its meaning: its own, else that of the narrowest family."""
+        if name not in self._meanings:
+            found = [column for column in self.columns if column.covers(name)]
+            found.sort(key=lambda c: (not c.has_meaning, c.name != name, c.name[0] == "*", -len(c.name)))
+            self._meanings[name] = found[0] if found else Column(name)
+        return self._meanings[name]
+
+    def is_field(self, name: str) -> bool:
+        return name in self.own or self[name].has_meaning
+
+    def unit(self, name: str) -> Unit | None:
+        text = self[name].unit
+        return FRACTION if text == "fraction" else parse_unit(text)
+
+    def row_nouns(self, label: str) -> list[str]:
+        lists = (column.rows.split(", ") for column in self.columns if column.rows)
+        return [noun for nouns in lists if nouns[0] in label for noun in nouns]
+
+    def matches(self, name: str, headers: list[Header], label: str = "") -> list[int]:
+        """The columns that match `name` best, by their own headers or else by any level of them."""
+        found = self._best(name, headers, label)
+        if len(found) == 1 or not any(header.aliases for header in headers):
+            return found
+        aliases = [(i, alias) for i, header in enumerate(headers) for alias in header.aliases]
+        others = sorted({aliases[k][0] for k in self._best(name, [alias for _, alias in aliases], label)})
+        return others if len(others) == 1 or not found else found
+
+    def _best(self, name: str, headers: list[Header], label: str) -> list[int]:
+        """As written, then folded, then without units, then by synonym."""
+        if found := [i for i, header in enumerate(headers) if header.text == name]:
+            return found
+        key, asked = fold(name), parse_header(name)
+        if not key:
+            return []
+        wanted = asked.unit or self.unit(name)
+        column = self[name] if self[name].name == name else Column(name)  # members have no synonyms
+
+        def fits(header: Header) -> bool:
+            return bool(header.unit and wanted and factor(header.unit, wanted))
+
+        pool = [(i, h) for i, h in enumerate(headers) if h.stem or h.unit]
+        if column.strict:
+            pool = [
+                (i, h) for i, h in pool if not h.unit or fits(h) or (h.unit.power, h.unit.hours) == (1, 0)
+            ]
+        if found := [i for i, header in pool if fold(header.text) == key]:
+            return found
+        usual, rarer, with_unit = map(_folded, (column.synonyms, column.rarer, column.with_unit))
+        if name == "name":
+            usual |= {
+                fold(n + end) for n in self.row_nouns(label) for end in ("", "name", "id", "no", "number")
+            }
+        tiers = (
+            [i for i, h in pool if h.stem and h.stem == asked.stem and not asked.aside],
+            [i for i, h in pool if h.stem in usual],
+            [
+                i
+                for i, h in pool
+                if h.stem in rarer and (not h.unit or not wanted or not h.unit.of or fits(h))
+            ],
+            [i for i, h in pool if h.stem in with_unit and fits(h) and _same(h.unit, wanted)],
+        )
+        return next(filter(None, tiers), [])
+
+
+def _same(stated: Unit | None, wanted: Unit | None) -> bool:
+    """`Cost ($/MW)` may be a capital cost, and `Cost ($)` anything."""
+    return bool(stated and wanted and (stated.power, stated.hours) == (wanted.power, wanted.hours))

@@ -86,10 +86,17 @@ class Case:
             raise InputError(f'A block needs case.tables.{name}. Add {name} = "{name}.csv" there.{hint}')
         return self.own_tables[name]
 
-    def signal(self, name: str, *, minimum: float | None = None, proportional: bool = True) -> Signal:
-        """A column of the series as one that is measured and forecast, and that a disturbance can target."""
+    def signal(
+        self, name: str, *, minimum: float | None = None, proportional: bool = True, unit: str | None = None
+    ) -> Signal:
+        """A column of the series as one that is measured and forecast, and that a disturbance can target.
+
+        `unit` also holds for its actual values and for its forecasts, whether issued or made from history.
+        """
+        is_new = unit is not None and self.vocabulary.declare(name, unit)
+        values = self.series.numbers(name, minimum, unit=unit if is_new else None)
         channel = Channel(name) if minimum is None else Channel(name, lower=minimum)
-        return Signal(name, [channel], self.series.numbers(name, minimum)[None], proportional=proportional)
+        return Signal(name, [channel], values[None], proportional=proportional)
 
     def during(self, steps: slice) -> "Case":
         """Part of the run, on the forecast alone."""

@@ -7,6 +7,8 @@ import numpy as np
 from plant.arrays import Array
 from plant.errors import InputError
 from plant.inputs import SeriesTable
+from plant.inputs.tables.measures import unit_of
+from plant.inputs.tables.units import Unit
 from plant.profiles import Method, Profile
 from plant.timeline import Timeline
 
@@ -18,20 +20,25 @@ class History:
     start: int  # the run's first step
     method: Method
     first_forecasts: dict[str, Array] = field(default_factory=dict)  # of the columns that the model has read
+    _made: dict[tuple[str, Unit | None], Array] = field(default_factory=dict)
 
     def first_forecast(self, name: str, minimum: float | None, unit: str | None) -> Array:
         """For every step, as it is made when the run begins."""
-        if unit is None and name in self.first_forecasts:
-            return self.first_forecasts[name]
-        past = self.table.measured(name, minimum=minimum, unit=unit)[: self.start]
-        self.check(name, self.method)
-        forecast = Profile(self.timeline, self.method).expect(past, np.arange(len(self.timeline)))
-        self.first_forecasts.setdefault(name, forecast)
-        return forecast
+        asked, usual = ((name, unit_of(self.table.leader.grid, name, text)) for text in (unit, None))
+        if unit is not None or asked not in self._made:
+            past = self.table.measured(name, minimum=minimum, unit=unit)[: self.start]
+            self.check(name, self.method, unit)
+            self._made[asked] = Profile(self.timeline, self.method).expect(
+                past, np.arange(len(self.timeline))
+            )
+        self.first_forecasts[name] = self._made.get(usual, self._made[asked])
+        return self._made[asked]
 
-    def check(self, name: str, method: Method) -> None:
+    def check(self, name: str, method: Method, unit: str | None = None) -> None:
         days = 7 if method == "last_week" else 1
-        hours = np.isfinite(self.table.measured(name)[: self.start]).sum() * self.timeline.step_hours
+        hours = (
+            np.isfinite(self.table.measured(name, unit=unit)[: self.start]).sum() * self.timeline.step_hours
+        )
         if hours < 0.75 * 24 * days:  # a gap or a change of the clocks may take a little
             raise InputError(
                 f"{self.table.origin} has {hours:g} hours of {name} before the run starts, and history = "

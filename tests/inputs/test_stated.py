@@ -20,7 +20,7 @@ HALVES = "2024-07-01 00:00,{0}\n2024-07-01 00:30,{0}\n"
         ("limit_kw", "limit_kw", "MW", 0.002),
         ("Pump (kWh)", "Pump (kWh)", None, 0.004),
         ("Level (kWh)", "level", "MWh", 0.002),
-        ("Temperature (C)", "temperature", None, 2),
+        ("Temperature (C)", "temperature", "°C", 2),
         ("Load (kWh per 30 min)", "demand", None, 0.004),
         ("Load (kW AC)", "demand", None, 0.002),
     ],
@@ -150,3 +150,8 @@ def test_fill_completes_the_last_step(series):
     text = "time,load\n" + HALVES.format(2) + "2024-07-01 01:00,4\n2024-07-01 01:30,\n"
     with pytest.warns(InputWarning, match="are filled"):
         assert series(text, fill="hold").numbers("demand").tolist() == [2, 4]
+
+
+def test_degrees_celsius_are_not_cents(series):
+    with pytest.warns(InputWarning, match="states C, which is not converted"):
+        assert series(f"time,Temperature (C)\n{HALVES.format(2)}").numbers("temperature") == [2]

@@ -68,7 +68,7 @@ def _row_units(grid: Grid, column: int, wanted: Unit | None) -> tuple[Unit | Non
         return None, 1.0
     factors = {}
     for cell, unit in units.items():
-        if unit is None or (unit.power, unit.hours, unit.of) != (first.power, first.hours, first.of):
+        if unit is None or replace(unit, text=first.text, scale=first.scale) != first:
             problem = (
                 f"'{cell[:40]}' is not the same kind of unit as {first.text}. Keep one kind with `where`."
             )
@@ -88,7 +88,9 @@ def _is_in_scale(stated: Unit, scale: float, seconds: Ints) -> bool:
     return any(math.isclose(scale, stated.scale * rows) for rows in (1, 3600 / float(np.median(seconds))))
 
 
-def read_amounts(grid: Grid, column: int, wanted: Unit | None, source: SeriesFile, seconds: Ints) -> Amounts:
+def read_amounts(
+    grid: Grid, column: int, name: str, wanted: Unit | None, source: SeriesFile, seconds: Ints
+) -> Amounts:
     title, scale = grid.title(column), source.scale
     values = grid.numbers(column, wanted if scale is None else None)
     stated = measures.stated_unit(grid, column, wanted)
@@ -97,6 +99,8 @@ def read_amounts(grid: Grid, column: int, wanted: Unit | None, source: SeriesFil
         stated, factors = _row_units(grid, column, wanted)
         values = values * factors
         stated = stated or measures.remarked_unit(grid, column, wanted, per_row=True)
+    as_power = is_power(wanted) and not (stated and stated.is_thermal)  # a temperature is never summed
+    stated = measures.convertible(grid, column, name, stated, wanted)
     if scale is None:
         measures.warn_if_bare(grid, column, stated, wanted)
     elif stated and not in_header and stated.scale != 1 and _is_in_scale(stated, scale, seconds):
@@ -104,7 +108,7 @@ def read_amounts(grid: Grid, column: int, wanted: Unit | None, source: SeriesFil
         stated = None
     if wanted is None and stated and not stated.is_energy:
         wanted = replace(stated, text="the toolkit's units", scale=1.0, mass="")
-    as_power = is_power(wanted)
+    as_power = as_power and is_power(wanted)
     is_energy = as_power and stated is not None and stated.is_energy
     if stated and is_energy:
         stated, wanted = replace(stated, hours=0), wanted or MW
@@ -114,9 +118,10 @@ def read_amounts(grid: Grid, column: int, wanted: Unit | None, source: SeriesFil
     is_energy = (as_power and source.resample == "sum") or (is_energy and source.resample is None)
     if is_energy:
         grid.note(f"column '{title}' is energy per row, and is converted to mean power")
+    values = measures.shifted(grid, column, values * ratio, stated, wanted)
     if scale is None:
-        return Amounts(values * ratio, is_energy)
+        return Amounts(values, is_energy)
     grid.note(f"values are multiplied by {scale:g}")
     if ratio != 1 and (math.isclose(ratio, scale) or not in_header):
         grid.warn(f"column '{title}' is converted by its unit and by `scale` too. Is that meant?")
-    return Amounts(values * ratio * scale, is_energy)
+    return Amounts(values * scale, is_energy)

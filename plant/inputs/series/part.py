@@ -123,7 +123,7 @@ class SeriesPart:
             raise InputError(
                 f'{self.grid.origin}: resample = "sum" is for energy, which {name} is not. Remove it.'
             )
-        return read_amounts(self.grid, column, wanted, self._source, self.line.lengths)
+        return read_amounts(self.grid, column, name, wanted, self._source, self.line.lengths)
 
     def _spread(self, column: int, amounts: Amounts) -> Floats:
         """Values on every second or fourth row stand for the blank rows beside them too."""

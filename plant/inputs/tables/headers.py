@@ -8,6 +8,7 @@ from functools import lru_cache
 from plant.inputs.tables.units import Unit, parse_unit
 
 _BRACKETS = re.compile(r"\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)")
+_SURELY_UNIT = r"(?i)[kmg](w|va)|^wh$|%|pct|percent|pu$|p\.u|[$€£°º℃℉]|^deg|^w/k$"
 
 
 @lru_cache(maxsize=65536)
@@ -34,7 +35,7 @@ def _trailing_unit(text: str) -> tuple[str, Unit | None]:
         tail = text[gap.end() :]
         unit = parse_unit(tail)
         # Short tails are more often part of a name: p_min, load_c1, available_w1.
-        if unit and gap.start() and re.search(r"(?i)[kmg](w|va)|^wh$|%|pct|percent|pu$|p\.u|[$€£]", tail):
+        if unit and gap.start() and re.search(_SURELY_UNIT, tail):
             return text[: gap.start()], unit
     if joined := re.search(r"(?<=[a-z])[kKMG]W[hH]?$", text):  # LoadKW
         return text[: joined.start()], parse_unit(joined[0])

@@ -3,19 +3,23 @@
 import re
 from dataclasses import replace
 
+import numpy as np
+
 from plant.errors import InputError
 from plant.inputs.cells import numerals
 from plant.inputs.tables.grid import Grid
-from plant.inputs.tables.headers import parse_header
+from plant.inputs.tables.headers import fold, parse_header
 from plant.inputs.tables.remarks import stated_in, unknown_unit
-from plant.inputs.tables.units import KILOGRAMS, Unit, factor, parse_unit, same_currency
+from plant.inputs.tables.units import KILOGRAMS, Unit, declared_unit, factor, parse_unit, same_currency
 
 
 def unit_of(grid: Grid, name: str, unit: str | None = None) -> Unit | None:
     """The unit in which a caller wants `name`. None asks for the toolkit's unit of whatever it measures."""
     if unit is not None:
-        if (parsed := parse_unit(unit)) is None:
-            raise InputError(f"'{unit}' is not a known unit. Ask for one such as MW, MWh, h or money/MWh.")
+        if (parsed := declared_unit(unit)) is None:
+            raise InputError(
+                f"'{unit}' is not a known unit. Ask for one such as MW, MWh, h, °C or money/MWh."
+            )
         return parsed
     # A field such as `limit_kw` names its unit, but a header such as `Limit (kW)` only says how it is written.
     named = parse_header(name).unit
@@ -28,6 +32,10 @@ def unit_of(grid: Grid, name: str, unit: str | None = None) -> Unit | None:
 def stated_unit(grid: Grid, column: int, wanted: Unit | None) -> Unit | None:
     """The unit in the column's header."""
     header = grid.headers[column]
+    if wanted and wanted.is_thermal:  # only then is a bare letter a scale of temperature
+        levels = [alias.text for alias in header.aliases if alias.text not in header.text]
+        for letter in {"C", "F", "K"} & {header.aside, header.unit and header.unit.text, *levels}:
+            return parse_unit(f"°{letter}")
     # A group's label may reach over columns that measure something else.
     if header.unit and wanted and header.aliases and not parse_header(header.text).unit:
         return header.unit if fits(header.unit, wanted, per_row=True) or not header.unit.power else None
@@ -60,7 +68,7 @@ def remarked_unit(grid: Grid, column: int, wanted: Unit | None, *, per_row: bool
     if not units and wanted:
         units = [unit for about, unit in stated if about is None and fits(unit, wanted, per_row=per_row)]
         units = [unit for unit in units if unit.hours == wanted.hours] or units
-    if len({(unit.scale, unit.hours) for unit in units}) > 1:
+    if len({(unit.scale, unit.hours, unit.zero) for unit in units}) > 1:
         texts = " and ".join(dict.fromkeys(unit.text for unit in units))
         grid.warn(
             f"the file speaks of {texts}, so neither is applied to column '{grid.title(column)}'. "
@@ -74,6 +82,38 @@ def remarked_unit(grid: Grid, column: int, wanted: Unit | None, *, per_row: bool
     if units:
         grid.note(f"column '{grid.title(column)}' is in {units[0].text}, as the text beside the table says")
     return next(iter(units), None)
+
+
+def convertible(grid: Grid, column: int, name: str, stated: Unit | None, wanted: Unit | None) -> Unit | None:
+    """The stated unit, unless nothing says what to convert it to. Then the user is warned."""
+    header = grid.headers[column]
+    if stated and stated.is_thermal and not (wanted and wanted.is_thermal):
+        dropped, stated = stated.text, None
+    elif wanted or name in grid.vocabulary.own:
+        return stated
+    elif stated:
+        dropped = stated.text if stated.mass else ""
+    else:
+        dropped = header.aside or (header.unit.text if header.unit and header.unit.text != "h" else "")
+    # Whoever asks for a column by its unit knows what that is.
+    if dropped and (wanted or not fold(name).endswith(fold(dropped)) or fold(name) == header.stem):
+        grid.warn(
+            f"column '{grid.title(column)}' states {dropped}, which is not converted, as {name} is read "
+            f"{f'in {wanted.text}' if wanted else 'with no unit'}. Give `unit` where a block reads it, as in "
+            'unit="°C", or remove the unit from the file.'
+        )
+    return stated
+
+
+def shifted(
+    grid: Grid, column: int, values: numerals.Floats, stated: Unit | None, wanted: Unit | None
+) -> numerals.Floats:
+    """A temperature needs an offset after its factor. Rounding keeps 68 °F within a limit of 20 °C."""
+    if not stated or not wanted or stated.zero is None or wanted.zero in (None, stated.zero):
+        return values
+    offset = (stated.zero - (wanted.zero or 0)) / wanted.scale
+    grid.note(f"column '{grid.title(column)}' is shifted from {stated.text} to {wanted.text} ({offset:+g})")
+    return np.round(values + offset, 10)
 
 
 def warn_if_bare(grid: Grid, column: int, stated: Unit | None, wanted: Unit | None) -> None:

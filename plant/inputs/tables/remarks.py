@@ -42,7 +42,7 @@ def stated_in(statements: list[str], headers: list[Header]) -> list[tuple[int | 
             before = re.sub(r"(?i)^units?:|\b(is|are|given)\s*$", "", clause[: match.start()])
             subjects = (fold(key), re.sub("units?$", "", fold(key)), parse_header(before).stem)
             column = next((columns[subject] for subject in subjects if subject in columns), None)
-            if unit and (unit.power or column is not None):
+            if unit and (unit.power or unit.is_thermal or column is not None):
                 found.append((column, unit))
     return found
 

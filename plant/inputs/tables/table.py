@@ -152,6 +152,7 @@ class Table:
                 "Remove it, and write each column's unit in its header, as in 'p_max (kW)'."
             )
         stated = measures.stated_unit(grid, column, wanted) or measures.remarked_unit(grid, column, wanted)
+        stated = measures.convertible(grid, column, name, stated, wanted)
         if stated and wanted and not stated.power and (rating := self._base(name, stated)) is not None:
             grid.note(f"column '{grid.title(column)}' is a share of '{grid.title(rating)}'")
             share = Unit("a share", hours=wanted.hours)
@@ -168,7 +169,9 @@ class Table:
                 f"column '{grid.title(column)}' is in per cent, yet no value is above 1. "
                 "If these are fractions, remove the % from the header."
             )
-        return values * ratio * (1 if self._scale is None else self._scale)
+        return measures.shifted(grid, column, values * ratio, stated, wanted) * (
+            1 if self._scale is None else self._scale
+        )
 
     def _rating(self) -> int | None:
         """PyPSA's `p_nom`, of which its limits are shares."""

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 @dataclass(frozen=True)
 class Unit:
-    """`scale` x MW^power x h^hours x (money, mass or nothing)."""
+    """`scale` x MW^power x h^hours x (money, mass, degrees or nothing)."""
 
     text: str
     scale: float = 1.0
@@ -18,10 +18,15 @@ class Unit:
     money: str = field(default="", compare=False)  # the currency, where the text names one
     mass: str = field(default="", compare=False)
     watts: str = field(default="", compare=False)  # W, kW, MW or GW
+    zero: float | None = None  # of a scale of temperature, in °C; None for a difference or a rate
 
     @property
     def is_power(self) -> bool:
         return (self.power, self.hours, self.of) == (1, 0, "")
+
+    @property
+    def is_thermal(self) -> bool:
+        return "degree" in self.of
 
     @property
     def is_energy(self) -> bool:
@@ -50,6 +55,7 @@ _SIGNS = {
     "r$": "BRL",
 }
 _SHARED_SIGNS = {"$": "USD AUD CAD NZD", "¥": "JPY CNY", "R": "ZAR", "RS": "INR"}
+_ZEROS = {"°c": 0.0, "°f": -160 / 9, "°k": -273.15}
 _PREFIXES = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6}
 _CURRENCIES = "$ € £ ¥ ₹ us$ a$ r$ r usd eur euro gbp aud cad nzd zar chf sek nok dkk pln jpy cny inr rs brl"
 _ATOMS: dict[str, tuple[float, int, int, str]] = {
@@ -73,6 +79,7 @@ _ATOMS: dict[str, tuple[float, int, int, str]] = {
     **dict.fromkeys([*_MASSES, "mass"], (1.0, 0, 0, "mass")),
     **dict.fromkeys(["mmbtu", "mbtu", "btu", "gj"], (1.0, 0, 0, "fuel")),
     **dict.fromkeys(["ohm", "ohms", "ω"], (1.0, 0, 0, "ohm")),
+    **{scale: (5 / 9 if scale == "°f" else 1.0, 0, 0, "degree") for scale in _ZEROS},
     **dict.fromkeys(["%", "pct", "percent"], (0.01, 0, 0, "")),
     **dict.fromkeys(["pu", "1", "rad", "fraction"], (1.0, 0, 0, "")),
 }
@@ -84,6 +91,11 @@ _QUALIFIERS = re.compile(
     r"(?<=[a-z]) ?-?(?:of )?co2(?:[ -]?eq?)?|(?<=[wh]) ?(?:ac|dc)$| (?:net|gross|avg|average|mean|el|th)\b"
     r"|^(?:net|gross|avg|average|mean) |/start$"
     r"|(?<=wh)[ /](?:\d+ ?min\w*|half[ -]?hour|hh|interval|period)$|^\d+[ -]?(?:分|min\w*) ?(?=\S*wh?$)"
+)
+# What stands for the degree sign. A bare letter has it only in a rate: alone, C may be cents, and K thousands.
+_DEGREE = re.compile(
+    r"(?:° ?|\bdeg(?:rees?)?\.? ?)(?=[cfk])|(?:^|(?<=/))(?=celsius|fahrenheit|kelvin)"
+    r"|(?<=[wh]/)(?=[kf]$)|^(?=k/([km]?wh?|h)$)"
 )
 _LONG_SPANS = {"day": 24, "d": 24, "week": 168, "month": 730}
 
@@ -105,10 +117,16 @@ def _named(unit: Unit, atom: str) -> Unit:
 @lru_cache(maxsize=4096)
 def parse_unit(text: str) -> Unit | None:
     """The unit that `text` spells, such as `kW`, `MW/min` or `$/MW²h`; None if it is not one."""
-    plain = unicodedata.normalize("NFKC", text).casefold().replace("_", " ").replace("p.u.", "pu")
+    plain = (
+        unicodedata.normalize("NFKC", re.sub("[º˚]", "°", text))
+        .casefold()
+        .replace("_", " ")
+        .replace("p.u.", "pu")
+    )
     plain = re.sub(r"[()]|^in ", "", plain.replace("p.u", "pu").replace(" per ", "/")).strip()
     plain = _QUALIFIERS.sub("", re.sub(r"watt[ -]hour", "watthour", plain[:60]))
     plain = re.sub(r"\b([kmg]) (?=wh?\b)", r"\1", plain)  # as when a header is split into words
+    plain = re.sub("elsius|ahrenheit|elvin", "", _DEGREE.sub("°", plain))
     if (many := re.fullmatch(r"(thousand|million)s? (?:of )?(\w+)", plain)) and (one := parse_unit(many[2])):
         return replace(one, text=text.strip(), scale=one.scale * (1e3 if many[1] == "thousand" else 1e6))
     if (slow := re.fullmatch(r"% ?/ ?(\w+)", plain)) and slow[1] in _LONG_SPANS:
@@ -138,16 +156,22 @@ def parse_unit(text: str) -> Unit | None:
             hours += atom_hours * exponent
             of += f"/{kind}" if kind and position else kind
             unit = _named(unit, atom)
-    return replace(unit, scale=scale, power=power, hours=hours, of=of)
+    return replace(unit, scale=scale, power=power, hours=hours, of=of, zero=_ZEROS.get(plain))
 
 
 MW = Unit("MW", power=1)
 FRACTION = Unit("a fraction")
 
 
+def declared_unit(text: str) -> Unit | None:
+    """As code asks for it. "°C" and "°F" are temperatures, and "K" is a difference between two."""
+    return {"fraction": FRACTION, "K": Unit("K", of="degree")}.get(text) or parse_unit(text)
+
+
 def factor(stated: Unit, wanted: Unit) -> float | None:
     """What turns `stated` into `wanted`; None if they measure different things."""
-    if (stated.scale, stated.power, stated.hours, stated.of) == (1, 0, 0, wanted.of) and wanted.of:
+    is_bare = (stated.scale, stated.power, stated.hours, stated.of) == (1, 0, 0, wanted.of)
+    if is_bare and wanted.of and not wanted.is_thermal:
         return 1.0  # "Price (EUR)" names only the currency
     if (stated.power, stated.of) != (wanted.power, wanted.of):
         return None

@@ -1,11 +1,13 @@
 """The declared columns as one table's reader knows them, and which header stands for each."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 
+from plant.errors import InputError
 from plant.inputs.tables.columns import Column
 from plant.inputs.tables.headers import Header, fold, parse_header
-from plant.inputs.tables.units import FRACTION, Unit, factor, parse_unit
+from plant.inputs.tables.units import Unit, declared_unit, factor
 
 # fmt: off
 _EVERY_TABLE = (
@@ -64,8 +66,15 @@ class Vocabulary:
         return name in self.own or self[name].has_meaning
 
     def unit(self, name: str) -> Unit | None:
-        text = self[name].unit
-        return FRACTION if text == "fraction" else parse_unit(text)
+        return declared_unit(self[name].unit)
+
+    def declare(self, name: str, unit: str) -> bool:
+        """From now on `name` is read in `unit` wherever it is given. False if it already was."""
+        known, wanted = parse_header(name).unit or self.unit(name), declared_unit(unit)
+        if known and not (wanted and factor(known, wanted) == 1 and known.zero == wanted.zero):
+            raise InputError(f"The series '{name}' is read in {known.text}. Ask for that unit, not {unit}.")
+        self._meanings[name] = replace(self[name], unit=unit)
+        return known is None
 
     def row_nouns(self, label: str) -> list[str]:
         lists = (column.rows.split(", ") for column in self.columns if column.rows)

@@ -1,6 +1,7 @@
 """How the toolkit tells a user that their input is wrong or doubtful."""
 
 import difflib
+import warnings
 from collections.abc import Iterable
 
 
@@ -10,6 +11,15 @@ class InputError(ValueError):
 
 class InputWarning(UserWarning):
     """Input that can be used, but is probably not what the user meant."""
+
+
+def warn(message: object) -> None:
+    warnings.warn(str(message), InputWarning, stacklevel=2)
+
+
+def some(items: Iterable[object], most: int = 20) -> str:
+    texts = list(map(str, items))
+    return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if len(texts) > most else "")
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -1,6 +1,5 @@
 """Forecasts as they were issued: for each step, what was expected of it at each earlier step."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,7 +12,7 @@ from pydantic import AfterValidator, Field
 from disturbances.realisation import Channel
 from plant.arrays import Array, Indices
 from plant.case import Case
-from plant.errors import InputError, InputWarning
+from plant.errors import InputError, warn
 from plant.inputs import SeriesFile
 from plant.inputs.series.issued import IssuedTable
 from plant.inputs.tables import account
@@ -101,10 +100,7 @@ class Archive:
                 f"Name its columns as in the series: {', '.join(names[:4])}, ..."
             )
         if not found:
-            message = (
-                f"{origin} has no forecast for any step of the run, so case.series stands. Check its times."
-            )
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn(f"{origin} has no forecast for any step of the run, so case.series stands. Check its times.")
         account.warn_unused(self.table.grid)
         return found
 

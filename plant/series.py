@@ -1,13 +1,12 @@
 """A case's forecast and actual series, laid on the steps of the run."""
 
-import warnings
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from plant.arrays import Array, Indices
-from plant.errors import InputError, InputWarning
+from plant.errors import InputError, warn
 from plant.history import History
 from plant.inputs import SeriesTable
 from plant.timeline import Timeline
@@ -145,6 +144,13 @@ def align(actual: SeriesTable, forecast: Series, timeline: Timeline) -> Series:
     return Series(actual.origin, np.arange(steps), actual)
 
 
+def check_length(table: SeriesTable, other: str, steps: int) -> None:
+    if len(table) != steps:
+        raise InputError(
+            f"The series have different lengths: {table.origin} has {len(table)} steps and "
+            f"{other} has {steps}. Give them the same span."
+        )
+
+
 def warn_of_days_left(origin: str, covered: int, run: int) -> None:
-    message = f"{origin} covers {covered} days, but the run stops after {run}. Set run.days to replay more."
-    warnings.warn(message, InputWarning, stacklevel=2)
+    warn(f"{origin} covers {covered} days, but the run stops after {run}. Set run.days to replay more.")

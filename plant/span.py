@@ -1,7 +1,6 @@
 """Which days of the data are run, which are history, and which columns are forecast from that history."""
 
 import datetime as dt
-import warnings
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
@@ -10,7 +9,7 @@ import numpy as np
 from plant.case import Case, Past
 from plant.equipment.demand import DEMAND
 from plant.equipment.kinds import OPTIONAL_SERIES
-from plant.errors import InputError, InputWarning, suggest
+from plant.errors import InputError, suggest, warn
 from plant.history import History
 from plant.inputs import SeriesTable
 from plant.inputs.tables.headers import fold
@@ -148,14 +147,12 @@ def check_measured(system: System, methods: Collection[Method]) -> None:
             )
     if history is None:
         if set(methods) != {"profile"}:
-            message = "controller.history is not used, since case.series forecasts every column."
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn("controller.history is not used, since case.series forecasts every column.")
         for name in (name for name in measured if name in OPTIONAL_SERIES and not case.series.has(name)):
-            message = (
+            warn(
                 f"Only case.actual has {name}, so plans take it for {OPTIONAL_SERIES[name]}. Add it to "
                 'case.series, or set controller.history = "profile" to forecast it from its past.'
             )
-            warnings.warn(message, InputWarning, stacklevel=2)
         return
     for table in filter(None, (history.table, case.series.table)):
         table.warn_left_out()

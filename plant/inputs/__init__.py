@@ -2,21 +2,17 @@
 
 from plant.inputs.linking import link
 from plant.inputs.series.table import SeriesTable, read_series
-from plant.inputs.sources import SeriesFile, SeriesSource, TableFile, TableSource
+from plant.inputs.sources import SeriesFile, TableFile
 from plant.inputs.tables.columns import Column
 from plant.inputs.tables.table import Table, read_table
-from plant.inputs.tables.units import StatedUnits
 from plant.inputs.tables.vocabulary import Vocabulary
 
 __all__ = [
     "Column",
     "SeriesFile",
-    "SeriesSource",
     "SeriesTable",
-    "StatedUnits",
     "Table",
     "TableFile",
-    "TableSource",
     "Vocabulary",
     "link",
     "read_series",

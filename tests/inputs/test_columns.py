@@ -112,8 +112,10 @@ def test_names_and_errors(table):
 
 
 def test_misspelling(table):
+    read = table("name,cost_qaud,colour,p_max\nA,1,red,2\n", ignore="colour")
+    assert [read.has(name) for name in ("cost_quad", "p_min", "p_max")] == [False, False, True]
     with pytest.warns(InputWarning, match="'cost_qaud' is not used. Did you mean 'cost_quad'") as caught:
-        table("name,cost_qaud,colour,p_max\nA,1,red,2\n").warn_misspelt(["cost_quad", "p_min", "p_max"])
+        read.warn_unused()
     assert len(caught) == 1
 
 

@@ -1,12 +1,11 @@
 """The columns of the generators' table that commitment reads."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 from plant.arrays import Array
-from plant.errors import InputWarning
+from plant.errors import warn
 from plant.inputs import Column, Table
 
 Tiers = tuple[tuple[float, float], ...]  # hours off beyond which a start has each cost, in rising order
@@ -37,11 +36,9 @@ COLUMNS = (
 
 def warn_unused(table: Table) -> None:
     if given := [column.name for column in COLUMNS if table.has(column.name)]:
-        warnings.warn(
+        warn(
             f"{table.origin}: {', '.join(given)} {'are' if len(given) > 1 else 'is'} not used, since these "
-            "units are always on. A [commitment] section in the scenario lets generators start and stop.",
-            InputWarning,
-            stacklevel=2,
+            "units are always on. A [commitment] section in the scenario lets generators start and stop."
         )
 
 

@@ -31,12 +31,10 @@ COLUMNS = {
 def read_network(buses: Table, branches: Table, series: Series) -> Network:
     names = buses.names("bus")
     reactance = branches.numbers("reactance_pu")
-    if (reactance == 0).any():
-        row = int(np.argmax(reactance == 0))
+    for row in np.flatnonzero(reactance == 0).tolist():
         raise branches.error(row, "reactance_pu", "A reactance of 0 has no DC flow. Give a small value.")
     from_bus, to_bus = (locate(branches, end, names) for end in ("from_bus", "to_bus"))
-    if (from_bus == to_bus).any():
-        row = int(np.argmax(from_bus == to_bus))
+    for row in np.flatnonzero(from_bus == to_bus).tolist():
         raise branches.error(row, "to_bus", "The branch starts and ends at the same bus. Correct one end.")
     own = [_column(series, "bus", name) for name in names]
     given = buses.numbers("load_share", 0 if any(own) else None)

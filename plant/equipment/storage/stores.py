@@ -1,6 +1,5 @@
 """The table of stores."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +9,7 @@ from plant.arrays import TOLERANCE, Array, Indices, Quantity
 from plant.case import Case, Part
 from plant.equipment.kind import Kind, Tables, nodes_of
 from plant.equipment.storage.columns import COLUMNS
-from plant.errors import InputWarning
+from plant.errors import warn
 from plant.inputs import Table
 from plant.settings import Section, TableKey
 
@@ -71,7 +70,7 @@ def _read(case: Case, tables: Tables) -> Case:
         problem = (
             f"The store starts at {start}, outside its band of {low} to {high}, and first returns to that."
         )
-        warnings.warn(str(table.error(row, field, problem)), InputWarning, stacklevel=2)
+        warn(table.error(row, field, problem))
     charge_mw = table.numbers("charge_mw")
     charge_efficiency, discharge_efficiency = _efficiencies(table)
     stores = Stores(

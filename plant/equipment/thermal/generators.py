@@ -1,7 +1,6 @@
 """Thermal units: their limits, costs and emissions."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
@@ -13,7 +12,7 @@ from plant.case import Part
 from plant.equipment.commitment import columns
 from plant.equipment.thermal.columns import COLUMNS, OPTIONAL
 from plant.equipment.thermal.curves import Lines, read_lines
-from plant.errors import InputError, InputWarning
+from plant.errors import InputError, warn
 from plant.inputs import Table
 
 __all__ = ["Generators", "Lines", "Zones", "read_generators"]
@@ -214,7 +213,5 @@ def _check_start(table: Table, units: Generators, row: int, step_hours: float) -
             f"{start:g} MW is {where}, and one step's ramp reaches no allowed output. "
             "Give a nearer value, or leave it blank for a free start.",
         )
-    doubt = table.error(
-        row, "initial_output", f"{start:g} MW is {where}. The first step moves it to an allowed output."
-    )
-    warnings.warn(str(doubt), InputWarning, stacklevel=2)
+    problem = f"{start:g} MW is {where}. The first step moves it to an allowed output."
+    warn(table.error(row, "initial_output", problem))

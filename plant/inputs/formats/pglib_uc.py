@@ -1,7 +1,6 @@
 """An instance of Power Grid Lib - Unit Commitment, as a JSON file."""
 
 import json
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -16,9 +15,9 @@ from plant.equipment.renewables import Renewables
 from plant.equipment.reserve import ReserveAreas
 from plant.equipment.thermal.curves import lines_through
 from plant.equipment.thermal.generators import MAX_UNITS, Generators
-from plant.errors import InputError, InputWarning
+from plant.errors import InputError, warn
 from plant.inputs import SeriesTable
-from plant.series import Series, stretch
+from plant.series import Series, check_length, stretch
 from plant.settings import Amount, CaseSettings, Section
 from plant.timeline import Timeline
 
@@ -102,11 +101,8 @@ def load(
         return np.repeat(np.array(values, dtype=float), repeats)
 
     columns = {"demand": series(instance.demand, "demand")}
-    if extra is not None and len(extra) != len(columns["demand"]):
-        raise InputError(
-            f"The series have different lengths: {extra.origin} has {len(extra)} steps and "
-            f"{origin} has {len(columns['demand'])}. Give them the same span."
-        )
+    if extra is not None:
+        check_length(extra, origin, len(columns["demand"]))
     for name, plant in instance.renewable_generators.items():
         least, most = (
             series(getattr(plant, f"power_output_{end}"), f"renewable_generators.{name}.power_output_{end}")
@@ -124,11 +120,9 @@ def load(
         columns["reserve"] = reserves
         parts["reserve_areas"] = ReserveAreas(("reserve",), np.ones((1, len(units))), firm=True)
     if not any(isinstance(section, CommitmentSettings) for section in sections):
-        warnings.warn(
+        warn(
             f"{origin}: minimum times, start costs and the initial state are not used, since the units are "
-            "always on. Add a [commitment] section to the scenario.",
-            InputWarning,
-            stacklevel=2,
+            "always on. Add a [commitment] section to the scenario."
         )
         parts["generators"] = units.later()
     timeline, rows = stretch(Timeline.numbered(len(columns["demand"]), settings.step_minutes), days, origin)
@@ -160,9 +154,7 @@ def _parse(path: Path) -> Instance:
         ) from None
     entries = (instance, *instance.thermal_generators.values(), *instance.renewable_generators.values())
     if unused := sorted({key for entry in entries for key in entry.model_extra or ()}):
-        warnings.warn(
-            f"{path.name}: these fields are not used: {', '.join(unused)}.", InputWarning, stacklevel=3
-        )
+        warn(f"{path.name}: these fields are not used: {', '.join(unused)}.")
     return instance
 
 

@@ -20,7 +20,7 @@ from plant.errors import InputError
 from plant.inputs import SeriesTable, Table, read_series, read_table
 from plant.inputs.formats import FormatKeys
 from plant.inputs.formats.rts_units import THERMAL, spinning_products, thermal
-from plant.series import Series, lay_out
+from plant.series import Series, check_length, lay_out
 from plant.settings import CaseSettings, Section
 
 RENEWABLE = {"WIND": "wind", "PV": "pv", "RTPV": "rtpv", "HYDRO": "hydro", "ROR": "hydro"}
@@ -58,7 +58,8 @@ def load(
             tables[path] = read_series(
                 path, Path(), names[0], words, settings.step_minutes, settings.timezone
             )
-            _check_length(tables[path], next(iter(tables.values())))
+            first = next(iter(tables.values()))
+            check_length(tables[path], first.origin, len(first))
         return tables[path]
 
     def real_time(kind: str) -> SeriesTable | None:
@@ -68,7 +69,7 @@ def load(
     gen, bus = _table(folder, "gen.csv"), _table(folder, "bus.csv")
     load = read("DAY_AHEAD_regional_Load.csv")
     if extra is not None:
-        _check_length(extra, load)
+        check_length(extra, load.origin, len(load))
     timeline, forecast = lay_out(load, settings.step_minutes, days)
     areas = sorted(set(bus.texts("Area")))
     network = _network(folder, bus, areas) if settings.network else None
@@ -113,14 +114,6 @@ def load(
         sources=(gen, bus, *tables.values()),
     )
     return with_network(case, network)
-
-
-def _check_length(table: SeriesTable, load: SeriesTable) -> None:
-    if len(table) != len(load):
-        raise InputError(
-            f"The series have different lengths: {table.origin} has {len(table)} steps and "
-            f"{load.origin} has {len(load)}. Give them the same span."
-        )
 
 
 def _left_out(folder: Path, gen: Table, settings: FormatKeys, read: list[Path], committed: bool) -> list[str]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from plant.inputs.series import zones
 from plant.inputs.series.snapping import corrections, usual_length
-from plant.inputs.series.stamps import DAY, Times
+from plant.inputs.series.stamps import DAY, EPOCH, Times
 from plant.inputs.series.zones import NO_TIME, Ints
 from plant.inputs.sources import SeriesFile
 from plant.inputs.tables.grid import Grid
@@ -36,10 +36,8 @@ class Timeline:
 
 def within_span(wall: Ints, source: SeriesFile) -> NDArray[np.bool_]:
     """Which of these clock times are on the days from `start` to `end`."""
-    days = wall // DAY + dt.date(1970, 1, 1).toordinal()
-    return (days >= (source.start or dt.date.min).toordinal()) & (
-        days <= (source.end or dt.date.max).toordinal()
-    )
+    days, first, last = wall // DAY + EPOCH, source.start or dt.date.min, source.end or dt.date.max
+    return (days >= first.toordinal()) & (days <= last.toordinal())
 
 
 def _length(grid: Grid, source: SeriesFile, times: Times, offsets: Ints | None, step: int) -> int:

@@ -38,7 +38,7 @@ class SeriesPart:
         self.grid, self._placed = grid, place(grid, source, step, timezone, column)
         self.line, times = self._placed.line, self._placed.times
         self.values = [i for i, header in enumerate(grid.headers) if header.text and i not in times.columns]
-        self._source, self._resample, self._fill = source, source.resample, source.fill
+        self._source, self._fill = source, source.fill
         self.name, self.step = name, step
         self.stated_zone = zones.parse_zone(source.timezone, grid.origin) or times.zone
         self.values = [column for column in self.values if not is_units_column(grid, column)]
@@ -119,7 +119,7 @@ class SeriesPart:
 
     def _amounts(self, column: int, name: str, unit: str | None) -> Amounts:
         wanted = measures.unit_of(self.grid, name, unit)
-        if self._resample == "sum" and self.name is not None and not is_power(wanted):
+        if self._source.resample == "sum" and self.name is not None and not is_power(wanted):
             raise InputError(
                 f'{self.grid.origin}: resample = "sum" is for energy, which {name} is not. Remove it.'
             )

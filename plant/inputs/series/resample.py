@@ -10,10 +10,10 @@ from plant.errors import InputError
 from plant.inputs import limits
 from plant.inputs.cells.numerals import Floats, is_blank
 from plant.inputs.series import zones
-from plant.inputs.series.intervals import Timeline
+from plant.inputs.series.intervals import Timeline, within_span
 from plant.inputs.series.placing import Placed
 from plant.inputs.series.sparse import block_of, spacing
-from plant.inputs.series.stamps import DAY
+from plant.inputs.series.stamps import DAY, EPOCH
 from plant.inputs.series.zones import NO_TIME, Ints
 from plant.inputs.sources import SeriesFile
 from plant.inputs.tables.grid import Grid
@@ -55,7 +55,8 @@ def select_rows(grid: Grid, placed: Placed, source: SeriesFile, values: list[int
 
 
 def _between(grid: Grid, line: Timeline, source: SeriesFile, rows: Ints) -> Ints:
-    days = zones.to_wall(line.starts[rows], line.zone) // DAY + dt.date(1970, 1, 1).toordinal()
+    wall = zones.to_wall(line.starts[rows], line.zone)
+    days = wall // DAY + EPOCH
     for setting, date in (("start", source.start), ("end", source.end)):
         if date and len(rows) and not days.min() <= date.toordinal() <= days.max():
             span = " to ".join(str(dt.date.fromordinal(day)) for day in (days.min(), days.max()))
@@ -65,7 +66,7 @@ def _between(grid: Grid, line: Timeline, source: SeriesFile, rows: Ints) -> Ints
     first, last = source.start or dt.date.min, source.end or dt.date.max
     if last < first:
         raise InputError(f"{grid.origin}: `end` ({last}) is before `start` ({first}). Swap them.")
-    return rows[(days >= first.toordinal()) & (days <= last.toordinal())]
+    return rows[within_span(wall, source)]
 
 
 def _drop_blank_ends(grid: Grid, line: Timeline, rows: Ints, values: list[int], step: int) -> Ints:

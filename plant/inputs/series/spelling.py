@@ -42,10 +42,6 @@ def _is_hhmm(cells: tuple[str, ...]) -> bool:
     )
 
 
-def _or_above(above: str, cell: str) -> str:
-    return cell or above
-
-
 class _Speller:
     def __init__(self, grid: Grid, values: set[int]) -> None:
         self.grid = grid
@@ -143,7 +139,7 @@ class _Speller:
             cells = self.grid.columns[column]
             is_day = kind == "date" or self.grid.headers[column].stem in (*DAYS, *MONTHS, *YEARS, "date")
             if timed and is_day and cells[0] and 2 * cells.count("") > len(cells):
-                self.grid.columns[column] = tuple(accumulate(cells, _or_above))
+                self.grid.columns[column] = tuple(accumulate(cells, lambda above, cell: cell or above))
                 self.grid.note(f"a blank in column '{self.grid.title(column)}' repeats the cell above")
 
     def named_days(self) -> None:

@@ -15,7 +15,7 @@ from plant.inputs.series.zones import NO_TIME, Ints
 from plant.inputs.tables.grid import Grid
 
 DAY = 86400
-_EPOCH = dt.date(1970, 1, 1).toordinal()
+EPOCH = dt.date(1970, 1, 1).toordinal()
 _MONTH_NAMES = "jan, feb, mar mär mrz, apr, may mai, jun, jul, aug, sep, oct okt, nov, dec dez"
 MONTH_NUMBERS = {name: k for k, names in enumerate(_MONTH_NAMES.split(", "), 1) for name in names.split()}
 _DATE = re.compile(
@@ -137,7 +137,7 @@ def _day(text: str, dayfirst: bool) -> int:
         day, month = (day, month) if dayfirst else (month, day)
     year += (2000 if year < 70 else 1900) if year < 100 else 0
     try:
-        return (dt.date(year, month, day).toordinal() - _EPOCH) * DAY if 1700 < year < 2250 else NO_TIME
+        return (dt.date(year, month, day).toordinal() - EPOCH) * DAY if 1700 < year < 2250 else NO_TIME
     except ValueError:
         return NO_TIME
 

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -243,6 +244,4 @@ def find_times(
 ) -> Times:
     """`step` is in seconds, `stated` is the zone that the settings give, and `values` cannot be times."""
     finder = _Finder(grid, source, step, stated, values)
-    times = finder.find()
-    times.columns = finder.used
-    return times
+    return replace(finder.find(), columns=finder.used)

@@ -159,11 +159,7 @@ def unfold(grid: Grid) -> bool:
     if axis is None or not len(grid):
         return False
     across = set(axis.columns)
-    others = [
-        c
-        for c, header in enumerate(grid.headers)
-        if c not in across and (header.text or any(grid.columns[c]))
-    ]
+    others = [column for column in grid.occupied() if column not in across]
     tells = {column: _tells(grid, column) for column in others}
     within = next((column for column in others if tells[column] == "time"), None)
     is_dated, by_day = "day" in tells.values(), axis.kind in ("date", "day")

@@ -34,15 +34,7 @@ _ABBREVIATIONS = {
     ]
     for summer, name in enumerate(names.split())
 }
-_PREVAILING = {
-    "EPT": "EST",
-    "CPT": "CST",
-    "MPT": "MST",
-    "PPT": "PST",
-    "CET": "CET",
-    "EET": "EET",
-    "WET": "WET",
-}
+_PREVAILING = {f"{zone}PT": f"{zone}ST" for zone in "ECMP"} | {name: name for name in ("CET", "EET", "WET")}
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])(\d{1,2}):?([0-5]\d)?")
 
 
@@ -76,11 +68,8 @@ def parse_zone(name: str | None, origin: str) -> dt.tzinfo | None:
     cities = [zone for zone in known if zone.upper().endswith("/" + text.replace(" ", "_"))]
     region = _ABBREVIATIONS.get(_PREVAILING.get(text, text), (0, name))[1]
     hint = suggest(cities[0] if cities else region, known)
-    hint = (
-        hint
-        if hint.startswith("Did")
-        else 'Give a name such as "Europe/Berlin" or an offset such as "UTC+10".'
-    )
+    if not hint.startswith("Did"):
+        hint = 'Give a name such as "Europe/Berlin" or an offset such as "UTC+10".'
     raise InputError(f"{origin}: the `timezone` '{name}' is not known. {hint}")
 
 

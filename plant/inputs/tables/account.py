@@ -4,18 +4,12 @@ import difflib
 import json
 from collections.abc import Iterable
 
-from plant.errors import InputError, suggest
+from plant.errors import InputError, some, suggest
 from plant.inputs.cells.numerals import is_blank
 from plant.inputs.tables.grid import Grid
 from plant.inputs.tables.headers import fold, parse_header
 
 _TIME_KEYS = ("time", "hour", "step", "date")
-
-
-def _listed(texts: Iterable[str], most: int = 20) -> str:
-    all_of_them = list(texts)
-    more = len(all_of_them) - most
-    return ", ".join(all_of_them[:most]) + (f" and {more} more" if more > 0 else "")
 
 
 def unused(grid: Grid, among: Iterable[int] | None = None) -> list[int]:
@@ -45,9 +39,8 @@ def _stray_keys(grid: Grid) -> list[str]:
 
 
 def _stray_error(grid: Grid, key: str) -> InputError:
-    return InputError(
-        f"{grid.origin}: `columns.{key}` is not a field of this table. {suggest(key, grid.asked)}"
-    )
+    hint = suggest(key, grid.asked)
+    return InputError(f"{grid.origin}: `columns.{key}` is not a field of this table. {hint}")
 
 
 def check_keys(grid: Grid) -> None:
@@ -68,12 +61,12 @@ def missing(grid: Grid, name: str) -> InputError:
     example = near[0] if near else "their header"
     place = "" if grid.is_frame else f" (row {grid.header_line})"
     return InputError(
-        f"{grid.origin} has no column '{name}'. Its headers{place} are: {_listed(grid.titles())}. "
+        f"{grid.origin} has no column '{name}'. Its headers{place} are: {some(grid.titles())}. "
         + (advice or f'Add the column, or point to it with columns = {{ {name} = "{example}" }}.')
     )
 
 
-def warn_misspelt(grid: Grid, among: Iterable[int] | None = None) -> None:
+def warn_misspelt(grid: Grid, among: Iterable[int]) -> None:
     for column in unused(grid, among):
         if near := nearest_field(grid, column):
             grid.warn(f"column '{grid.title(column)}' is not used. Did you mean '{near}'?")
@@ -87,7 +80,7 @@ def warn_unused(grid: Grid) -> None:
     titles = [grid.title(column) for column in spare]
     several = len(spare) > 1
     sentences = [
-        f"column{'s' * several} {_listed((f'{title!r}' for title in titles), 100)} "
+        f"column{'s' * several} {some((f'{title!r}' for title in titles), 100)} "
         f"{'are' if several else 'is'} not used."
     ]
     for column, title in zip(spare[:100], titles, strict=False):
@@ -110,4 +103,4 @@ def describe(grid: Grid, among: Iterable[int] | None = None) -> list[str]:
         "left out by `ignore`": [grid.title(column) for column in sorted(grid.ignored)],
         "absent, so the default is taken": [f"{name} ({value})" for name, value in grid.defaults.items()],
     }
-    return [f"{title}: {_listed(dict.fromkeys(texts), 40)}" for title, texts in lists.items() if texts]
+    return [f"{title}: {some(dict.fromkeys(texts), 40)}" for title, texts in lists.items() if texts]

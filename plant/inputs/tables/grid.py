@@ -1,13 +1,12 @@
 """A table's cells by column, with what it takes to find, parse and point at them."""
 
-import warnings
 from collections.abc import Iterable, Sequence
 from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
 
-from plant.errors import InputError, InputWarning, suggest
+from plant.errors import InputError, suggest, warn
 from plant.inputs import limits
 from plant.inputs.cells import numerals
 from plant.inputs.cells.files import read_rows
@@ -80,10 +79,8 @@ class Grid:
         self.ignored -= set(self.chosen.values())
 
     def _is_called(self, column: int, name: str) -> bool:
-        return name == self.title(column) or fold(name) in {
-            fold(self.title(column)),
-            self.headers[column].stem,
-        } - {""}
+        title = self.title(column)
+        return name == title or fold(name) in {fold(title), self.headers[column].stem} - {""}
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -95,7 +92,7 @@ class Grid:
     def warn(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
-            warnings.warn(f"{self.origin}: {text}", InputWarning, stacklevel=3)
+            warn(f"{self.origin}: {text}")
 
     def place(self, row: int) -> str:
         name = self.columns[self.name_column][row] if self.name_column is not None else ""
@@ -108,15 +105,22 @@ class Grid:
     def fault(self, rows: Iterable[int], column: int, problem: str) -> RowFault:
         """An error about the first of `rows`, all of which have this kind of fault."""
         faulty = [int(row) for row in rows]
-        fault = RowFault(str(self.error(faulty[0], column, problem)))
-        fault.rows, fault.places = faulty, [f"{self.origin}, row {self.lines[row]}" for row in faulty]
+        return self._row_fault(faulty, str(self.error(faulty[0], column, problem)))
+
+    def _row_fault(self, rows: list[int], message: str) -> RowFault:
+        fault = RowFault(message)
+        fault.rows, fault.places = rows, [f"{self.origin}, row {self.lines[row]}" for row in rows]
         return fault
 
     def check_widths(self) -> None:
         if self.overlong and (rows := [row for row, line in enumerate(self.lines) if line in self.overlong]):
-            fault = RowFault(self.overlong[self.lines[rows[0]]])
-            fault.rows, fault.places = rows, [f"{self.origin}, row {self.lines[row]}" for row in rows]
-            raise fault
+            raise self._row_fault(rows, self.overlong[self.lines[rows[0]]])
+
+    def occupied(self) -> list[int]:
+        """The columns that have a header or a value."""
+        return [
+            column for column, header in enumerate(self.headers) if header.text or any(self.columns[column])
+        ]
 
     def title(self, column: int) -> str:
         return self.headers[column].text or f"#{column + 1}"

@@ -2,10 +2,9 @@
 
 import re
 import statistics
-import warnings
 from dataclasses import dataclass, field
 
-from plant.errors import InputError, InputWarning
+from plant.errors import InputError, warn
 from plant.inputs.cells.numerals import is_number
 from plant.inputs.cells.rows import Rows
 from plant.inputs.tables.headers import Header, fold, parse_header
@@ -181,9 +180,7 @@ def _square_up(layout: Layout, rows: Rows) -> None:
             uneven.append(line)
         row[:] = row[:width] + [""] * (width - len(row))
     if uneven:
-        warnings.warn(
+        warn(
             f"{rows.origin}, {listed(uneven)}: the number of cells differs from the other rows. "
-            "Check that each value is under its header; cells missing at the end are read as blank.",
-            InputWarning,
-            stacklevel=2,
+            "Check that each value is under its header; cells missing at the end are read as blank."
         )

@@ -107,7 +107,7 @@ def read_matrix(grid: Grid, names: list[str], listed: list[str]) -> Floats:
 def _square(grid: Grid, names: list[str]) -> Floats:
     size, shown = len(names), ", ".join(names[:12]) + ", ..." * (len(names) > 12)
     counts = [[str(i + first) for i in range(size)] for first in (0, 1)]
-    columns = [i for i, header in enumerate(grid.headers) if header.text or any(grid.columns[i])]
+    columns = grid.occupied()
     titles = [grid.headers[column].text for column in columns]
     heads = [title for title in titles if title]
     is_header = grid.is_frame or (

@@ -54,7 +54,7 @@ def _starts(grid: Grid, columns: list[int]) -> list[int]:
 
 def _blocks(grid: Grid) -> tuple[list[int], list[list[int]]]:
     """The columns that all blocks share, such as a date, and each block's own."""
-    columns = [c for c, header in enumerate(grid.headers) if header.text or any(grid.columns[c])]
+    columns = grid.occupied()
     for skipped in range(min(len(columns) - 3, 4) if len(columns) <= _MOST_COLUMNS else 0):
         rest, stem = columns[skipped:], grid.headers[columns[skipped]].stem
         if not stem[:1].isalpha() or (skipped and stem not in TIME_WORDS):
@@ -151,12 +151,8 @@ def transpose(grid: Grid, labels: list[int], values: list[int], corner: str, key
             lines += [f"{grid.lines[row]}, cell {column + 1}" for column in values]
             position = 1
             continue
-        unit = (
-            ""
-            if units is None or is_blank(grid.columns[units][row])
-            else f" [{grid.columns[units][row].strip('[]')}]"
-        )
-        header = parse_header(" ".join(parts) + unit)
+        unit = "" if units is None else grid.columns[units][row]
+        header = parse_header(" ".join(parts) + ("" if is_blank(unit) else f" [{unit.strip('[]')}]"))
         if len(lines) == len(values):
             headers.append(replace(header, aliases=tuple(map(parse_header, parts)) * (len(parts) > 1)))
             columns.append(cells)
@@ -174,7 +170,7 @@ def transpose(grid: Grid, labels: list[int], values: list[int], corner: str, key
 
 def turn_fields_upright(grid: Grid) -> None:
     """A table with a row for each field, and a column for each unit."""
-    columns = [c for c, header in enumerate(grid.headers) if header.text or any(grid.columns[c])]
+    columns = grid.occupied()
     if len(columns) < 2 or len(grid) > 200:
         return
     fields = grid.vocabulary.field_words | grid.expected

@@ -1,10 +1,9 @@
 """Files that hold several tables, one below the other."""
 
-import warnings
 from dataclasses import dataclass, replace
 from itertools import groupby, pairwise
 
-from plant.errors import InputError, InputWarning
+from plant.errors import InputError, warn
 from plant.inputs.cells.numerals import is_blank, is_number
 from plant.inputs.cells.rows import Rows
 from plant.inputs.tables.headers import fold, parse_header
@@ -147,11 +146,9 @@ def _choose(rows: Rows, tables: list[_Section], wanted: Wanted) -> _Section:
     if len(tables) > 1:
         rows.notes.append(f"of {len(tables)} tables, read {show(number)}")
     if len(tables) > 1 and wanted.table is None and not fit(fitting[0])[0]:
-        warnings.warn(
+        warn(
             f"{rows.origin} holds {len(tables)} tables: {everything}. Only one is read. "
-            f"Set table = {number + 1} if that is the right one.",
-            InputWarning,
-            stacklevel=2,
+            f"Set table = {number + 1} if that is the right one."
         )
     return fitting[0]
 

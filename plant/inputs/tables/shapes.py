@@ -4,6 +4,7 @@ import itertools
 import re
 import statistics
 
+from plant.errors import some
 from plant.inputs.cells.numerals import is_blank, is_number
 from plant.inputs.cells.text import CountHeaders
 
@@ -64,5 +65,4 @@ def header_row(cells: list[list[str]], count_headers: CountHeaders) -> int:
 
 
 def listed(lines: list[int | str]) -> str:
-    shown = ", ".join(map(str, lines[:8])) + (f" and {len(lines) - 8} more" if len(lines) > 8 else "")
-    return f"row{'s' * (len(lines) > 1)} {shown}"
+    return f"row{'s' * (len(lines) > 1)} {some(lines, 8)}"

@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -229,12 +229,6 @@ class Table:
                 line = self.grid.lines[first[text]]
                 raise self.error(row, name, f"'{text}' is also in row {line}. Rename or remove one of them.")
         return names
-
-    def warn_misspelt(self, known: Iterable[str]) -> None:
-        """Warn of each unused header that is close to a known field which the table lacks."""
-        for name in known:
-            self._find(name)
-        account.warn_misspelt(self.grid)
 
     def warn_unused(self) -> None:
         """Call once every field has been asked for: one warning names the columns that none took."""

@@ -92,7 +92,7 @@ def convertible(grid: Grid, column: int, name: str, stated: Unit | None, wanted:
     elif wanted or name in grid.vocabulary.own:
         return stated
     elif stated:
-        dropped = stated.text if stated.mass else ""
+        dropped = stated.text if stated.mass and stated.scale == 1 else ""
     else:
         dropped = header.aside or (header.unit.text if header.unit and header.unit.text != "h" else "")
     # Whoever asks for a column by its unit knows what that is.
@@ -100,7 +100,7 @@ def convertible(grid: Grid, column: int, name: str, stated: Unit | None, wanted:
         grid.warn(
             f"column '{grid.title(column)}' states {dropped}, which is not converted, as {name} is read "
             f"{f'in {wanted.text}' if wanted else 'with no unit'}. Give `unit` where a block reads it, as in "
-            'unit="°C", or remove the unit from the file.'
+            'unit="°C" or unit="kg", or remove the unit from the file.'
         )
     return stated
 

@@ -101,7 +101,7 @@ class Archive:
             )
         if not found:
             warn(f"{origin} has no forecast for any step of the run, so case.series stands. Check its times.")
-        account.warn_unused(self.table.grid)
+        account.warn_unused(self.table.raw)
         return found
 
 

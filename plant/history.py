@@ -24,7 +24,7 @@ class History:
 
     def first_forecast(self, name: str, minimum: float | None, unit: str | None) -> Array:
         """For every step, as it is made when the run begins."""
-        asked, usual = ((name, unit_of(self.table.leader.grid, name, text)) for text in (unit, None))
+        asked, usual = ((name, unit_of(self.table.leader.raw, name, text)) for text in (unit, None))
         if unit is not None or asked not in self._made:
             past = self.table.measured(name, minimum=minimum, unit=unit)[: self.start]
             self.check(name, self.method, unit)

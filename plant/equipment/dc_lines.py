@@ -49,7 +49,7 @@ def _read(case: Case, tables: Tables) -> Case:
             raise InputError(
                 "case.dc_lines needs a network. Add case.buses and case.branches, or case.matpower."
             )
-        table.grid.used.update(range(len(table.headers)))  # left out, with the rest of the network
+        table.raw.used.update(range(len(table.headers)))  # left out, with the rest of the network
         return case
     if case.get(DcLines):
         raise InputError("This system brings DC lines of its own. Remove case.dc_lines.")

@@ -18,7 +18,7 @@ def link(tables: Mapping[str, Table], series: Iterable[SeriesTable] = ()) -> Sta
     for key, target in tables.items():
         for table in (table for table in tables.values() if target.dropped and table is not target):
             pointing = {
-                c.name: c.refers for c in table.grid.vocabulary.columns if c.refers.startswith(f"{key}.")
+                c.name: c.refers for c in table.raw.vocabulary.columns if c.refers.startswith(f"{key}.")
             }
             for field, refers in pointing.items():
                 labels = target.all_labels(refers.removeprefix(f"{key}."))
@@ -30,5 +30,5 @@ def link(tables: Mapping[str, Table], series: Iterable[SeriesTable] = ()) -> Sta
         name for key in ("generators", "chp") if key in tables for name in tables[key].all_labels("name")
     ]
     for table in tables.values():
-        table.grid.units, table.units_listed = units, tuple(listed)
+        table.raw.units, table.units_listed = units, tuple(listed)
     return units

@@ -11,7 +11,7 @@ from plant.inputs.series.stamps import column_kind
 from plant.inputs.series.zones import Ints
 from plant.inputs.sources import SeriesFile
 from plant.inputs.tables import measures
-from plant.inputs.tables.grid import Grid
+from plant.inputs.tables.raw import RawTable
 from plant.inputs.tables.reshape import is_units_column
 from plant.inputs.tables.units import MW, Unit, factor, parse_unit
 from plant.inputs.tables.vocabulary import UNIT_WORDS
@@ -30,40 +30,40 @@ def is_power(wanted: Unit | None) -> bool:
     return wanted is None or wanted.is_power
 
 
-def _units_column(grid: Grid, column: int, wanted: Unit | None) -> int | None:
+def _units_column(raw: RawTable, column: int, wanted: Unit | None) -> int | None:
     """The one that is named after this column, or else the nearest whose units fit, or else its neighbour."""
-    stem = grid.headers[column].stem
+    stem = raw.headers[column].stem
     found = []
     for other in (
-        c for c, header in enumerate(grid.headers) if c != column and header.stem.endswith(UNIT_WORDS)
+        c for c, header in enumerate(raw.headers) if c != column and header.stem.endswith(UNIT_WORDS)
     ):
-        about = re.sub(f"(unit)?({'|'.join(UNIT_WORDS)})$", "", grid.headers[other].stem)
-        if about and about != stem and any(header.stem == about for header in grid.headers):
+        about = re.sub(f"(unit)?({'|'.join(UNIT_WORDS)})$", "", raw.headers[other].stem)
+        if about and about != stem and any(header.stem == about for header in raw.headers):
             continue
-        units = filter(None, map(parse_unit, set(grid.columns[other])))
+        units = filter(None, map(parse_unit, set(raw.columns[other])))
         fits = wanted is not None and any(measures.fits(unit, wanted, per_row=True) for unit in units)
         # A column headed "Unit" may well name a generator.
-        is_plain = is_units_column(grid, other) or (not about and grid.headers[other].stem != "unit")
+        is_plain = is_units_column(raw, other) or (not about and raw.headers[other].stem != "unit")
         if (
             fits
             or about == stem
-            or (other == column + 1 and is_plain and column_kind(grid.columns[other]) == "text")
+            or (other == column + 1 and is_plain and column_kind(raw.columns[other]) == "text")
         ):
             found.append((about != stem, not fits, abs(other - column - 0.5), other))
     return min(found)[-1] if found else None
 
 
-def _row_units(grid: Grid, column: int, wanted: Unit | None) -> tuple[Unit | None, Floats | float]:
+def _row_units(raw: RawTable, column: int, wanted: Unit | None) -> tuple[Unit | None, Floats | float]:
     """The first unit in a column of units, and each row's factor to it."""
-    other = _units_column(grid, column, wanted)
+    other = _units_column(raw, column, wanted)
     if other is None:
         return None, 1.0
-    cells = grid.columns[other]
+    cells = raw.columns[other]
     units = {cell: parse_unit(cell.strip("[]")) for cell in dict.fromkeys(cells) if not is_blank(cell)}
     first = next(filter(None, units.values()), None)
     if first is None:
-        grid.warn(
-            f"column '{grid.title(other)}' holds no known unit, so '{grid.title(column)}' is read as it is."
+        raw.warn(
+            f"column '{raw.title(other)}' holds no known unit, so '{raw.title(column)}' is read as it is."
         )
         return None, 1.0
     factors = {}
@@ -72,14 +72,14 @@ def _row_units(grid: Grid, column: int, wanted: Unit | None) -> tuple[Unit | Non
             problem = (
                 f"'{cell[:40]}' is not the same kind of unit as {first.text}. Keep one kind with `where`."
             )
-            raise grid.error(cells.index(cell), other, problem)
+            raise raw.error(cells.index(cell), other, problem)
         factors[cell] = unit.scale / first.scale
     if len(set(factors.values())) > 1:
         for row in (
-            r for r, cell in enumerate(cells) if is_blank(cell) and not is_blank(grid.columns[column][r])
+            r for r, cell in enumerate(cells) if is_blank(cell) and not is_blank(raw.columns[column][r])
         ):
-            raise grid.error(row, other, "the unit is blank, and the other rows have several. Fill it in.")
-    grid.note(f"column '{grid.title(column)}' is in the units of column '{grid.title(other)}'")
+            raise raw.error(row, other, "the unit is blank, and the other rows have several. Fill it in.")
+    raw.note(f"column '{raw.title(column)}' is in the units of column '{raw.title(other)}'")
     return first, np.array([factors.get(cell, 1.0) for cell in cells])
 
 
@@ -89,22 +89,22 @@ def _is_in_scale(stated: Unit, scale: float, seconds: Ints) -> bool:
 
 
 def read_amounts(
-    grid: Grid, column: int, name: str, wanted: Unit | None, source: SeriesFile, seconds: Ints
+    raw: RawTable, column: int, name: str, wanted: Unit | None, source: SeriesFile, seconds: Ints
 ) -> Amounts:
-    title, scale = grid.title(column), source.scale
-    values = grid.numbers(column, wanted if scale is None else None)
-    stated = measures.stated_unit(grid, column, wanted)
+    title, scale = raw.title(column), source.scale
+    values = raw.numbers(column, wanted if scale is None else None)
+    stated = measures.stated_unit(raw, column, wanted)
     in_header = stated is not None
     if not in_header:
-        stated, factors = _row_units(grid, column, wanted)
+        stated, factors = _row_units(raw, column, wanted)
         values = values * factors
-        stated = stated or measures.remarked_unit(grid, column, wanted, per_row=True)
+        stated = stated or measures.remarked_unit(raw, column, wanted, per_row=True)
     as_power = is_power(wanted) and not (stated and stated.is_thermal)  # a temperature is never summed
-    stated = measures.convertible(grid, column, name, stated, wanted)
+    stated = measures.convertible(raw, column, name, stated, wanted)
     if scale is None:
-        measures.warn_if_bare(grid, column, stated, wanted)
+        measures.warn_if_bare(raw, column, stated, wanted)
     elif stated and not in_header and stated.scale != 1 and _is_in_scale(stated, scale, seconds):
-        grid.note(f"`scale` makes the conversion from {stated.text}")
+        raw.note(f"`scale` makes the conversion from {stated.text}")
         stated = None
     if wanted is None and stated and not stated.is_energy:
         wanted = replace(stated, text="the toolkit's units", scale=1.0, mass="")
@@ -114,14 +114,14 @@ def read_amounts(
         stated, wanted = replace(stated, hours=0), wanted or MW
     if scale is not None and stated and wanted and factor(stated, wanted) is None and not stated.power:
         wanted = None  # a profile in per unit or per cent, which `scale` gives its size
-    ratio = measures.conversion(grid, column, stated, wanted)
+    ratio = measures.conversion(raw, column, stated, wanted)
     is_energy = (as_power and source.resample == "sum") or (is_energy and source.resample is None)
     if is_energy:
-        grid.note(f"column '{title}' is energy per row, and is converted to mean power")
-    values = measures.shifted(grid, column, values * ratio, stated, wanted)
+        raw.note(f"column '{title}' is energy per row, and is converted to mean power")
+    values = measures.shifted(raw, column, values * ratio, stated, wanted)
     if scale is None:
         return Amounts(values, is_energy)
-    grid.note(f"values are multiplied by {scale:g}")
+    raw.note(f"values are multiplied by {scale:g}")
     if ratio != 1 and (math.isclose(ratio, scale) or not in_header):
-        grid.warn(f"column '{title}' is converted by its unit and by `scale` too. Is that meant?")
+        raw.warn(f"column '{title}' is converted by its unit and by `scale` too. Is that meant?")
     return Amounts(values * scale, is_energy)

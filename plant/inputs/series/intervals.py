@@ -12,7 +12,7 @@ from plant.inputs.series.snapping import corrections, usual_length
 from plant.inputs.series.stamps import DAY, EPOCH, Times
 from plant.inputs.series.zones import NO_TIME, Ints
 from plant.inputs.sources import SeriesFile
-from plant.inputs.tables.grid import Grid
+from plant.inputs.tables.raw import RawTable
 
 _REPEAT_FLAGS = ("DST", "*", "B")  # what exports write after the second of two equal times
 
@@ -40,20 +40,20 @@ def within_span(wall: Ints, source: SeriesFile) -> NDArray[np.bool_]:
     return (days >= first.toordinal()) & (days <= last.toordinal())
 
 
-def _length(grid: Grid, source: SeriesFile, times: Times, offsets: Ints | None, step: int) -> int:
+def _length(raw: RawTable, source: SeriesFile, times: Times, offsets: Ints | None, step: int) -> int:
     """Of the rows that the study needs, which are first put on their grid."""
     stamps = times.stamps
     if times.length:
         return times.length
     rows = np.flatnonzero(within_span(stamps.wall, source))
-    rows = rows if len(rows) > 1 else np.arange(len(grid))
+    rows = rows if len(rows) > 1 else np.arange(len(raw))
     offset = 0 if offsets is None else offsets[rows]
     if stamps.lengths is None:
-        stamps.wall[rows] += corrections(grid, stamps.wall[rows] - offset, rows, times.column or 0)
+        stamps.wall[rows] += corrections(raw, stamps.wall[rows] - offset, rows, times.column or 0)
     return usual_length(stamps.wall[rows] - offset, step)
 
 
-def _offsets(grid: Grid, times: Times, zone: dt.tzinfo | None) -> Ints | None:
+def _offsets(raw: RawTable, times: Times, zone: dt.tzinfo | None) -> Ints | None:
     """Each row's offset from UTC, where the cells state one."""
     names = times.stamps.zones
     if set(names) <= {"", "A", *_REPEAT_FLAGS}:
@@ -65,15 +65,15 @@ def _offsets(grid: Grid, times: Times, zone: dt.tzinfo | None) -> Ints | None:
             f"the time zone '{names[unknown[0]]}' is not known. "
             "Set `timezone`, or write an offset such as +05:30."
         )
-        raise grid.fault(unknown, times.column or 0, problem)
+        raise raw.fault(unknown, times.column or 0, problem)
     if bare:
         few = bare if 2 * len(bare) <= len(names) else [row for row, name in enumerate(names) if name]
         problem = "this time has no zone, though others do" if few is bare else "only some times have a zone"
-        raise grid.fault(few, times.column or 0, f"{problem}. Write all times alike.")
+        raise raw.fault(few, times.column or 0, f"{problem}. Write all times alike.")
     return np.array([known[name] for name in names], dtype=np.int64)
 
 
-def _localise(grid: Grid, times: Times, wall: Ints, zone: dt.tzinfo | None) -> Ints:
+def _localise(raw: RawTable, times: Times, wall: Ints, zone: dt.tzinfo | None) -> Ints:
     """UTC for clock times. Of two rows in the hour that repeats, the file's order says which is first."""
     early, late = zones.from_wall(wall, zone), zones.from_wall(wall, zone, later=True)
     twice = np.flatnonzero(early != late)
@@ -90,7 +90,7 @@ def _localise(grid: Grid, times: Times, wall: Ints, zone: dt.tzinfo | None) -> I
     for row in twice[::-1] if backwards else twice:
         if wall[row] in seen:
             if shuffled:
-                raise grid.fault(
+                raise raw.fault(
                     [row, *twice[(twice != row) & (wall[twice] // DAY == wall[row] // DAY)]],
                     times.column or 0,
                     "this time occurs twice as the clocks go back, and the order of the rows does not tell "
@@ -102,15 +102,15 @@ def _localise(grid: Grid, times: Times, wall: Ints, zone: dt.tzinfo | None) -> I
 
 
 def _readings(
-    grid: Grid, times: Times, lengths: Ints, at_end: bool, zone: dt.tzinfo | None
+    raw: RawTable, times: Times, lengths: Ints, at_end: bool, zone: dt.tzinfo | None
 ) -> Iterator[Ints]:
     """The starts under each convention that exports follow on the days when clocks change."""
     wall = times.stamps.wall
-    yield _localise(grid, times, wall - lengths * at_end, zone)
+    yield _localise(raw, times, wall - lengths * at_end, zone)
     if times.days is not None:  # periods 1 to 23, or 1 to 25
         yield zones.midnights(times.days, zone) + wall - times.days
     if at_end or times.days is not None:  # the clock as it reads when the interval ends
-        ends = _localise(grid, times, wall + lengths * (not at_end), zone)
+        ends = _localise(raw, times, wall + lengths * (not at_end), zone)
         yield np.where(ends == NO_TIME, NO_TIME, ends - lengths)
 
 
@@ -120,7 +120,7 @@ def _faults(starts: Ints, lengths: Ints) -> int:
     return int((np.diff(starts[order]) != lengths[order][:-1]).sum())
 
 
-def _marks_end(grid: Grid, source: SeriesFile, times: Times, length: int) -> bool:
+def _marks_end(raw: RawTable, source: SeriesFile, times: Times, length: int) -> bool:
     if times.length is not None or times.stamps.lengths is not None:
         return False
     marks, why = source.marks or times.marks, ""
@@ -130,7 +130,7 @@ def _marks_end(grid: Grid, source: SeriesFile, times: Times, length: int) -> boo
         marks = "end" if whole_days else "start"
         why = ", as they then cover whole days" if whole_days else ""
         why += " (`marks` changes this)"
-    grid.note(f"times mark the {marks} of each interval{why}")
+    raw.note(f"times mark the {marks} of each interval{why}")
     return marks == "end"
 
 
@@ -142,25 +142,30 @@ def _range_lengths(stated: Ints, usual: int) -> Ints:
 
 
 def build_timeline(
-    grid: Grid, source: SeriesFile, times: Times, step: int, stated: dt.tzinfo | None, local: dt.tzinfo | None
+    raw: RawTable,
+    source: SeriesFile,
+    times: Times,
+    step: int,
+    stated: dt.tzinfo | None,
+    local: dt.tzinfo | None,
 ) -> Timeline:
     """`stated` is the file's `timezone` setting, and `local` the zone of the whole study."""
     stamps = times.stamps
-    offsets = _offsets(grid, times, stated or local) if stamps.dated else None
-    usual = _length(grid, source, times, offsets, step)
-    lengths = np.full(len(grid), usual, dtype=np.int64)
+    offsets = _offsets(raw, times, stated or local) if stamps.dated else None
+    usual = _length(raw, source, times, offsets, step)
+    lengths = np.full(len(raw), usual, dtype=np.int64)
     if stamps.lengths is not None:
-        lengths = _range_lengths(stamps.lengths, max(int(np.sort(stamps.lengths)[len(grid) // 2]), 1))
-    at_end = _marks_end(grid, source, times, usual)
+        lengths = _range_lengths(stamps.lengths, max(int(np.sort(stamps.lengths)[len(raw) // 2]), 1))
+    at_end = _marks_end(raw, source, times, usual)
     if not stamps.dated:
         return Timeline(stamps.wall - lengths * at_end, lengths, None, False, times.column, at_end)
     if offsets is not None:
         instants = stamps.wall - offsets
         starts = instants - lengths * at_end
-        zone = local or stated or grid.zone or times.local
+        zone = local or stated or raw.zone or times.local
         zone = zone or zones.zone_of_offsets(instants, offsets, set(stamps.zones))
         if zone is None:
-            raise grid.error(
+            raise raw.error(
                 int((offsets != offsets[0]).argmax()),
                 times.column or 0,
                 'the offset from UTC changes here. Set `timezone`, such as "Europe/Berlin".',
@@ -172,12 +177,10 @@ def build_timeline(
             starts = zones.midnights(stamps.wall - DAY * at_end, written)
             lengths = zones.midnights(stamps.wall + DAY * (not at_end), written) - starts
         else:
-            starts = _best(_readings(grid, times, lengths, at_end, written), lengths)
+            starts = _best(_readings(raw, times, lengths, at_end, written), lengths)
         if written is not None and str(written) != str(zone):
-            grid.note(f"times are written in {written}")
-    grid.note(
-        f"days follow the clock in {zone}" if zone else "times have no zone, so the clocks never change"
-    )
+            raw.note(f"times are written in {written}")
+    raw.note(f"days follow the clock in {zone}" if zone else "times have no zone, so the clocks never change")
     return Timeline(starts, lengths, zone, True, times.column, at_end)
 
 

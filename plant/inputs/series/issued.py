@@ -14,7 +14,7 @@ from plant.inputs.series.stamps import Times, read_stamps
 from plant.inputs.series.zones import NO_TIME, Ints
 from plant.inputs.sources import SeriesFile
 from plant.inputs.tables import account
-from plant.inputs.tables.grid import Grid
+from plant.inputs.tables.raw import RawTable
 from plant.inputs.tables.vocabulary import Vocabulary
 
 _ISSUED = re.compile(r"issue|publi|creat")
@@ -38,66 +38,66 @@ class IssuedTable(SeriesPart):
         settings = {"columns": {"issued": _issue_header(source, folder, words), **source.columns}}
         marks = source.marks or (_marks(like) if like else "start")
         source = source.model_copy(update={**settings, "marks": marks})
-        super().__init__(Grid(source, folder, "forecasts", words, timed=True), source, step, zone, None)
-        self.origin = self.grid.origin
+        super().__init__(RawTable(source, folder, "forecasts", words, timed=True), source, step, zone, None)
+        self.origin = self.raw.origin
 
     def _lay_on_steps(self, source: SeriesFile, step: int) -> None:
         """Its rows overlap, so they stay as they are."""
-        grid, line, column = self.grid, self.line, self._require_issued()
+        raw, line, column = self.raw, self.line, self._require_issued()
         # A few scattered rows are no longer than the series' own.
         longest = max(step, int(self._like.line.lengths.max())) if self._like else None
         if line.dated and longest and line.lengths.min() > longest:
             line.starts = np.where(line.at_end, line.starts + line.lengths - longest, line.starts)
-            line.lengths = np.full(len(grid), longest)
+            line.lengths = np.full(len(raw), longest)
         self.issued = self._stamped(source, column) if line.dated else self._numbered(column)
         _, first, group = np.unique(
             [self.issued, line.starts], axis=1, return_index=True, return_inverse=True
         )
-        for row in np.flatnonzero((first[group.ravel()] != np.arange(len(grid))) & (line.starts != NO_TIME)):
-            raise grid.error(
+        for row in np.flatnonzero((first[group.ravel()] != np.arange(len(raw))) & (line.starts != NO_TIME)):
+            raise raw.error(
                 int(row),
                 column,
-                f"row {grid.lines[first[group.ravel()[row]]]} has the same time and issue. Remove one of them, "
+                f"row {raw.lines[first[group.ravel()[row]]]} has the same time and issue. Remove one of them, "
                 "or choose with `where`. If the clocks go back here, write the times with their offsets.",
             )
-        grid.note(f"{len(grid)} forecasts, issued at {len(np.unique(self.issued))} times")
+        raw.note(f"{len(raw)} forecasts, issued at {len(np.unique(self.issued))} times")
 
     def _require_issued(self) -> int:
-        column = self.grid.find("issued")
+        column = self.raw.find("issued")
         assert column is not None
-        self.grid.used.update(set(range(len(self.grid.headers))) - set(self.values))  # the times
+        self.raw.used.update(set(range(len(self.raw.headers))) - set(self.values))  # the times
         self.values = [other for other in self.values if other != column]
         return column
 
     def _numbered(self, column: int) -> Ints:
-        grid, line = self.grid, self.line
-        if line.column is None or not is_number(grid.columns[line.column][0]):
-            raise InputError(f"{grid.origin} needs a column 'step' from 0, or dates and times. Add one.")
-        issued = grid.numbers(column)
+        raw, line = self.raw, self.line
+        if line.column is None or not is_number(raw.columns[line.column][0]):
+            raise InputError(f"{raw.origin} needs a column 'step' from 0, or dates and times. Add one.")
+        issued = raw.numbers(column)
         for row in np.flatnonzero(~(np.abs(issued) < 1e9)):
-            raise grid.error(
+            raise raw.error(
                 int(row),
                 column,
                 "the forecast has no time of issue that is a step. Enter one, or remove the row.",
             )
         return np.asarray(
-            line.starts - np.round((grid.numbers(line.column) - issued) * line.lengths), np.int64
+            line.starts - np.round((raw.numbers(line.column) - issued) * line.lengths), np.int64
         )
 
     def _stamped(self, source: SeriesFile, column: int) -> Ints:
-        grid, zone = self.grid, self.line.zone
-        stamps = read_stamps(grid, column, grid.columns[column], source.dayfirst, timed=True)
+        raw, zone = self.raw, self.line.zone
+        stamps = read_stamps(raw, column, raw.columns[column], source.dayfirst, timed=True)
         if not stamps.dated:
-            raise grid.error(0, column, "this has no date. Write it like 2024-03-31 13:00.")
-        stated = zones.parse_zone(source.timezone, grid.origin)
-        named = zones.header_zone(grid.title(column), stated)
+            raise raw.error(0, column, "this has no date. Write it like 2024-03-31 13:00.")
+        stated = zones.parse_zone(source.timezone, raw.origin)
+        named = zones.header_zone(raw.title(column), stated)
         if any(stamps.zones):
             if zone is None:
-                raise grid.error(
+                raise raw.error(
                     0, column, "this has a time zone, and the row's own time has none. Set `timezone`."
                 )
-            return build_timeline(grid, source, Times(column, stamps, length=1), 1, stated, zone).starts
-        written = named or zones.header_zone(grid.title(self.line.column or 0), stated) or stated or zone
+            return build_timeline(raw, source, Times(column, stamps, length=1), 1, stated, zone).starts
+        written = named or zones.header_zone(raw.title(self.line.column or 0), stated) or stated or zone
         # Where the clocks leave a doubt, take the later time, so that nothing is used before its issue.
         late, next_hour = (zones.from_wall(stamps.wall + more, written, later=True) for more in (0, 3600))
         return np.where(late == NO_TIME, next_hour, late)
@@ -113,16 +113,16 @@ class IssuedTable(SeriesPart):
 def _issue_header(source: SeriesFile, folder: Path, words: Vocabulary) -> str:
     if "issued" in source.columns:
         return source.columns["issued"]
-    grid = Grid(source, folder, "forecasts", words, timed=True)
-    found = [title for title in grid.titles() if _ISSUED.search(title.lower())]
+    raw = RawTable(source, folder, "forecasts", words, timed=True)
+    found = [title for title in raw.titles() if _ISSUED.search(title.lower())]
     if not found:
-        raise account.missing(grid, "issued")
+        raise account.missing(raw, "issued")
     return min(found, key=lambda title: title.lower() != "issued")
 
 
 def _marks(series: SeriesPart) -> str:
     """Hours that count from 1 are named by their ends too."""
-    line, cells = series.line, series.grid.columns[series.line.column or 0]
+    line, cells = series.line, series.raw.columns[series.line.column or 0]
     if line.column is not None and is_number(cells[0]) and not line.dated:
-        return "end" if series.grid.numbers(line.column).min() > 0 else "start"
+        return "end" if series.raw.numbers(line.column).min() > 0 else "start"
     return "end" if line.at_end else "start"

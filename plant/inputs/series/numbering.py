@@ -9,7 +9,7 @@ from plant.inputs.cells.numerals import Floats
 from plant.inputs.series.stamps import DAY, Stamps, Times
 from plant.inputs.series.zones import Ints
 from plant.inputs.sources import SeriesFile
-from plant.inputs.tables.grid import Grid
+from plant.inputs.tables.raw import RawTable
 from plant.inputs.tables.vocabulary import HOURS
 
 _ENDS = re.compile(
@@ -23,14 +23,14 @@ def marks_of(header: str) -> str | None:
     return "start" if _STARTS.search(text) else "end" if _ENDS.search(text) else None
 
 
-def counts(grid: Grid, column: int, *, whole: bool = True) -> Floats:
-    values = grid.numbers(column)
+def counts(raw: RawTable, column: int, *, whole: bool = True) -> Floats:
+    values = raw.numbers(column)
     wrong = ~np.isfinite(values) | (values < 0) | (values > 1e13)
     if (wrong := wrong | (whole & (values != np.round(values)))).any():
         row = int(wrong.argmax())
-        cell = grid.columns[column][row]
+        cell = raw.columns[column][row]
         found = f"'{cell}' cannot number a row" if cell else "the cell is blank"
-        raise grid.fault(
+        raise raw.fault(
             np.flatnonzero(wrong), column, f"{found}. Enter a whole number from 0 up, or remove the row."
         )
     return values
@@ -40,86 +40,86 @@ def undated(seconds: Floats | Ints) -> Stamps:
     return Stamps(np.round(seconds).astype(np.int64), dated=False, zones=[])
 
 
-def check_hourly(grid: Grid, step: int, why: str) -> None:
-    if step != 3600 and len(grid) > 1:
+def check_hourly(raw: RawTable, step: int, why: str) -> None:
+    if step != 3600 and len(raw) > 1:
         raise InputError(
-            f"{grid.origin}: {why}, so a row could be an hour or a step. "
+            f"{raw.origin}: {why}, so a row could be an hour or a step. "
             "Number the rows in a column 'hour' (from 1) or 'step' (from 0), or set `time`."
         )
 
 
-def _is_hours(grid: Grid, column: int) -> bool:
-    header = grid.headers[column]
+def _is_hours(raw: RawTable, column: int) -> bool:
+    header = raw.headers[column]
     in_hours = header.unit is not None and (header.unit.scale, header.unit.hours) == (1, 1)
     return (
         header.stem in HOURS
         or "hour" in header.stem
         or header.stem.endswith("hr")
         or in_hours
-        or column == grid.chosen.get("hour")
+        or column == raw.chosen.get("hour")
     )
 
 
-def _first_number(grid: Grid, source: SeriesFile, column: int, values: Floats) -> int:
-    marks = source.marks or marks_of(grid.title(column))
-    return 0 if values.min() == 0 or (marks == "start" and _is_hours(grid, column)) else 1
+def _first_number(raw: RawTable, source: SeriesFile, column: int, values: Floats) -> int:
+    marks = source.marks or marks_of(raw.title(column))
+    return 0 if values.min() == 0 or (marks == "start" and _is_hours(raw, column)) else 1
 
 
-def numbered(grid: Grid, source: SeriesFile, column: int, step: int) -> Times:
-    hours = _is_hours(grid, column)
-    values = counts(grid, column, whole=not hours)
+def numbered(raw: RawTable, source: SeriesFile, column: int, step: int) -> Times:
+    hours = _is_hours(raw, column)
+    values = counts(raw, column, whole=not hours)
     if hours and (values != np.round(values)).any():
-        grid.note(f"time in hours from column '{grid.title(column)}'")
+        raw.note(f"time in hours from column '{raw.title(column)}'")
         return Times(column, undated(np.round(values * 60) * 60))
-    is_step = grid.headers[column].stem == "step" or column == grid.chosen.get("step")
+    is_step = raw.headers[column].stem == "step" or column == raw.chosen.get("step")
     if not (hours or is_step or source.time):
-        check_hourly(grid, step, f"column '{grid.title(column)}' has no unit")
-    first, length = 0 if is_step else _first_number(grid, source, column, values), 3600 if hours else step
-    grid.note(
-        f"rows are {'hours' if hours else 'steps'}, counted from {first} in column '{grid.title(column)}'"
+        check_hourly(raw, step, f"column '{raw.title(column)}' has no unit")
+    first, length = 0 if is_step else _first_number(raw, source, column, values), 3600 if hours else step
+    raw.note(
+        f"rows are {'hours' if hours else 'steps'}, counted from {first} in column '{raw.title(column)}'"
     )
     return Times(column, undated((values - first) * length), "start", length)
 
 
 def numbered_days(
-    grid: Grid, source: SeriesFile, days: Ints, column: int, step: int, numeric: list[int]
+    raw: RawTable, source: SeriesFile, days: Ints, column: int, step: int, numeric: list[int]
 ) -> Times:
     """Hours or periods that count within each of `days`. A further one of `numeric` may divide the hours."""
     used = set()
-    values = counts(grid, column).clip(max=1e6).astype(np.int64)
-    first = _first_number(grid, source, column, values.astype(np.float64))
-    if _is_hours(grid, column):
+    values = counts(raw, column).clip(max=1e6).astype(np.int64)
+    first = _first_number(raw, source, column, values.astype(np.float64))
+    if _is_hours(raw, column):
         if (wrong := values > 25).any():
-            raise grid.fault(
+            raise raw.fault(
                 np.flatnonzero(wrong), column, "a day has no such hour. Count from 1 to 24 each day."
             )
         if (
-            minute := next((c for c in numeric if grid.headers[c].stem in ("minute", "min")), None)
+            minute := next((c for c in numeric if raw.headers[c].stem in ("minute", "min")), None)
         ) is not None:
             used.add(minute)
             values -= values.min() == 1 and np.count_nonzero(values == 24) > 1  # 24:15 is 23:15
-            wall = days + values * 3600 + counts(grid, minute).clip(max=60).astype(np.int64) * 60
+            wall = days + values * 3600 + counts(raw, minute).clip(max=60).astype(np.int64) * 60
             return Times(column, Stamps(wall, True, [], days=days), columns=used)
         length = 3600
-        parts = [c for c in numeric if grid.headers[c].stem.endswith("interval")]
-        if parts and set(grid.columns[parts[0]]) in ({str(i + 1) for i in range(n)} for n in (2, 4, 12)):
+        parts = [c for c in numeric if raw.headers[c].stem.endswith("interval")]
+        if parts and set(raw.columns[parts[0]]) in ({str(i + 1) for i in range(n)} for n in (2, 4, 12)):
             used.add(parts[0])
-            part = counts(grid, parts[0]).astype(np.int64)
+            part = counts(raw, parts[0]).astype(np.int64)
             length //= int(part.max())
             values = (values - first) * part.max() + part - 1 + first
     else:
         most = int(values.max()) + 1 - first
         # A day on which the clocks change has an hour more or less.
         fits = [s for s in (3600, 1800, 900, 600, 300, 60) if most * s in (DAY - 3600, DAY, DAY + 3600)]
-        if not fits and grid.headers[column].stem != "step":
-            raise grid.error(
+        if not fits and raw.headers[column].stem != "step":
+            raise raw.error(
                 int(values.argmax()),
                 column,
                 f"{most} periods do not make a day, so their length is unknown. "
                 "Give whole days, or name the column 'hour' or 'step'.",
             )
         length = fits[0] if fits else step
-    grid.note(f"'{grid.title(column)}' counts from {first} each day")
+    raw.note(f"'{raw.title(column)}' counts from {first} each day")
     stamps = Stamps(days + (values - first) * length, True, [], days=days)
     return Times(column, stamps, "start", length, columns=used, days=days)
 

@@ -17,7 +17,7 @@ from plant.inputs.series.stamps import DAY
 from plant.inputs.series.zones import Ints
 from plant.inputs.sources import SeriesFile
 from plant.inputs.tables import account, measures
-from plant.inputs.tables.grid import Grid
+from plant.inputs.tables.raw import RawTable
 from plant.inputs.tables.reshape import is_units_column
 from plant.inputs.tables.units import MW
 
@@ -32,46 +32,46 @@ class SeriesPart:
     is_constant = False  # the scenario gives a number, and no file
 
     def __init__(
-        self, grid: Grid, source: SeriesFile, step: int, timezone: str | None, name: str | None
+        self, raw: RawTable, source: SeriesFile, step: int, timezone: str | None, name: str | None
     ) -> None:
-        column = make_long(grid, source)
-        self.grid, self._placed = grid, place(grid, source, step, timezone, column)
+        column = make_long(raw, source)
+        self.raw, self._placed = raw, place(raw, source, step, timezone, column)
         self.line, times = self._placed.line, self._placed.times
-        self.values = [i for i, header in enumerate(grid.headers) if header.text and i not in times.columns]
+        self.values = [i for i, header in enumerate(raw.headers) if header.text and i not in times.columns]
         self._source, self._fill = source, source.fill
         self.name, self.step = name, step
-        self.stated_zone = zones.parse_zone(source.timezone, grid.origin) or times.zone
-        self.values = [column for column in self.values if not is_units_column(grid, column)]
+        self.stated_zone = zones.parse_zone(source.timezone, raw.origin) or times.zone
+        self.values = [column for column in self.values if not is_units_column(raw, column)]
         if column is not None:
             self.values = [column]
             self.name = name or self._natural_name()
         elif name is not None:
             self.values = [self._column_for(name)]
         if self.name is not None:
-            grid.chosen = {self.name: self.values[0]}
+            raw.chosen = {self.name: self.values[0]}
         self._lay_on_steps(source, step)
 
     def _lay_on_steps(self, source: SeriesFile, step: int) -> None:
-        grid = self.grid
+        raw = self.raw
         self._rows = rows = select_rows(
-            grid, self._placed, source, self.values if self.name else self._numeric(), step
+            raw, self._placed, source, self.values if self.name else self._numeric(), step
         )
         self._wall = self._placed.times.stamps.wall
         self._skipped = np.flatnonzero((self.line.starts == zones.NO_TIME) & within_span(self._wall, source))
         if len(self._skipped):
-            grid.note(f"left out {len(self._skipped)} rows in the hour that the clocks skip")
+            raw.note(f"left out {len(self._skipped)} rows in the hour that the clocks skip")
         try:
-            self.steps = cut_steps(grid, self.line, rows, step)
+            self.steps = cut_steps(raw, self.line, rows, step)
         except InputError:
-            check_gaps(grid, self.line, rows, source.fill)  # the likelier cause, and it names the row
+            check_gaps(raw, self.line, rows, source.fill)  # the likelier cause, and it names the row
             raise
         self._needed = 0, len(self.steps.starts)  # the steps of the run; earlier ones are history
-        if len(rows) < len(grid):
+        if len(rows) < len(raw):
             # Rows outside the span must not fail the run, whatever they hold.
-            unused = set(range(len(grid))).difference(rows.tolist(), self._skipped.tolist())
-            for column in set(range(len(grid.columns))) - self._placed.times.columns:
-                grid.columns[column] = tuple(
-                    "" if i in unused else c for i, c in enumerate(grid.columns[column])
+            unused = set(range(len(raw))).difference(rows.tolist(), self._skipped.tolist())
+            for column in set(range(len(raw.columns))) - self._placed.times.columns:
+                raw.columns[column] = tuple(
+                    "" if i in unused else c for i, c in enumerate(raw.columns[column])
                 )
 
     def require(self, first: int, last: int) -> None:
@@ -82,18 +82,18 @@ class SeriesPart:
             before = max(int(np.searchsorted(begins, starts[first], side="right")) - 1, 0)
             ends = begins + self.line.lengths[rows]
             rows = rows[before : int(np.searchsorted(ends, starts[last] + self.step)) + 1]
-        check_gaps(self.grid, self.line, rows, self._fill)
+        check_gaps(self.raw, self.line, rows, self._fill)
         self._needed = first, last + 1
 
     def _numeric(self) -> list[int]:
         firsts = {
-            c: next((cell for cell in self.grid.columns[c] if not is_blank(cell)), "") for c in self.values
+            c: next((cell for cell in self.raw.columns[c] if not is_blank(cell)), "") for c in self.values
         }
         return [column for column, cell in firsts.items() if is_number(cell)]
 
     def _natural_name(self) -> str:
         """A lone `column` is the demand, unless its header says that it is something else."""
-        header, words = self.grid.headers[self.values[0]], self.grid.vocabulary
+        header, words = self.raw.headers[self.values[0]], self.raw.vocabulary
         if (header.unit and header.unit.of == "money") or re.search("price|lmp", header.stem):
             is_member = re.fullmatch(rf"{words.price}_\w+", header.text) and not header.unit
             return header.text if is_member else words.price
@@ -101,29 +101,29 @@ class SeriesPart:
         return header.text if is_other and not header.unit else words.demand
 
     def _column_for(self, name: str) -> int:
-        column = self.grid.find(name, self.values)
+        column = self.raw.find(name, self.values)
         options = self.values if len(self.values) == 1 else self._numeric()
         if column is None and len(options) != 1:
-            titles = ", ".join(self.grid.title(option) for option in (options or self.values)[:12])
-            raise InputError(f"{self.grid.origin} has no column '{name}'. Set `column` to one of: {titles}.")
+            titles = ", ".join(self.raw.title(option) for option in (options or self.values)[:12])
+            raise InputError(f"{self.raw.origin} has no column '{name}'. Set `column` to one of: {titles}.")
         return options[0] if column is None else column
 
     def find(self, name: str) -> int | None:
-        return self.grid.find(name, self.values)
+        return self.raw.find(name, self.values)
 
     def _require(self, name: str) -> int:
         column = self.find(name)
         if column is None:
-            raise account.missing(self.grid, name)
+            raise account.missing(self.raw, name)
         return column
 
     def _amounts(self, column: int, name: str, unit: str | None) -> Amounts:
-        wanted = measures.unit_of(self.grid, name, unit)
+        wanted = measures.unit_of(self.raw, name, unit)
         if self._source.resample == "sum" and self.name is not None and not is_power(wanted):
             raise InputError(
-                f'{self.grid.origin}: resample = "sum" is for energy, which {name} is not. Remove it.'
+                f'{self.raw.origin}: resample = "sum" is for energy, which {name} is not. Remove it.'
             )
-        return read_amounts(self.grid, column, name, wanted, self._source, self.line.lengths)
+        return read_amounts(self.raw, column, name, wanted, self._source, self.line.lengths)
 
     def _spread(self, column: int, amounts: Amounts) -> Floats:
         """Values on every second or fourth row stand for the blank rows beside them too."""
@@ -132,11 +132,11 @@ class SeriesPart:
         seconds = sparse.spacing(line, rows, given)
         if not seconds or self._fill == "zero" or (self._fill == "linear" and not amounts.is_energy):
             return amounts.per_row(line.lengths)
-        text = f"column '{self.grid.title(column)}' has a value every {seconds / 60:g} minutes"
+        text = f"column '{self.raw.title(column)}' has a value every {seconds / 60:g} minutes"
         if self._fill:
-            self.grid.note(f"{text}, and each stands for that long")
+            self.raw.note(f"{text}, and each stands for that long")
         else:
-            self.grid.warn(
+            self.raw.warn(
                 f'{text}, so each is taken to stand for that long. Set fill = "hold" to confirm it.'
             )
         values[rows] = values[sparse.sources(line, rows, given, seconds)]
@@ -147,27 +147,27 @@ class SeriesPart:
         for row in self._skipped[np.nan_to_num(values[self._skipped]) != 0]:
             if values[row] not in values[np.abs(self._wall - self._wall[row]) == 3600]:
                 problem = f"the clocks skip this time, yet it has a value. {_NO_SUMMER_TIME}"
-                raise self.grid.error(int(row), self.line.column or 0, problem)
-            self.grid.warn(
+                raise self.raw.error(int(row), self.line.column or 0, problem)
+            self.raw.warn(
                 f"the hour that the clocks skip repeats other values, and is left out. {_NO_SUMMER_TIME}"
             )
 
     def _check_range(self, column: int, values: Floats, rows: Ints, minimum: float | None) -> None:
         for k in np.flatnonzero(np.isinf(values) | (values < (-np.inf if minimum is None else minimum))):
             need = "a finite number" + ("" if minimum is None else f", {minimum:g} or more")
-            raise self.grid.error(int(rows[k]), column, f"{values[k]:g} is out of range. Enter {need}.")
+            raise self.raw.error(int(rows[k]), column, f"{values[k]:g} is out of range. Enter {need}.")
 
     def numbers(self, name: str, minimum: float | None, unit: str | None, *, filled: bool = True) -> Floats:
-        grid, column, rows = self.grid, self._require(name), self.steps.rows
+        raw, column, rows = self.raw, self._require(name), self.steps.rows
         amounts = self._amounts(column, name, unit)
         self._check_skipped(amounts.values)
         values = self._spread(column, amounts)
         slices = np.where(rows >= 0, values[rows], np.nan)
-        has_inverter = any(name.startswith(c.name) for c in grid.vocabulary.columns if c.shape == "inverter")
+        has_inverter = any(name.startswith(c.name) for c in raw.vocabulary.columns if c.shape == "inverter")
         is_output = minimum == 0 and has_inverter and (slices < 0).any()
         if is_output and -np.nanmin(slices) <= STANDBY * np.nanmax(slices):
-            grid.warn(
-                f"column '{grid.title(column)}' is at times just below 0, as in standby, and is taken as 0."
+            raw.warn(
+                f"column '{raw.title(column)}' is at times just below 0, as in standby, and is taken as 0."
             )
             slices = np.maximum(slices, 0)
         self._check_range(column, slices, rows, minimum)
@@ -176,33 +176,33 @@ class SeriesPart:
         if len(blank) and (self._fill is None or unknown.all()):
             more = f", nor in {len(blank) - 1} more rows" if len(blank) > 1 else ""
             remedy = "Enter a number" + (f", or {FILL_HINT}." if self._fill is None else ".")
-            raise grid.error(int(blank[0]), column, f"there is no value here{more}. {remedy}")
+            raise raw.error(int(blank[0]), column, f"there is no value here{more}. {remedy}")
         if len(blank):
-            grid.warn(
-                f"{len(blank)} blank cell(s) in column '{grid.title(column)}' are filled ({self._fill}), "
-                f"the first in row {grid.lines[blank[0]]}."
+            raw.warn(
+                f"{len(blank)} blank cell(s) in column '{raw.title(column)}' are filled ({self._fill}), "
+                f"the first in row {raw.lines[blank[0]]}."
             )
         if unknown[:past].any():
             hours = unknown[:past].sum() / self.steps.per_step * self.step / 3600
-            grid.note(
-                f"column '{grid.title(column)}' lacks {hours:g} hours before the run, which are passed over"
+            raw.note(
+                f"column '{raw.title(column)}' lacks {hours:g} hours before the run, which are passed over"
             )
         slices = fill_blanks(slices, self._fill or "hold") if unknown.any() else slices
-        shape = grid.vocabulary[name.lower()].shape
+        shape = raw.vocabulary[name.lower()].shape
         is_continuous = (
-            grid.vocabulary.unit(name.lower()) == MW and shape != "switched"
+            raw.vocabulary.unit(name.lower()) == MW and shape != "switched"
         )  # prices change in steps
         if self.interpolate and is_continuous and self.line.lengths.max() > self.step:
-            grid.note("power is interpolated within each row, whose energy is kept")
+            raw.note("power is interpolated within each row, whose energy is kept")
             one_day = len(self.steps.starts) * self.step == DAY  # which may repeat
             slices = interpolated(slices, rows, cyclic=one_day, capped=shape != "load")
         return self.steps.mean(slices if filled else np.where(unknown, np.nan, slices))
 
     def texts(self, name: str, default: str | None) -> tuple[str, ...]:
         column, rows = self._require(name), self.steps.rows
-        cells = self.grid.texts(column)
+        cells = self.raw.texts(column)
         held = fill_blanks(np.where(rows >= 0, rows, np.nan), "hold").astype(np.int64)[:: self.steps.per_step]
         if default is None:
             for row in (row for row in held[slice(*self._needed)] if not cells[row]):
-                raise self.grid.error(int(row), column, "the cell is blank. Fill it in.")
+                raise self.raw.error(int(row), column, "the cell is blank. Fill it in.")
         return tuple(cells[row] or default or "" for row in held)

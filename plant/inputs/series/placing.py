@@ -1,4 +1,4 @@
-"""From a file of any layout to a grid with a row for each interval, and the time of each."""
+"""From a file of any layout to a raw table with a row for each interval, and the time of each."""
 
 import datetime as dt
 from dataclasses import dataclass, field
@@ -15,38 +15,38 @@ from plant.inputs.series.wide import unfold
 from plant.inputs.series.years import set_year
 from plant.inputs.series.zones import Ints
 from plant.inputs.sources import SeriesFile
-from plant.inputs.tables.grid import Grid, RowFault
 from plant.inputs.tables.headers import fold
+from plant.inputs.tables.raw import RawTable, RowFault
 from plant.inputs.tables.reshape import stack_blocks
 
 _KINDS_OF_FAULT = 20  # each costs a further pass over the file
 
 
-def make_long(grid: Grid, source: SeriesFile) -> int | None:
+def make_long(raw: RawTable, source: SeriesFile) -> int | None:
     """Give it a row for each interval. Returns the one column to use, where `column` or the layout settles it."""
     if source.where or not (source.start or source.end):
-        grid.check_widths()
-    stack_blocks(grid, source.column or (None if grid.label in ("series", "actual") else grid.label))
-    later = {h: value for h, value in source.where.items() if not grid.vocabulary.matches(h, grid.headers)}
+        raw.check_widths()
+    stack_blocks(raw, source.column or (None if raw.label in ("series", "actual") else raw.label))
+    later = {h: value for h, value in source.where.items() if not raw.vocabulary.matches(h, raw.headers)}
     for header in (header for header in source.where if header not in later):
-        grid.select(header, source.where[header])
-    melted = unfold(grid)
+        raw.select(header, source.where[header])
+    melted = unfold(raw)
     for header, value in later.items():
-        grid.select(header, value)
-    if not len(grid):
-        raise InputError(f"{grid.origin} has no rows under its header. Add a row for each hour or step.")
-    grid.choose(source)
+        raw.select(header, value)
+    if not len(raw):
+        raise InputError(f"{raw.origin} has no rows under its header. Add a row for each hour or step.")
+    raw.choose(source)
     if melted and source.column is not None:
         # It names some of the rows, as it would in a table on its side.
-        for column, cells in enumerate(grid.columns[:-2]):
+        for column, cells in enumerate(raw.columns[:-2]):
             if fold(source.column) in map(fold, set(cells)):
-                grid.select(
-                    grid.title(column), next(c for c in cells if fold(c) == fold(source.column)), column
+                raw.select(
+                    raw.title(column), next(c for c in cells if fold(c) == fold(source.column)), column
                 )
-                return len(grid.headers) - 1
+                return len(raw.headers) - 1
     if source.column is not None:
-        return grid.require(source.column, "`column`")
-    return len(grid.headers) - 1 if melted else None
+        return raw.require(source.column, "`column`")
+    return len(raw.headers) - 1 if melted else None
 
 
 @dataclass
@@ -81,25 +81,25 @@ class Placed:
                 raise fault.about(int(inside.argmax()))
 
 
-def place(grid: Grid, source: SeriesFile, step: int, timezone: str | None, value: int | None) -> Placed:
+def place(raw: RawTable, source: SeriesFile, step: int, timezone: str | None, value: int | None) -> Placed:
     """With `start` or `end`, rows whose time cannot be read are set aside, as they may not be needed."""
-    stated, local = (zones.parse_zone(zone, grid.origin) for zone in (source.timezone, timezone))
-    values = {column for name, column in grid.chosen.items() if name not in ("time", "hour", "step", "date")}
+    stated, local = (zones.parse_zone(zone, raw.origin) for zone in (source.timezone, timezone))
+    values = {column for name, column in raw.chosen.items() if name not in ("time", "hour", "step", "date")}
     values |= set() if value is None else {value}
-    yearless = respell(grid, values)
-    positions = np.arange(len(grid))
+    yearless = respell(raw, values)
+    positions = np.arange(len(raw))
     aside: list[tuple[RowFault, Ints]] = []
     while True:
         try:
-            grid.check_widths()
-            times = find_times(grid, source, step, stated, values)
+            raw.check_widths()
+            times = find_times(raw, source, step, stated, values)
             if yearless or source.year is not None:
-                set_year(grid, times, source)
-            return Placed(times, build_timeline(grid, source, times, step, stated, local), positions, aside)
+                set_year(raw, times, source)
+            return Placed(times, build_timeline(raw, source, times, step, stated, local), positions, aside)
         except RowFault as fault:
             aside.append((fault, positions[list(fault.rows)]))
-            kept = np.delete(np.arange(len(grid)), list(fault.rows))
+            kept = np.delete(np.arange(len(raw)), list(fault.rows))
             if not (source.start or source.end) or not len(kept) or len(aside) > _KINDS_OF_FAULT:
                 raise aside[0][0] from None
-            grid.keep(kept.tolist())
+            raw.keep(kept.tolist())
             positions = positions[kept]

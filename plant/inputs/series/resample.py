@@ -16,7 +16,7 @@ from plant.inputs.series.sparse import block_of, spacing
 from plant.inputs.series.stamps import DAY, EPOCH
 from plant.inputs.series.zones import NO_TIME, Ints
 from plant.inputs.sources import SeriesFile
-from plant.inputs.tables.grid import Grid
+from plant.inputs.tables.raw import RawTable
 
 FILL_HINT = 'set fill = "linear", "hold" or "zero"'
 
@@ -35,45 +35,45 @@ class Steps:
         return np.where((grouped == grouped[:, :1]).all(axis=1), grouped[:, 0], grouped.mean(axis=1))
 
 
-def select_rows(grid: Grid, placed: Placed, source: SeriesFile, values: list[int], step: int) -> Ints:
+def select_rows(raw: RawTable, placed: Placed, source: SeriesFile, values: list[int], step: int) -> Ints:
     """The rows to use, in order of time."""
     line = placed.line
     rows = np.flatnonzero(line.starts != NO_TIME)
     if source.start or source.end:
         if not line.dated:
-            raise InputError(f"{grid.origin} has no dates, so `start` and `end` do not apply. Remove them.")
-        rows = _between(grid, line, source, rows)
+            raise InputError(f"{raw.origin} has no dates, so `start` and `end` do not apply. Remove them.")
+        rows = _between(raw, line, source, rows)
         placed.check(rows, source)
     rows = rows[np.argsort(line.starts[rows], kind="stable")]
     if (np.diff(rows) < 0).any():
-        grid.note("rows are sorted by time")
-    rows = _drop_blank_ends(grid, line, rows, values, step if source.fill else 0) if line.dated else rows
+        raw.note("rows are sorted by time")
+    rows = _drop_blank_ends(raw, line, rows, values, step if source.fill else 0) if line.dated else rows
     if not len(rows):
-        raise InputError(f"{grid.origin} has no values. Check `column`, `where` and `timezone`.")
-    _check_overlaps(grid, line, rows)
+        raise InputError(f"{raw.origin} has no values. Check `column`, `where` and `timezone`.")
+    _check_overlaps(raw, line, rows)
     return rows
 
 
-def _between(grid: Grid, line: Timeline, source: SeriesFile, rows: Ints) -> Ints:
+def _between(raw: RawTable, line: Timeline, source: SeriesFile, rows: Ints) -> Ints:
     wall = zones.to_wall(line.starts[rows], line.zone)
     days = wall // DAY + EPOCH
     for setting, date in (("start", source.start), ("end", source.end)):
         if date and len(rows) and not days.min() <= date.toordinal() <= days.max():
             span = " to ".join(str(dt.date.fromordinal(day)) for day in (days.min(), days.max()))
             raise InputError(
-                f"{grid.origin} runs from {span}, but `{setting}` is {date}. Choose a day within it."
+                f"{raw.origin} runs from {span}, but `{setting}` is {date}. Choose a day within it."
             )
     first, last = source.start or dt.date.min, source.end or dt.date.max
     if last < first:
-        raise InputError(f"{grid.origin}: `end` ({last}) is before `start` ({first}). Swap them.")
+        raise InputError(f"{raw.origin}: `end` ({last}) is before `start` ({first}). Swap them.")
     return rows[within_span(wall, source)]
 
 
-def _drop_blank_ends(grid: Grid, line: Timeline, rows: Ints, values: list[int], step: int) -> Ints:
+def _drop_blank_ends(raw: RawTable, line: Timeline, rows: Ints, values: list[int], step: int) -> Ints:
     """Exports run on into days that have no values yet. Blanks that share a `step` with a value stay."""
 
     def has_value(row: int) -> bool:
-        return not all(is_blank(grid.columns[column][row]) for column in values)
+        return not all(is_blank(raw.columns[column][row]) for column in values)
 
     if not values or not len(rows) or (has_value(rows[0]) and has_value(rows[-1])):
         return rows
@@ -85,52 +85,52 @@ def _drop_blank_ends(grid: Grid, line: Timeline, rows: Ints, values: list[int], 
     if 0 < len(kept) < len(rows):
         finish = line.starts[kept[-1]] + line.lengths[kept[-1]]
         span = f"{line.show(line.starts[kept[0]])} to {line.show(finish)}"
-        grid.warn(
+        raw.warn(
             f"the values run from {span}; {len(rows) - len(kept)} blank rows outside that are left out. "
             "Set `start` and `end` to choose the days."
         )
     return kept
 
 
-def _check_overlaps(grid: Grid, line: Timeline, rows: Ints) -> None:
+def _check_overlaps(raw: RawTable, line: Timeline, rows: Ints) -> None:
     gaps = np.diff(line.starts[rows]) - line.lengths[rows][:-1]
     if not (gaps < 0).any():
         return
     at = int((gaps < 0).argmax())
     first, second, column = int(rows[at]), int(rows[at + 1]), line.column or 0
-    cell = grid.columns[column][second]
+    cell = raw.columns[column][second]
     if line.starts[first] != line.starts[second]:
-        raise grid.error(
+        raise raw.error(
             second,
             column,
-            f"'{cell}' falls within the {line.lengths[first] / 60:g} minutes of row {grid.lines[first]}. "
+            f"'{cell}' falls within the {line.lengths[first] / 60:g} minutes of row {raw.lines[first]}. "
             "Space the rows evenly, or give each a range such as 13:00 - 13:15.",
         )
     remedy = "Remove one of them."
     repeats = len(rows) / len(np.unique(line.starts[rows]))
     keys = [
         (not cells[first][:1].isalpha(), other)
-        for other, cells in enumerate(grid.columns)
+        for other, cells in enumerate(raw.columns)
         if cells[first] != cells[second]
         and repeats > 1.4
         and len(set(cells)) <= min(2 * repeats, len(rows) / 2)
     ]
     if keys:
-        title, value = grid.title(min(keys)[1]), grid.columns[min(keys)[1]][first]
+        title, value = raw.title(min(keys)[1]), raw.columns[min(keys)[1]][first]
         key = title if title.isidentifier() else f'"{title}"'
         remedy = f'If the file holds several series, choose one, as in where = {{ {key} = "{value}" }}.'
     elif line.dated and line.zone is None:
         remedy = 'If the clocks go back here, set `timezone`, such as "Europe/Berlin". If not, remove one.'
-    raise grid.error(second, column, f"'{cell}' is the same time as row {grid.lines[first]}. {remedy}")
+    raise raw.error(second, column, f"'{cell}' is the same time as row {raw.lines[first]}. {remedy}")
 
 
-def check_gaps(grid: Grid, line: Timeline, rows: Ints, fill: str | None) -> None:
+def check_gaps(raw: RawTable, line: Timeline, rows: Ints, fill: str | None) -> None:
     ends = (line.starts[rows] + line.lengths[rows])[:-1]
     gaps = line.starts[rows][1:] - ends
     if not gaps.any():
         return
     at = int((gaps > 0).argmax())
-    missing = f"{gaps[at] / 60:g} minutes are missing between row {grid.lines[rows[at]]} and this one"
+    missing = f"{gaps[at] / 60:g} minutes are missing between row {raw.lines[rows[at]]} and this one"
     missing += f", from {line.show(ends[at])}" if line.dated else ""
     if fill is None:
         clocks, around = "", ends[at] + np.array([-7200, 7200])
@@ -141,30 +141,28 @@ def check_gaps(grid: Grid, line: Timeline, rows: Ints, fill: str | None) -> None
         elif line.dated and gaps[at] > 300 * DAY:
             clocks = " If this is a typical year, with its months from several, set `year`."
         problem = f"{missing}. Add the rows, or {FILL_HINT}.{clocks}"
-        raise grid.error(int(rows[at + 1]), line.column or 0, problem)
-    grid.warn(
+        raise raw.error(int(rows[at + 1]), line.column or 0, problem)
+    raw.warn(
         f"{gaps.sum() / 60:g} missing minutes in {np.count_nonzero(gaps)} gap(s) are filled ({fill}), "
-        f"the first after row {grid.lines[rows[at]]}."
+        f"the first after row {raw.lines[rows[at]]}."
     )
 
 
-def cut_steps(grid: Grid, line: Timeline, rows: Ints, step: int) -> Steps:
+def cut_steps(raw: RawTable, line: Timeline, rows: Ints, step: int) -> Steps:
     starts, lengths = line.starts[rows], line.lengths[rows]
     begin, finish = int(starts[0]), int(starts[-1] + lengths[-1])
     # Steps line up with local midnight, so that days hold whole steps.
     lead = -int(zones.to_wall(starts[:1], line.zone)[0] % DAY if line.dated else begin) % step
     if lead and (lengths == step).all():
-        grid.warn(
-            f"the rows begin {(step - lead) / 60:g} minutes into a step by the clock. Check `timezone`."
-        )
+        raw.warn(f"the rows begin {(step - lead) / 60:g} minutes into a step by the clock. Check `timezone`.")
         lead = 0  # blending each row with the next would flatten the peaks
     count = (finish - begin - lead) // step
     if count < 1:
-        raise InputError(f"{grid.origin} does not cover one whole step of {step // 60} minutes. Add rows.")
+        raise InputError(f"{raw.origin} does not cover one whole step of {step // 60} minutes. Add rows.")
     piece = math.gcd(step, lead, int(np.gcd.reduce(lengths)), int(np.gcd.reduce(starts - begin)))
-    limits.check_steps(grid.origin, count * step // piece)
+    limits.check_steps(raw.origin, count * step // piece)
     if spare := finish - begin - count * step:
-        grid.warn(
+        raw.warn(
             f"{spare / 60:g} minutes at the ends do not fill a step of {step // 60} minutes and are left out."
         )
     moments = begin + lead + piece * np.arange(count * step // piece, dtype=np.int64)
@@ -176,7 +174,7 @@ def cut_steps(grid: Grid, line: Timeline, rows: Ints, step: int) -> Steps:
     )
     usual = int(np.median(lengths))
     how = "" if usual == step == piece else "held over" if piece == step else "averaged into"
-    grid.note(
+    raw.note(
         f"{len(rows)} rows of {usual / 60:g} minutes"
         + (f" from {line.show(begin)} to {line.show(finish)}" if line.dated else "")
         + (f", {how} {count} steps of {step // 60} minutes" if how else "")

@@ -4,7 +4,7 @@ import numpy as np
 
 from plant.inputs.series.stamps import DAY
 from plant.inputs.series.zones import Ints
-from plant.inputs.tables.grid import Grid
+from plant.inputs.tables.raw import RawTable
 
 _LENGTHS = np.array([1, 2, 5, 10, 15, 20, 30, 60, 120, 180, 240, 360]) * 60
 
@@ -23,7 +23,7 @@ def usual_length(times: Ints, fallback: int) -> int:
     return _commonest(gaps) if len(gaps) else fallback
 
 
-def corrections(grid: Grid, times: Ints, rows: Ints, column: int) -> Ints:
+def corrections(raw: RawTable, times: Ints, rows: Ints, column: int) -> Ints:
     """Seconds to add to each of these times to put it on the grid. Two rows are never moved onto one time."""
     none = np.zeros(len(times), np.int64)
     gaps = _gaps(times)
@@ -46,9 +46,9 @@ def corrections(grid: Grid, times: Ints, rows: Ints, column: int) -> Ints:
     if len(np.unique(times + shifts)) < len(np.unique(times)):
         return none
     first = int(rows[np.flatnonzero(shifts)[0]])
-    grid.warn(
+    raw.warn(
         f"{np.count_nonzero(shifts)} time(s) are off the {length // 60}-minute grid by up to "
         f"{np.abs(shifts).max() / 60:.3g} minutes, and are moved onto it; the first is "
-        f"'{grid.columns[column][first]}' in row {grid.lines[first]}."
+        f"'{raw.columns[column][first]}' in row {raw.lines[first]}."
     )
     return np.asarray(shifts, dtype=np.int64)

@@ -20,16 +20,16 @@ def _first_weekday(part: SeriesPart) -> int | None:
     rows = part.steps.rows
     if len(part.steps.starts) * part.step != WEEK or (rows < 0).any():
         return None
-    for column, cells in enumerate(part.grid.columns):
+    for column, cells in enumerate(part.raw.columns):
         days = [cells[row].strip().lower() for row in rows[:: len(rows) // 7]]
         if len(set(days)) == 7 and all(day[:1].isalpha() for day in days):
             first = next((k for k, name in enumerate(_WEEKDAYS) if days[0].startswith(name)), None)
             if first is None:
-                part.grid.warn(
+                part.raw.warn(
                     f"'{cells[rows[0]]}' is taken for a Monday. If it is none, name the days in English."
                 )
             elif [day[:3] for day in days] != [*_WEEKDAYS[first:], *_WEEKDAYS[:first]]:
-                raise part.grid.error(int(rows[0]), column, "the weekdays are out of order. Sort the rows.")
+                raise part.raw.error(int(rows[0]), column, "the weekdays are out of order. Sort the rows.")
             return first
     return None
 
@@ -66,12 +66,12 @@ def leader(parts: list[SeriesPart], step: int) -> SeriesPart:
 def _repeated(part: SeriesPart, lead: SeriesPart, step: int, seconds: int) -> Ints:
     zone = None if part.line.dated else part.stated_zone
     if zone is not None and lead.line.zone is None:
-        part.grid.warn("its time zone is not used, since the other series have none. Set case.timezone.")
+        part.raw.warn("its time zone is not used, since the other series have none. Set case.timezone.")
         zone = None
     begins = int(_clock(part)[0])
     when = f", from {_WEEKDAYS[begins % WEEK // DAY].title()}" * (seconds == WEEK)
     clock = f"the clock of {zone}" if zone else "the local clock"
-    part.grid.note(f"the {'day' if seconds == DAY else 'week'} repeats, on {clock}{when}")
+    part.raw.note(f"the {'day' if seconds == DAY else 'week'} repeats, on {clock}{when}")
     return (_clock(lead, zone) - begins) % seconds // step
 
 
@@ -86,7 +86,7 @@ def rows_on(part: SeriesPart, lead: SeriesPart, step: int, *, partly: bool = Fal
     if dated and (lead.line.zone is None) != (part.line.zone is None):
         zoned, plain = (lead, part) if lead.line.zone else (part, lead)
         raise InputError(
-            f"The series '{_name(zoned)}' has a time zone, but '{_name(plain)}' ({plain.grid.origin}) "
+            f"The series '{_name(zoned)}' has a time zone, but '{_name(plain)}' ({plain.raw.origin}) "
             "has none. Set its `timezone`."
         )
     if dated and partly:
@@ -104,7 +104,7 @@ def rows_on(part: SeriesPart, lead: SeriesPart, step: int, *, partly: bool = Fal
 
 
 def _name(part: SeriesPart) -> str:
-    return part.name or part.grid.title(part.values[0])
+    return part.name or part.raw.title(part.values[0])
 
 
 def _span(part: SeriesPart, lead: SeriesPart, step: int) -> str:
@@ -112,4 +112,4 @@ def _span(part: SeriesPart, lead: SeriesPart, step: int) -> str:
     extent = (
         f"{show(starts[0])} to {show(starts[-1] + step)}" if part.line.dated else f"from {show(starts[0])}"
     )
-    return f"'{_name(part)}' ({part.grid.origin}) has {len(starts)} steps, {extent}"
+    return f"'{_name(part)}' ({part.raw.origin}) has {len(starts)} steps, {extent}"

@@ -6,8 +6,8 @@ from itertools import accumulate, pairwise
 from plant.inputs.cells.numerals import is_blank
 from plant.inputs.series.stamps import MONTH_NUMBERS, column_kind, is_compact_date, is_yearless, with_year
 from plant.inputs.series.years import LEAP_YEAR
-from plant.inputs.tables.grid import Grid
 from plant.inputs.tables.headers import fold, parse_header
+from plant.inputs.tables.raw import RawTable
 from plant.inputs.tables.vocabulary import DAY_COUNTS, DAYS, HOURS, MONTHS, PERIODS, TIME_WORDS, TIMES, YEARS
 
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -43,42 +43,42 @@ def _is_hhmm(cells: tuple[str, ...]) -> bool:
 
 
 class _Speller:
-    def __init__(self, grid: Grid, values: set[int]) -> None:
-        self.grid = grid
-        self.kinds = {c: column_kind(cells) for c, cells in enumerate(grid.columns) if c not in values}
+    def __init__(self, raw: RawTable, values: set[int]) -> None:
+        self.raw = raw
+        self.kinds = {c: column_kind(cells) for c, cells in enumerate(raw.columns) if c not in values}
 
     def named(self, *names: str) -> list[int]:
-        return [column for column in self.kinds if self.grid.headers[column].stem in names]
+        return [column for column in self.kinds if self.raw.headers[column].stem in names]
 
     def has(self, *kinds: str) -> bool:
         return any(kind in kinds for kind in self.kinds.values())
 
     def rewrite(self, column: int, spelling: dict[str, str]) -> None:
-        self.grid.columns[column] = tuple(spelling.get(cell, cell) for cell in self.grid.columns[column])
-        self.kinds[column] = column_kind(self.grid.columns[column])
+        self.raw.columns[column] = tuple(spelling.get(cell, cell) for cell in self.raw.columns[column])
+        self.kinds[column] = column_kind(self.raw.columns[column])
 
     def words(self) -> None:
         """Jan for 1, and HE07 or 6-7 for hour 7."""
         for column in (column for column, kind in self.kinds.items() if kind == "text"):
-            cells, stem = set(self.grid.columns[column]), self.grid.headers[column].stem
+            cells, stem = set(self.raw.columns[column]), self.raw.headers[column].stem
             if stem in MONTHS and all(cell[:3].lower() in MONTH_NUMBERS for cell in cells):
                 self.rewrite(column, {cell: str(MONTH_NUMBERS[cell[:3].lower()]) for cell in cells})
             elif stem in (*HOURS, "time", "") and all(hours := [_HOUR.fullmatch(cell) for cell in cells]):
                 self.rewrite(column, {h[0]: h[1] or h[3] or str(int(h[2]) or 24) for h in hours if h})
                 if stem not in HOURS or any(h and h[2] for h in hours):
-                    self.grid.headers[column] = parse_header("hour")
+                    self.raw.headers[column] = parse_header("hour")
 
     def compact_dates(self) -> None:
         """20240131 under any header. A counter that needs no date is left to order the rows."""
         if self.has("date", "stamp"):
             return
-        grid = self.grid
-        counters = [c for c in self.named(*HOURS, *PERIODS, "step") if len(set(grid.columns[c])) == len(grid)]
+        raw = self.raw
+        counters = [c for c in self.named(*HOURS, *PERIODS, "step") if len(set(raw.columns[c])) == len(raw)]
         for column in (column for column, kind in self.kinds.items() if kind == "number"):
-            cells, header = grid.columns[column], grid.headers[column]
+            cells, header = raw.columns[column], raw.headers[column]
             if header.unit or header.stem in TIMES or not is_compact_date(cells):
                 continue
-            runs_on = any(grid.headers[c].stem in HOURS and len(grid) > 25 for c in counters)
+            runs_on = any(raw.headers[c].stem in HOURS and len(raw) > 25 for c in counters)
             if not (counters and (runs_on or self.named("step") or len(set(cells)) > 1)):
                 self.rewrite(column, {c: f"{c[:4]}-{c[4:6]}-{c[6:8]} {c[8:]}".strip() for c in set(cells)})
                 return
@@ -89,7 +89,7 @@ class _Speller:
             return
         unnamed = list(self.kinds) if self.has("date") and not self.named(*HOURS, *PERIODS) else []
         for column in (*self.named(*HOURS, "time", "hhmm"), *unnamed):
-            cells = self.grid.columns[column]
+            cells = self.raw.columns[column]
             repeats = column not in unnamed or len(set(cells)) >= 24
             if self.kinds[column] == "number" and repeats and _is_hhmm(cells):
                 self.rewrite(
@@ -99,21 +99,21 @@ class _Speller:
 
     def find_month(self, day: int) -> None:
         """Under any header, a column that goes up by one just where the days begin again."""
-        grid = self.grid
-        if not (numbers := _whole_numbers(grid.columns[day])) or max(numbers) > 31:
+        raw = self.raw
+        if not (numbers := _whole_numbers(raw.columns[day])) or max(numbers) > 31:
             return
-        days = list(map(int, grid.columns[day]))
+        days = list(map(int, raw.columns[day]))
         restarts = [row for row in range(1, len(days)) if days[row] == 1 and days[row - 1] >= 28]
         for column in self.kinds if restarts else ():
-            cells = grid.columns[column]
+            cells = raw.columns[column]
             changes = [row for row in range(1, len(cells)) if cells[row] != cells[row - 1]]
             if changes == restarts and 0 < max(_whole_numbers(cells), default=0) <= 12:
-                grid.note(f"column '{grid.title(column)}' is read as the month")
-                grid.headers[column] = parse_header("month")
+                raw.note(f"column '{raw.title(column)}' is read as the month")
+                raw.headers[column] = parse_header("month")
                 return
 
     def missing_year(self) -> bool:
-        grid = self.grid
+        raw = self.raw
         if self.has("date", "stamp"):
             return False
         if self.named(*DAYS) and not self.named(*MONTHS):
@@ -121,11 +121,11 @@ class _Speller:
         if self.named(*MONTHS) and self.named(*DAYS):
             if self.named(*YEARS):
                 return False
-            grid.headers.append(parse_header("year"))
-            grid.columns.append((str(LEAP_YEAR),) * len(grid))
+            raw.headers.append(parse_header("year"))
+            raw.columns.append((str(LEAP_YEAR),) * len(raw))
             return True
         for column in (column for column, kind in self.kinds.items() if kind == "text"):
-            cells, title = grid.columns[column], fold(grid.title(column))
+            cells, title = raw.columns[column], fold(raw.title(column))
             is_named = not title or any(word in title for word in ("date", "time", "day", "datum"))
             if is_yearless(cells[0]) and (is_named or ":" in cells[0]):
                 self.rewrite(column, {cell: with_year(cell, LEAP_YEAR) for cell in set(cells)})
@@ -136,18 +136,18 @@ class _Speller:
         """A date that is written only on the first row of its day."""
         timed = self.has("clock") or self.named(*HOURS, *PERIODS)
         for column, kind in self.kinds.items():
-            cells = self.grid.columns[column]
-            is_day = kind == "date" or self.grid.headers[column].stem in (*DAYS, *MONTHS, *YEARS, "date")
+            cells = self.raw.columns[column]
+            is_day = kind == "date" or self.raw.headers[column].stem in (*DAYS, *MONTHS, *YEARS, "date")
             if timed and is_day and cells[0] and 2 * cells.count("") > len(cells):
-                self.grid.columns[column] = tuple(accumulate(cells, lambda above, cell: cell or above))
-                self.grid.note(f"a blank in column '{self.grid.title(column)}' repeats the cell above")
+                self.raw.columns[column] = tuple(accumulate(cells, lambda above, cell: cell or above))
+                self.raw.note(f"a blank in column '{self.raw.title(column)}' repeats the cell above")
 
     def named_days(self) -> None:
         """Monday or `Day 1`, where there is no date."""
-        if self.has("date", "stamp") or not any(self.grid.headers[c].stem in TIME_WORDS for c in self.kinds):
+        if self.has("date", "stamp") or not any(self.raw.headers[c].stem in TIME_WORDS for c in self.kinds):
             return
         for column in (column for column, kind in self.kinds.items() if kind == "text"):
-            cells = self.grid.columns[column]
+            cells = self.raw.columns[column]
             numbers = {cell: day_number(cell) or 0 for cell in set(cells) if not is_blank(cell)}
             if len(numbers) < 2 or not all(numbers.values()) or "" in cells or self.named(*DAY_COUNTS[1:]):
                 continue
@@ -156,16 +156,16 @@ class _Speller:
             days = [numbers.get(cell, 0) for cell in cells]
             if day_number(cells[0] + "0") is None:  # days of the week, which come round again
                 days = list(accumulate(((b - a) % 7 for a, b in pairwise(days)), initial=1))
-            self.grid.headers.append(parse_header("day"))
-            self.grid.columns.append(tuple(map(str, days)))
-            if self.grid.headers[column].stem != "day":
-                self.grid.used.add(column)
+            self.raw.headers.append(parse_header("day"))
+            self.raw.columns.append(tuple(map(str, days)))
+            if self.raw.headers[column].stem != "day":
+                self.raw.used.add(column)
             return
 
 
-def respell(grid: Grid, values: set[int]) -> bool:
+def respell(raw: RawTable, values: set[int]) -> bool:
     """`values` are columns that cannot be times. True if the dates had no year, and were given one."""
-    speller = _Speller(grid, values)
+    speller = _Speller(raw, values)
     speller.words()
     speller.days_once()
     speller.compact_dates()

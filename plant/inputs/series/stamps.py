@@ -12,7 +12,7 @@ import numpy as np
 
 from plant.inputs.cells.numerals import is_blank, is_number
 from plant.inputs.series.zones import NO_TIME, Ints
-from plant.inputs.tables.grid import Grid
+from plant.inputs.tables.raw import RawTable
 
 DAY = 86400
 EPOCH = dt.date(1970, 1, 1).toordinal()
@@ -142,7 +142,7 @@ def _day(text: str, dayfirst: bool) -> int:
         return NO_TIME
 
 
-def _days(grid: Grid, column: int, dates: list[str], dayfirst: bool | None, timed: bool) -> dict[str, int]:
+def _days(raw: RawTable, column: int, dates: list[str], dayfirst: bool | None, timed: bool) -> dict[str, int]:
     unique = [date for date in dict.fromkeys(dates) if date]
     readings = {order: {date: _day(date, order) for date in unique} for order in (True, False)}
     if readings[True] != readings[False]:
@@ -159,13 +159,13 @@ def _days(grid: Grid, column: int, dates: list[str], dayfirst: bool | None, time
             else:
                 date = next(date for date in unique if readings[True][date] != readings[False][date])
                 problem = f"'{date}' could have the day or the month first. Set dayfirst = true or false."
-                raise grid.error(dates.index(date) % len(grid), column, problem)
-        grid.note(f"dates have the {'day' if dayfirst else 'month'} first")
+                raise raw.error(dates.index(date) % len(raw), column, problem)
+        raw.note(f"dates have the {'day' if dayfirst else 'month'} first")
     days = readings[bool(dayfirst)]
     if NO_TIME in days.values():
         wrong = [k for k, date in enumerate(dates) if days.get(date) == NO_TIME]
         problem = f"'{dates[wrong[0]]}' is not a date in the order that the column uses. Correct it, or set `dayfirst`."
-        raise grid.fault(dict.fromkeys(k % len(grid) for k in wrong), column, problem)
+        raise raw.fault(dict.fromkeys(k % len(raw) for k in wrong), column, problem)
     return days | {"": 0}
 
 
@@ -195,13 +195,15 @@ class Times:
     columns: set[int] = field(default_factory=set)  # all that hold times and not values
 
 
-def read_stamps(grid: Grid, column: int, cells: Sequence[str], dayfirst: bool | None, timed: bool) -> Stamps:
+def read_stamps(
+    raw: RawTable, column: int, cells: Sequence[str], dayfirst: bool | None, timed: bool
+) -> Stamps:
     """`timed` says that the rows are shorter than a day even where these cells hold only dates."""
     parsed = [parse_stamp(cell) for cell in cells]
     if wrong := [row for row, found in enumerate(parsed) if found is None]:
         cell = cells[wrong[0]]
         problem = f"'{cell[:60]}' is not a time." if cell.strip() else "the time is blank."
-        raise grid.fault(wrong, column, f"{problem} Write it like 2024-03-31 13:00, or remove the row.")
+        raise raw.fault(wrong, column, f"{problem} Write it like 2024-03-31 13:00, or remove the row.")
     starts, ends = [found[0] for found in parsed if found], [found[1] for found in parsed if found]
     forms = [(bool(start.date), bool(end)) for start, end in zip(starts, ends, strict=True)]
     usual = Counter(forms).most_common(1)[0][0]
@@ -209,10 +211,10 @@ def read_stamps(grid: Grid, column: int, cells: Sequence[str], dayfirst: bool | 
         problem = (
             f"'{cells[wrong[0]]}' is not written like '{cells[forms.index(usual)]}'. Write all times alike."
         )
-        raise grid.fault(wrong, column, problem)
+        raise raw.fault(wrong, column, problem)
     timed = timed or any(stamp.clock for stamp in starts)
     closing = [stamp for stamp in ends if stamp]
-    days = _days(grid, column, [stamp.date for stamp in starts + closing], dayfirst, timed)
+    days = _days(raw, column, [stamp.date for stamp in starts + closing], dayfirst, timed)
 
     def wall(stamps: list[Stamp]) -> Ints:
         return np.array([days[stamp.date] + (stamp.clock or 0) for stamp in stamps], dtype=np.int64)

@@ -14,8 +14,8 @@ from plant.inputs.series.part import SeriesPart
 from plant.inputs.series.stamps import DAY
 from plant.inputs.sources import SeriesFile, SeriesSource, TableFile, TableSource
 from plant.inputs.tables import account
-from plant.inputs.tables.grid import Grid
 from plant.inputs.tables.headers import fold
+from plant.inputs.tables.raw import RawTable
 from plant.inputs.tables.units import StatedUnits, parse_unit
 from plant.inputs.tables.vocabulary import Vocabulary
 
@@ -33,7 +33,7 @@ class SeriesTable:
         self.share_units(StatedUnits())
         self.has_files = not all(part.is_constant for part in parts)
         named = (part for part in parts if not (part.is_constant and self.has_files))
-        self.origin: str = ", ".join(dict.fromkeys(part.grid.origin for part in named))
+        self.origin: str = ", ".join(dict.fromkeys(part.raw.origin for part in named))
         self.step, self.leader = step, spans.leader(parts, step)
         self._lay_on(self.leader, [part for part in parts if partly and part.line.dated])
 
@@ -69,7 +69,7 @@ class SeriesTable:
                     part.line.show(part.steps.starts[k] + after) for k, after in ((0, 0), (-1, self.step))
                 )
                 raise InputError(
-                    f"{part.grid.origin} has no row for {self.time[steps][int(missing.argmax())]}, which the run "
+                    f"{part.raw.origin} has no row for {self.time[steps][int(missing.argmax())]}, which the run "
                     f"needs: it covers {' to '.join(ends)}. Give the series the same span, or set run.start_day "
                     "and run.days."
                 )
@@ -79,7 +79,7 @@ class SeriesTable:
         """`units` then gains the currency, mass and power that the columns state as they are read."""
         self.units = units
         for part in self._parts:
-            part.grid.units = units
+            part.raw.units = units
 
     def interpolate(self) -> None:
         """From now on, power in rows longer than a step is a smooth curve and not stairs."""
@@ -90,7 +90,7 @@ class SeriesTable:
         """Keep only how it was read. A year of wide files holds 100 MB of text."""
         self._account = self.describe()
         for part in self._parts:
-            part.grid.columns, part.grid.lines = [], []
+            part.raw.columns, part.raw.lines = [], []
 
     def describe(self) -> list[str]:
         """How the files were read, and which of their columns are used."""
@@ -99,7 +99,7 @@ class SeriesTable:
         lines = list(self.notes)
         for part in self._parts:
             if part.name is None:
-                lines += account.describe(part.grid, part.values)
+                lines += account.describe(part.raw, part.values)
             elif not self._is_used(part):
                 lines.append(f"not used: {part.name}")
         return lines
@@ -110,15 +110,15 @@ class SeriesTable:
     @property
     def notes(self) -> list[str]:
         if not self._by_name:
-            return self._parts[0].grid.notes
+            return self._parts[0].raw.notes
         return [
-            f"{part.name}: {note}" for part in self._parts if not part.is_constant for note in part.grid.notes
+            f"{part.name}: {note}" for part in self._parts if not part.is_constant for note in part.raw.notes
         ]
 
     @property
     def headers(self) -> tuple[str, ...]:
         """The names of the value columns."""
-        return tuple(part.name or part.grid.title(column) for part in self._parts for column in part.values)
+        return tuple(part.name or part.raw.title(column) for part in self._parts for column in part.values)
 
     def _find(self, name: str) -> tuple[SeriesPart, str] | None:
         self._asked[name] = True
@@ -134,7 +134,7 @@ class SeriesTable:
         if found := self._find(name):
             return found
         if self._parts[0].name is None:
-            raise account.missing(self._parts[0].grid, name)
+            raise account.missing(self._parts[0].raw, name)
         raise InputError(
             f"No series is named '{name}' in {self.origin}. {suggest(name, self.headers)} "
             f'To add it, write {name} = {{ file = "...", column = "..." }}.'
@@ -168,32 +168,32 @@ class SeriesTable:
             self._find(name)
         for part in self._parts:
             if part.name is None:
-                account.warn_misspelt(part.grid, part.values)
+                account.warn_misspelt(part.raw, part.values)
             elif not self._is_used(part):
                 # Whoever names a series means it to be used.
                 absent = [name for name, found in self._asked.items() if not found]
                 hint = f" {suggest(part.name, absent)}" if absent else ""
-                part.grid.warn(f"the series '{part.name}' is not used.{hint}")
+                part.raw.warn(f"the series '{part.name}' is not used.{hint}")
 
     def warn_left_out(self) -> None:
         """Of unused prices and renewable output, which a site's bill would miss."""
-        for part in (part for part in self._parts if part.name is None and not part.grid.ignore_rest):
-            missed = [declared for declared in part.grid.vocabulary.columns if declared.if_unused]
-            for column in account.unused(part.grid, part.values):
-                header, title = part.grid.headers[column], part.grid.title(column)
+        for part in (part for part in self._parts if part.name is None and not part.raw.ignore_rest):
+            missed = [declared for declared in part.raw.vocabulary.columns if declared.if_unused]
+            for column in account.unused(part.raw, part.values):
+                header, title = part.raw.headers[column], part.raw.title(column)
                 is_money = header.unit and header.unit.of == "money"
                 alike = (
                     c for c in missed if header.stem.startswith(c.name) or (is_money and "money" in c.unit)
                 )
                 if remedy := next((declared.if_unused.format(title) for declared in alike), ""):
-                    part.grid.warn(
+                    part.raw.warn(
                         f"column '{title}' is not used. {remedy}. To leave it out, set ignore = [\"{title}\"]."
                     )
 
     def warn_unused(self) -> None:
         """Call once the model is built. Downloads hold many columns, so only likely mistakes are warned of."""
         for part in self._parts:
-            account.check_keys(part.grid)
+            account.check_keys(part.raw)
         self.warn_misspelt(())
 
 
@@ -242,17 +242,17 @@ def read_series(
 
     def read(entry: "TableSource | pd.Series[float]", name: str | None) -> SeriesPart:
         settings = _settings(entry, name or vocabulary.demand)
-        grid = Grid(settings, folder, name or label, vocabulary, timed=True)
-        return SeriesPart(grid, settings, step, timezone, name)
+        raw = RawTable(settings, folder, name or label, vocabulary, timed=True)
+        return SeriesPart(raw, settings, step, timezone, name)
 
     def read_named(entry: "TableSource | pd.Series[float] | float", name: str) -> SeriesPart:
         if (constant := _constant(entry, name, step, folder)) is None:
             assert not isinstance(entry, int | float)
             return read(entry, name)
         part = read(constant, name)
-        part.grid.origin, part.grid.notes[:], part.is_constant = f"{name} = {entry!r}", [], True
+        part.raw.origin, part.raw.notes[:], part.is_constant = f"{name} = {entry!r}", [], True
         if isinstance(entry, float) and 0 < abs(entry) < 1 and vocabulary.price in name:
-            part.grid.warn(
+            part.raw.warn(
                 f'a bare price is per MWh. If this one is per kWh, write it as "{entry:g} EUR/kWh".'
             )
         return part

@@ -21,34 +21,34 @@ from plant.inputs.series.stamps import DAY, Times, column_kind, parse_stamp, rea
 from plant.inputs.series.zone_words import written_zone, zone_named_in
 from plant.inputs.series.zones import Ints, header_zone
 from plant.inputs.sources import SeriesFile
-from plant.inputs.tables.grid import Grid
+from plant.inputs.tables.raw import RawTable
 from plant.inputs.tables.vocabulary import DAY_COUNTS, DAYS, HOURS, MONTHS, PERIODS, TIMES, YEARS
 
 
 class _Finder:
     def __init__(
-        self, grid: Grid, source: SeriesFile, step: int, stated: dt.tzinfo | None, values: set[int]
+        self, raw: RawTable, source: SeriesFile, step: int, stated: dt.tzinfo | None, values: set[int]
     ) -> None:
-        self.grid, self.source, self.step, self.stated = grid, source, step, stated
-        self.kinds = {i: column_kind(cells) for i, cells in enumerate(grid.columns) if i not in values}
+        self.raw, self.source, self.step, self.stated = raw, source, step, stated
+        self.kinds = {i: column_kind(cells) for i, cells in enumerate(raw.columns) if i not in values}
         self.used = {column for column, kind in self.kinds.items() if kind in ("stamp", "date", "clock")}
 
     def of_kind(self, *kinds: str) -> list[int]:
         return [column for column, kind in self.kinds.items() if kind in kinds]
 
     def named(self, names: list[str], *kinds: str) -> int | None:
-        if names[0] in self.grid.chosen:
-            return self.grid.chosen[names[0]]
+        if names[0] in self.raw.chosen:
+            return self.raw.chosen[names[0]]
         columns = self.of_kind(*kinds) if kinds else self.kinds
-        return next((i for name in names for i in columns if self.grid.headers[i].stem == name), None)
+        return next((i for name in names for i in columns if self.raw.headers[i].stem == name), None)
 
     def find(self) -> Times:
-        grid = self.grid
-        given = grid.require(self.source.time, "`time`") if self.source.time else grid.chosen.get("time")
+        raw = self.raw
+        given = raw.require(self.source.time, "`time`") if self.source.time else raw.chosen.get("time")
         hour, step = self.named(HOURS, "number"), self.named(["step"], "number")
         self.used |= {column for column in (given, hour, step) if column is not None}
         if given is not None:
-            kind = column_kind(grid.columns[given])
+            kind = column_kind(raw.columns[given])
             if kind in ("stamp", "text") or (kind == "number" and self._is_serial(given)):
                 return self._stamped(given)
             return self._dated(given, None) if kind == "date" else self._within(given)
@@ -60,7 +60,7 @@ class _Finder:
         ):
             return self._dated(self._best(dates), None)
         period = self.named(PERIODS + TIMES, "number")
-        if period is not None and not self._calendar() and len(set(grid.columns[period])) < len(grid):
+        if period is not None and not self._calendar() and len(set(raw.columns[period])) < len(raw):
             period = None  # numbered tariff periods, which label the rows and do not count them
         for column in (
             step,
@@ -72,26 +72,24 @@ class _Finder:
             if column is not None:
                 return self._within(column)
         for column in self.of_kind("text"):
-            if re.search(r"\d:\d\d", grid.columns[column][0]):
+            if re.search(r"\d:\d\d", raw.columns[column][0]):
                 return self._stamped(column)  # times in a form that is not known, which this reports
         if calendar := self._calendar():
             if (column := self._periods(calendar[2])) is not None:
                 return self._within(column)
-            raise InputError(f"{grid.origin} has dates but no times. Add a column 'hour', from 1 to 24.")
-        if grid.is_frame or len(grid) == 1:
-            grid.note("no time column, so each row is one step, in the order given")
+            raise InputError(f"{raw.origin} has dates but no times. Add a column 'hour', from 1 to 24.")
+        if raw.is_frame or len(raw) == 1:
+            raw.note("no time column, so each row is one step, in the order given")
         else:
-            check_hourly(grid, self.step, "no column tells the time")
-            grid.warn(
-                "no column tells the time, so each row is one hour. Add a column 'hour', or set `time`."
-            )
-        return Times(None, undated(np.arange(len(grid)) * self.step), "start", self.step)
+            check_hourly(raw, self.step, "no column tells the time")
+            raw.warn("no column tells the time, so each row is one hour. Add a column 'hour', or set `time`.")
+        return Times(None, undated(np.arange(len(raw)) * self.step), "start", self.step)
 
     def _best(self, columns: list[int]) -> int:
         """Of several time columns: one that varies, then UTC, then starts, then the leftmost."""
 
         def rank(column: int) -> tuple[bool, bool, bool, bool]:
-            title, cells = self.grid.title(column), self.grid.columns[column]
+            title, cells = self.raw.title(column), self.raw.columns[column]
             aside = bool(re.search(r"(?i)publi|creat|updat|issue|modif", title))
             return len(set(cells)) == 1, aside, marks_of(title) == "end", header_zone(title) is not dt.UTC
 
@@ -100,33 +98,33 @@ class _Finder:
     def _is_serial(self, column: int) -> bool:
         """Whether the numbers are dates: a spreadsheet's days, Unix time or 20240131."""
         return (
-            self.grid.headers[column].stem not in (*HOURS, "step") and self.grid.numbers(column).min() > 20000
+            self.raw.headers[column].stem not in (*HOURS, "step") and self.raw.numbers(column).min() > 20000
         )
 
     def _cells(self, column: int) -> list[str]:
-        cells = list(self.grid.columns[column])
-        if column_kind(self.grid.columns[column]) != "number":
+        cells = list(self.raw.columns[column])
+        if column_kind(self.raw.columns[column]) != "number":
             return cells
         if all(re.fullmatch(r"(19|20)\d{6}(\d{4}|\d{6})?|20\d{8}", cell) for cell in cells):
             return cells
-        values = counts(self.grid, column, whole=False)
+        values = counts(self.raw, column, whole=False)
         unix = values.min() > 1e8
         seconds = (
             values / (1000 if values.min() > 1e11 else 1) if unix else np.round((values - 25569) * 1440) * 60
         )
-        self.grid.note(f"times are {'Unix time' if unix else 'days as spreadsheets count them'}")
+        self.raw.note(f"times are {'Unix time' if unix else 'days as spreadsheets count them'}")
         return [f"{text}{'Z' * int(unix)}" for text in np.round(seconds).astype("datetime64[s]").astype(str)]
 
     def _stamped(self, column: int, cells: list[str] | None = None, clock: int | None = None) -> Times:
-        grid = self.grid
-        stamps = read_stamps(grid, column, cells or self._cells(column), self.source.dayfirst, timed=False)
-        title = grid.title(column) + ("" if clock is None else f" {grid.title(clock)}")
-        grid.note(f"time from column '{title}'")
+        raw = self.raw
+        stamps = read_stamps(raw, column, cells or self._cells(column), self.source.dayfirst, timed=False)
+        title = raw.title(column) + ("" if clock is None else f" {raw.title(clock)}")
+        raw.note(f"time from column '{title}'")
         self.used.add(column)
         if (names := self.named(["timezone", "tz"], "text")) is not None and not any(stamps.zones):
-            labels = [cell.upper() for cell in grid.columns[names]]
+            labels = [cell.upper() for cell in raw.columns[names]]
             stamps.zones = labels if all(0 < len(label) < 7 for label in labels) else stamps.zones
-        others = (header_zone(grid.title(other)) for other in sorted(self.used))
+        others = (header_zone(raw.title(other)) for other in sorted(self.used))
         return Times(
             column,
             stamps,
@@ -139,16 +137,16 @@ class _Finder:
 
     def _hour_of_day(self) -> int | None:
         """Beside a date, headers such as `DeliveryHour` and `OPR_HR` are hours too."""
-        stems = {column: self.grid.headers[column].stem for column in self.of_kind("number")}
+        stems = {column: self.raw.headers[column].stem for column in self.of_kind("number")}
         loose = (column for column, stem in stems.items() if re.search(r"(?<!per)(hour|hr)$", stem))
         exact = self.named(HOURS, "number")
         return exact if exact is not None else next(loose, None)
 
     def _periods(self, date: int) -> int | None:
         """Where dates repeat, a column under any header that numbers the periods of each."""
-        if len(set(self.grid.columns[date])) == len(self.grid):
+        if len(set(self.raw.columns[date])) == len(self.raw):
             return None
-        return next((c for c in self.of_kind("number") if counts_periods(self.grid.columns[c])), None)
+        return next((c for c in self.of_kind("number") if counts_periods(self.raw.columns[c])), None)
 
     def _calendar(self) -> list[int]:
         found = [self.named(names, "number") for names in (YEARS, MONTHS, DAYS)]
@@ -156,7 +154,7 @@ class _Finder:
 
     def _dated(self, date: int, within: int | None) -> Times:
         """Dates in one column, and the time of day in another."""
-        grid = self.grid
+        raw = self.raw
         if within is None:
             options = (
                 *self.of_kind("clock"),
@@ -169,42 +167,42 @@ class _Finder:
         if within is None or any((found := parse_stamp(cell)) and found[0].clock for cell in cells[:3]):
             return self._stamped(date, cells)
         self.used |= {date, within}
-        if column_kind(grid.columns[within]) != "number":
+        if column_kind(raw.columns[within]) != "number":
             dates = (re.sub(r"[ T]00?:00(:00)?$", "", cell) for cell in cells)
-            joined = [f"{day} {clock}" for day, clock in zip(dates, grid.columns[within], strict=True)]
+            joined = [f"{day} {clock}" for day, clock in zip(dates, raw.columns[within], strict=True)]
             return self._stamped(date, joined, within)
-        days = read_stamps(grid, date, cells, self.source.dayfirst, timed=True).wall
-        grid.note(f"time from columns '{grid.title(date)}' and '{grid.title(within)}'")
+        days = read_stamps(raw, date, cells, self.source.dayfirst, timed=True).wall
+        raw.note(f"time from columns '{raw.title(date)}' and '{raw.title(within)}'")
         return self._numbered_days(days, within, dated=True)
 
     def _within(self, column: int) -> Times:
         """Rows told apart by a number or a time of day, with or without a date elsewhere."""
-        grid = self.grid
+        raw = self.raw
         self.used.add(column)
         if dates := self.of_kind("date"):
             return self._dated(self._best(dates), column)
-        numeric = column_kind(grid.columns[column]) == "number"
+        numeric = column_kind(raw.columns[column]) == "number"
         if calendar := self._calendar():
             self.used.update(calendar)
-            year, month, day = (counts(grid, part).clip(max=9999).astype(np.int64) for part in calendar)
+            year, month, day = (counts(raw, part).clip(max=9999).astype(np.int64) for part in calendar)
             parsed = pd.to_datetime(
                 (year * 10000 + month * 100 + day).astype(str), format="%Y%m%d", errors="coerce"
             )
             if (wrong := parsed.isna() | (year < 1700) | (year > 2250) | (month > 12) | (day > 31)).any():
-                raise grid.fault(np.flatnonzero(wrong), calendar[2], "there is no such date. Correct it.")
+                raise raw.fault(np.flatnonzero(wrong), calendar[2], "there is no such date. Correct it.")
             if not numeric:
                 cells = [
-                    f"{a} {b}" for a, b in zip(parsed.strftime("%Y-%m-%d"), grid.columns[column], strict=True)
+                    f"{a} {b}" for a, b in zip(parsed.strftime("%Y-%m-%d"), raw.columns[column], strict=True)
                 ]
                 return self._stamped(column, cells)
-            grid.note(f"time from the year, month, day and '{grid.title(column)}' columns")
+            raw.note(f"time from the year, month, day and '{raw.title(column)}' columns")
             return self._numbered_days(parsed.to_numpy("datetime64[s]").astype(np.int64), column, dated=True)
         count = self.named(DAY_COUNTS, "number")
-        if count is not None and len(set(grid.columns[column])) < len(grid):
+        if count is not None and len(set(raw.columns[column])) < len(raw):
             self.used.add(count)
-            days = counts(grid, count).clip(max=1e6).astype(np.int64)
-            if (named := self.named(YEARS, "number")) is not None and len(set(grid.columns[named])) > 1:
-                years = counts(grid, named).clip(max=9999).astype(np.int64) - 1970
+            days = counts(raw, count).clip(max=1e6).astype(np.int64)
+            if (named := self.named(YEARS, "number")) is not None and len(set(raw.columns[named])) > 1:
+                years = counts(raw, named).clip(max=9999).astype(np.int64) - 1970
                 days += years.astype("datetime64[Y]").astype("datetime64[D]").astype(np.int64)
             days = (days - days.min()) * DAY
             if numeric:
@@ -212,11 +210,11 @@ class _Finder:
             times = self._stamped(column)
             times.stamps.wall += days
             return times
-        return numbered(grid, self.source, column, self.step) if numeric else self._stamped(column)
+        return numbered(raw, self.source, column, self.step) if numeric else self._stamped(column)
 
     def _numbered_days(self, days: Ints, column: int, *, dated: bool) -> Times:
-        times = numbered_days(self.grid, self.source, days, column, self.step, self.of_kind("number"))
-        times.stamps.dated, times.zone = dated, self._zone(self.grid.title(column)) if dated else None
+        times = numbered_days(self.raw, self.source, days, column, self.step, self.of_kind("number"))
+        times.stamps.dated, times.zone = dated, self._zone(self.raw.title(column)) if dated else None
         self.used |= times.columns
         return times
 
@@ -225,23 +223,23 @@ class _Finder:
         if header_zone(title) is not None:
             return header_zone(title, self.stated)
         column = self.named(["timezone", "tz"], "text")
-        names = set() if column is None else set(self.grid.columns[column])
-        remarks = [f"time zone: {names.pop()}"] if len(names) == 1 else self.grid.remarks
-        others = [self.grid.title(c) for c in self.used if self.grid.title(c) not in title]
+        names = set() if column is None else set(self.raw.columns[column])
+        remarks = [f"time zone: {names.pop()}"] if len(names) == 1 else self.raw.remarks
+        others = [self.raw.title(c) for c in self.used if self.raw.title(c) not in title]
         name = zone_named_in(remarks, others)
         if name is None:
             return self.stated
         zone = written_zone(name, self.stated)
         if zone is None:
-            self.grid.warn(f"the time zone '{name}' that it states is not known. Set `timezone`.")
+            self.raw.warn(f"the time zone '{name}' that it states is not known. Set `timezone`.")
         elif zone is not self.stated:
-            self.grid.note(f"the file says that its times are in {name}")
+            self.raw.note(f"the file says that its times are in {name}")
         return zone
 
 
 def find_times(
-    grid: Grid, source: SeriesFile, step: int, stated: dt.tzinfo | None, values: set[int]
+    raw: RawTable, source: SeriesFile, step: int, stated: dt.tzinfo | None, values: set[int]
 ) -> Times:
     """`step` is in seconds, `stated` is the zone that the settings give, and `values` cannot be times."""
-    finder = _Finder(grid, source, step, stated, values)
+    finder = _Finder(raw, source, step, stated, values)
     return replace(finder.find(), columns=finder.used)

@@ -8,8 +8,8 @@ from itertools import chain
 from plant.inputs.cells.numerals import is_blank, is_number
 from plant.inputs.series.spelling import day_number
 from plant.inputs.series.stamps import column_kind, is_compact_date, is_yearless, parse_stamp
-from plant.inputs.tables.grid import Grid
 from plant.inputs.tables.headers import Header, fold, parse_header
+from plant.inputs.tables.raw import RawTable
 from plant.inputs.tables.reshape import transpose
 from plant.inputs.tables.vocabulary import DAY_COUNTS, DAYS, HOURS, PERIODS, TIME_WORDS, TIMES
 
@@ -70,20 +70,20 @@ def _numbered(texts: list[str], corner: str) -> _Axis | None:
     return _Axis(kind, list(numbers), [str(number) for number in numbers.values()])
 
 
-def _axis(grid: Grid) -> _Axis | None:
+def _axis(raw: RawTable) -> _Axis | None:
     """From the headers, or from whichever of their levels tells the time."""
-    corner = next((h.stem for h in grid.headers[:3] if h.stem in TIME_WORDS - {"date", *DAYS}), "")
-    readings = [[_bare(header) for header in grid.headers]]
+    corner = next((h.stem for h in raw.headers[:3] if h.stem in TIME_WORDS - {"date", *DAYS}), "")
+    readings = [[_bare(header) for header in raw.headers]]
     for pick in (lambda a: parse_stamp(a.text), lambda a: _NUMBERED.fullmatch(a.text) or day_number(a.text)):
-        if any(header.aliases for header in grid.headers):
-            readings.append([next((a.text for a in h.aliases if pick(a)), "") for h in grid.headers])
+        if any(header.aliases for header in raw.headers):
+            readings.append([next((a.text for a in h.aliases if pick(a)), "") for h in raw.headers])
     axes = [axis for texts in readings if (axis := _numbered(texts, corner) or _written(texts))]
     return min(axes, key=lambda axis: axis.kind == "day", default=None)
 
 
-def _tells(grid: Grid, column: int) -> str:
+def _tells(raw: RawTable, column: int) -> str:
     """Whether a column's cells tell the "day", the "time" within it, or neither."""
-    cells, stem = grid.columns[column], grid.headers[column].stem
+    cells, stem = raw.columns[column], raw.headers[column].stem
     kind = column_kind(cells)
     if kind in ("clock", "stamp") or (kind == "number" and stem in (*HOURS, *PERIODS, "step", "time")):
         return "time"
@@ -93,7 +93,7 @@ def _tells(grid: Grid, column: int) -> str:
     return "day" if kind == "date" or by_name or is_compact_date(cells) or is_yearless(cells[0]) else ""
 
 
-def _without_closing_midnight(grid: Grid, axis: _Axis) -> None:
+def _without_closing_midnight(raw: RawTable, axis: _Axis) -> None:
     """After 23:30, 00:00 is the day's end. If the day began with it too, it belongs to the next day."""
     clocks = [
         parsed[0].clock if (parsed := parse_stamp(key)) and not parsed[1] else None for key in axis.keys
@@ -101,7 +101,7 @@ def _without_closing_midnight(grid: Grid, axis: _Axis) -> None:
     if len(clocks) < 3 or clocks[-1] not in (0, 86400) or (clocks[-2] or 0) < 22 * 3600:
         return
     if clocks[0] == 0:
-        grid.note(f"the closing '{axis.keys[-1]}' begins the next day, and is left out")
+        raw.note(f"the closing '{axis.keys[-1]}' begins the next day, and is left out")
         del axis.columns[-1], axis.keys[-1]
     else:
         axis.keys[-1] = "24:00"
@@ -120,72 +120,72 @@ def _real(cells: list[str], keys: list[str], inner: bool) -> list[int]:
     return list(range(len(cells)))
 
 
-def _melt(grid: Grid, axis: _Axis, others: list[int], within: int | None) -> None:
+def _melt(raw: RawTable, axis: _Axis, others: list[int], within: int | None) -> None:
     """`within` is the column of hours where each column is a day, and None where each row is one."""
-    rows, slots = range(len(grid)), range(len(axis.columns))
+    rows, slots = range(len(raw)), range(len(axis.columns))
     places: list[tuple[int, int]] = []
     if within is None:
         for row in rows:
-            day = [grid.columns[column][row] for column in axis.columns]
+            day = [raw.columns[column][row] for column in axis.columns]
             places += [(row, slot) for slot in _real(day, axis.keys, 0 < row < len(rows) - 1)]
     else:
         for slot in slots:
-            day, keys = list(grid.columns[axis.columns[slot]]), list(grid.columns[within])
+            day, keys = list(raw.columns[axis.columns[slot]]), list(raw.columns[within])
             places += [(row, slot) for row in _real(day, keys, 0 < slot < len(slots) - 1)]
-    units = {grid.headers[column].unit for column in axis.columns}
+    units = {raw.headers[column].unit for column in axis.columns}
     if len(units - {None}) > 1:
-        raise grid.error(0, axis.columns[0], "the columns state different units. Give them all in one.")
+        raise raw.error(0, axis.columns[0], "the columns state different units. Give them all in one.")
     unit = next(filter(None, units), None)
-    titles = [grid.title(column) for column in axis.columns]
-    grid.note(f"columns '{titles[0]}' to '{titles[-1]}' are read as one series")
-    grid.reshape(
+    titles = [raw.title(column) for column in axis.columns]
+    raw.note(f"columns '{titles[0]}' to '{titles[-1]}' are read as one series")
+    raw.reshape(
         [
-            *(grid.headers[c] for c in others),
+            *(raw.headers[c] for c in others),
             parse_header(axis.kind),
             replace(parse_header("value"), unit=unit),
         ],
         [
-            *(tuple(grid.columns[column][row] for row, _ in places) for column in others),
+            *(tuple(raw.columns[column][row] for row, _ in places) for column in others),
             tuple(axis.keys[slot] for _, slot in places),
-            tuple(grid.columns[axis.columns[slot]][row] for row, slot in places),
+            tuple(raw.columns[axis.columns[slot]][row] for row, slot in places),
         ],
-        [f"{grid.lines[row]} under '{titles[slot]}'" for row, slot in places],
+        [f"{raw.lines[row]} under '{titles[slot]}'" for row, slot in places],
     )
 
 
-def unfold(grid: Grid) -> bool:
+def unfold(raw: RawTable) -> bool:
     """Reshape a wide table. True if its values then make one series, in the last column."""
-    axis = _axis(grid)
-    if axis is None or not len(grid):
+    axis = _axis(raw)
+    if axis is None or not len(raw):
         return False
     across = set(axis.columns)
-    others = [column for column in grid.occupied() if column not in across]
-    tells = {column: _tells(grid, column) for column in others}
+    others = [column for column in raw.occupied() if column not in across]
+    tells = {column: _tells(raw, column) for column in others}
     within = next((column for column in others if tells[column] == "time"), None)
     is_dated, by_day = "day" in tells.values(), axis.kind in ("date", "day")
-    named = chain.from_iterable((grid.headers[c], *grid.headers[c].aliases) for c in axis.columns)
+    named = chain.from_iterable((raw.headers[c], *raw.headers[c].aliases) for c in axis.columns)
     if within is not None or is_dated:
         # With times down the page as well, a column may be a series by itself.
-        values = [grid.headers[c] for c in others if not tells[c] and is_number(grid.columns[c][0])]
-        is_asked_for = any(fold(header.text) in grid.expected for header in named)
-        if is_asked_for or grid.vocabulary.matches(grid.wanted.field, values):
+        values = [raw.headers[c] for c in others if not tells[c] and is_number(raw.columns[c][0])]
+        is_asked_for = any(fold(header.text) in raw.expected for header in named)
+        if is_asked_for or raw.vocabulary.matches(raw.wanted.field, values):
             return False
     if axis.kind == "time":
-        _without_closing_midnight(grid, axis)
+        _without_closing_midnight(raw, axis)
     if within is not None:
         if not by_day or is_dated:
             return False
     elif by_day and is_dated:
         return False
     elif others and (axis.kind == "stamp" or not is_dated):
-        transpose(grid, others, axis.columns, "time" if axis.kind == "stamp" else axis.kind, axis.keys)
+        transpose(raw, others, axis.columns, "time" if axis.kind == "stamp" else axis.kind, axis.keys)
         return False
-    elif not others and len(grid) > 1:
+    elif not others and len(raw) > 1:
         if axis.kind in ("stamp", "date", "day"):
             return False
-        grid.warn("the rows have no labels, so each is read as the next day. Add a column 'day' or 'date'.")
-        days = tuple(str(row) for row in range(len(grid)))
-        grid.reshape([*grid.headers, parse_header("day")], [*grid.columns, days], grid.lines)
-        others = [len(grid.headers) - 1]
-    _melt(grid, axis, others, within)
+        raw.warn("the rows have no labels, so each is read as the next day. Add a column 'day' or 'date'.")
+        days = tuple(str(row) for row in range(len(raw)))
+        raw.reshape([*raw.headers, parse_header("day")], [*raw.columns, days], raw.lines)
+        others = [len(raw.headers) - 1]
+    _melt(raw, axis, others, within)
     return True

@@ -5,7 +5,7 @@ import numpy as np
 from plant.inputs.series.stamps import DAY, Times
 from plant.inputs.series.zones import Ints
 from plant.inputs.sources import SeriesFile
-from plant.inputs.tables.grid import Grid
+from plant.inputs.tables.raw import RawTable
 
 LEAP_YEAR = 2000  # stands in while such dates are parsed, as it has every day
 _LEAP_DAY = 1 * 31 + 28
@@ -20,11 +20,11 @@ def _first(days: Ints) -> int:
     return int(days[0] if (np.diff(days) < 0).sum() <= 1 else distinct[0])
 
 
-def set_year(grid: Grid, times: Times, source: SeriesFile) -> None:
+def set_year(raw: RawTable, times: Times, source: SeriesFile) -> None:
     """Move the dates to the year that the settings give. Without one, they only count the days."""
     stamps = times.stamps
     if stamps.days is None or not stamps.dated:
-        raise grid.error(
+        raise raw.error(
             0, times.column or 0, "this has no month and day, so `year` does not apply. Remove it."
         )
     dates = stamps.days.astype("datetime64[s]").astype("datetime64[D]")
@@ -42,12 +42,12 @@ def set_year(grid: Grid, times: Times, source: SeriesFile) -> None:
     new = moved.astype("datetime64[D]") + day
     if (lost := new.astype("datetime64[M]") != moved).any():
         problem = "29 February is not in that year. Set `year` so that it falls in a leap year."
-        raise grid.fault(np.flatnonzero(lost), times.column or 0, problem)
+        raise raw.fault(np.flatnonzero(lost), times.column or 0, problem)
     midnights = new.astype(np.int64) * DAY
     midnights -= 0 if dated else midnights.min()
     stamps.wall = stamps.wall + midnights - stamps.days
     stamps.days, stamps.dated = midnights, dated
     times.days = None if times.days is None else midnights
-    grid.note(
+    raw.note(
         f"the dates are moved to begin in {year}" if dated else "the dates have no year (`year` gives one)"
     )

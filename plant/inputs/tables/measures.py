@@ -7,13 +7,13 @@ import numpy as np
 
 from plant.errors import InputError
 from plant.inputs.cells import numerals
-from plant.inputs.tables.grid import Grid
 from plant.inputs.tables.headers import fold, parse_header
+from plant.inputs.tables.raw import RawTable
 from plant.inputs.tables.remarks import stated_in, unknown_unit
 from plant.inputs.tables.units import KILOGRAMS, Unit, declared_unit, factor, parse_unit, same_currency
 
 
-def unit_of(grid: Grid, name: str, unit: str | None = None) -> Unit | None:
+def unit_of(raw: RawTable, name: str, unit: str | None = None) -> Unit | None:
     """The unit in which a caller wants `name`. None asks for the toolkit's unit of whatever it measures."""
     if unit is not None:
         if (parsed := declared_unit(unit)) is None:
@@ -26,12 +26,12 @@ def unit_of(grid: Grid, name: str, unit: str | None = None) -> Unit | None:
     if named is not None:
         spelt = replace(named, text=named.text.replace("mw", "MW"))
         return None if re.search(r"[(\[]", name) else spelt
-    return grid.vocabulary.unit(name)
+    return raw.vocabulary.unit(name)
 
 
-def stated_unit(grid: Grid, column: int, wanted: Unit | None) -> Unit | None:
+def stated_unit(raw: RawTable, column: int, wanted: Unit | None) -> Unit | None:
     """The unit in the column's header."""
-    header = grid.headers[column]
+    header = raw.headers[column]
     if wanted and wanted.is_thermal:  # only then is a bare letter a scale of temperature
         levels = [alias.text for alias in header.aliases if alias.text not in header.text]
         for letter in {"C", "F", "K"} & {header.aside, header.unit and header.unit.text, *levels}:
@@ -45,8 +45,8 @@ def stated_unit(grid: Grid, column: int, wanted: Unit | None) -> Unit | None:
     if header.aside and wanted:
         text = f"'{header.aside}' in '{header.text}' is not a known unit"
         # Whoever chose the column has seen its header, which may well just name a place.
-        harmless = column in grid.chosen.values() and not re.search(r"(?i)[kmg]w|\d00|thou", header.aside)
-        (grid.note if harmless else grid.warn)(f"{text}, so the values are taken as {wanted.text}.")
+        harmless = column in raw.chosen.values() and not re.search(r"(?i)[kmg]w|\d00|thou", header.aside)
+        (raw.note if harmless else raw.warn)(f"{text}, so the values are taken as {wanted.text}.")
     # A header that is nothing but a unit may be a misnomer: one operator's prices are under "MW".
     bare = parse_unit(header.text) if len(header.text) > 1 else None
     return bare if bare and wanted and bare.power == wanted.power != 0 else None
@@ -57,9 +57,9 @@ def fits(stated: Unit, wanted: Unit, *, per_row: bool) -> bool:
     return bool(factor(stated, wanted)) or (per_row and stated.is_energy and wanted.is_power)
 
 
-def remarked_unit(grid: Grid, column: int, wanted: Unit | None, *, per_row: bool = False) -> Unit | None:
+def remarked_unit(raw: RawTable, column: int, wanted: Unit | None, *, per_row: bool = False) -> Unit | None:
     """The unit that a title or a legend gives to this column, or to all that measure the same."""
-    stated = stated_in(grid.remarks, grid.headers)
+    stated = stated_in(raw.remarks, raw.headers)
     units = [
         unit for about, unit in stated if about == column and (wanted or len(unit.text) > 1 or unit.power)
     ]
@@ -70,26 +70,26 @@ def remarked_unit(grid: Grid, column: int, wanted: Unit | None, *, per_row: bool
         units = [unit for unit in units if unit.hours == wanted.hours] or units
     if len({(unit.scale, unit.hours, unit.zero) for unit in units}) > 1:
         texts = " and ".join(dict.fromkeys(unit.text for unit in units))
-        grid.warn(
-            f"the file speaks of {texts}, so neither is applied to column '{grid.title(column)}'. "
+        raw.warn(
+            f"the file speaks of {texts}, so neither is applied to column '{raw.title(column)}'. "
             "Write the unit in its header."
         )
         return None
-    if not units and wanted and wanted.is_power and (unknown := unknown_unit(grid.remarks)):
-        grid.warn(
-            f"'{unknown}' names no known unit of power, so column '{grid.title(column)}' is taken as MW."
-        )
+    if not units and wanted and wanted.is_power and (unknown := unknown_unit(raw.remarks)):
+        raw.warn(f"'{unknown}' names no known unit of power, so column '{raw.title(column)}' is taken as MW.")
     if units:
-        grid.note(f"column '{grid.title(column)}' is in {units[0].text}, as the text beside the table says")
+        raw.note(f"column '{raw.title(column)}' is in {units[0].text}, as the text beside the table says")
     return next(iter(units), None)
 
 
-def convertible(grid: Grid, column: int, name: str, stated: Unit | None, wanted: Unit | None) -> Unit | None:
+def convertible(
+    raw: RawTable, column: int, name: str, stated: Unit | None, wanted: Unit | None
+) -> Unit | None:
     """The stated unit, unless nothing says what to convert it to. Then the user is warned."""
-    header = grid.headers[column]
+    header = raw.headers[column]
     if stated and stated.is_thermal and not (wanted and wanted.is_thermal):
         dropped, stated = stated.text, None
-    elif wanted or name in grid.vocabulary.own:
+    elif wanted or name in raw.vocabulary.own:
         return stated
     elif stated:
         dropped = stated.text if stated.mass and stated.scale == 1 else ""
@@ -97,8 +97,8 @@ def convertible(grid: Grid, column: int, name: str, stated: Unit | None, wanted:
         dropped = header.aside or (header.unit.text if header.unit and header.unit.text != "h" else "")
     # Whoever asks for a column by its unit knows what that is.
     if dropped and (wanted or not fold(name).endswith(fold(dropped)) or fold(name) == header.stem):
-        grid.warn(
-            f"column '{grid.title(column)}' states {dropped}, which is not converted, as {name} is read "
+        raw.warn(
+            f"column '{raw.title(column)}' states {dropped}, which is not converted, as {name} is read "
             f"{f'in {wanted.text}' if wanted else 'with no unit'}. Give `unit` where a block reads it, as in "
             'unit="°C" or unit="kg", or remove the unit from the file.'
         )
@@ -106,44 +106,44 @@ def convertible(grid: Grid, column: int, name: str, stated: Unit | None, wanted:
 
 
 def shifted(
-    grid: Grid, column: int, values: numerals.Floats, stated: Unit | None, wanted: Unit | None
+    raw: RawTable, column: int, values: numerals.Floats, stated: Unit | None, wanted: Unit | None
 ) -> numerals.Floats:
     """A temperature needs an offset after its factor. Rounding keeps 68 °F within a limit of 20 °C."""
     if not stated or not wanted or stated.zero is None or wanted.zero in (None, stated.zero):
         return values
     offset = (stated.zero - (wanted.zero or 0)) / wanted.scale
-    grid.note(f"column '{grid.title(column)}' is shifted from {stated.text} to {wanted.text} ({offset:+g})")
+    raw.note(f"column '{raw.title(column)}' is shifted from {stated.text} to {wanted.text} ({offset:+g})")
     return np.round(values + offset, 10)
 
 
-def warn_if_bare(grid: Grid, column: int, stated: Unit | None, wanted: Unit | None) -> None:
+def warn_if_bare(raw: RawTable, column: int, stated: Unit | None, wanted: Unit | None) -> None:
     """Beside columns in kW, a column with no unit is probably not in MW either."""
     if not wanted or not wanted.power or (stated and (stated.power or not stated.of)):
         return
-    remarked = (unit for _, unit in stated_in(grid.remarks, grid.headers))
-    units = (unit for unit in (*(header.unit for header in grid.headers), *remarked) if unit and not unit.of)
+    remarked = (unit for _, unit in stated_in(raw.remarks, raw.headers))
+    units = (unit for unit in (*(header.unit for header in raw.headers), *remarked) if unit and not unit.of)
     # Costs are per MWh even where the power is in GW.
     other = next((u.watts for u in units if u.watts in (("W", "kW") if wanted.of else ("W", "kW", "GW"))), "")
-    if other and any(cell.strip("0.,") for cell in grid.columns[column]):
+    if other and any(cell.strip("0.,") for cell in raw.columns[column]):
         theirs, ours = (
             wanted.text.replace("money", stated.text if stated else "$")
             .replace("mass", "kg")
             .replace("MW", w)
             for w in (other, "MW")
         )
-        title = grid.title(column)
-        grid.warn(
+        title = raw.title(column)
+        raw.warn(
             f"column '{title}' states no unit of power, so it is taken as {wanted.text}, though other columns "
             f"are in {other}. Write ({theirs}) or ({ours}) in its header."
         )
 
 
-def conversion(grid: Grid, column: int, stated: Unit | None, wanted: Unit | None) -> float:
+def conversion(raw: RawTable, column: int, stated: Unit | None, wanted: Unit | None) -> float:
     """The factor from the stated unit to the one that is wanted."""
     if stated is None:
         return 1.0
-    title, cells = grid.title(column), grid.columns[column]
-    place = f"{grid.origin}, row {grid.header_line}, column '{title}'"
+    title, cells = raw.title(column), raw.columns[column]
+    place = f"{raw.origin}, row {raw.header_line}, column '{title}'"
     if stated.text.startswith(("%", "pct", "percent")) and any(map(numerals.is_percent, cells)):
         if not all(numerals.is_percent(cell) or numerals.is_blank(cell) for cell in cells):
             raise InputError(f"{place}: only some cells are percentages. Write them all alike.")
@@ -159,32 +159,32 @@ def conversion(grid: Grid, column: int, stated: Unit | None, wanted: Unit | None
         )
     if ratio != 1:
         target = f" to {wanted.text}" if wanted else ""
-        grid.note(f"column '{title}' is converted from {stated.text}{target} (x {ratio:g})")
-    _record(grid, column, stated)
-    return ratio * _mass_factor(grid, place, stated, wanted)
+        raw.note(f"column '{title}' is converted from {stated.text}{target} (x {ratio:g})")
+    _record(raw, column, stated)
+    return ratio * _mass_factor(raw, place, stated, wanted)
 
 
-def _record(grid: Grid, column: int, stated: Unit) -> None:
-    units = grid.units
+def _record(raw: RawTable, column: int, stated: Unit) -> None:
+    units = raw.units
     if not stated.of:
         units.power = units.power or stated.watts or None
     units.money = units.money or stated.money or None
     if units.money and stated.money and not same_currency(units.money, stated.money):
-        grid.warn(
-            f"column '{grid.title(column)}' is in {stated.money}, but other costs are in {units.money}. "
+        raw.warn(
+            f"column '{raw.title(column)}' is in {stated.money}, but other costs are in {units.money}. "
             "Currencies are not converted, so give all in one."
         )
 
 
-def _mass_factor(grid: Grid, place: str, stated: Unit, wanted: Unit | None) -> float:
+def _mass_factor(raw: RawTable, place: str, stated: Unit, wanted: Unit | None) -> float:
     """Emissions are reported in the first unit of mass that the case states."""
     if not stated.mass or not wanted:
         return 1.0
     if wanted.mass:
         return KILOGRAMS[stated.mass] / KILOGRAMS[wanted.mass]
-    grid.mass = grid.mass or stated.mass
-    if stated.mass != grid.mass:
-        raise InputError(f"{place}: other columns are in {grid.mass}, not {stated.mass}. Use one for all.")
-    mass = grid.units.mass = grid.units.mass or stated.mass
-    grid.note(f"emissions stay in {mass}" if mass == grid.mass else f"emissions are converted to {mass}")
+    raw.mass = raw.mass or stated.mass
+    if stated.mass != raw.mass:
+        raise InputError(f"{place}: other columns are in {raw.mass}, not {stated.mass}. Use one for all.")
+    mass = raw.units.mass = raw.units.mass or stated.mass
+    raw.note(f"emissions stay in {mass}" if mass == raw.mass else f"emissions are converted to {mass}")
     return KILOGRAMS[stated.mass] / KILOGRAMS[mass]

@@ -3,7 +3,7 @@
 import re
 
 from plant.inputs.cells.numerals import is_blank, is_number
-from plant.inputs.tables.grid import Grid
+from plant.inputs.tables.raw import RawTable
 
 _YES = "1, true, yes, y, t, wahr, ja, vrai, oui, si"
 _NO = "0, false, no, n, f, falsch, nein, faux, non"
@@ -27,28 +27,28 @@ def _meanings(label: str, inverted: bool) -> dict[str, bool]:
     return {word: state for words, state in lists.items() for word in words.split(", ")}
 
 
-def rows_in_service(grid: Grid) -> list[bool]:
+def rows_in_service(raw: RawTable) -> list[bool]:
     """A blank is in service. A column that holds something else altogether, such as years, is left unused."""
-    serving = [True] * len(grid)
+    serving = [True] * len(raw)
     for field in ("in_service", "out_of_service"):
-        column = grid.locate(field)
-        if column is None or column in grid.used:  # `where` has already chosen by it
+        column = raw.locate(field)
+        if column is None or column in raw.used:  # `where` has already chosen by it
             continue
-        meanings = _meanings(grid.label, field == "out_of_service")
-        cells = grid.texts(column)
+        meanings = _meanings(raw.label, field == "out_of_service")
+        cells = raw.texts(column)
         words = ["" if is_blank(cell) else re.sub(r"(?<=.)[_-]", " ", cell.casefold()) for cell in cells]
         unknown = [row for row, word in enumerate(words) if word and word not in meanings]
         # Commitment studies give the hours already on or off, such as 8 and -5, as a status.
         hours = any(is_number(cells[row]) for row in unknown)
-        if field not in map(str.lower, grid.mapped) and (hours or not meanings.keys() & set(words)):
+        if field not in map(str.lower, raw.mapped) and (hours or not meanings.keys() & set(words)):
             continue
-        grid.find(field)
+        raw.find(field)
         for row in unknown:
-            raise grid.error(
+            raise raw.error(
                 row,
                 column,
                 f"'{cells[row][:40]}' does not say whether this is in service. Write true or false, "
-                f'or set ignore = ["{grid.title(column)}"] to keep every row.',
+                f'or set ignore = ["{raw.title(column)}"] to keep every row.',
             )
         serving = [so_far and meanings.get(word, True) for so_far, word in zip(serving, words, strict=True)]
     return serving

@@ -13,9 +13,9 @@ from plant.inputs.cells.numerals import Floats, is_blank, is_number
 from plant.inputs.sources import SeriesFile, TableFile, TableSource
 from plant.inputs.tables import account, measures
 from plant.inputs.tables.columns import Column
-from plant.inputs.tables.grid import Grid, label_of
 from plant.inputs.tables.layout import SUMMARY
 from plant.inputs.tables.matrix import read_matrix
+from plant.inputs.tables.raw import RawTable, label_of
 from plant.inputs.tables.reshape import stack_blocks, turn_fields_upright
 from plant.inputs.tables.service import FLAGS, rows_in_service
 from plant.inputs.tables.units import FRACTION, MW, StatedUnits, Unit
@@ -25,62 +25,62 @@ from plant.inputs.tables.vocabulary import Vocabulary
 class Table:
     """Columns are parsed when asked for, so `notes` grows with use and an unused column never fails."""
 
-    def __init__(self, grid: Grid, source: TableFile) -> None:
-        self.grid = grid
-        self.origin: str = grid.origin
-        self.notes: list[str] = grid.notes
+    def __init__(self, raw: RawTable, source: TableFile) -> None:
+        self.raw = raw
+        self.origin: str = raw.origin
+        self.notes: list[str] = raw.notes
         self._scale = source.scale
         self._is_measured = isinstance(source, SeriesFile)  # and so not a list of equipment
         with contextlib.suppress(InputError):  # `names` reports it, if the names matter
-            grid.name_column = self._find("name")
+            raw.name_column = self._find("name")
         self.dropped: set[int] = set()  # rows of the file that are out of service, counted from 0
-        self._listed = list(grid.columns), list(grid.lines)
+        self._listed = list(raw.columns), list(raw.lines)
         self.side: int | None = None  # of a matrix, once it has been read as one
         self.units_listed: tuple[str, ...] = ()  # for a matrix: every unit, in service or not
         if not self._is_measured:
-            self.keep(rows_in_service(grid), "out of service")
+            self.keep(rows_in_service(raw), "out of service")
 
     def keep(self, serving: list[bool], why: str) -> None:
         """Leave out the other rows."""
-        grid = self.grid
+        raw = self.raw
         if all(serving):
             return
         rows = [row for row in range(len(self._listed[1])) if row not in self.dropped]
         self.dropped.update(row for row, kept in zip(rows, serving, strict=True) if not kept)
-        gone = [grid.place(row) for row, kept in enumerate(serving) if not kept]
-        grid.note(f"left out as {why}: {', '.join(gone[:20])}{', ...' * (len(gone) > 20)}")
-        grid.keep([row for row, kept in enumerate(serving) if kept])
+        gone = [raw.place(row) for row, kept in enumerate(serving) if not kept]
+        raw.note(f"left out as {why}: {', '.join(gone[:20])}{', ...' * (len(gone) > 20)}")
+        raw.keep([row for row, kept in enumerate(serving) if kept])
 
     def all_labels(self, name: str) -> list[str]:
         """A column's labels in every row of the file, in service or not."""
-        column = self.grid.locate(name)
-        column = self.grid.name_column if column is None and name == "name" else column
+        column = self.raw.locate(name)
+        column = self.raw.name_column if column is None and name == "name" else column
         return [] if column is None else [label_of(cell) for cell in self._listed[0][column]]
 
     @property
     def units(self) -> StatedUnits:
         """The currency, mass and power that the columns read so far have stated."""
-        return self.grid.units
+        return self.raw.units
 
     def __len__(self) -> int:
-        return len(self.grid)
+        return len(self.raw)
 
     @property
     def headers(self) -> tuple[str, ...]:
-        return tuple(header.text for header in self.grid.headers if header.text)
+        return tuple(header.text for header in self.raw.headers if header.text)
 
     def _find(self, name: str) -> int | None:
-        grid = self.grid
-        column = grid.find(name)
+        raw = self.raw
+        column = raw.find(name)
         # pandas writes its index, and people their row labels, under no header.
-        unheaded = name == "name" and column is None and grid.headers and not grid.headers[0].text
-        if unheaded and (grid.name_column == 0 or any(c and not is_number(c) for c in grid.columns[0])):
-            grid.used.add(0)
+        unheaded = name == "name" and column is None and raw.headers and not raw.headers[0].text
+        if unheaded and (raw.name_column == 0 or any(c and not is_number(c) for c in raw.columns[0])):
+            raw.used.add(0)
             return 0
         return column
 
     def _own(self, name: str) -> Column:
-        return self.grid.vocabulary.own.get(name) or Column(name)
+        return self.raw.vocabulary.own.get(name) or Column(name)
 
     def has(self, name: str) -> bool:
         return self._find(name) is not None
@@ -88,7 +88,7 @@ class Table:
     def error(self, row: int, name: str, problem: str) -> InputError:
         """An error about the field `name` in data row `row`, counted from 0."""
         column = self._find(name)
-        return self.grid.error(int(row), name if column is None else column, problem)
+        return self.raw.error(int(row), name if column is None else column, problem)
 
     def numbers(
         self,
@@ -105,18 +105,18 @@ class Table:
 
         What the call leaves out is as declared. Without a default, the column and all its cells are required.
         """
-        grid, column, own = self.grid, self._find(name), self._own(name)
+        raw, column, own = self.raw, self._find(name), self._own(name)
         default = default if default is not None or own.default is None else float(own.default)
         limits = ((minimum, own.minimum), (above, own.above), (maximum, own.maximum))
         minimum, above, maximum = (declared if given is None else given for given, declared in limits)
         if column is None:
-            if grid.vocabulary[name].usual_share == 0 and self._rating() is not None:
+            if raw.vocabulary[name].usual_share == 0 and self._rating() is not None:
                 default = 0.0  # PyPSA leaves out a column that is at its default
             if default is None:
-                raise account.missing(grid, name)
-            grid.defaults[name] = _meaning(default)
+                raise account.missing(raw, name)
+            raw.defaults[name] = _meaning(default)
             return np.full(len(self), default, dtype=np.float64)
-        wanted = measures.unit_of(grid, name, unit)
+        wanted = measures.unit_of(raw, name, unit)
         values = self._in_units(name, column, wanted)
         checks = [(np.isinf(values) & (not infinite and own.default != np.inf), "a finite number")]
         if minimum is not None:
@@ -128,16 +128,14 @@ class Table:
         for wrong, need in checks:
             if wrong.any():
                 row = int(wrong.argmax())
-                is_percentage = (
-                    wanted == FRACTION and 1 < values[row] <= 100 and not grid.headers[column].unit
-                )
+                is_percentage = wanted == FRACTION and 1 < values[row] <= 100 and not raw.headers[column].unit
                 hint = " If the column is in per cent, write (%) in its header." * bool(is_percentage)
-                raise grid.error(row, column, f"{values[row]:g} is out of range. Enter {need}.{hint}")
+                raise raw.error(row, column, f"{values[row]:g} is out of range. Enter {need}.{hint}")
         if (blank := np.isnan(values)).any():
             row = int(blank.argmax())
             if default is None:
-                cell = grid.columns[column][row]
-                raise grid.error(
+                cell = raw.columns[column][row]
+                raise raw.error(
                     row, column, f"the cell {f'holds {cell!r}' if cell else 'is blank'}. Enter a number."
                 )
             values[blank] = default
@@ -145,69 +143,69 @@ class Table:
         return values
 
     def _in_units(self, name: str, column: int, wanted: Unit | None) -> Floats:
-        grid = self.grid
+        raw = self.raw
         if self._scale is not None and not self._is_measured:
             raise InputError(
-                f"{grid.origin}: `scale` is for matrices and series. "
+                f"{raw.origin}: `scale` is for matrices and series. "
                 "Remove it, and write each column's unit in its header, as in 'p_max (kW)'."
             )
-        stated = measures.stated_unit(grid, column, wanted) or measures.remarked_unit(grid, column, wanted)
-        stated = measures.convertible(grid, column, name, stated, wanted)
+        stated = measures.stated_unit(raw, column, wanted) or measures.remarked_unit(raw, column, wanted)
+        stated = measures.convertible(raw, column, name, stated, wanted)
         if stated and wanted and not stated.power and (rating := self._base(name, stated)) is not None:
-            grid.note(f"column '{grid.title(column)}' is a share of '{grid.title(rating)}'")
+            raw.note(f"column '{raw.title(column)}' is a share of '{raw.title(rating)}'")
             share = Unit("a share", hours=wanted.hours)
-            shares = grid.numbers(column) * measures.conversion(grid, column, stated, share)
+            shares = raw.numbers(column) * measures.conversion(raw, column, stated, share)
             if self._rating() is not None:  # PyPSA's blanks
-                shares[np.isnan(shares)] = grid.vocabulary[name].usual_share
-            grid.used.add(rating)
-            return shares * self._in_units(grid.vocabulary[name].share_of, rating, MW)
-        measures.warn_if_bare(grid, column, stated, wanted)
-        values = grid.numbers(column, wanted)
-        ratio = measures.conversion(grid, column, stated, wanted)
+                shares[np.isnan(shares)] = raw.vocabulary[name].usual_share
+            raw.used.add(rating)
+            return shares * self._in_units(raw.vocabulary[name].share_of, rating, MW)
+        measures.warn_if_bare(raw, column, stated, wanted)
+        values = raw.numbers(column, wanted)
+        ratio = measures.conversion(raw, column, stated, wanted)
         if wanted == FRACTION and ratio == 0.01 and 0 < np.nanmax(values, initial=0) <= 1:
-            grid.warn(
-                f"column '{grid.title(column)}' is in per cent, yet no value is above 1. "
+            raw.warn(
+                f"column '{raw.title(column)}' is in per cent, yet no value is above 1. "
                 "If these are fractions, remove the % from the header."
             )
-        return measures.shifted(grid, column, values * ratio, stated, wanted) * (
+        return measures.shifted(raw, column, values * ratio, stated, wanted) * (
             1 if self._scale is None else self._scale
         )
 
     def _rating(self) -> int | None:
         """PyPSA's `p_nom`, of which its limits are shares."""
-        return next((i for i, header in enumerate(self.grid.headers) if header.stem == "pnom"), None)
+        return next((i for i, header in enumerate(self.raw.headers) if header.stem == "pnom"), None)
 
     def _base(self, name: str, stated: Unit) -> int | None:
         """The column of which a limit is a share. Without `p_nom`, per unit may be of a system's base."""
-        if not (whole := self.grid.vocabulary[name].share_of) or stated.of:
+        if not (whole := self.raw.vocabulary[name].share_of) or stated.of:
             return None
         base = self._rating()
         if base is None and name != whole and stated.text.startswith(("%", "pct", "percent")):
             base = self._find(whole)
-        unit = None if base is None else self.grid.headers[base].unit
+        unit = None if base is None else self.raw.headers[base].unit
         return base if unit is None or unit.power else None
 
     def _report_blanks(self, name: str, column: int, row: int, count: int, default: float) -> None:
-        grid = self.grid
+        raw = self.raw
         others = f" and {count - 1} more" if count > 1 else ""
         meaning = _meaning(default)
-        text = f"column '{grid.title(column)}' is blank in row {grid.lines[row]}{others}, read as {meaning}"
-        if grid.vocabulary[name].warn_blank and not np.isnan(default):
-            grid.warn(f"{text}. Enter the value, even if it is {meaning}.")
+        text = f"column '{raw.title(column)}' is blank in row {raw.lines[row]}{others}, read as {meaning}"
+        if raw.vocabulary[name].warn_blank and not np.isnan(default):
+            raw.warn(f"{text}. Enter the value, even if it is {meaning}.")
         else:
-            grid.note(text)
+            raw.note(text)
 
     def texts(self, name: str, default: str | None = None) -> tuple[str, ...]:
         column, declared = self._find(name), self._own(name).default
         default = declared if default is None and isinstance(declared, str) else default
         if column is None:
             if default is None:
-                raise account.missing(self.grid, name)
-            self.grid.defaults[name] = default or "none"
+                raise account.missing(self.raw, name)
+            self.raw.defaults[name] = default or "none"
             return (default,) * len(self)
-        cells = self.grid.texts(column)
+        cells = self.raw.texts(column)
         if default is None and "" in cells:
-            raise self.grid.error(cells.index(""), column, "the cell is blank. Fill it in.")
+            raise self.raw.error(cells.index(""), column, "the cell is blank. Fill it in.")
         return tuple(cell or default or "" for cell in cells)
 
     def flags(self, name: str, default: bool | None = None) -> NDArray[np.bool_]:
@@ -224,31 +222,31 @@ class Table:
         first: dict[str, int] = {}
         for row, text in enumerate(names):
             if SUMMARY.fullmatch(text):
-                self.grid.warn(f"row {self.grid.lines[row]} is named '{text}'. If it is a total, remove it.")
+                self.raw.warn(f"row {self.raw.lines[row]} is named '{text}'. If it is a total, remove it.")
             if first.setdefault(text, row) != row:
-                line = self.grid.lines[first[text]]
+                line = self.raw.lines[first[text]]
                 raise self.error(row, name, f"'{text}' is also in row {line}. Rename or remove one of them.")
         return names
 
     def warn_unused(self) -> None:
         """Call once every field has been asked for: one warning names the columns that none took."""
-        account.warn_unused(self.grid)
+        account.warn_unused(self.raw)
 
     def describe(self) -> list[str]:
         """How the file was read, what each column became and which defaults were taken."""
-        return [*self.notes, *account.describe(self.grid)]
+        return [*self.notes, *account.describe(self.raw)]
 
     def matrix(self, names: Sequence[str]) -> Floats:
         """The table as a square matrix whose rows and columns follow `names`."""
         listed = self.units_listed if set(names) < set(self.units_listed) else names
         self.side = len(names)
-        values = read_matrix(self.grid, list(names), list(listed))
+        values = read_matrix(self.raw, list(names), list(listed))
         if self._scale is None:
-            for remark in self.grid.remarks:
+            for remark in self.raw.remarks:
                 if power := re.search(r"10\s?(\^|\*\*)?\s?[({]?[-\u2212\u207b]\S+|\b1e-\d+", remark):
-                    self.grid.warn(f"its text has the factor {power[0]}, which is not applied. Set `scale`.")
+                    self.raw.warn(f"its text has the factor {power[0]}, which is not applied. Set `scale`.")
             return values
-        self.grid.note(f"values are multiplied by {self._scale:g}")
+        self.raw.note(f"values are multiplied by {self._scale:g}")
         return values * self._scale
 
 
@@ -259,14 +257,14 @@ def _meaning(default: float) -> str:
 def read_table(source: TableSource, folder: Path, label: str, vocabulary: Vocabulary) -> Table:
     """Read a table whose path is relative to `folder`. `label` says what it lists, such as "generators"."""
     source = source if isinstance(source, TableFile) else TableFile(file=source)
-    grid = Grid(source, folder, label, vocabulary, timed=False)
-    if not len(grid) and not any(map(is_number, grid.titles())):  # a bare 1 by 1 matrix is all header
-        raise InputError(f"{grid.origin} has no rows under its header. Add a row for each entry.")
-    grid.check_widths()
+    raw = RawTable(source, folder, label, vocabulary, timed=False)
+    if not len(raw) and not any(map(is_number, raw.titles())):  # a bare 1 by 1 matrix is all header
+        raise InputError(f"{raw.origin} has no rows under its header. Add a row for each entry.")
+    raw.check_widths()
     if not isinstance(source, SeriesFile):
-        turn_fields_upright(grid)
-    stack_blocks(grid)
+        turn_fields_upright(raw)
+    stack_blocks(raw)
     for header, value in source.where.items():
-        grid.select(header, value)
-    grid.choose(source)
-    return Table(grid, source)
+        raw.select(header, value)
+    raw.choose(source)
+    return Table(raw, source)

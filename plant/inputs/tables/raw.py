@@ -1,4 +1,4 @@
-"""A table's cells by column, with what it takes to find, parse and point at them."""
+"""A raw table: its cells by column, as text, with what it takes to find, parse and point at them."""
 
 from collections.abc import Iterable, Sequence
 from itertools import chain, islice
@@ -33,7 +33,7 @@ class RowFault(InputError):
         return InputError(f"{self.places[index]}: this cannot be read, for the same reason as {self}")
 
 
-class Grid:
+class RawTable:
     def __init__(
         self, source: TableFile, folder: Path, label: str, vocabulary: Vocabulary, timed: bool
     ) -> None:

@@ -68,7 +68,7 @@ class Archive:
         values = table.by_row(channel.name, channel.lower if np.isfinite(channel.lower) else None)
         run = (self.begins, self.begins + self.steps * step)
         starts, ends = (
-            np.clip(t, *run) - run[0] for t in (table.line.starts, table.line.starts + table.line.lengths)
+            np.clip(t, *run) - run[0] for t in (table.axis.starts, table.axis.starts + table.axis.lengths)
         )
         issued = table.issued - self.begins
         rows = np.flatnonzero(~np.isnan(values) & (ends > starts) & (issued <= (self.steps - 1) * step))
@@ -115,13 +115,13 @@ def read_forecasts(case: Case, folder: Path, skipped: int = 0) -> Case:
     source = source if isinstance(source, SeriesFile) else SeriesFile(file=source)
     zone = case.settings.timezone or (str(time.tz) if time is not None and time.tz else None)
     table = IssuedTable(source, folder, case.vocabulary, step, zone, series.leader if series else None)
-    if not table.line.dated:
+    if not table.axis.dated:
         begins = ((series.first_step if series else 0) + skipped) * step
     elif time is None:
         raise InputError(
             f"{table.origin} has dates, and {case.series.origin} has none. Number both by `step`."
         )
-    elif (time.tz is None) != (table.line.zone is None):
+    elif (time.tz is None) != (table.axis.zone is None):
         raise InputError(
             f"Only one of {case.series.origin} and {table.origin} has a time zone. Set case.timezone."
         )

@@ -18,7 +18,7 @@ _REPEAT_FLAGS = ("DST", "*", "B")  # what exports write after the second of two 
 
 
 @dataclass
-class Timeline:
+class TimeAxis:
     """Seconds from 1970 (in UTC where there is a zone), or from the start of a numbered table."""
 
     starts: Ints  # NO_TIME for a clock time that the zone skips
@@ -141,14 +141,14 @@ def _range_lengths(stated: Ints, usual: int) -> Ints:
     )
 
 
-def build_timeline(
+def build_axis(
     raw: RawTable,
     source: SeriesFile,
     times: Times,
     step: int,
     stated: dt.tzinfo | None,
     local: dt.tzinfo | None,
-) -> Timeline:
+) -> TimeAxis:
     """`stated` is the file's `timezone` setting, and `local` the zone of the whole study."""
     stamps = times.stamps
     offsets = _offsets(raw, times, stated or local) if stamps.dated else None
@@ -158,7 +158,7 @@ def build_timeline(
         lengths = _range_lengths(stamps.lengths, max(int(np.sort(stamps.lengths)[len(raw) // 2]), 1))
     at_end = _marks_end(raw, source, times, usual)
     if not stamps.dated:
-        return Timeline(stamps.wall - lengths * at_end, lengths, None, False, times.column, at_end)
+        return TimeAxis(stamps.wall - lengths * at_end, lengths, None, False, times.column, at_end)
     if offsets is not None:
         instants = stamps.wall - offsets
         starts = instants - lengths * at_end
@@ -181,7 +181,7 @@ def build_timeline(
         if written is not None and str(written) != str(zone):
             raw.note(f"times are written in {written}")
     raw.note(f"days follow the clock in {zone}" if zone else "times have no zone, so the clocks never change")
-    return Timeline(starts, lengths, zone, True, times.column, at_end)
+    return TimeAxis(starts, lengths, zone, True, times.column, at_end)
 
 
 def _best(readings: Iterator[Ints], lengths: Ints) -> Ints:

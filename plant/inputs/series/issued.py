@@ -8,7 +8,7 @@ import numpy as np
 from plant.errors import InputError
 from plant.inputs.cells.numerals import Floats, is_number
 from plant.inputs.series import zones
-from plant.inputs.series.intervals import build_timeline
+from plant.inputs.series.intervals import build_axis
 from plant.inputs.series.part import SeriesPart
 from plant.inputs.series.stamps import Times, read_stamps
 from plant.inputs.series.zones import NO_TIME, Ints
@@ -21,7 +21,7 @@ _ISSUED = re.compile(r"issue|publi|creat")
 
 
 class IssuedTable(SeriesPart):
-    """`issued` and `line.starts` are seconds on one clock. `like` is the series, whose conventions it shares."""
+    """`issued` and `axis.starts` are seconds on one clock. `like` is the series, whose conventions it shares."""
 
     issued: Ints
 
@@ -43,17 +43,17 @@ class IssuedTable(SeriesPart):
 
     def _lay_on_steps(self, source: SeriesFile, step: int) -> None:
         """Its rows overlap, so they stay as they are."""
-        raw, line, column = self.raw, self.line, self._require_issued()
+        raw, axis, column = self.raw, self.axis, self._require_issued()
         # A few scattered rows are no longer than the series' own.
-        longest = max(step, int(self._like.line.lengths.max())) if self._like else None
-        if line.dated and longest and line.lengths.min() > longest:
-            line.starts = np.where(line.at_end, line.starts + line.lengths - longest, line.starts)
-            line.lengths = np.full(len(raw), longest)
-        self.issued = self._stamped(source, column) if line.dated else self._numbered(column)
+        longest = max(step, int(self._like.axis.lengths.max())) if self._like else None
+        if axis.dated and longest and axis.lengths.min() > longest:
+            axis.starts = np.where(axis.at_end, axis.starts + axis.lengths - longest, axis.starts)
+            axis.lengths = np.full(len(raw), longest)
+        self.issued = self._stamped(source, column) if axis.dated else self._numbered(column)
         _, first, group = np.unique(
-            [self.issued, line.starts], axis=1, return_index=True, return_inverse=True
+            [self.issued, axis.starts], axis=1, return_index=True, return_inverse=True
         )
-        for row in np.flatnonzero((first[group.ravel()] != np.arange(len(raw))) & (line.starts != NO_TIME)):
+        for row in np.flatnonzero((first[group.ravel()] != np.arange(len(raw))) & (axis.starts != NO_TIME)):
             raise raw.error(
                 int(row),
                 column,
@@ -70,8 +70,8 @@ class IssuedTable(SeriesPart):
         return column
 
     def _numbered(self, column: int) -> Ints:
-        raw, line = self.raw, self.line
-        if line.column is None or not is_number(raw.columns[line.column][0]):
+        raw, axis = self.raw, self.axis
+        if axis.column is None or not is_number(raw.columns[axis.column][0]):
             raise InputError(f"{raw.origin} needs a column 'step' from 0, or dates and times. Add one.")
         issued = raw.numbers(column)
         for row in np.flatnonzero(~(np.abs(issued) < 1e9)):
@@ -81,11 +81,11 @@ class IssuedTable(SeriesPart):
                 "the forecast has no time of issue that is a step. Enter one, or remove the row.",
             )
         return np.asarray(
-            line.starts - np.round((raw.numbers(line.column) - issued) * line.lengths), np.int64
+            axis.starts - np.round((raw.numbers(axis.column) - issued) * axis.lengths), np.int64
         )
 
     def _stamped(self, source: SeriesFile, column: int) -> Ints:
-        raw, zone = self.raw, self.line.zone
+        raw, zone = self.raw, self.axis.zone
         stamps = read_stamps(raw, column, raw.columns[column], source.dayfirst, timed=True)
         if not stamps.dated:
             raise raw.error(0, column, "this has no date. Write it like 2024-03-31 13:00.")
@@ -96,8 +96,8 @@ class IssuedTable(SeriesPart):
                 raise raw.error(
                     0, column, "this has a time zone, and the row's own time has none. Set `timezone`."
                 )
-            return build_timeline(raw, source, Times(column, stamps, length=1), 1, stated, zone).starts
-        written = named or zones.header_zone(raw.title(self.line.column or 0), stated) or stated or zone
+            return build_axis(raw, source, Times(column, stamps, length=1), 1, stated, zone).starts
+        written = named or zones.header_zone(raw.title(self.axis.column or 0), stated) or stated or zone
         # Where the clocks leave a doubt, take the later time, so that nothing is used before its issue.
         late, next_hour = (zones.from_wall(stamps.wall + more, written, later=True) for more in (0, 3600))
         return np.where(late == NO_TIME, next_hour, late)
@@ -105,7 +105,7 @@ class IssuedTable(SeriesPart):
     def by_row(self, name: str, minimum: float | None) -> Floats:
         """In the toolkit's units, and nan where the cell is blank."""
         column = self._require(name)
-        values = self._amounts(column, name, None).per_row(self.line.lengths)
+        values = self._amounts(column, name, None).per_row(self.axis.lengths)
         self._check_range(column, values, np.arange(len(values)), minimum)
         return values
 
@@ -122,7 +122,7 @@ def _issue_header(source: SeriesFile, folder: Path, words: Vocabulary) -> str:
 
 def _marks(series: SeriesPart) -> str:
     """Hours that count from 1 are named by their ends too."""
-    line, cells = series.line, series.raw.columns[series.line.column or 0]
-    if line.column is not None and is_number(cells[0]) and not line.dated:
-        return "end" if series.raw.numbers(line.column).min() > 0 else "start"
-    return "end" if line.at_end else "start"
+    axis, cells = series.axis, series.raw.columns[series.axis.column or 0]
+    if axis.column is not None and is_number(cells[0]) and not axis.dated:
+        return "end" if series.raw.numbers(axis.column).min() > 0 else "start"
+    return "end" if axis.at_end else "start"

@@ -36,7 +36,7 @@ class SeriesPart:
     ) -> None:
         column = make_long(raw, source)
         self.raw, self._placed = raw, place(raw, source, step, timezone, column)
-        self.line, times = self._placed.line, self._placed.times
+        self.axis, times = self._placed.axis, self._placed.times
         self.values = [i for i, header in enumerate(raw.headers) if header.text and i not in times.columns]
         self._source, self._fill = source, source.fill
         self.name, self.step = name, step
@@ -57,13 +57,13 @@ class SeriesPart:
             raw, self._placed, source, self.values if self.name else self._numeric(), step
         )
         self._wall = self._placed.times.stamps.wall
-        self._skipped = np.flatnonzero((self.line.starts == zones.NO_TIME) & within_span(self._wall, source))
+        self._skipped = np.flatnonzero((self.axis.starts == zones.NO_TIME) & within_span(self._wall, source))
         if len(self._skipped):
             raw.note(f"left out {len(self._skipped)} rows in the hour that the clocks skip")
         try:
-            self.steps = cut_steps(raw, self.line, rows, step)
+            self.steps = cut_steps(raw, self.axis, rows, step)
         except InputError:
-            check_gaps(raw, self.line, rows, source.fill)  # the likelier cause, and it names the row
+            check_gaps(raw, self.axis, rows, source.fill)  # the likelier cause, and it names the row
             raise
         self._needed = 0, len(self.steps.starts)  # the steps of the run; earlier ones are history
         if len(rows) < len(raw):
@@ -78,11 +78,11 @@ class SeriesPart:
         """From the first of these steps to the last, a gap or a blank needs `fill`."""
         rows, starts = self._rows, self.steps.starts
         if first or last < len(starts) - 1:
-            begins = self.line.starts[rows]
+            begins = self.axis.starts[rows]
             before = max(int(np.searchsorted(begins, starts[first], side="right")) - 1, 0)
-            ends = begins + self.line.lengths[rows]
+            ends = begins + self.axis.lengths[rows]
             rows = rows[before : int(np.searchsorted(ends, starts[last] + self.step)) + 1]
-        check_gaps(self.raw, self.line, rows, self._fill)
+        check_gaps(self.raw, self.axis, rows, self._fill)
         self._needed = first, last + 1
 
     def _numeric(self) -> list[int]:
@@ -123,15 +123,15 @@ class SeriesPart:
             raise InputError(
                 f'{self.raw.origin}: resample = "sum" is for energy, which {name} is not. Remove it.'
             )
-        return read_amounts(self.raw, column, name, wanted, self._source, self.line.lengths)
+        return read_amounts(self.raw, column, name, wanted, self._source, self.axis.lengths)
 
     def _spread(self, column: int, amounts: Amounts) -> Floats:
         """Values on every second or fourth row stand for the blank rows beside them too."""
-        line, rows, values = self.line, self._rows, amounts.values.copy()
+        axis, rows, values = self.axis, self._rows, amounts.values.copy()
         given = ~np.isnan(values[rows])
-        seconds = sparse.spacing(line, rows, given)
+        seconds = sparse.spacing(axis, rows, given)
         if not seconds or self._fill == "zero" or (self._fill == "linear" and not amounts.is_energy):
-            return amounts.per_row(line.lengths)
+            return amounts.per_row(axis.lengths)
         text = f"column '{self.raw.title(column)}' has a value every {seconds / 60:g} minutes"
         if self._fill:
             self.raw.note(f"{text}, and each stands for that long")
@@ -139,7 +139,7 @@ class SeriesPart:
             self.raw.warn(
                 f'{text}, so each is taken to stand for that long. Set fill = "hold" to confirm it.'
             )
-        values[rows] = values[sparse.sources(line, rows, given, seconds)]
+        values[rows] = values[sparse.sources(axis, rows, given, seconds)]
         return replace(amounts, values=values).per_row(np.full(len(values), seconds))
 
     def _check_skipped(self, values: Floats) -> None:
@@ -147,7 +147,7 @@ class SeriesPart:
         for row in self._skipped[np.nan_to_num(values[self._skipped]) != 0]:
             if values[row] not in values[np.abs(self._wall - self._wall[row]) == 3600]:
                 problem = f"the clocks skip this time, yet it has a value. {_NO_SUMMER_TIME}"
-                raise self.raw.error(int(row), self.line.column or 0, problem)
+                raise self.raw.error(int(row), self.axis.column or 0, problem)
             self.raw.warn(
                 f"the hour that the clocks skip repeats other values, and is left out. {_NO_SUMMER_TIME}"
             )
@@ -192,7 +192,7 @@ class SeriesPart:
         is_continuous = (
             raw.vocabulary.unit(name.lower()) == MW and shape != "switched"
         )  # prices change in steps
-        if self.interpolate and is_continuous and self.line.lengths.max() > self.step:
+        if self.interpolate and is_continuous and self.axis.lengths.max() > self.step:
             raw.note("power is interpolated within each row, whose energy is kept")
             one_day = len(self.steps.starts) * self.step == DAY  # which may repeat
             slices = interpolated(slices, rows, cyclic=one_day, capped=shape != "load")

@@ -7,7 +7,7 @@ import numpy as np
 
 from plant.errors import InputError
 from plant.inputs.series import zones
-from plant.inputs.series.intervals import Timeline, build_timeline
+from plant.inputs.series.intervals import TimeAxis, build_axis
 from plant.inputs.series.spelling import respell
 from plant.inputs.series.stamps import Times
 from plant.inputs.series.timecolumns import find_times
@@ -52,7 +52,7 @@ def make_long(raw: RawTable, source: SeriesFile) -> int | None:
 @dataclass
 class Placed:
     times: Times
-    line: Timeline
+    axis: TimeAxis
     positions: Ints  # of the rows that remain, among those that there were
     aside: list[tuple[RowFault, Ints]] = field(default_factory=list)
 
@@ -62,11 +62,11 @@ class Placed:
             return
         if not len(rows):
             raise self.aside[0][0]
-        rows = rows[np.argsort(self.line.starts[rows])]
+        rows = rows[np.argsort(self.axis.starts[rows])]
         edges = np.array(
-            [self.line.starts[rows[0]], self.line.starts[rows[-1]] + self.line.lengths[rows[-1]]]
+            [self.axis.starts[rows[0]], self.axis.starts[rows[-1]] + self.axis.lengths[rows[-1]]]
         )
-        first, last = (wall.item() for wall in zones.to_wall(edges, self.line.zone).astype("datetime64[s]"))
+        first, last = (wall.item() for wall in zones.to_wall(edges, self.axis.zone).astype("datetime64[s]"))
         ends = (
             (rows[0], first.date() == source.start and first.time() == dt.time()),
             (rows[-1], last.date() - dt.timedelta(days=1) == source.end and last.time() == dt.time()),
@@ -95,7 +95,7 @@ def place(raw: RawTable, source: SeriesFile, step: int, timezone: str | None, va
             times = find_times(raw, source, step, stated, values)
             if yearless or source.year is not None:
                 set_year(raw, times, source)
-            return Placed(times, build_timeline(raw, source, times, step, stated, local), positions, aside)
+            return Placed(times, build_axis(raw, source, times, step, stated, local), positions, aside)
         except RowFault as fault:
             aside.append((fault, positions[list(fault.rows)]))
             kept = np.delete(np.arange(len(raw)), list(fault.rows))

@@ -10,7 +10,7 @@ from plant.errors import InputError
 from plant.inputs import limits
 from plant.inputs.cells.numerals import Floats, is_blank
 from plant.inputs.series import zones
-from plant.inputs.series.intervals import Timeline, within_span
+from plant.inputs.series.intervals import TimeAxis, within_span
 from plant.inputs.series.placing import Placed
 from plant.inputs.series.sparse import block_of, spacing
 from plant.inputs.series.stamps import DAY, EPOCH
@@ -37,25 +37,25 @@ class Steps:
 
 def select_rows(raw: RawTable, placed: Placed, source: SeriesFile, values: list[int], step: int) -> Ints:
     """The rows to use, in order of time."""
-    line = placed.line
-    rows = np.flatnonzero(line.starts != NO_TIME)
+    axis = placed.axis
+    rows = np.flatnonzero(axis.starts != NO_TIME)
     if source.start or source.end:
-        if not line.dated:
+        if not axis.dated:
             raise InputError(f"{raw.origin} has no dates, so `start` and `end` do not apply. Remove them.")
-        rows = _between(raw, line, source, rows)
+        rows = _between(raw, axis, source, rows)
         placed.check(rows, source)
-    rows = rows[np.argsort(line.starts[rows], kind="stable")]
+    rows = rows[np.argsort(axis.starts[rows], kind="stable")]
     if (np.diff(rows) < 0).any():
         raw.note("rows are sorted by time")
-    rows = _drop_blank_ends(raw, line, rows, values, step if source.fill else 0) if line.dated else rows
+    rows = _drop_blank_ends(raw, axis, rows, values, step if source.fill else 0) if axis.dated else rows
     if not len(rows):
         raise InputError(f"{raw.origin} has no values. Check `column`, `where` and `timezone`.")
-    _check_overlaps(raw, line, rows)
+    _check_overlaps(raw, axis, rows)
     return rows
 
 
-def _between(raw: RawTable, line: Timeline, source: SeriesFile, rows: Ints) -> Ints:
-    wall = zones.to_wall(line.starts[rows], line.zone)
+def _between(raw: RawTable, axis: TimeAxis, source: SeriesFile, rows: Ints) -> Ints:
+    wall = zones.to_wall(axis.starts[rows], axis.zone)
     days = wall // DAY + EPOCH
     for setting, date in (("start", source.start), ("end", source.end)):
         if date and len(rows) and not days.min() <= date.toordinal() <= days.max():
@@ -69,7 +69,7 @@ def _between(raw: RawTable, line: Timeline, source: SeriesFile, rows: Ints) -> I
     return rows[within_span(wall, source)]
 
 
-def _drop_blank_ends(raw: RawTable, line: Timeline, rows: Ints, values: list[int], step: int) -> Ints:
+def _drop_blank_ends(raw: RawTable, axis: TimeAxis, rows: Ints, values: list[int], step: int) -> Ints:
     """Exports run on into days that have no values yet. Blanks that share a `step` with a value stay."""
 
     def has_value(row: int) -> bool:
@@ -80,11 +80,11 @@ def _drop_blank_ends(raw: RawTable, line: Timeline, rows: Ints, values: list[int
     given = np.array([has_value(row) for row in rows])
     if not given.any():
         return rows[:0]
-    blocks = block_of(line, rows, max(step, spacing(line, rows, given), 1))
+    blocks = block_of(axis, rows, max(step, spacing(axis, rows, given), 1))
     kept: Ints = rows[(blocks >= blocks[given][0]) & (blocks <= blocks[given][-1])]
     if 0 < len(kept) < len(rows):
-        finish = line.starts[kept[-1]] + line.lengths[kept[-1]]
-        span = f"{line.show(line.starts[kept[0]])} to {line.show(finish)}"
+        finish = axis.starts[kept[-1]] + axis.lengths[kept[-1]]
+        span = f"{axis.show(axis.starts[kept[0]])} to {axis.show(finish)}"
         raw.warn(
             f"the values run from {span}; {len(rows) - len(kept)} blank rows outside that are left out. "
             "Set `start` and `end` to choose the days."
@@ -92,22 +92,22 @@ def _drop_blank_ends(raw: RawTable, line: Timeline, rows: Ints, values: list[int
     return kept
 
 
-def _check_overlaps(raw: RawTable, line: Timeline, rows: Ints) -> None:
-    gaps = np.diff(line.starts[rows]) - line.lengths[rows][:-1]
+def _check_overlaps(raw: RawTable, axis: TimeAxis, rows: Ints) -> None:
+    gaps = np.diff(axis.starts[rows]) - axis.lengths[rows][:-1]
     if not (gaps < 0).any():
         return
     at = int((gaps < 0).argmax())
-    first, second, column = int(rows[at]), int(rows[at + 1]), line.column or 0
+    first, second, column = int(rows[at]), int(rows[at + 1]), axis.column or 0
     cell = raw.columns[column][second]
-    if line.starts[first] != line.starts[second]:
+    if axis.starts[first] != axis.starts[second]:
         raise raw.error(
             second,
             column,
-            f"'{cell}' falls within the {line.lengths[first] / 60:g} minutes of row {raw.lines[first]}. "
+            f"'{cell}' falls within the {axis.lengths[first] / 60:g} minutes of row {raw.lines[first]}. "
             "Space the rows evenly, or give each a range such as 13:00 - 13:15.",
         )
     remedy = "Remove one of them."
-    repeats = len(rows) / len(np.unique(line.starts[rows]))
+    repeats = len(rows) / len(np.unique(axis.starts[rows]))
     keys = [
         (not cells[first][:1].isalpha(), other)
         for other, cells in enumerate(raw.columns)
@@ -119,40 +119,40 @@ def _check_overlaps(raw: RawTable, line: Timeline, rows: Ints) -> None:
         title, value = raw.title(min(keys)[1]), raw.columns[min(keys)[1]][first]
         key = title if title.isidentifier() else f'"{title}"'
         remedy = f'If the file holds several series, choose one, as in where = {{ {key} = "{value}" }}.'
-    elif line.dated and line.zone is None:
+    elif axis.dated and axis.zone is None:
         remedy = 'If the clocks go back here, set `timezone`, such as "Europe/Berlin". If not, remove one.'
     raise raw.error(second, column, f"'{cell}' is the same time as row {raw.lines[first]}. {remedy}")
 
 
-def check_gaps(raw: RawTable, line: Timeline, rows: Ints, fill: str | None) -> None:
-    ends = (line.starts[rows] + line.lengths[rows])[:-1]
-    gaps = line.starts[rows][1:] - ends
+def check_gaps(raw: RawTable, axis: TimeAxis, rows: Ints, fill: str | None) -> None:
+    ends = (axis.starts[rows] + axis.lengths[rows])[:-1]
+    gaps = axis.starts[rows][1:] - ends
     if not gaps.any():
         return
     at = int((gaps > 0).argmax())
     missing = f"{gaps[at] / 60:g} minutes are missing between row {raw.lines[rows[at]]} and this one"
-    missing += f", from {line.show(ends[at])}" if line.dated else ""
+    missing += f", from {axis.show(ends[at])}" if axis.dated else ""
     if fill is None:
         clocks, around = "", ends[at] + np.array([-7200, 7200])
-        if line.dated and gaps[at] == 3600 and line.zone is None:
+        if axis.dated and gaps[at] == 3600 and axis.zone is None:
             clocks = ' If the clocks go forward here, set `timezone`, such as "Europe/Berlin".'
-        elif gaps[at] == 3600 and np.ptp(zones.to_wall(around, line.zone)) != np.ptp(around):
+        elif gaps[at] == 3600 and np.ptp(zones.to_wall(around, axis.zone)) != np.ptp(around):
             clocks = ' If the file ignores summer time, set its `timezone` to an offset such as "UTC+1".'
-        elif line.dated and gaps[at] > 300 * DAY:
+        elif axis.dated and gaps[at] > 300 * DAY:
             clocks = " If this is a typical year, with its months from several, set `year`."
         problem = f"{missing}. Add the rows, or {FILL_HINT}.{clocks}"
-        raise raw.error(int(rows[at + 1]), line.column or 0, problem)
+        raise raw.error(int(rows[at + 1]), axis.column or 0, problem)
     raw.warn(
         f"{gaps.sum() / 60:g} missing minutes in {np.count_nonzero(gaps)} gap(s) are filled ({fill}), "
         f"the first after row {raw.lines[rows[at]]}."
     )
 
 
-def cut_steps(raw: RawTable, line: Timeline, rows: Ints, step: int) -> Steps:
-    starts, lengths = line.starts[rows], line.lengths[rows]
+def cut_steps(raw: RawTable, axis: TimeAxis, rows: Ints, step: int) -> Steps:
+    starts, lengths = axis.starts[rows], axis.lengths[rows]
     begin, finish = int(starts[0]), int(starts[-1] + lengths[-1])
     # Steps line up with local midnight, so that days hold whole steps.
-    lead = -int(zones.to_wall(starts[:1], line.zone)[0] % DAY if line.dated else begin) % step
+    lead = -int(zones.to_wall(starts[:1], axis.zone)[0] % DAY if axis.dated else begin) % step
     if lead and (lengths == step).all():
         raw.warn(f"the rows begin {(step - lead) / 60:g} minutes into a step by the clock. Check `timezone`.")
         lead = 0  # blending each row with the next would flatten the peaks
@@ -176,7 +176,7 @@ def cut_steps(raw: RawTable, line: Timeline, rows: Ints, step: int) -> Steps:
     how = "" if usual == step == piece else "held over" if piece == step else "averaged into"
     raw.note(
         f"{len(rows)} rows of {usual / 60:g} minutes"
-        + (f" from {line.show(begin)} to {line.show(finish)}" if line.dated else "")
+        + (f" from {axis.show(begin)} to {axis.show(finish)}" if axis.dated else "")
         + (f", {how} {count} steps of {step // 60} minutes" if how else "")
     )
     return steps

@@ -37,8 +37,8 @@ def _first_weekday(part: SeriesPart) -> int | None:
 def _clock(part: SeriesPart, zone: dt.tzinfo | None = None) -> Ints:
     """Seconds on the local clock, from some Monday's midnight. Steps that name no day begin on a Monday."""
     starts = part.steps.starts
-    if part.line.dated:
-        return zones.to_wall(starts, zone or part.line.zone) - _FIRST_MONDAY
+    if part.axis.dated:
+        return zones.to_wall(starts, zone or part.axis.zone) - _FIRST_MONDAY
     return starts + ((_first_weekday(part) or 0) - int(starts[0]) // DAY) * DAY
 
 
@@ -55,8 +55,8 @@ def leader(parts: list[SeriesPart], step: int) -> SeriesPart:
     longest = max(len(part.steps.starts) for part in files)
 
     def rank(part: SeriesPart) -> tuple[bool, bool, bool, int]:
-        line = part.line
-        return line.dated, line.zone is not None, line.zone != dt.UTC, len(part.steps.starts)
+        axis = part.axis
+        return axis.dated, axis.zone is not None, axis.zone != dt.UTC, len(part.steps.starts)
 
     return max(
         (part for part in files if len(part.steps.starts) == longest or not period(part, step)), key=rank
@@ -64,8 +64,8 @@ def leader(parts: list[SeriesPart], step: int) -> SeriesPart:
 
 
 def _repeated(part: SeriesPart, lead: SeriesPart, step: int, seconds: int) -> Ints:
-    zone = None if part.line.dated else part.stated_zone
-    if zone is not None and lead.line.zone is None:
+    zone = None if part.axis.dated else part.stated_zone
+    if zone is not None and lead.axis.zone is None:
         part.raw.warn("its time zone is not used, since the other series have none. Set case.timezone.")
         zone = None
     begins = int(_clock(part)[0])
@@ -78,13 +78,13 @@ def _repeated(part: SeriesPart, lead: SeriesPart, step: int, seconds: int) -> In
 def rows_on(part: SeriesPart, lead: SeriesPart, step: int, *, partly: bool = False) -> Ints:
     """For each step of `lead`, that of `part`. If it may cover them `partly`, the others have -1."""
     theirs, ours = part.steps.starts, lead.steps.starts
-    dated = part.line.dated and lead.line.dated
+    dated = part.axis.dated and lead.axis.dated
     if part.is_constant:
         return np.zeros(len(ours), np.int64)
     if (seconds := period(part, step)) and (len(theirs) < len(ours) or (partly and not dated)):
         return _repeated(part, lead, step, seconds)
-    if dated and (lead.line.zone is None) != (part.line.zone is None):
-        zoned, plain = (lead, part) if lead.line.zone else (part, lead)
+    if dated and (lead.axis.zone is None) != (part.axis.zone is None):
+        zoned, plain = (lead, part) if lead.axis.zone else (part, lead)
         raise InputError(
             f"The series '{_name(zoned)}' has a time zone, but '{_name(plain)}' ({plain.raw.origin}) "
             "has none. Set its `timezone`."
@@ -92,8 +92,8 @@ def rows_on(part: SeriesPart, lead: SeriesPart, step: int, *, partly: bool = Fal
     if dated and partly:
         rows = np.minimum(np.searchsorted(theirs, ours), len(theirs) - 1)
         return np.where(theirs[rows] == ours, rows, -1)
-    if lead.line.dated and not part.line.dated:
-        ours = ours - ours[0] + zones.to_wall(ours[:1], lead.line.zone) % DAY
+    if lead.axis.dated and not part.axis.dated:
+        ours = ours - ours[0] + zones.to_wall(ours[:1], lead.axis.zone) % DAY
     if not (np.array_equal(theirs, ours) or (partly and len(theirs) == len(ours))):
         raise InputError(
             f"The series cover different spans: {_span(lead, lead, step)}, but {_span(part, lead, step)}. Cut "
@@ -108,8 +108,8 @@ def _name(part: SeriesPart) -> str:
 
 
 def _span(part: SeriesPart, lead: SeriesPart, step: int) -> str:
-    starts, show = part.steps.starts, (lead if part.line.zone and lead.line.zone else part).line.show
+    starts, show = part.steps.starts, (lead if part.axis.zone and lead.axis.zone else part).axis.show
     extent = (
-        f"{show(starts[0])} to {show(starts[-1] + step)}" if part.line.dated else f"from {show(starts[0])}"
+        f"{show(starts[0])} to {show(starts[-1] + step)}" if part.axis.dated else f"from {show(starts[0])}"
     )
     return f"'{_name(part)}' ({part.raw.origin}) has {len(starts)} steps, {extent}"

@@ -35,7 +35,7 @@ class SeriesTable:
         named = (part for part in parts if not (part.is_constant and self.has_files))
         self.origin: str = ", ".join(dict.fromkeys(part.raw.origin for part in named))
         self.step, self.leader = step, spans.leader(parts, step)
-        self._lay_on(self.leader, [part for part in parts if partly and part.line.dated])
+        self._lay_on(self.leader, [part for part in parts if partly and part.axis.dated])
 
     def __len__(self) -> int:
         return len(self._rows[self.leader])
@@ -46,8 +46,8 @@ class SeriesTable:
         }
         self.time: pd.DatetimeIndex | None = None
         self.first_step: int = 0
-        if lead.line.dated:
-            self.time = zones.to_index(lead.steps.starts, lead.line.zone)
+        if lead.axis.dated:
+            self.time = zones.to_index(lead.steps.starts, lead.axis.zone)
         else:
             self.first_step = int(lead.steps.starts[0]) // self.step
 
@@ -66,7 +66,7 @@ class SeriesTable:
             if (missing := rows[steps] < 0).any():
                 assert self.time is not None
                 ends = (
-                    part.line.show(part.steps.starts[k] + after) for k, after in ((0, 0), (-1, self.step))
+                    part.axis.show(part.steps.starts[k] + after) for k, after in ((0, 0), (-1, self.step))
                 )
                 raise InputError(
                     f"{part.raw.origin} has no row for {self.time[steps][int(missing.argmax())]}, which the run "

@@ -41,7 +41,7 @@ def within_span(wall: Ints, source: SeriesFile) -> NDArray[np.bool_]:
 
 
 def _length(raw: RawTable, source: SeriesFile, times: Times, offsets: Ints | None, step: int) -> int:
-    """Of the rows that the study needs, which are first put on their grid."""
+    """The usual seconds in a row, within the study's span. Slightly irregular times are corrected first."""
     stamps = times.stamps
     if times.length:
         return times.length

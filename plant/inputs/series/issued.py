@@ -42,9 +42,9 @@ class IssuedTable(SeriesPart):
         self.origin = self.raw.origin
 
     def _lay_on_steps(self, source: SeriesFile, step: int) -> None:
-        """Its rows overlap, so they stay as they are."""
+        """Forecasts of several issues overlap in time, so the rows are not resampled."""
         raw, axis, column = self.raw, self.axis, self._require_issued()
-        # A few scattered rows are no longer than the series' own.
+        # The spacing of sparse rows overstates their length, so the series' own length caps it.
         longest = max(step, int(self._like.axis.lengths.max())) if self._like else None
         if axis.dated and longest and axis.lengths.min() > longest:
             axis.starts = np.where(axis.at_end, axis.starts + axis.lengths - longest, axis.starts)
@@ -121,7 +121,7 @@ def _issue_header(source: SeriesFile, folder: Path, words: Vocabulary) -> str:
 
 
 def _marks(series: SeriesPart) -> str:
-    """Hours that count from 1 are named by their ends too."""
+    """Whether the series names a row by its start or its end. Hours that count from 1 name the end."""
     axis, cells = series.axis, series.raw.columns[series.axis.column or 0]
     if axis.column is not None and is_number(cells[0]) and not axis.dated:
         return "end" if series.raw.numbers(axis.column).min() > 0 else "start"

@@ -63,7 +63,7 @@ class SeriesPart:
         try:
             self.steps = cut_steps(raw, self.axis, rows, step)
         except InputError:
-            check_gaps(raw, self.axis, rows, source.fill)  # the likelier cause, and it names the row
+            check_gaps(raw, self.axis, rows, source.fill)  # a gap is the likelier cause, and names its row
             raise
         self._needed = 0, len(self.steps.starts)  # the steps of the run; earlier ones are history
         if len(rows) < len(raw):

@@ -101,7 +101,7 @@ def _is_first_value(cells: list[list[str]], top: int, wanted: Wanted) -> bool:
 
 
 def _with_header(rows: Rows, top: int) -> int:
-    """The header of a series is the row above, as where pandas leaves the index unnamed, or else there is none."""
+    """The header's row, when `top` holds data: the row above if pandas wrote one, or else a made-up one."""
     above = rows.cells[top - 1] if top else []
     if len(above) == len(rows.cells[top]) > 1 and not above[0]:
         return top - 1

@@ -117,7 +117,7 @@ def shifted(
 
 
 def warn_if_bare(raw: RawTable, column: int, stated: Unit | None, wanted: Unit | None) -> None:
-    """Beside columns in kW, a column with no unit is probably not in MW either."""
+    """Warn of a column with no unit beside columns in kW, since it is probably in kW too."""
     if not wanted or not wanted.power or (stated and (stated.power or not stated.of)):
         return
     remarked = (unit for _, unit in stated_in(raw.remarks, raw.headers))

@@ -47,7 +47,7 @@ class _Section:
 
 
 def _starts(rows: Rows, wanted: Wanted) -> list[int]:
-    """Where text that is set apart from the numbers above it heads new ones."""
+    """The rows at which a further table begins: a header that follows data and has data below it."""
     cells, apart = rows.cells, after_gaps(rows.lines)
     # A title may carry the date.
     is_data = [
@@ -100,7 +100,7 @@ def _sections(rows: Rows, starts: list[int], wanted: Wanted) -> list[_Section]:
 
 
 def _is_table(rows: Rows, section: _Section, wanted: Wanted) -> bool:
-    """As against a list of facts about the download."""
+    """Whether the section holds data, and is not a preamble that describes the download."""
     header = rows.cells[section.top]
     if wanted.named_in(header):
         return True

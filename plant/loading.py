@@ -37,7 +37,7 @@ def load_case(
     tables = {key: read_table(given[key], folder, key, vocabulary(key)) for key in keys}
     for table in tables.values():
         check_members(table.origin, len(table))
-    lent, words = vocabulary(), vocabulary("series")
+    lent, words = vocabulary(), vocabulary("series").copy()
     own = {
         name: read_table(source, folder, f"tables.{name}", lent) for name, source in settings.tables.items()
     }

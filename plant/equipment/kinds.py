@@ -1,5 +1,7 @@
 """The kinds of equipment that a scenario can describe, in the order in which they are read."""
 
+from functools import cache
+
 from plant.equipment import (
     contracts,
     dc_lines,
@@ -44,6 +46,7 @@ _DECLARED = [(key, column) for kind in KINDS for key, columns in kind.columns.it
 OPTIONAL_SERIES = {c.name: c.default for key, c in _DECLARED if key == "series" and c.default is not None}
 
 
+@cache
 def vocabulary(table: str = "") -> Vocabulary:
     """For the table with this key under [case], for "series", or else for a table that no kind declares."""
     own = [column for key, column in _DECLARED if key == table]

@@ -137,3 +137,9 @@ def test_a_signals_unit_holds_for_its_forecast_from_history():
 def test_a_signal_cannot_change_the_unit_of_one_of_ours():
     with pytest.raises(InputError, match="'demand' is read in MW"):
         _model(lambda case: Weather(case, "demand", "kW"), series=_hours(1, "ambient", 20))
+
+
+def test_a_signals_unit_does_not_reach_the_next_case():
+    for unit, value in (("°C", 20), ("°F", 68)):
+        model = _model(lambda case, unit=unit: Weather(case, unit=unit), series=_hours(1, "ambient (°F)", 68))
+        assert (model.forecast[:, model.signal_index["ambient"]] == value).all()

@@ -163,8 +163,8 @@ class SeriesPart:
         self._check_skipped(amounts.values)
         values = self._spread(column, amounts)
         slices = np.where(rows >= 0, values[rows], np.nan)
-        has_inverter = any(name.startswith(c.name) for c in raw.vocabulary.columns if c.shape == "inverter")
-        is_output = minimum == 0 and has_inverter and (slices < 0).any()
+        inverters = (declared.name for declared in raw.vocabulary.columns if declared.shape == "inverter")
+        is_output = minimum == 0 and (slices < 0).any() and name.startswith(tuple(inverters))
         if is_output and -np.nanmin(slices) <= STANDBY * np.nanmax(slices):
             raw.warn(
                 f"column '{raw.title(column)}' is at times just below 0, as in standby, and is taken as 0."

@@ -37,10 +37,10 @@ class Column:
     if_unused: str = ""  # the remedy for a series like it that a site's bill would miss
 
     def covers(self, name: str) -> bool:
-        is_share = self.unit == "MW" and name.startswith(f"{self.name}_share")
-        return fnmatchcase(name, self.name) or (
-            self.family and name.startswith(f"{self.name}_") and not is_share
-        )
+        """Whether `name` is a member of its family or fits its glob. A share of a power is no power."""
+        if self.family and name.startswith(f"{self.name}_"):
+            return not (self.unit == "MW" and name.startswith(f"{self.name}_share"))
+        return "*" in self.name and fnmatchcase(name, self.name)
 
     @property
     def has_meaning(self) -> bool:

@@ -163,6 +163,7 @@ MW = Unit("MW", power=1)
 FRACTION = Unit("a fraction")
 
 
+@lru_cache(maxsize=256)
 def declared_unit(text: str) -> Unit | None:
     """As code asks for it. "°C" and "°F" are temperatures, and "K" is a difference between two."""
     return {"fraction": FRACTION, "K": Unit("K", of="degree")}.get(text) or parse_unit(text)

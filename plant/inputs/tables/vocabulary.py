@@ -1,5 +1,6 @@
 """The declared columns as one table's reader knows them, and which header stands for each."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
@@ -46,7 +47,9 @@ class Vocabulary:
         self.demand, self.price = lone  # what a series with no name is taken for
         self.own = {column.name: column for column in own}
         self.columns = [*own, *_EVERY_TABLE, *(column for column in others if not column.local)]
-        self._meanings: dict[str, Column] = {}
+        self._families = [column for column in self.columns if column.family or "*" in column.name]
+        self._meanings: dict[str, Column] = {}  # a cache, which copies share
+        self._declared: dict[str, Column] = {}
         named = [column for column in self.columns if column.synonyms]
         self.field_words = {parse_header(c.name).stem for c in named}.union(
             *(_folded(c.synonyms) for c in named)
@@ -57,10 +60,17 @@ class Vocabulary:
     def __getitem__(self, name: str) -> Column:
         """The declaration that gives the name its meaning: its own, else that of the narrowest family."""
         if name not in self._meanings:
-            found = [column for column in self.columns if column.covers(name)]
+            found = [column for column in self.columns if column.name == name]
+            found += (column for column in self._families if column.covers(name))
             found.sort(key=lambda c: (not c.has_meaning, c.name != name, c.name[0] == "*", -len(c.name)))
             self._meanings[name] = found[0] if found else Column(name)
-        return self._meanings[name]
+        return self._declared.get(name) or self._meanings[name]
+
+    def copy(self) -> "Vocabulary":
+        """For one case, whose blocks may `declare` units."""
+        twin = copy.copy(self)
+        twin._declared = dict(self._declared)
+        return twin
 
     def is_field(self, name: str) -> bool:
         return name in self.own or self[name].has_meaning
@@ -73,7 +83,7 @@ class Vocabulary:
         known, wanted = parse_header(name).unit or self.unit(name), declared_unit(unit)
         if known and not (wanted and factor(known, wanted) == 1 and known.zero == wanted.zero):
             raise InputError(f"The series '{name}' is read in {known.text}. Ask for that unit, not {unit}.")
-        self._meanings[name] = replace(self[name], unit=unit)
+        self._declared[name] = replace(self[name], unit=unit)
         return known is None
 
     def row_nouns(self, label: str) -> list[str]:

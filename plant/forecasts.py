@@ -1,6 +1,5 @@
 """Forecasts as they were issued: for each step, what was expected of it at each earlier step."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,9 +12,10 @@ from pydantic import AfterValidator, Field
 from disturbances.realisation import Channel
 from plant.arrays import Array, Indices
 from plant.case import Case
-from plant.errors import InputError, InputWarning
+from plant.errors import InputError, warn
 from plant.inputs import SeriesFile
 from plant.inputs.series.issued import IssuedTable
+from plant.inputs.tables import account
 from plant.settings import Section
 
 
@@ -68,7 +68,7 @@ class Archive:
         values = table.by_row(channel.name, channel.lower if np.isfinite(channel.lower) else None)
         run = (self.begins, self.begins + self.steps * step)
         starts, ends = (
-            np.clip(t, *run) - run[0] for t in (table.line.starts, table.line.starts + table.line.lengths)
+            np.clip(t, *run) - run[0] for t in (table.axis.starts, table.axis.starts + table.axis.lengths)
         )
         issued = table.issued - self.begins
         rows = np.flatnonzero(~np.isnan(values) & (ends > starts) & (issued <= (self.steps - 1) * step))
@@ -100,11 +100,8 @@ class Archive:
                 f"Name its columns as in the series: {', '.join(names[:4])}, ..."
             )
         if not found:
-            message = (
-                f"{origin} has no forecast for any step of the run, so case.series stands. Check its times."
-            )
-            warnings.warn(message, InputWarning, stacklevel=2)
-        self.table.warn_unused()
+            warn(f"{origin} has no forecast for any step of the run, so case.series stands. Check its times.")
+        account.warn_unused(self.table.raw)
         return found
 
 
@@ -117,14 +114,14 @@ def read_forecasts(case: Case, folder: Path, skipped: int = 0) -> Case:
     step, time = timeline.step_minutes * 60, timeline.time
     source = source if isinstance(source, SeriesFile) else SeriesFile(file=source)
     zone = case.settings.timezone or (str(time.tz) if time is not None and time.tz else None)
-    table = IssuedTable(source, folder, step, zone, series.leader if series else None)
-    if not table.line.dated:
+    table = IssuedTable(source, folder, case.vocabulary, step, zone, series.leader if series else None)
+    if not table.axis.dated:
         begins = ((series.first_step if series else 0) + skipped) * step
     elif time is None:
         raise InputError(
             f"{table.origin} has dates, and {case.series.origin} has none. Number both by `step`."
         )
-    elif (time.tz is None) != (table.line.zone is None):
+    elif (time.tz is None) != (table.axis.zone is None):
         raise InputError(
             f"Only one of {case.series.origin} and {table.origin} has a time zone. Set case.timezone."
         )

@@ -11,6 +11,7 @@ from plant.case import Case
 from plant.equipment.commitment.settings import CommitmentSettings
 from plant.equipment.dc_lines import DcLines
 from plant.equipment.kind import locate
+from plant.equipment.kinds import vocabulary
 from plant.equipment.network import Network, NetworkKeys, with_network
 from plant.equipment.renewables import Renewables
 from plant.equipment.reserve import ReserveAreas
@@ -19,7 +20,7 @@ from plant.errors import InputError
 from plant.inputs import SeriesTable, Table, read_series, read_table
 from plant.inputs.formats import FormatKeys
 from plant.inputs.formats.rts_units import THERMAL, spinning_products, thermal
-from plant.series import Series, lay_out
+from plant.series import Series, check_length, lay_out
 from plant.settings import CaseSettings, Section
 
 RENEWABLE = {"WIND": "wind", "PV": "pv", "RTPV": "rtpv", "HYDRO": "hydro", "ROR": "hydro"}
@@ -49,22 +50,26 @@ def load(
     assert isinstance(settings, NetworkKeys) and isinstance(settings, FormatKeys)
     committed = any(isinstance(section, CommitmentSettings) for section in sections)
     tables: dict[Path, SeriesTable] = {}
+    words = vocabulary()
 
     def read(*names: str) -> SeriesTable:
         path = _find(folder, *names)
         if path not in tables:
-            tables[path] = read_series(path, Path(), names[0], settings.step_minutes, settings.timezone)
-            _check_length(tables[path], next(iter(tables.values())))
+            tables[path] = read_series(
+                path, Path(), names[0], words, settings.step_minutes, settings.timezone
+            )
+            first = next(iter(tables.values()))
+            check_length(tables[path], first.origin, len(first))
         return tables[path]
 
     def real_time(kind: str) -> SeriesTable | None:
         names = f"REAL_TIME_{kind}.csv", f"REAL_TIME_{kind}_hourly.csv"
         return read(*names) if _look(folder, *names) else None
 
-    gen, bus = (read_table(_find(folder, name), Path(), name) for name in ("gen.csv", "bus.csv"))
+    gen, bus = _table(folder, "gen.csv"), _table(folder, "bus.csv")
     load = read("DAY_AHEAD_regional_Load.csv")
     if extra is not None:
-        _check_length(extra, load)
+        check_length(extra, load.origin, len(load))
     timeline, forecast = lay_out(load, settings.step_minutes, days)
     areas = sorted(set(bus.texts("Area")))
     network = _network(folder, bus, areas) if settings.network else None
@@ -111,14 +116,6 @@ def load(
     return with_network(case, network)
 
 
-def _check_length(table: SeriesTable, load: SeriesTable) -> None:
-    if len(table) != len(load):
-        raise InputError(
-            f"The series have different lengths: {table.origin} has {len(table)} steps and "
-            f"{load.origin} has {len(load)}. Give them the same span."
-        )
-
-
 def _left_out(folder: Path, gen: Table, settings: FormatKeys, read: list[Path], committed: bool) -> list[str]:
     """What the run assumes, and what the folder holds that it does not use."""
     unread = sorted(set(gen.texts("Unit Type")) - {*THERMAL, *RENEWABLE, "STORAGE"})
@@ -162,6 +159,10 @@ def _find(folder: Path, *names: str) -> Path:
     return path
 
 
+def _table(folder: Path, name: str) -> Table:
+    return read_table(_find(folder, name), Path(), name, vocabulary())
+
+
 def _reserve(
     folder: Path, gen: Table, bus: Table, read: Reader, steps: int, *, pooled: bool
 ) -> tuple[ReserveAreas, dict[str, Array]]:
@@ -169,7 +170,7 @@ def _reserve(
 
     Without lines between the regions, their requirements are `pooled`.
     """
-    table = read_table(_find(folder, "reserves.csv"), Path(), "reserves.csv")
+    table = _table(folder, "reserves.csv")
     area = [bus.texts("Area")[at] for at in locate(gen, "Bus ID", bus.names("Bus ID"))]
     products, members = spinning_products(table, gen, area)
     columns = {}
@@ -208,7 +209,7 @@ def _stores(folder: Path, gen: Table, node: Indices) -> Stores | None:
     rows = np.flatnonzero(np.array(gen.texts("Unit Type")) == "STORAGE")
     if not len(rows):
         return None
-    table = read_table(_find(folder, "storage.csv"), Path(), "storage.csv")
+    table = _table(folder, "storage.csv")
     positions = table.texts("position")
     heads = {name: row for row, name in enumerate(table.texts("GEN UID")) if positions[row] == "head"}
     names = tuple(gen.names("GEN UID")[row] for row in rows)
@@ -222,16 +223,16 @@ def _stores(folder: Path, gen: Table, node: Indices) -> Stores | None:
 
 def _dc_lines(folder: Path, network: Network) -> DcLines | None:
     """Lossless, and dispatched either way up to their power order."""
-    if (path := _look(folder, "dc_branch.csv")) is None:
+    if _look(folder, "dc_branch.csv") is None:
         return None
-    table = read_table(path, Path(), "dc_branch.csv")
+    table = _table(folder, "dc_branch.csv")
     ends = (locate(table, column, network.buses) for column in ("From Bus", "To Bus"))
     most = table.numbers("MW Load", minimum=0)
     return DcLines(table.names("UID"), next(ends), next(ends), -most, most, 0 * most, 0 * most)
 
 
 def _network(folder: Path, bus: Table, areas: list[str]) -> Network:
-    branch = read_table(_find(folder, "branch.csv"), Path(), "branch.csv")
+    branch = _table(folder, "branch.csv")
     buses, load = bus.names("Bus ID"), bus.numbers("MW Load", minimum=0)
     by_area = {f"demand_area{area}": load * (np.array(bus.texts("Area")) == area) for area in areas}
     ratio = branch.numbers("Tr Ratio", 0)

@@ -2,10 +2,9 @@
 
 import re
 import statistics
-import warnings
 from dataclasses import dataclass, field
 
-from plant.errors import InputError, InputWarning
+from plant.errors import InputError, warn
 from plant.inputs.cells.numerals import is_number
 from plant.inputs.cells.rows import Rows
 from plant.inputs.tables.headers import Header, fold, parse_header
@@ -102,7 +101,7 @@ def _is_first_value(cells: list[list[str]], top: int, wanted: Wanted) -> bool:
 
 
 def _with_header(rows: Rows, top: int) -> int:
-    """The header of a series is the row above, as where pandas leaves the index unnamed, or else there is none."""
+    """The header's row, when `top` holds data: the row above if pandas wrote one, or else a made-up one."""
     above = rows.cells[top - 1] if top else []
     if len(above) == len(rows.cells[top]) > 1 and not above[0]:
         return top - 1
@@ -122,7 +121,7 @@ def find_layout(rows: Rows, wanted: Wanted) -> Layout:
         )
         return Layout(headers, rows.lines[0], rows.cells[1:], rows.lines[1:])
     rows, preamble = one_table(rows, wanted)
-    top = header_row(rows.cells, wanted.expected)
+    top = header_row(rows.cells, wanted.known_in)
     if _is_first_value(rows.cells, top, wanted):
         top = _with_header(rows, top)
     cells, lines, apart = rows.cells, rows.lines, after_gaps(rows.lines)
@@ -181,9 +180,7 @@ def _square_up(layout: Layout, rows: Rows) -> None:
             uneven.append(line)
         row[:] = row[:width] + [""] * (width - len(row))
     if uneven:
-        warnings.warn(
+        warn(
             f"{rows.origin}, {listed(uneven)}: the number of cells differs from the other rows. "
-            "Check that each value is under its header; cells missing at the end are read as blank.",
-            InputWarning,
-            stacklevel=2,
+            "Check that each value is under its header; cells missing at the end are read as blank."
         )

@@ -1,23 +1,23 @@
-"""A table's cells by column, with what it takes to find, parse and point at them."""
+"""A raw table: its cells by column, as text, with what it takes to find, parse and point at them."""
 
-import warnings
 from collections.abc import Iterable, Sequence
 from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
 
-from plant.errors import InputError, InputWarning, suggest
+from plant.errors import InputError, suggest, warn
 from plant.inputs import limits
 from plant.inputs.cells import numerals
 from plant.inputs.cells.files import read_rows
 from plant.inputs.cells.numerals import Floats
 from plant.inputs.sources import SeriesFile, TableFile
-from plant.inputs.tables.headers import Header, count_known, fold, matches
+from plant.inputs.tables.headers import Header, fold
 from plant.inputs.tables.layout import find_layout
 from plant.inputs.tables.remarks import clauses
 from plant.inputs.tables.sections import Wanted
 from plant.inputs.tables.units import StatedUnits, Unit
+from plant.inputs.tables.vocabulary import Vocabulary
 
 
 class RowFault(InputError):
@@ -33,14 +33,16 @@ class RowFault(InputError):
         return InputError(f"{self.places[index]}: this cannot be read, for the same reason as {self}")
 
 
-class Grid:
-    def __init__(self, source: TableFile, folder: Path, label: str, *, timed: bool = False) -> None:
+class RawTable:
+    def __init__(
+        self, source: TableFile, folder: Path, label: str, vocabulary: Vocabulary, timed: bool
+    ) -> None:
         named = [*source.where, *source.columns.values()]
         if isinstance(source, SeriesFile):
             named += filter(None, (source.column, source.time))
-        self.expected = expected = frozenset(map(fold, named))
-        self.wanted = Wanted(label, expected, timed, source.table)
-        rows = read_rows(source, Path(folder), label, lambda row: count_known(row, expected))
+        self.expected, self.vocabulary = frozenset(map(fold, named)), vocabulary
+        self.wanted = Wanted(label, vocabulary, self.expected, timed, source.table)
+        rows = read_rows(source, Path(folder), label, self.wanted.known_in)
         layout = find_layout(rows, self.wanted)
         self.origin, self.notes, self.label = rows.origin, rows.notes, label
         self.is_frame, self.zone = rows.is_frame, rows.zone
@@ -77,10 +79,8 @@ class Grid:
         self.ignored -= set(self.chosen.values())
 
     def _is_called(self, column: int, name: str) -> bool:
-        return name == self.title(column) or fold(name) in {
-            fold(self.title(column)),
-            self.headers[column].stem,
-        } - {""}
+        title = self.title(column)
+        return name == title or fold(name) in {fold(title), self.headers[column].stem} - {""}
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -92,7 +92,7 @@ class Grid:
     def warn(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
-            warnings.warn(f"{self.origin}: {text}", InputWarning, stacklevel=3)
+            warn(f"{self.origin}: {text}")
 
     def place(self, row: int) -> str:
         name = self.columns[self.name_column][row] if self.name_column is not None else ""
@@ -105,15 +105,22 @@ class Grid:
     def fault(self, rows: Iterable[int], column: int, problem: str) -> RowFault:
         """An error about the first of `rows`, all of which have this kind of fault."""
         faulty = [int(row) for row in rows]
-        fault = RowFault(str(self.error(faulty[0], column, problem)))
-        fault.rows, fault.places = faulty, [f"{self.origin}, row {self.lines[row]}" for row in faulty]
+        return self._row_fault(faulty, str(self.error(faulty[0], column, problem)))
+
+    def _row_fault(self, rows: list[int], message: str) -> RowFault:
+        fault = RowFault(message)
+        fault.rows, fault.places = rows, [f"{self.origin}, row {self.lines[row]}" for row in rows]
         return fault
 
     def check_widths(self) -> None:
         if self.overlong and (rows := [row for row, line in enumerate(self.lines) if line in self.overlong]):
-            fault = RowFault(self.overlong[self.lines[rows[0]]])
-            fault.rows, fault.places = rows, [f"{self.origin}, row {self.lines[row]}" for row in rows]
-            raise fault
+            raise self._row_fault(rows, self.overlong[self.lines[rows[0]]])
+
+    def occupied(self) -> list[int]:
+        """The columns that have a header or a value."""
+        return [
+            column for column, header in enumerate(self.headers) if header.text or any(self.columns[column])
+        ]
 
     def title(self, column: int) -> str:
         return self.headers[column].text or f"#{column + 1}"
@@ -123,7 +130,7 @@ class Grid:
 
     def require(self, header: str, setting: str) -> int:
         """The column that a setting names."""
-        found = matches(header, self.headers)
+        found = self.vocabulary.matches(header, self.headers)
         if not found:
             hint = suggest(header, self.titles())
             raise InputError(f"{self.origin} has no column '{header}', which {setting} names. {hint}")
@@ -140,7 +147,7 @@ class Grid:
         pool = range(len(self.headers)) if among is None else among
         taken = {*self.chosen.values(), *self.ignored}
         free = [column for column in pool if column not in taken]
-        return [free[i] for i in matches(name, [self.headers[column] for column in free], self.label)]
+        return [free[i] for i in self.vocabulary.matches(name, [self.headers[c] for c in free], self.label)]
 
     def find(self, name: str, among: list[int] | None = None) -> int | None:
         """The column that holds the field `name`."""

@@ -5,6 +5,8 @@ import sys
 import warnings
 from collections.abc import Callable
 from enum import StrEnum
+from functools import partial
+from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -44,6 +46,9 @@ Source = Annotated[str, typer.Argument(metavar="SCENARIO", help="A bundled name 
 Sets = Annotated[
     list[str] | None, typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Override a setting.")
 ]
+Runs = Annotated[int, typer.Option(min=1, help="Realisations.")]
+Jobs = Annotated[int | None, typer.Option(min=1, help="Worker processes. The default is one for each core.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
 Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Write the summary, CSVs, plots and report here.")
 ]
@@ -51,9 +56,17 @@ Json = Annotated[bool, typer.Option("--json", help="Print only the summary, as J
 Formats = Annotated[
     list[Format] | None, typer.Option("--format", help="Also save each plot so; tex saves the tables.")
 ]
-Jobs = Annotated[int | None, typer.Option(min=1, help="Worker processes. The default is one for each core.")]
-Runs = Annotated[int, typer.Option(min=1, help="Realisations.")]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
+Options = dict[str, Any]
+
+_option = partial(Parameter, kind=Parameter.POSITIONAL_OR_KEYWORD, default=None)
+_SCENARIO = [_option("scenario", annotation=Source, default=Parameter.empty)]
+_WORKERS = [_option("jobs", annotation=Jobs), _option("scheduler", annotation=Scheduler)]
+_SETS = [_option("sets", annotation=Sets)]
+_OUTPUT = [
+    _option("out", annotation=Out),
+    _option("json", annotation=Json, default=False),
+    _option("formats", annotation=Formats),
+]
 
 
 def _show_version(asked: bool) -> None:
@@ -90,22 +103,21 @@ def _values(text: str) -> list[Any]:
     return listed if isinstance(listed, list) else [parse_value(part) for part in text.split(",")]
 
 
-def _load(source: str, sets: list[str] | None) -> "Scenario":
-    return experiments.load_scenario(source, _pairs("--set", sets))
+def _load(scenario: str, sets: list[str] | None) -> "Scenario":
+    return experiments.load_scenario(scenario, _pairs("--set", sets))
 
 
-def _run(
-    study: Callable[..., "Result"],
-    subject: Any,
-    out: Path | None,
-    json: bool,
-    formats: list[Format] | None,
-    **options: Any,
-) -> None:
+def _load_history(scenario: str, sets: list[str] | None, needed: bool = True) -> "Scenario":
+    from experiments.sampling.history import load_history
+
+    return load_history(scenario, _pairs("--set", sets), needed=needed)
+
+
+def _run(study: Callable[..., "Result"], out: Out, json: Json, formats: Formats, **options: Any) -> None:
     from experiments.output.formats import json_text
     from experiments.output.terminal import print_report
 
-    result = study(subject, out=out, formats=[str(suffix) for suffix in formats or []], **options)
+    result = study(out=out, formats=[str(suffix) for suffix in formats or []], **options)
     if json:
         print(json_text(result.summary).rstrip())
         for note in result.summary["notes"]:
@@ -116,169 +128,108 @@ def _run(
         print(f"Saved in {out}; open {out / 'report.html'}", file=sys.stderr)
 
 
-@app.command()
+def _study(
+    load: Callable[[str, list[str] | None], "Scenario"] | None = _load, *, parallel: bool = False
+) -> Callable[[Callable[..., Options | None]], None]:
+    """Makes the command for the study of the function's name, with the options that all studies share.
+
+    The function declares the study's own options, and returns any that it has converted from text.
+    """
+
+    def register(own: Callable[..., Options | None]) -> None:
+        def command(**options: Any) -> None:
+            options |= own(**{name: options[name] for name in signature(own).parameters}) or {}
+            if load:
+                options["scenario"] = load(options["scenario"], options.pop("sets"))
+            _run(getattr(experiments, own.__name__), **options)
+
+        listed = [*signature(own).parameters.values(), *(_WORKERS if parallel else ())]
+        listed = [*_SCENARIO, *listed, *_SETS] if load else listed
+        command.__signature__ = Signature([*listed, *_OUTPUT])  # type: ignore[attr-defined]
+        app.command(own.__name__, help=own.__doc__)(command)
+
+    return register
+
+
+@_study()
 def compare(
-    scenario: Source,
     run: Annotated[int, typer.Option(min=0, help="Replay this run of a Monte Carlo study.")] = 0,
     predictions: Annotated[bool, typer.Option("--predictions", help="Keep every plan that is made.")] = False,
-    sets: Sets = None,
-    out: Out = None,
-    json: Json = False,
-    formats: Formats = None,
 ) -> None:
     """Open loop, closed loop and perfect foresight on one realisation."""
-    _run(experiments.compare, _load(scenario, sets), out, json, formats, run=run, predictions=predictions)
 
 
-@app.command()
-def plan(
-    scenario: Source, sets: Sets = None, out: Out = None, json: Json = False, formats: Formats = None
-) -> None:
+@_study()
+def plan() -> None:
     """One optimal plan on the forecast."""
-    _run(experiments.plan, _load(scenario, sets), out, json, formats)
 
 
-@app.command()
-def value(
-    scenario: Source,
-    runs: Runs = 100,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
-    sets: Sets = None,
-    out: Out = None,
-    json: Json = False,
-    formats: Formats = None,
-) -> None:
+@_study(parallel=True)
+def value(runs: Runs = 100) -> None:
     """What planning daily, measuring and looking ahead are each worth."""
-    options = {"runs": runs, "jobs": jobs, "scheduler": scheduler}
-    _run(experiments.value, _load(scenario, sets), out, json, formats, **options)
 
 
-@app.command()
-def montecarlo(
-    scenario: Source,
-    runs: Runs = 100,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
-    sets: Sets = None,
-    out: Out = None,
-    json: Json = False,
-    formats: Formats = None,
-) -> None:
+@_study(parallel=True)
+def montecarlo(runs: Runs = 100) -> None:
     """Compare the policies over many realisations. With --out, the same command resumes."""
-    options = {"runs": runs, "jobs": jobs, "scheduler": scheduler}
-    _run(experiments.montecarlo, _load(scenario, sets), out, json, formats, **options)
 
 
-@app.command()
-def backtest(
-    scenario: Source,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
-    sets: Sets = None,
-    out: Out = None,
-    json: Json = False,
-    formats: Formats = None,
-) -> None:
+@_study(_load_history, parallel=True)
+def backtest() -> None:
     """What each policy would have saved on measured data. With --out, the same command resumes."""
-    from experiments.sampling.history import load_history
-
-    history = load_history(scenario, _pairs("--set", sets))
-    _run(experiments.backtest, history, out, json, formats, jobs=jobs, scheduler=scheduler)
 
 
-@app.command()
+@_study(partial(_load_history, needed=False), parallel=True)
 def tune(
-    scenario: Source,
     runs: Annotated[
         int, typer.Option(min=2, help="Realisations: half to choose on, half to report on.")
     ] = 20,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
-    sets: Sets = None,
-    out: Out = None,
-    json: Json = False,
-    formats: Formats = None,
 ) -> None:
     """Look for better controller settings, and test them on other runs or days. With --out, it resumes."""
-    from experiments.sampling.history import load_history
-
-    history = load_history(scenario, _pairs("--set", sets), needed=False)
-    _run(experiments.tune, history, out, json, formats, runs=runs, jobs=jobs, scheduler=scheduler)
 
 
-@app.command()
+@_study()
 def converge(
-    scenario: Source,
     starts: Annotated[str | None, typer.Option(help="Steps to start at, as 0,6,12.")] = None,
     levels: Annotated[
         str, typer.Option(help="Starting outputs, as shares of each unit's range.")
     ] = "0.2,0.5,0.8",
     tolerance: Annotated[float, typer.Option(help="The distance, in MW, that counts as settled.")] = 1.0,
-    sets: Sets = None,
-    out: Out = None,
-    json: Json = False,
-    formats: Formats = None,
-) -> None:
+) -> Options:
     """The closed loop's distance from the open-loop plan, from off-plan starts."""
-    options = {"starts": starts and _values(starts), "levels": _values(levels), "tolerance": tolerance}
-    _run(experiments.converge, _load(scenario, sets), out, json, formats, **options)
+    return {"starts": starts and _values(starts), "levels": _values(levels)}
 
 
-@app.command()
+@_study(parallel=True)
 def sweep(
-    scenario: Source,
     key: Annotated[str, typer.Option(help="The setting to vary, such as controller.horizon.")] = HORIZON,
     values: Annotated[str | None, typer.Option(help="Its values, as 1,2,4,8.")] = None,
     runs: Annotated[int, typer.Option(min=1, help="Realisations to average at each value.")] = 1,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
-    sets: Sets = None,
-    out: Out = None,
-    json: Json = False,
-    formats: Formats = None,
-) -> None:
+) -> Options:
     """Compare the policies at each value of one setting."""
-    listed = _values(values or ("1,2,4,8,12,24" if key == HORIZON else ""))
-    options = {"key": key, "values": listed, "runs": runs, "jobs": jobs, "scheduler": scheduler}
-    _run(experiments.sweep, _load(scenario, sets), out, json, formats, **options)
+    return {"values": _values(values or ("1,2,4,8,12,24" if key == HORIZON else ""))}
 
 
-@app.command()
+@_study()
 def pareto(
-    scenario: Source,
     objectives: Annotated[str | None, typer.Option(help="Two of them, as cost,emissions.")] = None,
     method: Annotated[Method, typer.Option(help="How the points are placed.")] = Method.epsilon,
     points: Annotated[int, typer.Option(min=2, help="Points on the front.")] = 11,
-    limit: Annotated[
+    limits: Annotated[
         list[str] | None,
-        typer.Option(metavar="OBJECTIVE=VALUE", help="The worst that the compromise may be."),
+        typer.Option("--limit", metavar="OBJECTIVE=VALUE", help="The worst that the compromise may be."),
     ] = None,
-    sets: Sets = None,
-    out: Out = None,
-    json: Json = False,
-    formats: Formats = None,
-) -> None:
+) -> Options:
     """The front between two objectives, with a best compromise."""
     pair = objectives and [name.strip() for name in objectives.split(",")]
-    options = {
-        "objectives": pair,
-        "method": str(method),
-        "points": points,
-        "limits": _pairs("--limit", limit),
-    }
-    _run(experiments.pareto, _load(scenario, sets), out, json, formats, **options)
+    return {"objectives": pair, "method": str(method), "limits": _pairs("--limit", limits)}
 
 
-@app.command()
+@_study(load=None)
 def reproduce(
     name: Annotated[str | None, typer.Argument(help="A bundled case. The default is all of them.")] = None,
-    out: Out = None,
-    json: Json = False,
-    formats: Formats = None,
 ) -> None:
     """A paper's tables beside ours, with the reason for each difference."""
-    _run(experiments.reproduce, name, out, json, formats)
 
 
 @app.command()
@@ -318,9 +269,8 @@ def main() -> None:
     """Exit status: 0 done, 2 bad input, 130 interrupted, 1 any other failure."""
     warnings.showwarning = _warn
     for stream in (sys.stdout, sys.stderr):
-        getattr(stream, "reconfigure", dict)(
-            errors="backslashreplace"
-        )  # names need not fit the terminal's encoding
+        # Names need not fit the terminal's encoding.
+        getattr(stream, "reconfigure", dict)(errors="backslashreplace")
     try:
         app()
     except BrokenPipeError:

@@ -190,7 +190,7 @@ def open_folder(out: Out, study: str, *names: str) -> OutputFolder | None:
         return None
     folder = OutputFolder(out)
     if folder.owns(MONTE_CARLO):
-        if study != "montecarlo":
+        if study not in ("montecarlo", "value"):
             raise InputError(
                 f"{folder.path} holds Monte Carlo runs, which this would replace. Choose another folder."
             )

@@ -34,6 +34,13 @@ def cost_and_penalties(model: Model) -> tuple[Measure, Measure]:
     return {**model.measure("cost"), **paid}, {key: p for key, p in unweighted.items() if key not in paid}
 
 
+def by_day(model: Model, measure: Measure, outcomes: Mapping[str, Outcome]) -> dict[str, Array]:
+    return {
+        name: np.array([model.value(measure, outcome.record.readings[day]) for day in model.timeline.days])
+        for name, outcome in outcomes.items()
+    }
+
+
 @dataclass(frozen=True, eq=False)
 class Bills:
     """By policy, a value for each day. Policies are judged on the sum, so that shedding is no saving."""
@@ -44,13 +51,7 @@ class Bills:
 
     @classmethod
     def of(cls, model: Model, outcomes: Mapping[str, Outcome], seed: int) -> Self:
-        cost, penalties = (
-            {
-                name: np.array([model.value(measure, o.record.readings[day]) for day in model.timeline.days])
-                for name, o in outcomes.items()
-            }
-            for measure in cost_and_penalties(model)
-        )
+        cost, penalties = (by_day(model, measure, outcomes) for measure in cost_and_penalties(model))
         return cls(cost, penalties, seed)
 
     @property

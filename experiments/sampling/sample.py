@@ -14,7 +14,7 @@ from experiments.runner import GAP, all_policies, reported
 from experiments.running import release_0_2
 from experiments.running.revision import equivalent_revisions, user_code
 from experiments.sampling import statistics
-from experiments.sampling.journal import PATHS, RUNS, Design, Journal
+from experiments.sampling.journal import PATHS, Design, Journal
 from experiments.sampling.pools import Lineup, run_all
 from experiments.sampling.work import COUNTS, Batch, fan_columns, metric_names, run_batch
 from experiments.scenario.loading import Scenario
@@ -23,7 +23,7 @@ from plant.errors import InputError
 
 MAX_RUNS = 1_000_000
 MAX_JOBS = 512
-FILES = (RUNS, PATHS, "statistics.csv", "differences.csv")
+TABLES = ("runs", "paths", "statistics", "differences")
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,20 +1,19 @@
 """Open loop against closed loop against perfect foresight, on one realisation."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import pandas as pd
 
 from experiments.checkpoint import Checkpoints
-from experiments.output.report import Report
 from experiments.progress import progress
-from experiments.result import Out, Result, open_folder
+from experiments.result import Out, Result
 from experiments.runner import Controllers, Outcome, Runner, all_policies, foresight_is_bound
-from experiments.running.lock import locked
 from experiments.running.predictions import refuse_too_many
 from experiments.running.revision import equivalent_revisions, user_code
-from experiments.scenario.loading import Scenario, ScenarioLike, load_scenario
+from experiments.scenario.loading import Scenario, ScenarioLike
 from experiments.studies import wording
 from experiments.studies.findings import Evidence
+from experiments.studies.skeleton import Study, own_facts, refuse_table_names
 from plant.errors import InputError
 
 BEST_KNOWN = "Perfect foresight is no proven bound here, so regret is measured from the best known run."
@@ -41,35 +40,35 @@ def compare(
     """
     if run < 0:
         raise InputError(f"There is no run {run}. Runs count from 0.")
-    scenario, controllers = load_scenario(scenario), dict(controllers or {})
-    names = all_policies(scenario, controllers)
-    with locked(out):
-        folder = open_folder(out, "compare", *(f"{name}.csv" for name in names))
-        wording.refuse_table_names(names, wording.block_tables(scenario.model))
+    study = Study("compare", scenario, controllers)
+    scenario, names = study.scenario, all_policies(study.scenario, study.controllers)
+    with study.opened(out, formats, *names) as folder:
+        refuse_table_names(names, wording.block_tables(scenario.model))
         identity = scenario.fingerprint(run), user_code(scenario), equivalent_revisions(scenario, runs=[run])
         checkpoints = Checkpoints(folder, *identity) if folder else None
         with progress("Simulating", len(names) * len(scenario.case.timeline)) as advance:
-            runner = Runner(scenario, controllers)
+            runner = Runner(scenario, study.controllers)
             if predictions:
                 refuse_too_many(runner.model, runner.policies)
             outcomes = runner.run(run, checkpoints, advance, predictions=predictions)
-        result = comparison(scenario, run, outcomes, list(controllers))._write(folder, formats)
+        result = _result(study, run, outcomes, study.controllers)
         if checkpoints:
             checkpoints.clear()
     return result
 
 
 def comparison(scenario: Scenario, run: int, outcomes: Mapping[str, Outcome], own: Sequence[str]) -> Result:
-    model = scenario.model
+    """Of runs that are already done. Those named in `own` were not made from the scenario alone."""
+    return _result(Study("compare", scenario), run, outcomes, own)
+
+
+def _result(study: Study, run: int, outcomes: Mapping[str, Outcome], own: Iterable[str]) -> Result:
+    scenario, model = study.scenario, study.scenario.model
     results = {name: outcome.figures for name, outcome in outcomes.items()}
     frames = {name: outcome.frame(model) for name, outcome in outcomes.items()}
     evidence, bound = Evidence.of(scenario, results), foresight_is_bound(model, outcomes)
-    notes = [
-        *model.case.notes,
-        *wording.window_notes(scenario),
-        *wording.imbalance_notes(frames, model.timeline.step_hours, evidence.labels),
-        *wording.solver_notes(results),
-    ]
+    notes = [*model.case.notes, *wording.window_notes(scenario)]
+    notes += wording.run_notes(model, frames, results, evidence.labels)
     if "redispatch_mwh" not in results["open_loop"]:
         notes.append(FROM_VERSION_1)
     if not (scenario.disturbances or model.replayed):
@@ -83,16 +82,11 @@ def comparison(scenario: Scenario, run: int, outcomes: Mapping[str, Outcome], ow
         frames["predictions"] = (
             pd.concat(plans, names=["policy"]).reset_index("policy").reset_index(drop=True)
         )
-    options = f"{f' --run {run}' if run else ''}{' --predictions' if plans else ''}"
+    options = f"{f'--run {run} ' if run else ''}{'--predictions' if plans else ''}"
     title = "Each policy on the same disturbances"
-    report = Report(
-        wording.heading(scenario),
-        evidence.feedback(),
-        [wording.metrics_table(title, results, "" if bound else BEST_KNOWN, evidence.labels)],
-        scenario=scenario.toml(),
-        command=f"deedmpc compare scenario.toml{options}",
-        notes=notes,
-    )
-    facts = wording.time_facts(model) | wording.own_facts(own)
+    table = wording.metrics_table(title, results, evidence.labels, "" if bound else BEST_KNOWN)
+    facts = wording.time_facts(model) | own_facts(own)
     facts |= {"run": run, "regret_from": "perfect_foresight" if bound else "best_known", "results": results}
-    return Result._of("compare", scenario, report, frames | wording.block_tables(model), **facts)
+    return study.result(
+        evidence.feedback(), [table], frames | wording.block_tables(model), notes, facts, options
+    )

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from experiments.output.labels import Labels
-from experiments.output.report import Report, Table
+from experiments.output.report import Table
 from experiments.progress import progress
-from experiments.result import Out, Result, open_folder
+from experiments.result import Out, Result
 from experiments.runner import Runner
-from experiments.running.lock import locked
-from experiments.scenario.loading import Scenario, ScenarioLike, load_scenario
+from experiments.scenario.loading import ScenarioLike
 from experiments.studies import wording
+from experiments.studies.skeleton import Study
 from mpc.control.planner import SolverError
 from plant.arrays import Array
 from plant.errors import InputError
@@ -37,10 +37,10 @@ def converge(
     A level is a share of the unit's range. Nothing is disturbed. The distance is the Euclidean norm of the
     units' departures from the plan, and the loop has settled once it stays within `tolerance` MW.
     """
-    scenario = load_scenario(scenario)
-    if not len(scenario.case.generators):
+    study = Study("converge", scenario)
+    if not len(study.scenario.case.generators):
         raise InputError("converge starts generators off their plan, and this case has none. Use compare.")
-    timeline = scenario.case.timeline
+    timeline = study.scenario.case.timeline
     day = min(timeline.steps_per_day, len(timeline))
     starts = sorted({0, day // 4, day // 2}) if starts is None else list(starts)
     if not starts or not all(isinstance(s, int | np.integer) and 0 <= s < len(timeline) for s in starts):
@@ -49,14 +49,12 @@ def converge(
         raise InputError("levels must be shares of each unit's range, from 0 to 1.")
     if not tolerance > 0:
         raise InputError("tolerance must be above 0 MW.")
-    with locked(out):
-        folder = open_folder(out, "converge", "settling.csv", "distances.csv")
-        return _converge(scenario, starts, levels, tolerance)._write(folder, formats)
+    with study.opened(out, formats, "settling", "distances"):
+        return _converge(study, starts, levels, tolerance)
 
 
-def _converge(scenario: Scenario, starts: Sequence[int], levels: Sequence[float], tolerance: float) -> Result:
-
-    runner, timeline = Runner(scenario), scenario.case.timeline
+def _converge(study: Study, starts: Sequence[int], levels: Sequence[float], tolerance: float) -> Result:
+    runner, timeline = Runner(study.scenario), study.scenario.case.timeline
     planned, records = _follow_plan(runner, starts)
     paths, rows = [], []
     with progress("Converging", len(starts) * len(levels)) as advance:
@@ -68,33 +66,24 @@ def _converge(scenario: Scenario, starts: Sequence[int], levels: Sequence[float]
             paths.append(pd.DataFrame({"start": start, "level": level, **columns}))
             last_away = int(steps[distance > tolerance].max(initial=start - 1))
             settled = last_away + 1 < len(timeline)
-            rows.append(
-                {
-                    "start": start,
-                    "level": level,
-                    "first_distance_mw": distance[0],
-                    "last_distance_mw": distance[-1],
-                }
-                | {
-                    "settled": settled,
-                    "settles_at_step": last_away + 1 if settled else -1,
-                    "failures": failures,
-                }
-            )
+            row = {
+                "start": start,
+                "level": level,
+                "first_distance_mw": distance[0],
+                "last_distance_mw": distance[-1],
+            }
+            row |= {"settled": settled, "settles_at_step": last_away + 1 if settled else -1}
+            rows.append(row | {"failures": failures})
             advance(1)
     settling, distances = pd.DataFrame(rows), pd.concat(paths, ignore_index=True)
-    labels = Labels.of(scenario)
-    report = Report(
-        wording.heading(scenario),
-        _finding(settling, tolerance, labels),
-        [Table("Settling from each start", _shown(settling, labels))],
-        scenario=scenario.toml(),
-        command=f"deedmpc converge scenario.toml --starts {','.join(map(str, starts))} "
-        f"--levels {','.join(map(str, levels))} --tolerance {tolerance:g}",
-        notes=[*scenario.case.notes, UNDISTURBED, *_notes(settling, tolerance)],
+    return study.result(
+        _finding(settling, tolerance, study.labels),
+        [Table("Settling from each start", _shown(settling, study.labels))],
+        {"settling": settling, "distances": distances},
+        [*study.scenario.case.notes, UNDISTURBED, *_notes(settling, tolerance)],
+        {"tolerance_mw": tolerance, "starts": rows},
+        f"--starts {','.join(map(str, starts))} --levels {','.join(map(str, levels))} --tolerance {tolerance:g}",
     )
-    frames = {"settling": settling, "distances": distances}
-    return Result._of("converge", scenario, report, frames, tolerance_mw=tolerance, starts=rows)
 
 
 def _follow_plan(runner: Runner, starts: Sequence[int]) -> tuple[Array, dict[int, Record]]:
@@ -147,15 +136,15 @@ def _finding(settling: pd.DataFrame, tolerance: float, labels: Labels) -> str:
 
 
 def _shown(settling: pd.DataFrame, labels: Labels) -> pd.DataFrame:
+    first, last = (
+        (labels.factor("MW") * settling[f"{end}_distance_mw"]).round(2) for end in ("first", "last")
+    )
     shown = {
         "Start step": settling["start"],
         "Level": [f"{level:.0%}" for level in settling["level"]],
-        labels.heading("Start distance", "MW"): (labels.factor("MW") * settling["first_distance_mw"]).round(
-            2
-        ),
-        labels.heading("End distance", "MW"): (labels.factor("MW") * settling["last_distance_mw"]).round(2),
+        labels.heading("Start distance", "MW"): first,
+        labels.heading("End distance", "MW"): last,
         "Settles at step": settling["settles_at_step"].astype(object).where(settling["settled"], "never"),
     }
-    return pd.DataFrame(
-        shown | ({"Failed solves": settling["failures"]} if settling["failures"].any() else {})
-    )
+    failed = {"Failed solves": settling["failures"]} if settling["failures"].any() else {}
+    return pd.DataFrame(shown | failed)

@@ -9,9 +9,10 @@ import numpy as np
 
 from experiments.output.labels import Labels, policy_label
 from experiments.sampling import statistics
+from experiments.sampling.sample import Sample
 from experiments.scenario.loading import Scenario
 from experiments.studies.makeup import Makeup
-from experiments.studies.wording import listed, plural, policy_settings
+from experiments.studies.wording import failed_solves, listed, plural, policy_settings
 from mpc.control.settings import PolicySettings
 from plant.arrays import Array
 
@@ -78,6 +79,10 @@ class Evidence:
         labels = Labels.of(scenario)
         makeups = {name: Makeup.of(scenario.model, labels, row) for name, row in results.items()}
         return cls(scenario, labels, results, objectives, settings, makeups)
+
+    @classmethod
+    def of_sample(cls, sample: Sample, added: Mapping[str, PolicySettings] | None = None) -> "Evidence":
+        return cls.of(sample.scenario, sample.results, statistics.by_policy(sample.good, "objective"), added)
 
     @property
     def runs(self) -> int:
@@ -169,8 +174,7 @@ class Evidence:
             yield TUNE
 
     def caveats(self) -> Iterator[str]:
-        if failures := sum(figures["solver"]["failures"] for figures in self.results.values()):
-            yield f"{plural(failures, 'solve')} failed, so these figures are in doubt."
+        yield from failed_solves(self.results)
         if not all(map(self.is_one_draw, self.objectives.values())):
             if self.runs < FEW_RUNS:
                 yield f"This rests on only {self.runs} runs."

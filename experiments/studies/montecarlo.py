@@ -5,15 +5,14 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 
 from experiments.output.labels import Labels, policy_label
-from experiments.output.report import Report, Table
-from experiments.result import Out, Result, open_folder
+from experiments.output.report import Table
+from experiments.result import Out, Result
 from experiments.runner import Controllers, all_policies
-from experiments.running.lock import locked
-from experiments.sampling.sample import FILES, Sample, check_size, draw
-from experiments.sampling.statistics import by_policy
-from experiments.scenario.loading import ScenarioLike, load_scenario
+from experiments.sampling.sample import TABLES, Sample, check_size, draw
+from experiments.scenario.loading import ScenarioLike
 from experiments.studies import wording
 from experiments.studies.findings import Evidence
+from experiments.studies.skeleton import Study, own_facts, refuse_table_names
 
 
 def montecarlo(
@@ -32,32 +31,19 @@ def montecarlo(
     With `out`, runs are saved as they finish, and the same call carries on or adds more.
     """
     check_size(runs, jobs)
-    scenario, controllers = load_scenario(scenario), dict(controllers or {})
-    wording.refuse_table_names(all_policies(scenario, controllers))
-    with locked(out):
-        folder = open_folder(out, "montecarlo", *FILES)
+    study = Study("montecarlo", scenario, controllers)
+    scenario, controllers = study.scenario, study.controllers
+    refuse_table_names(all_policies(scenario, controllers))
+    with study.opened(out, formats, *TABLES) as folder:
         sample = draw((scenario, controllers, {}), runs, jobs, scheduler, folder)
-        evidence = Evidence.of(scenario, sample.results, by_policy(sample.good, "objective"))
-        labels, closed = evidence.labels, sample.good[sample.good["policy"] == "closed_loop"]
+        evidence = Evidence.of_sample(sample)
+        closed = sample.good[sample.good["policy"] == "closed_loop"]
         worst = closed["run"].iloc[int(closed["regret"].argmax())]
-        report = Report(
-            f"{wording.heading(scenario)}, {wording.plural(runs, 'run')}",
-            evidence.feedback(),
-            [
-                means(sample, labels),
-                _spread(sample, labels),
-                _pairs(sample, labels),
-                reliability(sample, labels),
-            ],
-            scenario=scenario.toml(),
-            command=f"deedmpc montecarlo scenario.toml --runs {runs}",
-            notes=[
-                *sample_notes(sample),
-                f"The closed loop's regret is largest in run {worst}. Replay it with: compare --run {worst}",
-            ],
-        )
-        facts = sample.facts() | wording.own_facts(list(controllers))
-        return Result._of("montecarlo", scenario, report, sample.frames(), **facts)._write(folder, formats)
+        replay = f"The closed loop's regret is largest in run {worst}. Replay it with: compare --run {worst}"
+        tables = [table(sample, evidence.labels) for table in (means, _spread, _pairs, reliability)]
+        notes, facts = [*sample_notes(sample), replay], sample.facts() | own_facts(controllers)
+        options, extent = f"--runs {runs}", wording.plural(runs, "run")
+        return study.result(evidence.feedback(), tables, sample.frames(), notes, facts, options, extent)
 
 
 def sample_notes(sample: Sample) -> Iterator[str]:
@@ -71,7 +57,7 @@ def sample_notes(sample: Sample) -> Iterator[str]:
 
 def means(sample: Sample, labels: Labels) -> Table:
     figures = {policy: {name: row[name] for name in sample.metrics} for policy, row in sample.results.items()}
-    return wording.metrics_table("Means over the runs", figures, labels=labels)
+    return wording.metrics_table("Means over the runs", figures, labels)
 
 
 def _spread(sample: Sample, labels: Labels) -> Table:

@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 
 from experiments.output.labels import Labels
-from experiments.output.report import Report, Table, format_number
+from experiments.output.report import Table, format_number
 from experiments.progress import progress
-from experiments.result import Out, Result, open_folder
+from experiments.result import Out, Result
 from experiments.runner import run_plan
-from experiments.running.lock import locked
-from experiments.scenario.loading import Scenario, ScenarioLike, load_scenario
-from experiments.studies import wording
+from experiments.scenario.loading import Scenario, ScenarioLike
+from experiments.studies.skeleton import Study
 from mpc.control.horizon import Horizon
 from mpc.program.layout import flatten
 from mpc.program.model import Aim, Model
@@ -150,8 +149,8 @@ def pareto(
     An objective is `cost` or a total of the summary. The default is cost against emissions, or against
     renewable energy where nothing emits. `limits` gives the worst values that the compromise may have.
     """
-    scenario, limits = load_scenario(scenario), dict(limits or {})
-    first, second = _objectives(scenario, objectives)
+    study, limits = Study("pareto", scenario), dict(limits or {})
+    first, second = _objectives(study.scenario, objectives)
     if method not in METHODS:
         raise InputError(f"There is no method '{method}'. {suggest(method, METHODS)}")
     if not isinstance(points, int | np.integer) or not 2 <= points <= MAX_POINTS:
@@ -159,14 +158,14 @@ def pareto(
     for name, limit in limits.items():
         if name not in (first, second) or not isinstance(limit, int | float) or math.isnan(limit):
             raise InputError(f"A limit is a number for {first} or {second}; '{name}' = {limit!r} is not.")
-    with locked(out):
-        folder = open_folder(out, "pareto", "front.csv")
-        return _trace(scenario, first, second, method, points, limits)._write(folder, formats)
+    with study.opened(out, formats, "front"):
+        return _trace(study, first, second, method, points, limits)
 
 
 def _trace(
-    scenario: Scenario, first: str, second: str, method: str, points: int, limits: dict[str, float]
+    study: Study, first: str, second: str, method: str, points: int, limits: dict[str, float]
 ) -> Result:
+    scenario, labels = study.scenario, study.labels
     with progress("Tracing the front", points) as advance:
         front = Front(scenario, first, second)
         rows = []
@@ -176,22 +175,21 @@ def _trace(
     table = pd.DataFrame(rows).drop(columns="penalties").rename_axis("point").reset_index()
     chosen = _compromise(table, front.sign, limits)
     table.insert(3, "compromise", table.index == chosen)
-    labels = Labels.of(scenario)
     shown = labels.by_column(table[[first, second]]).rename_axis("Point")
     shown["Compromise"] = np.where(table["compromise"], "best", "")
     cost_counts = _what_cost_counts(scenario.model, table, labels) if "cost" in (first, second) else ""
-    report = Report(
-        wording.heading(scenario),
-        _finding(table, first, second, chosen, labels),
-        [Table("The front", shown, cost_counts)],
-        scenario=scenario.toml(),
-        command=f"deedmpc pareto scenario.toml --objectives {first},{second} --method {method} --points {points}"
-        + "".join(f" --limit {name}={limit}" for name, limit in limits.items()),
-        notes=[*scenario.case.notes, *_notes(table, front, labels)],
-    )
-    facts = {"objectives": [first, second], "method": method, "limits": limits, "compromise": chosen}
-    rest = {"cost_counts": cost_counts, "points": table.to_dict("records")}
-    return Result._of("pareto", scenario, report, {"front": table}, **facts, **rest)
+    finding, tables = _finding(table, first, second, chosen, labels), [Table("The front", shown, cost_counts)]
+    notes = [*scenario.case.notes, *_notes(table, front, labels)]
+    facts: dict[str, object] = {
+        "objectives": [first, second],
+        "method": method,
+        "limits": limits,
+        "compromise": chosen,
+    }
+    facts |= {"cost_counts": cost_counts, "points": table.to_dict("records")}
+    options = f"--objectives {first},{second} --method {method} --points {points}"
+    options += "".join(f" --limit {name}={limit}" for name, limit in limits.items())
+    return study.result(finding, tables, {"front": table}, notes, facts, options)
 
 
 def _objectives(scenario: Scenario, names: Sequence[str] | None) -> tuple[str, str]:

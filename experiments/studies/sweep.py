@@ -8,11 +8,10 @@ from typing import Any
 import pandas as pd
 
 from experiments.output.labels import Labels, policy_label
-from experiments.output.report import Report, Table, format_number
+from experiments.output.report import Table, format_number
 from experiments.progress import progress
-from experiments.result import Out, Result, open_folder
+from experiments.result import Out, Result
 from experiments.runner import Controllers, all_policies
-from experiments.running.lock import locked
 from experiments.sampling.sample import check_size
 from experiments.scenario.document import plain
 from experiments.scenario.loading import Scenario, ScenarioLike, load_scenario
@@ -20,6 +19,7 @@ from experiments.studies import wording
 from experiments.studies.findings import Evidence, in_words, planned_once
 from experiments.studies.makeup import Makeup
 from experiments.studies.montecarlo import montecarlo
+from experiments.studies.skeleton import Study, own_facts, refuse_table_names
 from plant.errors import InputError
 
 MAX_VALUES = 1000
@@ -42,16 +42,16 @@ def sweep(
     Figures are means over `runs`, with their intervals. `result["runs"]` has a row for each value, run and policy.
     """
     check_size(runs, jobs)
-    scenario, values, controllers = load_scenario(scenario), list(values), dict(controllers or {})
+    study = Study("sweep", scenario, controllers)
+    scenario, values, controllers = study.scenario, list(values), study.controllers
     if not 1 <= len(values) <= MAX_VALUES:
         raise InputError(
             f"Give at least one value for {key}, as in --values 1,2,4, and at most {MAX_VALUES:,}."
         )
     variants = [load_scenario(scenario, {key: value}) for value in values]  # a bad one fails before any work
     for variant in variants:
-        wording.refuse_table_names(all_policies(variant, controllers))
-    with locked(out):
-        folder = open_folder(out, "sweep", "sweep.csv", "runs.csv", "differences.csv")
+        refuse_table_names(all_policies(variant, controllers))
+    with study.opened(out, formats, "sweep", "runs", "differences"):
         points: dict[Any, Result] = {}
         notes, makeups = list(scenario.case.notes), dict[Any, Makeup]()
         with progress("Sweeping", len(values)) as advance:
@@ -70,17 +70,13 @@ def sweep(
             name: _stacked(points, name) for name in ("runs", "differences")
         }
         labels = Labels.of(last).sweeping(key)
-        report = Report(
-            wording.heading(scenario),
-            " ".join(_sentences(last, frames, key, makeups)),
-            [_table(frames["sweep"], key, name, labels) for name in ("objective", "regret", "unserved_mwh")],
-            scenario=scenario.toml(),
-            command=f"deedmpc sweep scenario.toml --key {shlex.quote(key)} "
-            f"--values {shlex.quote(','.join(map(str, points)))} --runs {runs}",
-            notes=notes,
-        )
-        facts = {"key": key, "runs": runs, "points": rows} | wording.own_facts(list(controllers))
-        return Result._of("sweep", scenario, report, frames, **facts)._write(folder, formats)
+        finding = " ".join(_sentences(last, frames, key, makeups))
+        tables = [
+            _table(frames["sweep"], key, name, labels) for name in ("objective", "regret", "unserved_mwh")
+        ]
+        facts = {"key": key, "runs": runs, "points": rows} | own_facts(controllers)
+        options = f"--key {shlex.quote(key)} --values {shlex.quote(','.join(map(str, points)))} --runs {runs}"
+        return study.result(finding, tables, frames, notes, facts, options)
 
 
 def _shown(value: Any, taken: Mapping[Any, Any]) -> Any:

@@ -7,17 +7,17 @@ from dataclasses import dataclass
 import pandas as pd
 
 from experiments.output.labels import policy_label
-from experiments.output.report import Report, Table
-from experiments.result import Out, Result, open_folder
+from experiments.output.report import Table
+from experiments.result import Out, Result
 from experiments.runner import Controllers, all_policies
-from experiments.running.lock import locked
 from experiments.sampling import statistics
-from experiments.sampling.sample import FILES, check_size, draw
-from experiments.scenario.loading import Scenario, ScenarioLike, load_scenario
+from experiments.sampling.sample import TABLES, check_size, draw
+from experiments.scenario.loading import Scenario, ScenarioLike
 from experiments.studies import wording
 from experiments.studies.baselines import commitment_rungs, commitment_steps, standard_policies
 from experiments.studies.findings import Evidence, in_words, is_many_days
 from experiments.studies.montecarlo import means, reliability, sample_notes
+from experiments.studies.skeleton import Study, own_facts, refuse_table_names
 from mpc.control.settings import PolicySettings
 from plant.errors import InputWarning
 
@@ -36,15 +36,8 @@ class Part:
 
     @classmethod
     def step(cls, name: str, label: str, baseline: str, policy: str, doing: str) -> "Part":
-        return cls(
-            name,
-            label,
-            baseline,
-            policy,
-            f"{doing} saves {{}}.",
-            f"{doing} costs {{}}.",
-            f"{doing} changes next to nothing.",
-        )
+        sentences = f"{doing} saves {{}}.", f"{doing} costs {{}}.", f"{doing} changes next to nothing."
+        return cls(name, label, baseline, policy, *sentences)
 
 
 def value(
@@ -64,39 +57,30 @@ def value(
     The options are those of `montecarlo`.
     """
     check_size(runs, jobs)
-    scenario, controllers = load_scenario(scenario), dict(controllers or {})
+    study = Study("value", scenario, controllers)
+    scenario, controllers = study.scenario, study.controllers
     ladder = _ladder(scenario)
     names = all_policies(scenario, controllers, ladder)
-    wording.refuse_table_names(names)
+    refuse_table_names(names)
     if runs > 1 and not scenario.disturbances:
         message = (
             f"{scenario.name} has no [[disturbance]], so all {runs:,} runs will be the same. One is enough."
         )
         warnings.warn(message, InputWarning, stacklevel=2)
-    with locked(out):
-        folder = open_folder(out, "montecarlo", *FILES, "parts.csv", *(f"{name}.csv" for name in names))
+    with study.opened(out, formats, *TABLES, "parts", *names) as folder:
         sample = draw((scenario, controllers, ladder), runs, jobs, scheduler, folder, show_first=True)
-        evidence = Evidence.of(
-            scenario, sample.results, statistics.by_policy(sample.good, "objective"), ladder
-        )
-        parts = _parts(ladder)
+        evidence = Evidence.of_sample(sample, ladder)
+        parts, labels = _parts(ladder), evidence.labels
         frame = _frame(parts, evidence)
-        report = Report(
-            f"{wording.heading(scenario)}, {wording.plural(runs, 'run')}",
-            _finding(parts, evidence, [name for name in names[1:-1] if name not in ladder]),
-            [
-                _table(parts, frame, evidence),
-                means(sample, evidence.labels),
-                reliability(sample, evidence.labels),
-            ],
-            scenario=scenario.toml(),
-            command=f"deedmpc value scenario.toml --runs {runs}",
-            notes=[*sample_notes(sample), *_notes(scenario, ladder)],
-        )
-        facts = sample.facts() | wording.own_facts(list(controllers)) | wording.time_facts(scenario.model)
+        finding = _finding(parts, evidence, [name for name in names[1:-1] if name not in ladder])
+        tables = [_table(parts, frame, evidence), means(sample, labels), reliability(sample, labels)]
         frames = {"parts": frame} | sample.frames() | sample.shown
-        result = Result._of("value", scenario, report, frames, **facts, run=0, parts=frame.to_dict("records"))
-        return result._write(folder, formats)
+        notes = [*sample_notes(sample), *_notes(scenario, ladder)]
+        facts = sample.facts() | own_facts(controllers) | wording.time_facts(scenario.model)
+        facts |= {"run": 0, "parts": frame.to_dict("records")}
+        return study.result(
+            finding, tables, frames, notes, facts, f"--runs {runs}", wording.plural(runs, "run")
+        )
 
 
 def _ladder(scenario: Scenario) -> dict[str, PolicySettings]:
@@ -122,15 +106,10 @@ def _parts(ladder: Mapping[str, PolicySettings]) -> list[Part]:
     daily, committing = "day_ahead" in ladder, list(_committing(ladder))
     planned = "day_ahead" if daily else "open_loop"
     first, last = (committing[0].baseline, committing[-1].policy) if committing else ("closed_loop",) * 2
+    planning = "Planning each day, and not once for the whole run,"
     measuring = "Measuring and redispatching, with no look-ahead,"
     parts = [
-        Part.step(
-            "planning_daily",
-            "Planning daily",
-            "open_loop",
-            "day_ahead",
-            "Planning each day, and not once for the whole run,",
-        ),
+        Part.step("planning_daily", "Planning daily", "open_loop", "day_ahead", planning),
         Part.step("measuring", "Measuring", planned, "myopic", measuring),
         Part.step("looking_ahead", "Looking ahead", "myopic", first, "Looking ahead then"),
         *committing,
@@ -222,6 +201,4 @@ def _sentences(part: Part, evidence: Evidence) -> Iterator[str]:
 def _notes(scenario: Scenario, ladder: Mapping[str, PolicySettings]) -> Iterator[str]:
     if scenario.settings.controller.measurement == "delayed":
         yield "The scenario's controller measures a step late, so here it is closed_loop_delayed."
-    for name in ladder:
-        if name in scenario.settings.policies:
-            yield f"{name} is as the scenario's [policies.{name}] defines it."
+    yield from wording.redefined(scenario, ladder)

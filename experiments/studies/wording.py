@@ -12,7 +12,6 @@ from mpc.control.day_by_day import is_day_by_day
 from mpc.control.policies import feedback_policies
 from mpc.control.settings import PolicySettings
 from mpc.program.model import Model
-from plant.errors import InputError
 
 # The rows of Tables 5 and 6 in Nwulu and Xia (2015) come first, and the verdict last.
 _FIRST = (
@@ -45,7 +44,7 @@ _SUMMARY_ONLY = (
     "interruption_value",
 )
 
-_TABLES = ("runs", "statistics", "differences", "paths", "parts", "sweep", "predictions", "demand_forecast")
+Results = Mapping[str, Mapping[str, Any]]  # each policy's figures
 
 _CAUSES = {
     "capacity": "too little capacity",
@@ -67,25 +66,18 @@ def shown_metrics(table: pd.DataFrame) -> list[str]:
     return [name for name in names if name in shown]
 
 
-def metrics_table(
-    title: str, results: Mapping[str, Mapping[str, Any]], note: str = "", labels: Labels | None = None
-) -> Table:
+def metrics_table(title: str, results: Results, labels: Labels, note: str = "") -> Table:
     table = pd.DataFrame({name: pd.Series(figures, dtype=object) for name, figures in results.items()})
-    table = (labels or Labels()).by_metric(table.loc[shown_metrics(table)].astype(float))
+    table = labels.by_metric(table.loc[shown_metrics(table)].astype(float))
     table = table.mask(table.abs() < 5e-3, 0.0)  # solver noise would otherwise show as a difference
     return Table(title, table.rename(columns=policy_label), note)
 
 
-def heading(scenario: Scenario) -> str:
-    timeline = scenario.case.timeline
-    return f"{scenario.name}: {scenario.settings.model}, {len(timeline):,} steps of {timeline.step_minutes} minutes"
-
-
-def imbalance_notes(
-    frames: Mapping[str, pd.DataFrame], step_hours: float, labels: Labels | None = None
+def run_notes(
+    model: Model, frames: Mapping[str, pd.DataFrame], results: Results, labels: Labels
 ) -> Iterator[str]:
-    """When, how much and why, for each policy that failed to balance."""
-    labels = labels or Labels()
+    """When, how much and why, for each policy that failed to balance; then the solves that failed."""
+    step_hours = model.timeline.step_hours
     for policy, frame in frames.items():
         for column, what in (("unserved", "unserved demand"), ("surplus", "surplus output")):
             steps = frame[frame[column] > 0]
@@ -102,16 +94,17 @@ def imbalance_notes(
                     f"{plural(len(steps), 'step')}. The most is {labels.amount(worst[column], 'MW')} at step "
                     f"{worst['step']} ({when}), caused by {_cause(worst)}."
                 )
+    yield from solver_notes(results)
 
 
 def _cause(step: "pd.Series[Any]") -> str:
-    """The plant gives that label wherever the units can go no lower, as when there are none."""
+    """The plant says "minimum_output" whenever the units can go no lower, even if none is running."""
     if step["cause"] == "minimum_output" and step.get("generated", 0) <= NOISE:
         return "power that could not be used, stored, exported or spilled"
     return _CAUSES.get(step["cause"], str(step["cause"]))
 
 
-def solver_notes(results: Mapping[str, Mapping[str, Any]]) -> Iterator[str]:
+def solver_notes(results: Results) -> Iterator[str]:
     for policy, figures in results.items():
         if failures := figures["solver"]["failures"]:
             yield (
@@ -124,6 +117,17 @@ def solver_notes(results: Mapping[str, Mapping[str, Any]]) -> Iterator[str]:
             policy_label(name) for name, figures in results.items() if figures["objective"] < least
         ]:
             yield f"Perfect foresight is no bound here. These score better: {listed(better)}."
+
+
+def failed_solves(results: Results) -> Iterator[str]:
+    if failures := sum(figures["solver"]["failures"] for figures in results.values()):
+        yield f"{plural(failures, 'solve')} failed, so these figures are in doubt."
+
+
+def redefined(scenario: Scenario, names: Iterable[str]) -> Iterator[str]:
+    for name in names:
+        if name in scenario.settings.policies:
+            yield f"{name} is as the scenario's [policies.{name}] defines it."
 
 
 def policy_settings(
@@ -157,19 +161,6 @@ def interval(row: Any) -> str:
 
 def listed(phrases: Sequence[str]) -> str:
     return phrases[0] if len(phrases) == 1 else f"{', '.join(phrases[:-1])} and {phrases[-1]}"
-
-
-def refuse_table_names(policies: Iterable[str], tables: Iterable[str] = ()) -> None:
-    for name in policies:
-        if name.casefold() in (*_TABLES, *tables):
-            raise InputError(
-                f"A policy cannot be named '{name}', which is a table of the results. Give it a new name."
-            )
-
-
-def own_facts(controllers: Sequence[str]) -> dict[str, Any]:
-    """The report says so when its command cannot reproduce a policy."""
-    return {"own_controllers": list(controllers)} if controllers else {}
 
 
 def plural(count: int, noun: str) -> str:

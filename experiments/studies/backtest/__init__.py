@@ -4,21 +4,19 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from experiments.output.folder import checked_formats
-from experiments.output.labels import Labels
-from experiments.output.report import Report
-from experiments.result import Out, Result, open_folder
+from experiments.result import Out, Result
 from experiments.runner import Controllers, Outcome, all_policies, foresight_is_bound, ranked
-from experiments.running.lock import locked
 from experiments.sampling.bills import Bills
 from experiments.sampling.history import load_history
 from experiments.sampling.replay import replay
 from experiments.sampling.sample import check_size
-from experiments.scenario.loading import Scenario, ScenarioLike
+from experiments.scenario.loading import ScenarioLike
 from experiments.studies import wording
 from experiments.studies.backtest import tables
 from experiments.studies.backtest.verdict import BEST, OURS, Verdict
 from experiments.studies.baselines import simple_baselines, standard_policies
 from experiments.studies.compare import BEST_KNOWN
+from experiments.studies.skeleton import Study, own_facts, refuse_table_names
 
 TABLES = ("periods", "days")
 
@@ -40,43 +38,32 @@ def backtest(
     """
     check_size(1, jobs)
     formats = checked_formats(formats)
-    scenario, controllers = load_history(scenario), dict(controllers or {})
+    study = Study("backtest", load_history(scenario), controllers)
+    scenario, controllers = study.scenario, study.controllers
     added = standard_policies(scenario, [*simple_baselines(scenario), "day_ahead"])
     names = [name for name in all_policies(scenario, controllers, added) if name != "open_loop"]
-    wording.refuse_table_names(names, [*TABLES, *wording.block_tables(scenario.model)])
-    with locked(out):
-        folder = open_folder(out, "backtest", *(f"{name}.csv" for name in (*TABLES, *names)))
+    refuse_table_names(names, [*TABLES, *wording.block_tables(scenario.model)])
+    with study.opened(out, formats, *TABLES, *names) as folder:
         outcomes = replay((scenario, controllers, added), names, jobs, scheduler, folder)
-        return _result(scenario, ranked(scenario.model, outcomes), list(controllers))._write(folder, formats)
+        return _result(study, ranked(scenario.model, outcomes))
 
 
-def _result(scenario: Scenario, outcomes: Mapping[str, Outcome], own: Sequence[str]) -> Result:
-    model, labels = scenario.model, Labels.of(scenario)
+def _result(study: Study, outcomes: Mapping[str, Outcome]) -> Result:
+    scenario, model, labels = study.scenario, study.scenario.model, study.labels
     bills = Bills.of(model, outcomes, scenario.settings.run.seed)
     figures = {name: outcome.figures for name, outcome in outcomes.items()}
     frames = {name: outcome.frame(model) for name, outcome in outcomes.items()}
     verdict, bound = Verdict(scenario, labels, bills, figures), foresight_is_bound(model, outcomes)
     baseline, (period, spans) = verdict.baseline, tables.periods(model.timeline)
     by_period = tables.by_period(model, outcomes, bills, baseline, spans)
-    report = Report(
-        f"{wording.heading(scenario)}, {wording.plural(bills.days, 'day')}",
-        verdict.finding(),
-        [
-            wording.metrics_table("Each policy's figures", figures, "" if bound else BEST_KNOWN, labels),
-            *tables.shown_by_period(by_period, period, verdict),
-            tables.savings(verdict),
-        ],
-        scenario=scenario.toml(),
-        command="deedmpc backtest scenario.toml",
-        notes=[
-            *model.case.notes,
-            *verdict.notes(),
-            *wording.window_notes(scenario),
-            *wording.imbalance_notes(frames, model.timeline.step_hours, labels),
-            *wording.solver_notes(figures),
-        ],
-    )
-    facts = wording.time_facts(model) | wording.own_facts(own)
+    shown = [
+        wording.metrics_table("Each policy's figures", figures, labels, "" if bound else BEST_KNOWN),
+        *tables.shown_by_period(by_period, period, verdict),
+        tables.savings(verdict),
+    ]
+    notes = [*model.case.notes, *verdict.notes(), *wording.window_notes(scenario)]
+    notes += wording.run_notes(model, frames, figures, labels)
+    facts = wording.time_facts(model) | own_facts(study.controllers)
     facts |= {
         "days": bills.days,
         "period": period,
@@ -88,7 +75,10 @@ def _result(scenario: Scenario, outcomes: Mapping[str, Outcome], own: Sequence[s
         "results": {name: row | _money(bills, name, baseline) for name, row in figures.items()},
     }
     summed = {"periods": by_period, "days": tables.by_day(model.timeline, bills, baseline)}
-    return Result._of("backtest", scenario, report, summed | frames | wording.block_tables(model), **facts)
+    frames = summed | frames | wording.block_tables(model)
+    return study.result(
+        verdict.finding(), shown, frames, notes, facts, extent=wording.plural(bills.days, "day")
+    )
 
 
 def _money(bills: Bills, policy: str, baseline: str) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from experiments.scenario.loading import Scenario
 from experiments.studies.baselines import simple_baselines
 from experiments.studies.findings import NOTICEABLE, TUNE, in_words
 from experiments.studies.makeup import Makeup
-from experiments.studies.wording import listed, plural
+from experiments.studies.wording import failed_solves, listed, plural, redefined
 from mpc.program.model import Measure
 
 OURS, BEST = "closed_loop", "perfect_foresight"
@@ -124,8 +124,7 @@ class Verdict:
         if stores and (spent := float((stores.initial_mwh - stores.final_mwh).clip(0).sum())):
             energy = self.labels.amount(spent, "MWh", ",.4g")
             yield f"The stores may end {energy} below their start, and using that energy counts as a saving."
-        if failures := sum(row["solver"]["failures"] for row in self.figures.values()):
-            yield f"{plural(failures, 'solve')} failed, so these figures are in doubt."
+        yield from failed_solves(self.figures)
         if self.bills.saving(BEST, OURS).value > self.bills.least(OURS, NOTICEABLE):
             yield TUNE
         if not self.bills.resamples:
@@ -150,9 +149,7 @@ class Verdict:
             yield "The scenario has no case.actual, so this replays run 0 of its disturbances, not measurements."
         elif scenario.disturbances:
             yield "Run 0 of the scenario's disturbances is laid over the measurements."
-        for name in (*simple_baselines(scenario), "day_ahead"):
-            if name in scenario.settings.policies:
-                yield f"{name} is as the scenario's [policies.{name}] defines it."
+        yield from redefined(scenario, [*simple_baselines(scenario), "day_ahead"])
         if self.bills.resamples and any(row.get("demand_charge") for row in self.figures.values()):
             yield "A demand charge falls on the few days that raise the peak, so the intervals are rough."
 

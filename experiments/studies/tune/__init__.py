@@ -3,15 +3,14 @@
 from collections.abc import Sequence
 
 from experiments.output.folder import checked_formats
-from experiments.output.report import Report
-from experiments.result import Out, Result, open_folder
-from experiments.running.lock import locked
+from experiments.result import Out, Result
 from experiments.sampling.history import load_history
 from experiments.sampling.sample import check_size
 from experiments.scenario.document import plain
 from experiments.scenario.loading import ScenarioLike
 from experiments.studies import wording
-from experiments.studies.tune.halves import POLICIES, halves_of
+from experiments.studies.skeleton import Study
+from experiments.studies.tune.halves import POLICIES, Workplace, halves_of
 from experiments.studies.tune.search import search
 from experiments.studies.tune.verdict import Verdict
 from plant.errors import InputError
@@ -37,26 +36,20 @@ def tune(
     check_size(runs, jobs)
     if runs < 2:
         raise InputError("Ask for 2 runs or more: half are to choose on, and half to report on.")
-    formats, scenario = checked_formats(formats), load_history(scenario, needed=False)
-    with locked(out):
-        folder = open_folder(out, "tune", *(f"{name}.csv" for name in TABLES))
-        halves = halves_of(scenario, runs, jobs, scheduler, folder)
+    formats = checked_formats(formats)
+    study = Study("tune", load_history(scenario, needed=False))
+    with study.opened(out, formats, *TABLES) as folder:
+        halves = halves_of(study.scenario, runs, Workplace(jobs, scheduler, folder))
         found = search(halves)
         judged = halves.judge(found.best.changes)
-        verdict = Verdict(scenario, halves, found, judged)
+        verdict = Verdict(study.scenario, study.labels, halves, found, judged)
         trials, (first, second) = verdict.trials(), halves.spans
         figures = {name: {key: row[key] for key in judged.shown} for name, row in judged.results.items()}
-        report = Report(
-            wording.heading(scenario),
-            verdict.finding(),
-            [
-                verdict.table(trials),
-                wording.metrics_table(f"The test, on {second}", figures, labels=verdict.labels),
-            ],
-            scenario=scenario.toml(),
-            command=f"deedmpc tune scenario.toml --runs {runs}",
-            notes=[*scenario.case.notes, *judged.notes, *wording.solver_notes(judged.results)],
-        )
+        tables = [
+            verdict.table(trials),
+            wording.metrics_table(f"The test, on {second}", figures, study.labels),
+        ]
+        notes = [*study.scenario.case.notes, *judged.notes, *wording.solver_notes(judged.results)]
         facts = {
             **judged.facts,
             **judged.saving.facts("saving"),
@@ -68,5 +61,5 @@ def tune(
             "section": verdict.section,
             "clearly_better": verdict.is_better,
         }
-        result = Result._of("tune", scenario, report, {"trials": trials, **judged.frames}, **facts)
-        return result._write(folder, formats)
+        frames = {"trials": trials, **judged.frames}
+        return study.result(verdict.finding(), tables, frames, notes, facts, f"--runs {runs}")

@@ -12,7 +12,7 @@ import pandas as pd
 from experiments.output.folder import OutputFolder
 from experiments.runner import Added, Outcome, ranked, realisation
 from experiments.sampling import statistics
-from experiments.sampling.bills import Bills, Estimate
+from experiments.sampling.bills import Bills, Estimate, by_day
 from experiments.sampling.bootstrap import FEWEST_DAYS
 from experiments.sampling.replay import replay
 from experiments.sampling.sample import Sample, draw
@@ -52,13 +52,24 @@ class Judged:
     notes: Sequence[str]
 
 
+@dataclass(frozen=True)
+class Workplace:
+    """Where runs are done, and where they are saved."""
+
+    jobs: int | None
+    scheduler: str | None
+    folder: OutputFolder | None
+
+    def of(self, scenario: Scenario, *more: Any) -> tuple[int | None, str | None, OutputFolder | None]:
+        """Each piece of work has its own folder, so a search that takes another turn mixes nothing up."""
+        saved = self.folder and OutputFolder(self.folder.path / SAVED / scenario.fingerprint(*more)[:12])
+        return self.jobs, self.scheduler, saved
+
+
 class Halves(ABC):
     first: Scenario
     spans: tuple[str, str]  # in words
     is_exact = False  # nothing is random, so a saving needs no interval
-
-    def __init__(self, jobs: int | None, scheduler: str | None, folder: OutputFolder | None) -> None:
-        self._jobs, self._scheduler, self._folder = jobs, scheduler, folder
 
     @abstractmethod
     def scores(self, added: Added, names: Sequence[str]) -> dict[str, Score]:
@@ -68,33 +79,19 @@ class Halves(ABC):
     def judge(self, changes: Changes) -> Judged:
         """The closed loop with these changes and without, on the second half."""
 
-    def _saved(self, scenario: Scenario, *more: Any) -> OutputFolder | None:
-        """Each piece of work has its own folder, so a search that takes another turn mixes nothing up."""
-        return self._folder and OutputFolder(self._folder.path / SAVED / scenario.fingerprint(*more)[:12])
 
-
-def halves_of(
-    scenario: Scenario, runs: int, jobs: int | None, scheduler: str | None, folder: OutputFolder | None
-) -> Halves:
+def halves_of(scenario: Scenario, runs: int, place: Workplace) -> Halves:
     """Disturbances laid over a measured series that is too short to give an interval are split by run."""
     case = scenario.case
     is_short = len(case.timeline.days) < 2 * FEWEST_DAYS and case.series.history is None
     if case.actual is None or (is_short and scenario.disturbances):
-        return _Runs(scenario, runs, jobs, scheduler, folder)
-    return _History(scenario, jobs, scheduler, folder)
+        return _Runs(scenario, runs, place)
+    return _History(scenario, place)
 
 
 class _Runs(Halves):
-    def __init__(
-        self,
-        scenario: Scenario,
-        runs: int,
-        jobs: int | None,
-        scheduler: str | None,
-        folder: OutputFolder | None,
-    ) -> None:
-        super().__init__(jobs, scheduler, folder)
-        self.first, one = scenario, realisation(scenario, 0)
+    def __init__(self, scenario: Scenario, runs: int, place: Workplace) -> None:
+        self.first, self._place, one = scenario, place, realisation(scenario, 0)
         others = range(1, runs if scenario.disturbances else 1)
         self.is_exact = all(np.array_equal(one, realisation(scenario, run)) for run in others)
         runs = 2 if self.is_exact else runs
@@ -102,8 +99,8 @@ class _Runs(Halves):
         self.spans = _span("run", 0, runs // 2 - 1), _span("run", runs // 2, runs - 1)
 
     def _draw(self, added: Added, names: Sequence[str], numbers: range) -> Sample:
-        folder = self._saved(self.first, list(names), added)
-        return draw((self.first, {}, added), numbers, self._jobs, self._scheduler, folder, names=names)
+        where = self._place.of(self.first, list(names), added)
+        return draw((self.first, {}, added), numbers, *where, names=names)
 
     def scores(self, added: Added, names: Sequence[str]) -> dict[str, Score]:
         rows = self._draw(added, names, self._numbers[0]).good.set_index("run").groupby("policy")
@@ -115,9 +112,7 @@ class _Runs(Halves):
     def judge(self, changes: Changes) -> Judged:
         scenario, added = self.first, {TUNED: changed(self.first, changes)}
         sample = self._draw(added, POLICIES, self._numbers[1])
-        evidence = Evidence.of(
-            scenario, sample.results, statistics.by_policy(sample.good, "objective"), added
-        )
+        evidence = Evidence.of_sample(sample, added)
         mean, low, high = statistics.interval(evidence.gains(TUNED, OURS)).values()
         doubts = list(evidence.concentration(TUNED, OURS))
         if self.is_exact:
@@ -137,10 +132,8 @@ class _Runs(Halves):
 class _History(Halves):
     """Each half is a run of its own, from the scenario's initial state. The first is the second's past."""
 
-    def __init__(
-        self, scenario: Scenario, jobs: int | None, scheduler: str | None, folder: OutputFolder | None
-    ) -> None:
-        super().__init__(jobs, scheduler, folder)
+    def __init__(self, scenario: Scenario, place: Workplace) -> None:
+        self._place = place
         timeline, run = scenario.case.timeline, scenario.settings.run
         if (days := len(timeline.days)) < 2:
             raise InputError(
@@ -159,7 +152,7 @@ class _History(Halves):
         self.spans = _span(noun, marks[0], marks[half - 1]), _span(noun, marks[half], marks[-1])
 
     def _replay(self, scenario: Scenario, added: Added, names: Sequence[str]) -> dict[str, Outcome]:
-        return replay((scenario, {}, added), names, self._jobs, self._scheduler, self._saved(scenario))
+        return replay((scenario, {}, added), names, *self._place.of(scenario))
 
     def scores(self, added: Added, names: Sequence[str]) -> dict[str, Score]:
         return {
@@ -171,19 +164,13 @@ class _History(Halves):
         scenario, model = self._second, self._second.model
         done = self._replay(scenario, {}, [OURS, BEST])
         tuned = done[OURS]
-        if (
-            changes
-        ):  # as it would be pasted, since `history` also sets the forecast that the case is read with
+        if changes:
+            # Loaded afresh, since `history` also sets the forecast that the case is read with.
             pasted = _varied(scenario, {f"controller.{key}": value for key, value in changes.items()})
             tuned = self._replay(pasted, {}, [OURS])[OURS]
         outcomes = ranked(model, {OURS: done[OURS], TUNED: tuned, BEST: done[BEST]})
         bills = Bills.of(model, outcomes, scenario.settings.run.seed)
-        daily = {
-            name: np.array(
-                [model.value(model.objective, o.record.readings[day]) for day in model.timeline.days]
-            )
-            for name, o in outcomes.items()
-        }
+        daily = by_day(model, model.objective, outcomes)
         gains = daily[OURS] - daily[TUNED]
         saving = Estimate(float(gains.sum()), bills.resamples.total(gains) if bills.resamples else None)
         results = {name: outcome.figures | bills.paid(name) for name, outcome in outcomes.items()}

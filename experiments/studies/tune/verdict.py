@@ -19,7 +19,7 @@ from experiments.studies.makeup import Makeup
 from experiments.studies.tune.halves import BEST, OURS, TUNED, Halves, Judged
 from experiments.studies.tune.options import Changes
 from experiments.studies.tune.search import Search
-from experiments.studies.wording import listed, plural
+from experiments.studies.wording import failed_solves, listed, plural
 
 OWN = "the scenario's own"
 
@@ -31,13 +31,10 @@ def _lines(keys: Changes) -> list[str]:
 @dataclass(frozen=True, eq=False)
 class Verdict:
     scenario: Scenario
+    labels: Labels
     halves: Halves
     search: Search
     judged: Judged
-
-    @cached_property
-    def labels(self) -> Labels:
-        return Labels.of(self.scenario)
 
     @cached_property
     def controller(self) -> dict[str, Any]:
@@ -133,8 +130,7 @@ class Verdict:
             yield f"It closes {saving.value / regret:.0%} of the gap to perfect foresight."
 
     def _caveats(self) -> Iterator[str]:
-        if failures := sum(row["solver"]["failures"] for row in self.judged.results.values()):
-            yield f"{plural(failures, 'solve')} failed, so these figures are in doubt."
+        yield from failed_solves(self.judged.results)
         yield from self.judged.doubts if self.search.best.changes else ()
 
     def _objective(self, policy: str) -> float:

@@ -16,8 +16,9 @@ import pandas as pd
 
 from experiments.output.folder import PAGE, OutputFolder, checked_formats
 from experiments.output.formats import json_text, parse_csv
-from experiments.output.labels import Labels, policy_label
+from experiments.output.labels import Labels
 from experiments.output.latex import latex_table
+from experiments.output.policies import policy_label
 from experiments.output.provenance import caveat
 from experiments.output.report import Plot, Report, Table
 from experiments.running.lock import locked

@@ -14,23 +14,6 @@ from experiments.output.settings import LabelSettings
 if TYPE_CHECKING:
     from mpc.program.model import Model
 
-_POLICIES = {
-    "plan": "Plan",
-    "open_loop": "Open loop",
-    "day_ahead": "Day ahead",
-    "myopic": "Myopic",
-    "idle": "Idle",
-    "self_consumption": "Self-consumption",
-    "closed_loop": "Closed loop",
-    "closed_loop_delayed": "Closed loop, delayed",
-    "committing_daily": "Committing daily",
-    "committing_hourly": "Committing hourly",
-    "tuned": "Tuned",
-    "scenario_mpc": "Scenario MPC",
-    "episode": "Episode",
-    "perfect_foresight": "Perfect foresight",
-}
-
 # Figures of a summary that are no meter's total.
 _FIGURES = {
     "objective": ("Objective", "objective"),
@@ -193,11 +176,6 @@ class Labels:
         words = meter.label.replace(" energy", " power") if meter.unit == "MW" else meter.label
         weighted = self.emissions and key.removesuffix(".*") in _MULTIPLIERS
         return f"{words} with weighted emissions" if weighted else words
-
-
-def policy_label(name: str) -> str:
-    """A user's own policy keeps the name they gave it."""
-    return _POLICIES.get(name, name)
 
 
 def metric_label(name: str) -> str:

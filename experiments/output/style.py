@@ -15,27 +15,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.ticker import MaxNLocator, ScalarFormatter, StrMethodFormatter, SymmetricalLogLocator
 
 from experiments.output.canvas import BelowLegend, Sheet, preferred
-from experiments.output.canvas import render_figure as render_figure
-from experiments.output.labels import policy_label
+from experiments.output.policies import POLICIES, Line, policy_label
 
-# Policies often coincide. Each has its own colour and dashes, and the sparser ones are drawn on top.
-# The colours are mostly Okabe and Ito's; those of units are Paul Tol's muted ones.
-_POLICY_LINES: dict[str, tuple[str, Any, float]] = {
-    "plan": ("#009E73", "solid", 2.0),
-    "closed_loop": ("#0072B2", "solid", 2.0),
-    "open_loop": ("#D55E00", (0, (4, 2)), 2.2),
-    "day_ahead": ("#E69F00", (0, (8, 2)), 2.05),
-    "myopic": ("#009E73", (0, (4, 1.2, 1, 1.2, 1, 1.2)), 2.15),
-    "idle": ("#888888", (0, (2, 1, 6, 1)), 2.02),
-    "self_consumption": ("#999933", (0, (7, 1.5, 2.5, 1.5)), 2.1),
-    "closed_loop_delayed": ("#56B4E9", (0, (2.2, 1.1)), 2.25),
-    "committing_daily": ("#CC6677", (0, (6, 1, 2, 1)), 2.12),
-    "committing_hourly": ("#6A3D9A", (0, (3, 1)), 2.18),
-    "scenario_mpc": ("#CC79A7", (0, (5, 1.5, 1, 1.5)), 2.1),
-    "episode": ("#882255", (0, (3, 3)), 2.3),
-    "perfect_foresight": ("#000000", (0, (1, 1.6)), 2.4),
-}
-POLICY_COLOURS = {name: colour for name, (colour, _, _) in _POLICY_LINES.items()}
+# Paul Tol's muted colours.
 UNIT_COLOURS = (
     "#332288",
     "#88CCEE",
@@ -52,13 +34,13 @@ OTHER_COLOUR = "#C8C8C8"
 INK = "#333333"
 
 _SPARE_LINES = (
-    ("#332288", (6, 2, 2, 2)),
-    ("#EE3377", (2, 2.5)),
-    ("#8C510A", (10, 3)),
-    ("#777777", (3, 1, 1, 1)),
-    ("#117733", (5, 4)),
-    ("#AA4499", (1, 1, 1, 1, 6, 1)),
-    ("#44AA99", (1.5, 3)),
+    Line("#332288", (6, 2, 2, 2)),
+    Line("#EE3377", (2, 2.5)),
+    Line("#8C510A", (10, 3)),
+    Line("#777777", (3, 1, 1, 1)),
+    Line("#117733", (5, 4)),
+    Line("#AA4499", (1, 1, 1, 1, 6, 1)),
+    Line("#44AA99", (1.5, 3)),
 )
 _LONGEST_NAME = 28
 
@@ -70,30 +52,21 @@ def policy_styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
     """
     styles, taken = {}, set()
     for name in names:
-        if name in _POLICY_LINES:
-            colour, dashes, layer = _POLICY_LINES[name]
-        else:
+        line = POLICIES[name].line if name in POLICIES else None
+        if line is None:
             first = zlib.crc32(name.encode(errors="replace"))  # hash() differs from one process to the next
             places = [(first + k) % len(_SPARE_LINES) for k in range(len(_SPARE_LINES))]
             place = next((place for place in places if place not in taken), places[0])
             taken.add(place)
-            colour, dashes, layer = _SPARE_LINES[place][0], (0, _SPARE_LINES[place][1]), 2.3
+            line = _SPARE_LINES[place]
         styles[name] = {
-            "color": colour,
-            "linestyle": dashes,
+            "color": line.colour,
+            "linestyle": (0, line.dashes) if line.dashes else "solid",
             "linewidth": preferred("lines.linewidth", min(0.15 * mpl.rcParams["font.size"], 2)),
-            "zorder": layer,
+            "zorder": line.layer,
             "label": plain(shorten(policy_label(name))),
         }
     return styles
-
-
-def policy_style(name: str) -> dict[str, Any]:
-    return policy_styles([name])[name]
-
-
-def policy_colour(name: str) -> str:
-    return str(policy_style(name)["color"])
 
 
 def plain(text: object) -> str:

@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from experiments.output.labels import metric_label, policy_label
+from experiments.output.labels import metric_label
+from experiments.output.policies import policy_label
 from experiments.papers.comparison import Comparison, Quotation, Reproduction, Row, bundled, published
 from experiments.studies.compare import compare
 from experiments.studies.converge import converge

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 
 from experiments.scenario.loading import Scenario
 from experiments.studies.wording import policy_settings
+from mpc.control.rules import RULES
 from mpc.control.settings import PolicySettings
 from plant.equipment.commitment.settings import CommitmentSettings, is_committed
 
@@ -30,8 +31,7 @@ def standard_policies(scenario: Scenario, names: Iterable[str]) -> dict[str, Pol
     """Each is the scenario's closed loop with the fewest changes. A policy of the same name takes its place."""
     closed = policy_settings(scenario)["closed_loop"]
     changes: dict[str, Mapping[str, object]] = {
-        "idle": {"rule": "idle", "measurement": "current"},
-        "self_consumption": {"rule": "self_consumption", "measurement": "current"},
+        **{rule: {"rule": rule, "measurement": "current"} for rule in RULES},
         "day_ahead": _day_ahead(scenario, closed),
         "myopic": {"measurement": "current", "horizon": 1, "terminal": "share"},
         "committing_daily": {"measurement": "current", "commitment_every": "day"},

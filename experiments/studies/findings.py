@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from experiments.output.labels import Labels, policy_label
+from experiments.output.labels import Labels
+from experiments.output.policies import in_words
 from experiments.sampling import statistics
 from experiments.sampling.sample import Sample
 from experiments.scenario.loading import Scenario
@@ -21,29 +22,12 @@ FEW_SHARE = 0.05  # of the runs; half of a difference in so few makes the interv
 NOTICEABLE = 1e-3  # of the objective
 TUNE = "`deedmpc tune` measures whether other settings of [controller] do better."
 
-_NAMES = {
-    "open_loop": "the open loop",
-    "closed_loop": "the closed loop",
-    "closed_loop_delayed": "the delayed closed loop",
-    "day_ahead": "the day-ahead policy",
-    "myopic": "the myopic policy",
-    "committing_daily": "the loop that commits daily",
-    "committing_hourly": "the loop that commits hourly",
-    "idle": "the idle rule",
-    "scenario_mpc": "scenario MPC",
-    "perfect_foresight": "perfect foresight",
-}
 _ENERGIES = {
     "regulation_mwh": "regulation",
     "unserved_mwh": "unserved energy",
     "surplus_mwh": "surplus",
     "overload_mwh": "line overloads",
 }
-
-
-def in_words(policy: str) -> str:
-    label = policy_label(policy)
-    return _NAMES.get(policy, policy if label == policy else label.lower())
 
 
 def percent(part: float, whole: float) -> str:

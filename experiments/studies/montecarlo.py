@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from experiments.output.labels import Labels, policy_label
+from experiments.output.labels import Labels
+from experiments.output.policies import policy_label
 from experiments.output.report import Table
 from experiments.result import Out, Result
 from experiments.runner import Controllers, all_policies

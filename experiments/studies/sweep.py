@@ -7,7 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.output.labels import Labels, policy_label
+from experiments.output.labels import Labels
+from experiments.output.policies import in_words, policy_label
 from experiments.output.report import Table, format_number
 from experiments.progress import progress
 from experiments.result import Out, Result
@@ -16,7 +17,7 @@ from experiments.sampling.sample import check_size
 from experiments.scenario.document import plain
 from experiments.scenario.loading import Scenario, ScenarioLike, load_scenario
 from experiments.studies import wording
-from experiments.studies.findings import Evidence, in_words, planned_once
+from experiments.studies.findings import Evidence, planned_once
 from experiments.studies.makeup import Makeup
 from experiments.studies.montecarlo import montecarlo
 from experiments.studies.skeleton import Study, own_facts, refuse_table_names

@@ -5,7 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.output.labels import Labels, policy_label
+from experiments.output.labels import Labels
+from experiments.output.policies import policy_label
 from experiments.output.report import NOISE, Table
 from experiments.scenario.loading import Scenario
 from mpc.control.day_by_day import is_day_by_day

@@ -11,7 +11,7 @@ import pytest
 from experiments import compare, load_result, montecarlo, plan
 from experiments.output.folder import OutputFolder
 from experiments.output.fonts import fallbacks
-from experiments.output.labels import _POLICIES
+from experiments.output.policies import POLICIES
 from experiments.output.style import policy_styles
 from plant import InputError
 from tests.builders import small, unit
@@ -140,7 +140,7 @@ def test_plots_of_version_1_are_not_drawn_over(tmp_path):
 
 
 def test_no_two_policies_of_a_plot_look_alike():
-    styles = policy_styles([*_POLICIES.keys() - {"plan"}, *"abcdefg"]).values()
+    styles = policy_styles([*POLICIES.keys() - {"plan"}, *"abcdefg"]).values()
     assert len({style["color"] for style in styles}) == len({style["linestyle"] for style in styles}) == 19
 
 

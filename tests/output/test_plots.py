@@ -3,15 +3,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from experiments.output.style import (
-    POLICY_COLOURS,
-    largest,
-    policy_colour,
-    policy_style,
-    render_figure,
-    with_other,
-)
+from experiments.output.canvas import render_figure
+from experiments.output.policies import POLICIES
+from experiments.output.style import largest, policy_styles, with_other
 from experiments.output.trajectories import trajectory_plots
+from mpc.control.rules import RULES
+from mpc.control.settings import STANDARD
 from tests.output.made_up import trajectories, trajectory
 
 
@@ -24,10 +21,15 @@ def legend(plot):
 
 
 def test_policies_differ_in_colour_and_dashes():
-    compared = [policy_style(name) for name in POLICY_COLOURS if name != "plan"]
+    colours = {name: policy.line.colour for name, policy in POLICIES.items() if policy.line}
+    compared = policy_styles(colours.keys() - {"plan"}).values()
     assert len({style["color"] for style in compared}) == len(compared)
     assert len({style["linestyle"] for style in compared}) == len(compared)
-    assert policy_colour("mine") not in POLICY_COLOURS.values()
+    assert policy_styles(["mine"])["mine"]["color"] not in colours.values()
+
+
+def test_every_rule_and_standard_policy_has_its_row():
+    assert {*RULES, *STANDARD} <= POLICIES.keys()
 
 
 def test_small_units_are_summed_without_loss():

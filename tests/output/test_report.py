@@ -9,7 +9,8 @@ import pytest
 
 from experiments.output.folder import OutputFolder
 from experiments.output.html import render_html
-from experiments.output.labels import metric_label, policy_label
+from experiments.output.labels import metric_label
+from experiments.output.policies import policy_label
 from experiments.output.report import MISSING, Plot, Report, Table, format_number
 from experiments.output.style import new_figure
 from experiments.output.terminal import print_report

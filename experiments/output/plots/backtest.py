@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from experiments.output.labels import Labels, policy_label
+from experiments.output.labels import Labels
+from experiments.output.policies import policy_label
 from experiments.output.report import Plot
 from experiments.output.style import INK, add_legend, new_figure, plain, policy_styles, shorten, y_label
 from experiments.output.time_axis import Timeline

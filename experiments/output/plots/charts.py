@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, ListedColormap
 from matplotlib.patches import Patch
 
-from experiments.output.labels import policy_label
 from experiments.output.meters import Drawing
 from experiments.output.plots.runs import Families, Runs, left_out
+from experiments.output.policies import policy_label
 from experiments.output.report import Plot
 from experiments.output.style import (
     INK,

@@ -8,8 +8,8 @@ from matplotlib import colormaps
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from experiments.output.labels import policy_label
 from experiments.output.plots.runs import Runs, members
+from experiments.output.policies import policy_label
 from experiments.output.report import Plot
 from experiments.output.style import panel_title, shorten, y_label
 from experiments.output.time_axis import Timeline

@@ -7,7 +7,8 @@ from typing import TypeVar
 import pandas as pd
 from matplotlib.axes import Axes
 
-from experiments.output.labels import Labels, policy_label
+from experiments.output.labels import Labels
+from experiments.output.policies import policy_label
 from experiments.output.style import policy_styles, y_label
 from experiments.output.time_axis import Timeline
 

@@ -8,8 +8,9 @@ import pandas as pd
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from experiments.output.labels import Labels, policy_label
+from experiments.output.labels import Labels
 from experiments.output.plots.runs import left_out, noise_digits
+from experiments.output.policies import policy_label
 from experiments.output.report import Plot
 from experiments.output.style import (
     INK,

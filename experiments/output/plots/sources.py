@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import to_rgb
 
-from experiments.output.labels import policy_label
 from experiments.output.plots.charts import limit_lines, stack
 from experiments.output.plots.runs import Runs
 from experiments.output.plots.system import tame_spikes
+from experiments.output.policies import policy_label
 from experiments.output.report import Plot
 from experiments.output.style import INK, add_legend, panel_title, plain, shorten, y_label
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from experiments.output.labels import policy_label
 from experiments.output.plots.runs import Runs, members
+from experiments.output.policies import policy_label
 from experiments.output.report import Plot
 from experiments.output.style import INK, OTHER_COLOUR, add_legend, compress, y_label
 

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from experiments.output.labels import Labels, policy_label
+from experiments.output.labels import Labels
 from experiments.output.plots.sources import BASELINE
+from experiments.output.policies import policy_label
 from experiments.output.report import Plot, format_number
 from experiments.output.style import (
     INK,
@@ -116,7 +117,8 @@ def costs(results: Mapping[str, Mapping[str, float]], labels: Labels) -> Iterato
 def trials(table: pd.DataFrame, summary: Mapping[str, Any], labels: Labels) -> Plot:
     """The trials that chose the settings, and below them the test of that choice."""
     tried, objective = table.iloc[1:], {name: row["objective"] for name, row in summary["results"].items()}
-    tested = np.array([objective["closed_loop"] - objective[name] for name in ("tuned", "perfect_foresight")])
+    judged = "tuned", "perfect_foresight"
+    tested = np.array([objective["closed_loop"] - objective[name] for name in judged])
     means = np.append(tried["saving"].to_numpy(float), tested)
     colours = [*np.where(tried["chosen"], "#0072B2", "#999999"), "#0072B2", INK]
     figure, (axes,) = new_figure(height=1.3 + 0.3 * len(means))
@@ -136,7 +138,7 @@ def trials(table: pd.DataFrame, summary: Mapping[str, Any], labels: Labels) -> P
         caption += " Large losses run off the plot."
     axes.set_xlabel(plain(labels.heading("Saving on the scenario's own settings", labels.objective)))
     names = [name.replace('"', "").replace(" = ", " ") for name in tried["changes"]]
-    _name_rows(axes, [*(fill(name, 44) for name in names), "Tuned", "Perfect foresight"], means)
+    _name_rows(axes, [*(fill(name, 44) for name in names), *map(policy_label, judged)], means)
     if not len(tried):
         caption = f"What{caption.removeprefix('Below, what')}"
     return Plot("trials", caption, figure)

@@ -5,12 +5,11 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from experiments.output.labels import policy_label
+from experiments.output.policies import in_words, policy_label
 from experiments.output.report import MISSING, Table
 from experiments.runner import Outcome
 from experiments.sampling.bills import Bills, Estimate
 from experiments.studies.backtest.verdict import BEST, Verdict
-from experiments.studies.findings import in_words
 from mpc.program.model import Model
 from plant.timeline import Timeline
 

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any, Protocol
 import pandas as pd
 
 from experiments.output import release
-from experiments.output.meters import TOTAL_UNITS, Description, Drawing, Meters
+from experiments.output.meters import Meters, restored_meter, stored_meter
 from experiments.output.report import format_number
 from experiments.output.settings import LabelSettings
+from plant import Meter
 
 if TYPE_CHECKING:
     from mpc.program.model import Model
@@ -29,10 +30,11 @@ _FIGURES = {
     "seconds": ("Time", "s"),
 }
 _ENDINGS = {"mwh": "MWh", "mw": "MW", "pct": "%", "lb": "mass", "hours": "h", "seconds": "s"}
-_RATES = {total: rate for rate, total in TOTAL_UNITS.items()}
+_TOTALS = {"MW": "MWh", "money/h": "money", "mass/h": "mass"}  # the unit of a rate, and of its sum over time
+_RATES: dict[str, Any] = {total: rate for rate, total in _TOTALS.items()}
 _PER_MW = {"W": 1e6, "kW": 1e3, "MW": 1.0, "GW": 1e-3}
 _CODES = {"$": "USD", "€": "EUR", "£": "GBP", "¥": "JPY", "₹": "INR", "R": "ZAR"}
-_MULTIPLIERS = ("marginal_price", "nodal_price")  # of the objective, so they count all that it counts
+_MULTIPLIERS = ("marginal_price", "nodal_price")  # Lagrange multipliers, so they include weighted emissions
 
 
 class Labelled(Protocol):
@@ -76,13 +78,13 @@ class Labels:
     def stored(self) -> dict[str, Any]:
         """The entries of a summary from which `restored` makes this again."""
         names = ("power", "money", "mass", "objective", "emissions")
-        meters = {key: meter.stored() for key, meter in self.meters.items()}
+        meters = {key: stored_meter(meter) for key, meter in self.meters.items()}
         return {"labels": {name: getattr(self, name) for name in names}, "meters": meters}
 
     @classmethod
     def restored(cls, summary: Mapping[str, Any]) -> "Labels":
         if "meters" in summary:
-            meters = {key: Description.restored(meter) for key, meter in summary["meters"].items()}
+            meters = {key: restored_meter(key, meter) for key, meter in summary["meters"].items()}
             return cls(**summary["labels"], meters=meters)
         scenario = summary.get("scenario", {})
         emissions = ["emissions"] if scenario.get("weights", {}).get("emission") else []
@@ -165,14 +167,14 @@ class Labels:
         words, unit = _from_name(name)
         for meter in self.meters.values():
             if meter.total == name:
-                return meter.label, meter.total_unit or unit
+                return meter.label, _TOTALS.get(meter.unit, unit)
         return (self.words(name), self.meters[name].unit) if name in self.meters else (words, unit)
 
     # By the key of a meter
 
     def words(self, key: str) -> str:
         """A meter's label names its total, and what is summed to energy is power at each step."""
-        meter = self.meters.get(key) or Description(_sentence(key.removesuffix(".*")))
+        meter = self.meters.get(key) or Meter(key, label=_sentence(key.removesuffix(".*")))
         words = meter.label.replace(" energy", " power") if meter.unit == "MW" else meter.label
         weighted = self.emissions and key.removesuffix(".*") in _MULTIPLIERS
         return f"{words} with weighted emissions" if weighted else words
@@ -184,18 +186,14 @@ def metric_label(name: str) -> str:
 
 
 def _described(model: "Model") -> Meters:
+    """The model's meters as a result keeps them, with a label and a unit guessed where they have none."""
     keys, described = {meter.name: key for key, meter in model.meters.items()}, {}
     for key, meter in model.meters.items():
         words, total_unit = _from_name(meter.total or meter.name)
-        drawing = None
-        if chart := meter.chart:
-            names = meter.members or (meter.name,)
-            limits = None if chart.limits is None else dict(zip(names, chart.limits, strict=False))
-            companion = keys.get(chart.companion or "")
-            drawing = Drawing(chart.name, chart.caption, chart.kind, chart.axis, limits, companion)
+        chart = meter.chart and replace(meter.chart, companion=keys.get(meter.chart.companion or ""))
         unit = meter.unit or (_RATES.get(total_unit, "") if meter.total else "")
         price = float(model.objective.get(key, 0))
-        described[key] = Description(meter.label or words, unit, meter.total, meter.supply, price, drawing)
+        described[key] = replace(meter, label=meter.label or words, unit=unit, price=price, chart=chart)
     return described
 
 

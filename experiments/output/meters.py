@@ -1,54 +1,38 @@
-"""What a result remembers of its meters, so that it can be labelled and drawn without its scenario."""
+"""Meters as a result keeps them in summary.json, so that it can be labelled and drawn without its scenario.
+
+In a result, a meter's `price` includes its weight, and its chart names the `companion` by key.
+"""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
 from typing import Any
 
-TOTAL_UNITS = {"MW": "MWh", "money/h": "money", "mass/h": "mass"}
+from plant import Meter
+from plant.simulation.device import Chart
+
+Meters = Mapping[str, Meter]  # by key: `name`, or `name.*` if it has a column per member
 
 
-@dataclass(frozen=True)
-class Drawing:
-    """A meter's own plot. `limits` gives members their lowest and highest values.
-
-    `companion` is the key of a meter. A stack of sources piles it on top, as what they left unused.
-    """
-
-    name: str
-    caption: str
-    kind: str
-    axis: str = ""
-    limits: Mapping[str, tuple[float, float]] | None = None
-    companion: str | None = None
+def limits(meter: Meter) -> dict[str, tuple[float, float]] | None:
+    """Each member's least and most, if the meter's chart gives them."""
+    if meter.chart is None or meter.chart.limits is None:
+        return None
+    return dict(zip(meter.members or (meter.name,), meter.chart.limits, strict=False))
 
 
-@dataclass(frozen=True)
-class Description:
-    """`price` is what the objective counts for each unit of the meter's total, its weight included."""
-
-    label: str
-    unit: str = ""
-    total: str | None = None
-    supply: int = 0
-    price: float = 0.0
-    chart: Drawing | None = None
-
-    @property
-    def total_unit(self) -> str:
-        return TOTAL_UNITS.get(self.unit, "")
-
-    def stored(self) -> dict[str, Any]:
-        return {key: value for key, value in asdict(self).items() if value or key == "label"}
-
-    @classmethod
-    def restored(cls, stored: Mapping[str, Any]) -> "Description":
-        fields = {key: stored[key] for key in cls.__dataclass_fields__ if key in stored}
-        if chart := fields.get("chart"):
-            limits = chart["limits"]
-            if limits:  # JSON holds infinity as text
-                limits = {member: (float(low), float(high)) for member, (low, high) in limits.items()}
-            fields["chart"] = Drawing(**chart | {"limits": limits})
-        return cls(**fields)
+def stored_meter(meter: Meter) -> dict[str, Any]:
+    fields = {key: value for key in ("unit", "total", "supply", "price") if (value := getattr(meter, key))}
+    chart = {"chart": vars(meter.chart) | {"limits": limits(meter)}} if meter.chart else {}
+    return {"label": meter.label} | fields | chart
 
 
-Meters = Mapping[str, Description]  # by the meter's key: `name`, or `name.*` if it has a column per member
+def restored_meter(key: str, stored: Mapping[str, Any]) -> Meter:
+    """Members are stored only with their limits. The result's columns name the others."""
+    fields = {name: stored[name] for name in Meter.__dataclass_fields__ if name in stored}
+    ranges = stored.get("chart", {}).get("limits")
+    if "chart" in stored:
+        # JSON holds infinity as text.
+        pairs = None if ranges is None else tuple((float(low), float(high)) for low, high in ranges.values())
+        fields["chart"] = Chart(**stored["chart"] | {"limits": pairs})
+    return Meter(
+        key.removesuffix(".*"), members=tuple(ranges or ()) if key.endswith(".*") else None, **fields
+    )

@@ -6,61 +6,64 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.output.meters import Description, Drawing, Meters
+from experiments.output.meters import Meters
+from plant import Meter
+from plant.simulation.device import Chart
 
-_OUTPUTS = Drawing("outputs", "Output of each unit", "stack", limits={})
-_CURTAILMENT = Drawing("curtailment", "Load curtailed by each customer", "stack", "Curtailed")
-_INCENTIVES = Drawing("incentives", "Incentive paid to each customer", "stack")
-_RENEWABLES = Drawing("renewables", "Renewable output by source", "stack", "Output", companion="spilled")
-_STORAGE = Drawing("storage", "Energy held in storage", "panels")
-_FLOWS = Drawing("line_flows", "Power flow on each line", "panels")
-_LOADS = Drawing("shiftable_loads", "Draw of each shiftable load", "stack")
-_HEAT = Drawing("heat", "Heat from each CHP unit", "stack")
-_IMPORTS = Drawing("imports", "Power that each hub imports", "panels")
+_OUTPUTS = Chart("outputs", "Output of each unit", "stack", limits=())
+_CURTAILMENT = Chart("curtailment", "Load curtailed by each customer", "stack", "Curtailed")
+_INCENTIVES = Chart("incentives", "Incentive paid to each customer", "stack")
+_RENEWABLES = Chart("renewables", "Renewable output by source", "stack", "Output", companion="spilled")
+_STORAGE = Chart("storage", "Energy held in storage", "panels")
+_FLOWS = Chart("line_flows", "Power flow on each line", "panels")
+_LOADS = Chart("shiftable_loads", "Draw of each shiftable load", "stack")
+_HEAT = Chart("heat", "Heat from each CHP unit", "stack")
+_IMPORTS = Chart("imports", "Power that each hub imports", "panels")
 
-METERS: Meters = {
-    "demand": Description("Demand", "MW", "demand_mwh"),
-    "baseline": Description("Demand without response", "MW"),
-    "tariff": Description("Tariff", "money/MWh"),
-    "offer": Description("Incentive", "money/MWh"),
-    "bill": Description("Customers' bill", "money/h", "bill"),
-    "fuel_cost": Description("Fuel cost", "money/h", "fuel_cost"),
-    "emissions": Description("Emissions", "mass/h", "emissions"),
-    "emission_cost": Description("Emission cost", "money/h", "emission_cost"),
-    "excess_emissions": Description("Emissions above the cap", "mass/h", "excess_emissions"),
-    "generated": Description("Generation", "MW", "generated_mwh", 1),
-    "output.*": Description("Output", "MW", chart=_OUTPUTS),
-    "curtailed.*": Description("Curtailment", "MW", "curtailed_mwh", 1, chart=_CURTAILMENT),
-    "incentive": Description("Incentive", "money/h", "incentive"),
-    "incentive.*": Description("Incentive", "money/h", "incentive", chart=_INCENTIVES),
-    "interruption_value": Description("Value of interruptions", "money/h", "interruption_value"),
-    "renewable.*": Description("Renewable energy", "MW", "renewable_mwh", 1, chart=_RENEWABLES),
-    "spilled": Description("Spilled", "MW", "spilled_mwh"),
-    "renewable_cost": Description("Renewable cost", "money/h", "renewable_cost"),
-    "obligation_penalty": Description("Obligation penalty", "money/h", "obligation_penalty"),
-    "charge.*": Description("Charged", "MW", "charged_mwh", -1),
-    "discharge.*": Description("Discharged", "MW", "discharged_mwh", 1),
-    "level.*": Description("Level", "MWh", chart=_STORAGE),
-    "flow.*": Description("Flow", "MW", chart=_FLOWS),
-    "overload": Description("Overload", "MW", "overload_mwh"),
-    "reserve_cost": Description("Reserve cost", "money/h", "reserve_cost"),
-    "reserve_shortfall": Description("Reserve shortfall", "MW", "reserve_shortfall_mwh"),
-    "load.*": Description("Draw", "MW", chart=_LOADS),
-    "heat.*": Description("Heat", "MW", chart=_HEAT),
-    "import.*": Description("Import", "MW", chart=_IMPORTS),
-    "customer_utility": Description("Customer utility", "money/h", "customer_utility"),
-    "price": Description("Market price", "money/MWh"),
-    "revenue": Description("Revenue", "money/h", "revenue"),
-    "lost_revenue": Description("Lost revenue", "money/h", "lost_revenue"),
-    "supply": Description("Supply", "MW"),
-    "loss": Description("Losses", "MW", "loss_mwh", -1),
-    "regulation": Description("Regulation", "MW"),
-    "control_effort": Description("Regulation", "MW", "regulation_mwh"),
-    "unserved": Description("Unserved energy", "MW", "unserved_mwh", 1),
-    "surplus": Description("Surplus energy", "MW", "surplus_mwh", -1),
-    "purchased": Description("Purchased", "MW", "purchased_mwh", 1),
-    "marginal_price": Description("Marginal price", "money/MWh"),
-}
+_METERS = (
+    Meter.power("demand", "Demand", "demand_mwh"),
+    Meter.power("baseline", "Demand without response"),
+    Meter("tariff", label="Tariff", unit="money/MWh"),
+    Meter("offer", label="Incentive", unit="money/MWh"),
+    Meter.money("bill", "Customers' bill", 0),
+    Meter.money("fuel_cost", "Fuel cost", 0),
+    Meter("emissions", "emissions", label="Emissions", unit="mass/h"),
+    Meter.money("emission_cost", "Emission cost", 0),
+    Meter("excess_emissions", "excess_emissions", label="Emissions above the cap", unit="mass/h"),
+    Meter.power("generated", "Generation", "generated_mwh", supply=1),
+    Meter.power("output", "Output", members=(), chart=_OUTPUTS),
+    Meter.power("curtailed", "Curtailment", "curtailed_mwh", members=(), supply=1, chart=_CURTAILMENT),
+    Meter.money("incentive", "Incentive", 0),
+    Meter.money("incentive", "Incentive", 0, members=(), chart=_INCENTIVES),
+    Meter.money("interruption_value", "Value of interruptions", 0),
+    Meter.power("renewable", "Renewable energy", "renewable_mwh", members=(), supply=1, chart=_RENEWABLES),
+    Meter.power("spilled", "Spilled", "spilled_mwh"),
+    Meter.money("renewable_cost", "Renewable cost", 0),
+    Meter.money("obligation_penalty", "Obligation penalty", 0),
+    Meter.power("charge", "Charged", "charged_mwh", members=(), supply=-1),
+    Meter.power("discharge", "Discharged", "discharged_mwh", members=(), supply=1),
+    Meter("level", label="Level", unit="MWh", members=(), chart=_STORAGE),
+    Meter.power("flow", "Flow", members=(), chart=_FLOWS),
+    Meter.power("overload", "Overload", "overload_mwh"),
+    Meter.money("reserve_cost", "Reserve cost", 0),
+    Meter.power("reserve_shortfall", "Reserve shortfall", "reserve_shortfall_mwh"),
+    Meter.power("load", "Draw", members=(), chart=_LOADS),
+    Meter.power("heat", "Heat", members=(), chart=_HEAT),
+    Meter.power("import", "Import", members=(), chart=_IMPORTS),
+    Meter.money("customer_utility", "Customer utility", 0),
+    Meter("price", label="Market price", unit="money/MWh"),
+    Meter.money("revenue", "Revenue", 0),
+    Meter.money("lost_revenue", "Lost revenue", 0),
+    Meter.power("supply", "Supply"),
+    Meter.power("loss", "Losses", "loss_mwh", supply=-1),
+    Meter.power("regulation", "Regulation"),
+    Meter.power("control_effort", "Regulation", "regulation_mwh"),
+    Meter.power("unserved", "Unserved energy", "unserved_mwh", supply=1),
+    Meter.power("surplus", "Surplus energy", "surplus_mwh", supply=-1),
+    Meter.power("purchased", "Purchased", "purchased_mwh", supply=1),
+    Meter("marginal_price", label="Marginal price", unit="money/MWh"),
+)
+METERS: Meters = {meter.key: meter for meter in _METERS}
 
 
 def priced_meters(scenario: Mapping[str, Any]) -> Meters:

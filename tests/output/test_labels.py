@@ -1,13 +1,16 @@
 """Units and words, from `[labels]`, from headers and from meters."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from experiments import compare, converge, load_scenario, plan
+from experiments.output.formats import json_text
 from experiments.output.labels import Labels
 from experiments.output.latex import latex_table
-from experiments.output.meters import Description, Drawing
+from experiments.output.meters import restored_meter, stored_meter
 from experiments.output.provenance import caveat
 from experiments.output.report import Table
 from experiments.output.trajectories import trajectory_plots
@@ -135,10 +138,11 @@ def test_sources_less_sinks_are_demand_and_spilled_power_tops_what_was_used():
 
 def test_lines_are_ranked_by_loading_and_status_is_drawn_by_member():
     limits = {f"L{k}": (-1000.0, 1000.0) for k in range(5)} | {"small": (-5.0, 5.0)}
+    chart = Chart("flows", "Flows", "panels", limits=tuple(limits.values()))
     meters = {
-        "flow.*": Description("Flow", "MW", chart=Drawing("flows", "Flows", "panels", limits=limits)),
-        "on.*": Description("On", chart=Drawing("status", "Who is on", "status")),
-        "idle.*": Description("Idle", "MW", chart=Drawing("idle", "Nothing", "stack")),
+        "flow.*": Meter.power("flow", "Flow", members=tuple(limits), chart=chart),
+        "on.*": Meter("on", members=("B", "A"), label="On", chart=Chart("status", "Who is on", "status")),
+        "idle.*": Meter.power("idle", "Idle", members=("A",), chart=Chart("idle", "Nothing", "stack")),
     }
     columns = {f"flow.{name}": [100.0, 200.0] for name in limits} | {"flow.small": [-1.0, -5.0]}
     frame = pd.DataFrame(columns | {"on.B": [0, 1], "on.A": [1, 1], "idle.A": 0.0})
@@ -148,6 +152,13 @@ def test_lines_are_ranked_by_loading_and_status_is_drawn_by_member():
     assert (first.get_title("left"), [line.get_ydata()[0] for line in first.lines[1:]]) == ("small", [-5])
     assert [label.get_text() for label in status.get_yticklabels()] == ["A", "B"]
     assert status.collections[0].get_array().tolist() == [[1, 1], [0, 1]]
+
+
+@pytest.mark.parametrize("members", [None, ("A",)])
+def test_a_meter_comes_back_from_json_with_its_limits(members):
+    chart = Chart("flows", "Flows", "panels", limits=((-np.inf, 5.0),), companion="spilled")
+    meter = Meter.power("flow", "Flow", "flow_mwh", 2.0, members=members, supply=-1, chart=chart)
+    assert restored_meter(meter.key, json.loads(json_text(stored_meter(meter)))) == meter
 
 
 def test_latex_keeps_names_as_text():

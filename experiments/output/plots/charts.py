@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, ListedColormap
 from matplotlib.patches import Patch
 
-from experiments.output.meters import Drawing
+from experiments.output.meters import limits
 from experiments.output.plots.runs import Families, Runs, left_out
 from experiments.output.policies import policy_label
 from experiments.output.report import Plot
@@ -24,6 +24,7 @@ from experiments.output.style import (
     shorten,
     with_other,
 )
+from plant.simulation.device import Chart
 
 LIMIT_COLOUR = "#AA3377"
 _MOST_PANELS = 4
@@ -32,7 +33,7 @@ _MOST_ROWS = 30
 _OFF, _MORE, _LESS = "#F2F2F2", "#D55E00", "#A9D7F2"
 
 
-def chart_plots(runs: Runs, key: str, chart: Drawing) -> Iterator[Plot]:
+def chart_plots(runs: Runs, key: str, chart: Chart) -> Iterator[Plot]:
     families = runs.families(key)
     if not families or not runs.matters([*families.values(), *_companions(runs, chart).values()], key):
         return
@@ -63,22 +64,23 @@ def stack(runs: Runs, axes: Axes, layers: pd.DataFrame, colours: Sequence[object
         band.sticky_edges.y.append(0)
 
 
-def limit_lines(runs: Runs, axes: Axes, key: str, chart: Drawing, member: str, *, widen: bool = True) -> None:
+def limit_lines(runs: Runs, axes: Axes, key: str, member: str, *, widen: bool = True) -> None:
     """A limit on the side of zero that no curve visits is left out. Without `widen`, so is a distant one."""
     least, most = axes.dataLim.intervaly
     margin = 0.25 * (most - least) + 0.01 * abs(most)
-    for limit in np.array((chart.limits or {}).get(member, ())) * runs.labels.factor(runs.unit(key)):
+    ends = (limits(runs.labels.meters[key]) or {}).get(member, ())
+    for limit in np.array(ends) * runs.labels.factor(runs.unit(key)):
         visited = (limit >= 0 and most > 0) or (limit <= 0 and least < 0)
         if np.isfinite(limit) and visited and (widen or least - margin <= limit <= most + margin):
             axes.axhline(limit, color=LIMIT_COLOUR, linewidth=0.8, zorder=1.8, label="Limit")
             axes.autoscale(axis="y")
 
 
-def _companions(runs: Runs, chart: Drawing) -> Families:
+def _companions(runs: Runs, chart: Chart) -> Families:
     return runs.families(chart.companion) if chart.companion else {}
 
 
-def _stacks(runs: Runs, key: str, chart: Drawing, families: Families) -> Plot:
+def _stacks(runs: Runs, key: str, chart: Chart, families: Families) -> Plot:
     """A panel per policy, with the members stacked."""
     companions, first = _companions(runs, chart), next(iter(families))
     drawn = {
@@ -109,14 +111,14 @@ def _stacks(runs: Runs, key: str, chart: Drawing, families: Families) -> Plot:
     return Plot(chart.name, runs.time.caption(caption), figure)
 
 
-def _panels(runs: Runs, key: str, chart: Drawing, families: Families) -> Plot:
+def _panels(runs: Runs, key: str, chart: Chart, families: Families) -> Plot:
     """A panel for each of the members that matter most, with a curve per policy."""
     together, caption = pd.concat(families.values()), chart.caption
     ranks, ranked_by = together.abs().max().fillna(0), "with the highest peaks"
     count = len(ranks)
     ranks = ranks[ranks > 0] if ranks.any() else ranks
-    if chart.limits:
-        reach = pd.Series({name: max(map(abs, limits)) for name, limits in chart.limits.items()})
+    if ranges := limits(runs.labels.meters[key]):
+        reach = pd.Series({name: max(map(abs, ends)) for name, ends in ranges.items()})
         loading = (ranks / reach.where(reach > 0)).reindex(ranks.index).fillna(0)
         if loading.any():
             ranks, ranked_by = loading, "that come nearest their limits"
@@ -135,7 +137,7 @@ def _panels(runs: Runs, key: str, chart: Drawing, families: Families) -> Plot:
             values = companion[member] if member in companion else companion.sum(axis=1)
             words = plain(runs.labels.words(chart.companion))
             runs.time.line(axes, values, color=OTHER_COLOUR, linewidth=3, zorder=1.9, label=words)
-        limit_lines(runs, axes, key, chart, member)
+        limit_lines(runs, axes, key, member)
         if key.endswith(".*"):
             panel_title(axes, f"{runs.labels.words(key)}: {member}" if member.isdigit() else shorten(member))
     add_legend(figure)
@@ -144,7 +146,7 @@ def _panels(runs: Runs, key: str, chart: Drawing, families: Families) -> Plot:
     return Plot(chart.name, runs.time.caption(caption + "."), figure)
 
 
-def _compared(runs: Runs, key: str, chart: Drawing, families: Families) -> Iterator[Plot]:
+def _compared(runs: Runs, key: str, chart: Chart, families: Families) -> Iterator[Plot]:
     """The members on which the policies disagree most."""
     names = next(iter(families.values())).columns
     values = np.stack([family[names].to_numpy() for family in families.values()])
@@ -157,7 +159,7 @@ def _compared(runs: Runs, key: str, chart: Drawing, families: Families) -> Itera
     figure, panels = runs.time.grid(len(shown))
     for axes, member in zip(panels, shown, strict=True):
         runs.draw(axes, {policy: family[member] for policy, family in families.items()})
-        limit_lines(runs, axes, key, chart, member, widen=False)
+        limit_lines(runs, axes, key, member, widen=False)
         panel_title(axes, shorten(member))
     shared_y_label(panels, runs.label(key, chart.axis))
     add_legend(figure)
@@ -166,7 +168,7 @@ def _compared(runs: Runs, key: str, chart: Drawing, families: Families) -> Itera
     yield Plot(f"{chart.name}_compared", runs.time.caption(caption), figure)
 
 
-def _status(runs: Runs, chart: Drawing, families: Families) -> Plot:
+def _status(runs: Runs, chart: Chart, families: Families) -> Plot:
     """A panel per policy, with a row for each member, filled where it is on."""
     together, caption = pd.concat(families.values()), f"{chart.caption}."
     shown = together.mean().sort_values(ascending=False, kind="stable").index

@@ -68,8 +68,8 @@ def _sources(runs: Runs) -> Iterator[Plot]:
     for axes, (key, member) in zip(panels[len(panels) - len(levels) :], levels, strict=True):
         curves = {p: f[member] if member else f.sum(axis=1) for p, f in runs.families(key).items()}
         runs.draw(axes, {policy: curves[policy] for policy in policies}, runs.label(key))
-        if member and (chart := meters[key].chart):
-            limit_lines(runs, axes, key, chart, member)
+        if member and meters[key].chart:
+            limit_lines(runs, axes, key, member)
         panel_title(axes, shorten(member) if member else "All together")
     add_legend(figure)
     yield Plot("sources", time.caption(caption), figure)

@@ -14,6 +14,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from experiments.core import (
+    DEMAND,
+    total_demand,
+)
 from experiments.output.folder import PAGE, OutputFolder, checked_formats
 from experiments.output.formats import json_text, parse_csv
 from experiments.output.labels import Labels
@@ -174,15 +178,14 @@ def _plain_report(result: Result) -> Report:
 def _demand_forecast(
     scenario: "Scenario", frames: Mapping[str, pd.DataFrame], run: int | None
 ) -> dict[str, Any]:
-    """It is comparable with the policies' demand only where nothing but disturbances moves that."""
-    model, runs = scenario.model, [frame for frame in frames.values() if {"cause", "demand"} <= set(frame)]
+    """Left out where demand responds to prices or to a policy, since it is then no forecast of what is plotted."""
+    model, runs = scenario.model, [frame for frame in frames.values() if {"cause", DEMAND} <= set(frame)]
     if run is None or not runs:
         return {}
-    columns = model.signal_index["demand"]
-    actual = model.realise(scenario.disturbances, scenario.settings.run.seed, run)[:, columns].sum(axis=1)
-    if not all(np.allclose(frame["demand"], actual[: len(frame)]) for frame in runs):
+    actual = total_demand(model, model.realise(scenario.disturbances, scenario.settings.run.seed, run))
+    if not all(np.allclose(frame[DEMAND], actual[: len(frame)]) for frame in runs):
         return {}
-    return {"demand_forecast": model.forecast[:, columns].sum(axis=1)}
+    return {"demand_forecast": total_demand(model, model.forecast)}
 
 
 def open_folder(out: Out, study: str, *names: str) -> OutputFolder | None:

@@ -6,6 +6,9 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import pandas as pd
 
+from experiments.core import (
+    MARGINAL_PRICE,
+)
 from experiments.output import release
 from experiments.output.meters import Meters, restored_meter, stored_meter
 from experiments.output.report import format_number
@@ -34,7 +37,7 @@ _TOTALS = {"MW": "MWh", "money/h": "money", "mass/h": "mass"}  # the unit of a r
 _RATES: dict[str, Any] = {total: rate for rate, total in _TOTALS.items()}
 _PER_MW = {"W": 1e6, "kW": 1e3, "MW": 1.0, "GW": 1e-3}
 _CODES = {"$": "USD", "€": "EUR", "£": "GBP", "¥": "JPY", "₹": "INR", "R": "ZAR"}
-_MULTIPLIERS = ("marginal_price", "nodal_price")  # Lagrange multipliers, so they include weighted emissions
+_MULTIPLIERS = (MARGINAL_PRICE, "nodal_price")  # Lagrange multipliers, so they include weighted emissions
 
 
 class Labelled(Protocol):

@@ -8,6 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from experiments.core import (
+    DEMAND,
+    REGULATION,
+    UNSERVED,
+)
 from experiments.runner import Outcome, Runner, beside_others
 from mpc.control.controllers import SolverCounts
 from mpc.program.model import Model
@@ -15,7 +20,7 @@ from plant.errors import InputError
 
 FAN_RUNS = 200  # only these first runs keep their paths, so memory stays flat
 FAN_POINTS = 200
-FAN_COLUMNS = ("demand", "generated", "imported", "regulation", "unserved")
+FAN_COLUMNS = (DEMAND, "generated", "imported", REGULATION, UNSERVED)
 COUNTS = vars(SolverCounts())
 
 Row = dict[str, Any]
@@ -65,10 +70,9 @@ def run_batch(
 
 
 def _metrics(model: Model, outcome: Outcome) -> Row:
-    unserved, demand = (outcome.record.readings[:, model.meter_index[key]] for key in ("unserved", "demand"))
-    short = unserved > min(
-        1e-3, 1e-4 * np.abs(demand).max()
-    )  # a kW is noise to a utility, but not to a house
+    unserved, demand = (outcome.record.readings[:, model.meter_index[key]] for key in (UNSERVED, DEMAND))
+    # A kW is noise to a utility, but not to a house.
+    short = unserved > min(1e-3, 1e-4 * np.abs(demand).max())
     counts = {f"solver_{name}": value for name, value in (COUNTS | outcome.figures["solver"]).items()}
     return outcome.figures | {"loss_of_load_hours": float(short.sum() * model.timeline.step_hours)} | counts
 

@@ -2,6 +2,9 @@
 
 from collections.abc import Iterator
 
+from experiments.core import (
+    total_demand,
+)
 from experiments.output.labels import Labels
 from experiments.runner import Runner
 from experiments.scenario.document import plain
@@ -23,7 +26,7 @@ def inspect(scenario: Scenario) -> Iterator[str]:
         yield from (f"  {note}" for note in source.describe())
     span = "" if timeline.time is None else f", from {timeline.time[0]}"
     yield f"Run: {len(timeline):,} steps of {timeline.step_minutes} minutes{span}"
-    units, demand = case.generators, model.forecast[:, model.signal_index["demand"]].sum(axis=1)
+    units, demand = case.generators, total_demand(model, model.forecast)
     labels = Labels.of(scenario)
     digits = ",.1f" if abs(demand).max() * labels.factor("MW") >= 10 else ",.4g"
 

@@ -2,6 +2,9 @@
 
 from collections.abc import Iterable, Mapping
 
+from experiments.core import (
+    PURCHASED,
+)
 from experiments.scenario.loading import Scenario
 from experiments.studies.wording import policy_settings
 from mpc.control.rules import RULES
@@ -11,7 +14,7 @@ from plant.equipment.commitment.settings import CommitmentSettings, is_committed
 DAY_AHEAD_HOURS = 36  # past midnight, so that a day does not end with the fleet out of reach of the next
 # These carry the latest errors through a whole day even where errors do not last. "auto" learns whether they do.
 TRUSTING = ("bias", "ar")
-UNRULED = ("purchased", "curtailed", "switched", "heat", "load")  # orders that no rule gives
+UNRULED = (PURCHASED, "curtailed", "switched", "heat", "load")  # orders that no rule gives
 
 
 def simple_baselines(scenario: Scenario) -> list[str]:

@@ -100,7 +100,7 @@ def _follow_plan(runner: Runner, starts: Sequence[int]) -> tuple[Array, dict[int
         raise SolverError(
             "No solver found the plan to converge to. Raise solver.time_limit or solver.max_iterations."
         )
-    return record.readings[:, model.meter_index["output.*"]], records
+    return _outputs(runner, record), records
 
 
 def _from_off_plan(runner: Runner, planned: Array, on_plan: Record, level: float) -> tuple[Array, Array, int]:
@@ -110,9 +110,14 @@ def _from_off_plan(runner: Runner, planned: Array, on_plan: Record, level: float
     record.state |= {"output": first, "output_known": np.ones(len(units))}
     controller = runner.policies.controller("closed_loop", model.forecast)
     Simulation(model, model.forecast, controller, delayed=runner.delayed, record=record).run()
-    outputs = np.vstack([first, record.readings[start:, model.meter_index["output.*"]]])
+    outputs = np.vstack([first, _outputs(runner, record)[start:]])
     reference = planned[np.maximum(np.arange(start - 1, len(planned)), 0)]
     return np.linalg.norm(outputs - reference, axis=1), outputs.sum(axis=1), controller.counts.failures
+
+
+def _outputs(runner: Runner, record: Record) -> Array:
+    """As metered. A set-point may be out of a unit's reach from an off-plan start."""
+    return record.readings[:, runner.model.meter_index["output.*"]]
 
 
 def _notes(settling: pd.DataFrame, tolerance: float) -> Iterator[str]:

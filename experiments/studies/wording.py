@@ -5,6 +5,10 @@ from typing import Any
 
 import pandas as pd
 
+from experiments.core import (
+    SURPLUS,
+    UNSERVED,
+)
 from experiments.output.labels import Labels
 from experiments.output.policies import policy_label
 from experiments.output.report import NOISE, Table
@@ -80,7 +84,7 @@ def run_notes(
     """When, how much and why, for each policy that failed to balance; then the solves that failed."""
     step_hours = model.timeline.step_hours
     for policy, frame in frames.items():
-        for column, what in (("unserved", "unserved demand"), ("surplus", "surplus output")):
+        for column, what in ((UNSERVED, "unserved demand"), (SURPLUS, "surplus output")):
             steps = frame[frame[column] > 0]
             if len(steps) and labels.factor("MW") * steps[column].max() > 1e-3:
                 worst = steps.iloc[int(steps[column].argmax())]

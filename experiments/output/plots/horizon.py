@@ -8,6 +8,9 @@ from matplotlib import colormaps
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
+from experiments.core import (
+    DEMAND,
+)
 from experiments.output.plots.runs import Runs, members
 from experiments.output.policies import policy_label
 from experiments.output.report import Plot
@@ -77,11 +80,11 @@ def _telling(runs: Runs, actual: pd.DataFrame, plans: pd.DataFrame) -> list[tupl
     ranks = {}
     for key, meter in runs.labels.meters.items():
         stored = meter.unit == "MWh" and key.endswith(".*")
-        if key == "demand" or stored or (meter.unit == "MW" and (meter.supply > 0 or meter.chart)):
+        if key == DEMAND or stored or (meter.unit == "MW" and (meter.supply > 0 or meter.chart)):
             planned = members(plans, key).dropna(axis=1, how="all")
             happened = members(actual.set_index("step"), key).reindex(plans["step"], columns=planned.columns)
             errors = (planned - happened.to_numpy()).abs().mean().nlargest(1 if stored else 2)
             for member, error in errors.items():
                 if runs.matters([runs.shown(planned[member], key)], key):
-                    ranks[key, str(member)] = (key == "demand", stored, error)
+                    ranks[key, str(member)] = (key == DEMAND, stored, error)
     return sorted(ranks, key=ranks.__getitem__, reverse=True)[:_MOST_PANELS]

@@ -7,6 +7,9 @@ from typing import TypeVar
 import pandas as pd
 from matplotlib.axes import Axes
 
+from experiments.core import (
+    DEMAND,
+)
 from experiments.output.labels import Labels
 from experiments.output.policies import policy_label
 from experiments.output.style import policy_styles, y_label
@@ -28,7 +31,7 @@ class Runs:
         first = frames[self.featured]
         self.time = Timeline(first, step_hours)
         self.styles = policy_styles(frames)
-        self._digits = noise_digits(first["demand"].abs().max() if "demand" in first else math.inf)
+        self._digits = noise_digits(first[DEMAND].abs().max() if DEMAND in first else math.inf)
 
     def unit(self, key: str) -> str:
         return meter.unit if (meter := self.labels.meters.get(key)) else ""

@@ -8,6 +8,9 @@ import pandas as pd
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from experiments.core import (
+    DEMAND,
+)
 from experiments.output.labels import Labels
 from experiments.output.plots.runs import left_out, noise_digits
 from experiments.output.policies import policy_label
@@ -29,7 +32,7 @@ from experiments.output.time_axis import Timeline
 
 DISTRIBUTED = ("objective", "regret", "regulation_mwh", "unserved_mwh")
 _BANDS = {"All runs": (0, 0.12), "Middle 90%": (0.05, 0.2), "Middle 50%": (0.25, 0.35)}  # quantile, opacity
-_NOT_FANNED = ("run", "policy", "step", "demand")
+_NOT_FANNED = ("run", "policy", "step", DEMAND)
 
 
 def distributions(runs: pd.DataFrame, labels: Labels) -> Iterator[Plot]:
@@ -56,7 +59,7 @@ def distributions(runs: pd.DataFrame, labels: Labels) -> Iterator[Plot]:
 def fans(paths: pd.DataFrame, steps: int, step_hours: float, labels: Labels) -> Iterator[Plot]:
     if paths.empty:
         return
-    digits, styles = noise_digits(paths["demand"].abs().max()), policy_styles(paths["policy"].unique())
+    digits, styles = noise_digits(paths[DEMAND].abs().max()), policy_styles(paths["policy"].unique())
     for column in paths.columns.drop(list(_NOT_FANNED), errors="ignore"):
         values = paths[column].round(digits) * labels.scale(column)
         tables = {

@@ -6,6 +6,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import to_rgb
 
+from experiments.core import (
+    DEMAND,
+    LOSS,
+    MARGINAL_PRICE,
+    SURPLUS,
+    UNSERVED,
+)
 from experiments.output.plots.charts import limit_lines, stack
 from experiments.output.plots.runs import Runs
 from experiments.output.plots.system import tame_spikes
@@ -14,7 +21,7 @@ from experiments.output.report import Plot
 from experiments.output.style import INK, add_legend, panel_title, plain, shorten, y_label
 
 BASELINE = "self_consumption"
-_BALANCING = {"unserved": "#CC3311", "surplus": "#EE7733", "loss": "#999999"}
+_BALANCING = {UNSERVED: "#CC3311", SURPLUS: "#EE7733", LOSS: "#999999"}
 _COLOURS = ("#6B5B4D", "#E8C547", "#44AA99", "#88AADD", "#AA4499", "#117733", "#332288", "#CC6677", "#999933")
 _MOST_MEMBERS = 3  # of one meter; more are summed
 _MOST_LEVELS = 2
@@ -34,21 +41,21 @@ def _sources(runs: Runs) -> Iterator[Plot]:
     """Only where power can go somewhere other than to demand, since otherwise the stacks say it all."""
     meters, time = runs.labels.meters, runs.time
     flows = {key: meter.supply for key, meter in meters.items() if meter.supply and runs.curves(key)}
-    flows.pop("demand", None)  # it is the line
+    flows.pop(DEMAND, None)  # it is the line
     if not any(sign < 0 and key not in _BALANCING for key, sign in flows.items()):
         return
     policies = [runs.featured, *({BASELINE} & runs.frames.keys() - {runs.featured})]
     layers, colours = _layers(runs, flows, policies)
     prices = [key for key, meter in meters.items() if meter.unit == "money/MWh" and not key.endswith(".*")]
     prices = [key for key in prices if runs.matters(runs.curves(key).values(), key)]
-    prices = [key for key in prices if key != "marginal_price"] or prices  # what is paid says more
+    prices = [key for key in prices if key != MARGINAL_PRICE] or prices  # what is paid says more
     levels = list(_levels(runs))
 
     ratios = [2.0] * len(policies) + [1.0] * bool(prices) + [1.15] * len(levels)
     figure, panels = time.figure(len(ratios), height_ratios=ratios, height=1.4 + 1.05 * sum(ratios))
     for axes, policy in zip(panels, policies, strict=False):
         stack(runs, axes, layers[policy], colours)
-        time.line(axes, runs.curves("demand")[policy], color="black", linewidth=1.2, label="Demand")
+        time.line(axes, runs.curves(DEMAND)[policy], color="black", linewidth=1.2, label="Demand")
         axes.axhline(0, color=INK, linewidth=0.6)
         y_label(axes, runs.labels.heading("Power", "MW"))
         panel_title(axes, shorten(policy_label(policy)))

@@ -6,17 +6,27 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from experiments.core import (
+    BASELINE_DEMAND,
+    DEMAND,
+    MARGINAL_PRICE,
+    PURCHASED,
+    REGULATION,
+    SUPPLY,
+    SURPLUS,
+    UNSERVED,
+)
 from experiments.output.plots.runs import Runs, members
 from experiments.output.policies import policy_label
 from experiments.output.report import Plot
 from experiments.output.style import INK, OTHER_COLOUR, add_legend, compress, y_label
 
-_GAPS = ("unserved", "surplus", "purchased")
+_GAPS = (UNSERVED, SURPLUS, PURCHASED)
 _DWARFED = 0.1  # a regret below this share of the largest is drawn again, on a scale of its own
 
 
 def balance(runs: Runs) -> Iterator[Plot]:
-    demands, supplies, time = runs.curves("demand"), runs.curves("supply"), runs.time
+    demands, supplies, time = runs.curves(DEMAND), runs.curves(SUPPLY), runs.time
     if not (demands and supplies):
         return
     # A shortage is too small beside demand to be seen there, so it has a panel of its own.
@@ -26,29 +36,29 @@ def balance(runs: Runs) -> Iterator[Plot]:
     for demand in demands.values():
         time.line(top, demand, color=OTHER_COLOUR, linewidth=4.5, solid_joinstyle="miter", label="Demand")
     if "demand_forecast" in (frame := runs.frames[runs.featured]):
-        forecast = runs.shown(frame["demand_forecast"], "demand")
+        forecast = runs.shown(frame["demand_forecast"], DEMAND)
         time.line(top, forecast, color="#777777", linewidth=0.8, label="Forecast")
-    runs.draw(top, supplies, runs.label("demand", "Demand and supply"))
+    runs.draw(top, supplies, runs.label(DEMAND, "Demand and supply"))
     for axes, key in zip(lower, gaps, strict=True):
         runs.draw(axes, runs.curves(key), runs.label(key, key.capitalize()))
     add_legend(figure)
     caption = "Demand, and each policy's supply from all its sources, less losses."
     if gaps:
         caption += f" Below, the gap between them: {' and '.join(gaps)} power."
-    elif runs.curves("unserved"):
+    elif runs.curves(UNSERVED):
         caption += " No energy is unserved or surplus."
     yield Plot("demand", time.caption(caption), figure)
 
 
 def response(runs: Runs) -> Iterator[Plot]:
     """Demand against its baseline, where something has moved it, over the prices that were announced."""
-    demands, baseline = runs.curves("demand"), runs.curves("baseline").get(runs.featured)
-    if baseline is None or not runs.matters([demands[runs.featured] - baseline], "demand"):
+    demands, baseline = runs.curves(DEMAND), runs.curves(BASELINE_DEMAND).get(runs.featured)
+    if baseline is None or not runs.matters([demands[runs.featured] - baseline], DEMAND):
         return
     prices = [key for key in ("tariff", "offer") if runs.curves(key)]
     figure, (load, *below) = runs.time.figure(1 + len(prices))
     runs.time.line(load, baseline, color=OTHER_COLOUR, linewidth=3, label="Without demand response")
-    runs.draw(load, demands, runs.label("demand"))
+    runs.draw(load, demands, runs.label(DEMAND))
     for axes, key in zip(below, prices, strict=True):
         runs.time.line(axes, runs.curves(key)[runs.featured], color=INK)
         y_label(axes, runs.label(key))
@@ -74,8 +84,8 @@ def total_output(runs: Runs) -> Iterator[Plot]:
 
 
 def regulation(runs: Runs) -> Iterator[Plot]:
-    curves = runs.curves("regulation")
-    if not runs.matters(curves.values(), "regulation"):
+    curves = runs.curves(REGULATION)
+    if not runs.matters(curves.values(), REGULATION):
         return
     caption = "Regulation: how far the plant moved from its set-points to balance the system"
     if runs.time.daily:
@@ -83,18 +93,18 @@ def regulation(runs: Runs) -> Iterator[Plot]:
         curves = {policy: curve.abs() for policy, curve in curves.items()}
     caption += ", in either direction." if runs.time.daily else " (positive is up)."
     figure, (axes,) = runs.time.figure()
-    runs.draw(axes, curves, runs.label("regulation"))
+    runs.draw(axes, curves, runs.label(REGULATION))
     add_legend(figure)
     yield Plot("regulation", runs.time.caption(caption), figure)
 
 
 def marginal_price(runs: Runs) -> Iterator[Plot]:
-    if not (curves := runs.curves("marginal_price")):
+    if not (curves := runs.curves(MARGINAL_PRICE)):
         return
     # A rule has no price, and its zeros would read as free energy.
     curves = {policy: curve for policy, curve in curves.items() if curve.any()} or curves
     figure, (axes,) = runs.time.figure()
-    runs.draw(axes, curves, runs.label("marginal_price"))
+    runs.draw(axes, curves, runs.label(MARGINAL_PRICE))
     caption = "Marginal price of energy."
     if runs.labels.emissions:
         caption += " It counts the emissions that the objective weighs, so it is not the cost of fuel alone."

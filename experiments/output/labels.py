@@ -183,6 +183,14 @@ class Labels:
         return f"{words} with weighted emissions" if weighted else words
 
 
+def listed(phrases: Sequence[str]) -> str:
+    return phrases[0] if len(phrases) == 1 else f"{', '.join(phrases[:-1])} and {phrases[-1]}"
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def metric_label(name: str) -> str:
     """In MW, dollars and pounds. Where there is a scenario, use its `Labels`."""
     return Labels().metric(name)

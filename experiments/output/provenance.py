@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
+from experiments.output.labels import listed
+
 _WRITABLE = (str, int, float, PurePath, date, time, np.generic, np.ndarray, type(None))
 
 
@@ -18,8 +20,7 @@ def caveat(document: Mapping[str, Any], blocks: Iterable[Any], controllers: Iter
     used += _objects(document, "")
     if not used:
         return ""
-    listed = used[0] if len(used) == 1 else f"{', '.join(used[:-1])} and {used[-1]}"
-    return f"The command below cannot reproduce this result: it also used {listed}, given in Python."
+    return f"The command below cannot reproduce this result: it also used {listed(used)}, given in Python."
 
 
 def _objects(value: Any, key: str) -> Iterator[str]:

@@ -16,6 +16,7 @@ from matplotlib.ticker import MaxNLocator, ScalarFormatter, StrMethodFormatter, 
 
 from experiments.output.canvas import BelowLegend, Sheet, preferred
 from experiments.output.policies import POLICIES, Line, policy_label
+from experiments.output.report import Plot
 
 # Paul Tol's muted colours.
 UNIT_COLOURS = (
@@ -158,14 +159,15 @@ def shared_y_label(panels: Sequence[Axes], text: str) -> None:
         y_label(axes, text, len(left) if low else 1)
 
 
-def add_legend(figure: Sheet) -> None:
-    """One legend for all the panels, above them, with each label once."""
+def with_legend(name: str, caption: str, figure: Sheet) -> Plot:
+    """The finished plot. It has one legend for all the panels, above them, with each label once."""
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
     if entries:
         figure.key(entries)
+    return Plot(name, caption, figure)
 
 
 def compress(axes: Axes, direction: Literal["x", "y"]) -> float:

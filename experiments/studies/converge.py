@@ -7,13 +7,12 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from experiments.output.labels import Labels
+from experiments.output.labels import Labels, plural
 from experiments.output.report import Table
 from experiments.progress import progress
 from experiments.result import Out, Result
 from experiments.runner import Runner
 from experiments.scenario.loading import ScenarioLike
-from experiments.studies import wording
 from experiments.studies.skeleton import Study
 from mpc.control.planner import SolverError
 from plant.arrays import Array
@@ -127,9 +126,7 @@ def _notes(settling: pd.DataFrame, tolerance: float) -> Iterator[str]:
 
 def _finding(settling: pd.DataFrame, tolerance: float, labels: Labels) -> str:
     settled = settling[settling["settled"]]
-    finding = (
-        f"From {len(settled)} of {wording.plural(len(settling), 'off-plan start')} the closed loop settles "
-    )
+    finding = f"From {len(settled)} of {plural(len(settling), 'off-plan start')} the closed loop settles "
     finding += f"within {labels.amount(tolerance, 'MW', ',.10g')} of the open-loop plan"
     if len(settled):
         finding += f", by move {int((settled['settles_at_step'] - settled['start']).max()) + 1} at the latest"

@@ -4,10 +4,9 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
-from experiments.output.labels import Labels
+from experiments.output.labels import Labels, listed
 from experiments.runner import GAP
 from experiments.sampling.bills import cost_and_penalties
-from experiments.studies.wording import listed
 from mpc.program.model import Measure, Model
 
 MOST_TERMS = 3

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from experiments.output.labels import Labels
+from experiments.output.labels import Labels, plural
 from experiments.output.policies import policy_label
 from experiments.output.report import Table
 from experiments.result import Out, Result
@@ -43,7 +43,7 @@ def montecarlo(
         replay = f"The closed loop's regret is largest in run {worst}. Replay it with: compare --run {worst}"
         tables = [table(sample, evidence.labels) for table in (means, _spread, _pairs, reliability)]
         notes, facts = [*sample_notes(sample), replay], sample.facts() | own_facts(controllers)
-        options, extent = f"--runs {runs}", wording.plural(runs, "run")
+        options, extent = f"--runs {runs}", plural(runs, "run")
         return study.result(evidence.feedback(), tables, sample.frames(), notes, facts, options, extent)
 
 

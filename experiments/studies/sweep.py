@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.output.labels import Labels
+from experiments.output.labels import Labels, listed, plural
 from experiments.output.policies import in_words, policy_label
 from experiments.output.report import Table, format_number
 from experiments.progress import progress
@@ -175,7 +175,6 @@ def _tally(points: Sequence[Evidence], subject: str, other: str) -> str:
         for point in points
     ]
     counts = [
-        f"{verdict} at {wording.plural(verdicts.count(verdict), 'value')}"
-        for verdict in dict.fromkeys(verdicts)
+        f"{verdict} at {plural(verdicts.count(verdict), 'value')}" for verdict in dict.fromkeys(verdicts)
     ]
-    return f"Against {in_words(other)} it is {wording.listed(counts)}."
+    return f"Against {in_words(other)} it is {listed(counts)}."

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from experiments.output.labels import plural
 from experiments.output.policies import in_words, policy_label
 from experiments.output.report import Table
 from experiments.result import Out, Result
@@ -78,9 +79,7 @@ def value(
         notes = [*sample_notes(sample), *_notes(scenario, ladder)]
         facts = sample.facts() | own_facts(controllers) | wording.time_facts(scenario.model)
         facts |= {"run": 0, "parts": frame.to_dict("records")}
-        return study.result(
-            finding, tables, frames, notes, facts, f"--runs {runs}", wording.plural(runs, "run")
-        )
+        return study.result(finding, tables, frames, notes, facts, f"--runs {runs}", plural(runs, "run"))
 
 
 def _ladder(scenario: Scenario) -> dict[str, PolicySettings]:

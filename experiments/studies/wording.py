@@ -1,6 +1,6 @@
 """Tables and sentences that several studies share."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import pandas as pd
@@ -9,7 +9,7 @@ from experiments.core import (
     SURPLUS,
     UNSERVED,
 )
-from experiments.output.labels import Labels
+from experiments.output.labels import Labels, listed, plural
 from experiments.output.policies import policy_label
 from experiments.output.report import NOISE, Table
 from experiments.scenario.loading import Scenario
@@ -162,14 +162,6 @@ def window_notes(scenario: Scenario) -> Iterator[str]:
 
 def interval(row: Any) -> str:
     return "n/a" if row["ci_high"] == float("inf") else f"{row['ci_low']:z,.2f} to {row['ci_high']:z,.2f}"
-
-
-def listed(phrases: Sequence[str]) -> str:
-    return phrases[0] if len(phrases) == 1 else f"{', '.join(phrases[:-1])} and {phrases[-1]}"
-
-
-def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def block_tables(model: Model) -> dict[str, pd.DataFrame]:

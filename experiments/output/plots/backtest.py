@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from experiments.output.labels import Labels
 from experiments.output.policies import policy_label
 from experiments.output.report import Plot
-from experiments.output.style import INK, add_legend, new_figure, plain, policy_styles, shorten, y_label
+from experiments.output.style import INK, new_figure, plain, policy_styles, shorten, with_legend, y_label
 from experiments.output.time_axis import Timeline
 
 _MOST_TICKS = 7
@@ -34,12 +34,11 @@ def by_period(periods: pd.DataFrame, kind: str, baseline: str, labels: Labels) -
     spare = max(3 - len(names), 0) / 2  # or a lone period's bars would fill the page
     panels[-1].set_xlim(-0.6 - spare, len(names) - 0.4 + spare)
     panels[-1].set_xlabel(kind.capitalize())
-    add_legend(figure)
     caption = f"Each policy's cost by {kind}. At the bottom, its saving against '{policy_label(baseline)}'"
     caption += ", which counts the penalties too." if "penalties" in shown else "."
     if (days := periods["days"]).min() < 0.9 * days.max():
         caption += f" A {kind} that is run in part has only the cost of those days."
-    return Plot("periods", caption, figure)
+    return with_legend("periods", caption, figure)
 
 
 def cumulative(
@@ -58,11 +57,12 @@ def cumulative(
             axes.plot(ends, np.append(0, daily[policy].cumsum()).round(3), **styles[policy])
         _level(axes)
         y_label(axes, labels.heading(words, "money"))
-    add_legend(figure)
     caption = (
         f"Each policy's saving against '{shorten(policy_label(baseline))}', summed to the end of each day."
     )
-    return Plot("cumulative_saving", caption + " Below, without the penalties." * (len(savings) > 1), figure)
+    return with_legend(
+        "cumulative_saving", caption + " Below, without the penalties." * (len(savings) > 1), figure
+    )
 
 
 def _has_penalties(table: pd.DataFrame) -> bool:

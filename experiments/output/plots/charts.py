@@ -16,12 +16,12 @@ from experiments.output.style import (
     INK,
     OTHER_COLOUR,
     UNIT_COLOURS,
-    add_legend,
     largest,
     panel_title,
     plain,
     shared_y_label,
     shorten,
+    with_legend,
     with_other,
 )
 from plant.simulation.device import Chart
@@ -105,10 +105,9 @@ def _stacks(runs: Runs, key: str, chart: Chart, families: Families) -> Plot:
             runs.time.line(axes, line, color=INK, linewidth=1, label=words)
         panel_title(axes, "Every policy" if alike else shorten(policy_label(policy)))
     shared_y_label(panels, runs.label(key, chart.axis))
-    add_legend(figure)
     if any(len(family.columns) > len(named) for family in families.values()):
         caption += f" The {len(named)} largest are named, and the rest are summed."
-    return Plot(chart.name, runs.time.caption(caption), figure)
+    return with_legend(chart.name, runs.time.caption(caption), figure)
 
 
 def _panels(runs: Runs, key: str, chart: Chart, families: Families) -> Plot:
@@ -140,10 +139,9 @@ def _panels(runs: Runs, key: str, chart: Chart, families: Families) -> Plot:
         limit_lines(runs, axes, key, member)
         if key.endswith(".*"):
             panel_title(axes, f"{runs.labels.words(key)}: {member}" if member.isdigit() else shorten(member))
-    add_legend(figure)
     if count > len(shown):
         caption += f": the {len(shown)} of {count} {ranked_by}"
-    return Plot(chart.name, runs.time.caption(caption + "."), figure)
+    return with_legend(chart.name, runs.time.caption(caption + "."), figure)
 
 
 def _compared(runs: Runs, key: str, chart: Chart, families: Families) -> Iterator[Plot]:
@@ -162,10 +160,9 @@ def _compared(runs: Runs, key: str, chart: Chart, families: Families) -> Iterato
         limit_lines(runs, axes, key, member, widen=False)
         panel_title(axes, shorten(member))
     shared_y_label(panels, runs.label(key, chart.axis))
-    add_legend(figure)
     which = f": the {len(shown)} of {len(names)} on which they differ most" if len(shown) < len(names) else ""
     caption = f"{chart.caption}, with the policies overlaid{which}."
-    yield Plot(f"{chart.name}_compared", runs.time.caption(caption), figure)
+    yield with_legend(f"{chart.name}_compared", runs.time.caption(caption), figure)
 
 
 def _status(runs: Runs, chart: Chart, families: Families) -> Plot:

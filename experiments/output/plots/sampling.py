@@ -1,7 +1,7 @@
 """Plots over many runs: distributions, and fans."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,6 @@ from experiments.output.report import Plot
 from experiments.output.style import (
     INK,
     FewTicks,
-    add_legend,
     compress,
     new_figure,
     panel_title,
@@ -26,6 +25,7 @@ from experiments.output.style import (
     policy_styles,
     shared_y_label,
     shorten,
+    with_legend,
     y_label,
 )
 from experiments.output.time_axis import Timeline
@@ -35,12 +35,17 @@ _BANDS = {"All runs": (0, 0.12), "Middle 90%": (0.05, 0.2), "Middle 50%": (0.25,
 _NOT_FANNED = ("run", "policy", "step", DEMAND)
 
 
+def nonzero_figures(
+    table: pd.DataFrame, names: Iterable[str], labels: Labels
+) -> dict[str, "pd.Series[float]"]:
+    shown = {name: (table[name] * labels.scale(name)).round(2) for name in names if name in table}
+    return {name: values for name, values in shown.items() if values.any() or name == "objective"}
+
+
 def distributions(runs: pd.DataFrame, labels: Labels) -> Iterator[Plot]:
     runs = runs[runs["error"] == "none"] if "error" in runs else runs
-    shown = {name: (runs[name] * labels.scale(name)).round(2) for name in DISTRIBUTED if name in runs}
-    shown = {name: values for name, values in shown.items() if values.any() or name == "objective"}
-    columns, styles = min(len(shown), 2), policy_styles(runs["policy"].unique())
-    rows = math.ceil(len(shown) / columns)
+    shown, styles = nonzero_figures(runs, DISTRIBUTED, labels), policy_styles(runs["policy"].unique())
+    rows, columns = math.ceil(len(shown) / 2), min(len(shown), 2)
     figure, panels = new_figure(rows, columns, height=0.8 + 2.3 * rows, sharey=True, count=len(shown))
     for axes, (name, column) in zip(panels, shown.items(), strict=True):
         for policy, values in column.groupby(runs["policy"], sort=False):
@@ -52,8 +57,9 @@ def distributions(runs: pd.DataFrame, labels: Labels) -> Iterator[Plot]:
         axes.set_xlabel(plain(labels.metric(name) + ", on a logarithmic scale" * bool(logarithmic)))
     for axes in panels[::2]:
         y_label(axes, "Runs at or below (%)")
-    add_legend(figure)
-    yield Plot("distributions", "Cumulative distributions over the runs. Further left is better.", figure)
+    yield with_legend(
+        "distributions", "Cumulative distributions over the runs. Further left is better.", figure
+    )
 
 
 def fans(paths: pd.DataFrame, steps: int, step_hours: float, labels: Labels) -> Iterator[Plot]:

@@ -10,7 +10,7 @@ from matplotlib.ticker import MultipleLocator
 from experiments.output.canvas import Sheet
 from experiments.output.report import Plot
 from experiments.output.sketch import Mark, Sketch
-from experiments.output.style import INK, add_legend, new_figure, panel_title, plain, small, y_label
+from experiments.output.style import INK, new_figure, panel_title, plain, small, with_legend, y_label
 
 _PICTURE_DPI = 150
 
@@ -32,8 +32,7 @@ def sketched(sketch: Sketch) -> Plot:
         axes.set_xlabel(plain(panel.x_label))
         y_label(axes, panel.y_label)
         panel_title(axes, panel.title)
-    add_legend(figure)
-    return Plot(sketch.name, sketch.caption, figure)
+    return with_legend(sketch.name, sketch.caption, figure)
 
 
 def _draw(axes: Axes, mark: Mark) -> None:

@@ -18,7 +18,7 @@ from experiments.output.plots.runs import Runs
 from experiments.output.plots.system import tame_spikes
 from experiments.output.policies import policy_label
 from experiments.output.report import Plot
-from experiments.output.style import INK, add_legend, panel_title, plain, shorten, y_label
+from experiments.output.style import INK, panel_title, plain, shorten, with_legend, y_label
 
 BASELINE = "self_consumption"
 _BALANCING = {UNSERVED: "#CC3311", SURPLUS: "#EE7733", LOSS: "#999999"}
@@ -78,8 +78,7 @@ def _sources(runs: Runs) -> Iterator[Plot]:
         if member and meters[key].chart:
             limit_lines(runs, axes, key, member)
         panel_title(axes, shorten(member) if member else "All together")
-    add_legend(figure)
-    yield Plot("sources", time.caption(caption), figure)
+    yield with_legend("sources", time.caption(caption), figure)
 
 
 def _layers(

@@ -8,8 +8,9 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from experiments.output.labels import Labels
+from experiments.output.plots.sampling import nonzero_figures
 from experiments.output.report import Plot
-from experiments.output.style import INK, UNIT_COLOURS, add_legend, new_figure, plain, policy_styles, y_label
+from experiments.output.style import INK, UNIT_COLOURS, new_figure, plain, policy_styles, with_legend, y_label
 
 FLOOR_MW = 1e-3  # where the logarithmic axis of distances stops, at the default tolerance
 
@@ -20,10 +21,8 @@ def sweep(table: pd.DataFrame, key: str, labels: Labels) -> Iterator[Plot]:
     weighed = [name for name in terms if labels.parts(str(name))[1] != "MWh"]
     weighed.sort(key=lambda name: -terms[name] * table[name].abs().max())
     names = dict.fromkeys(["objective", "regret", *map(str, weighed[:2]), "regulation_mwh", "unserved_mwh"])
-    shown = {name: (table[name] * labels.scale(name)).round(2) for name in names if name in table}
-    shown = {name: values for name, values in shown.items() if values.any() or name == "objective"}
-    columns, styles = min(len(shown), 2), policy_styles(table["policy"].unique())
-    rows = math.ceil(len(shown) / columns)
+    shown, styles = nonzero_figures(table, names, labels), policy_styles(table["policy"].unique())
+    rows, columns = math.ceil(len(shown) / 2), min(len(shown), 2)
     figure, panels = new_figure(rows, columns, height=1.2 + 1.9 * rows, sharex=True, count=len(shown))
     # Values are evenly spaced, since they may be words, or span decades, or be infinite.
     places = {value: place for place, value in enumerate(table["value"].unique())}
@@ -42,9 +41,8 @@ def sweep(table: pd.DataFrame, key: str, labels: Labels) -> Iterator[Plot]:
         axes.set_xlabel(plain(f"{key.rpartition('.')[2].replace('_', ' ').capitalize()} ({key})"))
     every = 1 + len(ticks) // 9
     panels[-1].set_xticks(range(0, len(ticks), every), ticks[::every])
-    add_legend(figure)
     bands = " Bands are 95% intervals of the means." * ("objective_ci_low" in table)
-    yield Plot("sweep", f"Each policy at each value of {key}.{bands}", figure)
+    yield with_legend("sweep", f"Each policy at each value of {key}.{bands}", figure)
 
 
 def front(table: pd.DataFrame, objectives: Sequence[str], labels: Labels, remark: str) -> Plot:
@@ -55,25 +53,21 @@ def front(table: pd.DataFrame, objectives: Sequence[str], labels: Labels, remark
         axes.plot(across[best], up[best], "*", markersize=16, color=UNIT_COLOURS[1], label="Best compromise")
     axes.set_xlabel(plain(labels.metric(objectives[1])))
     y_label(axes, labels.metric(objectives[0]))
-    add_legend(figure)
-    return Plot("front", f"Each point is one plan on the forecast. {remark}".strip(), figure)
+    return with_legend("front", f"Each point is one plan on the forecast. {remark}".strip(), figure)
 
 
 def convergence(distances: pd.DataFrame, tolerance: float, labels: Labels) -> Iterator[Plot]:
     """By step, as the table and the finding count."""
-    levels, factor, floor = (
-        list(distances["level"].unique()),
-        labels.factor("MW"),
-        FLOOR_MW * min(tolerance, 1),
-    )
+    levels, factor = list(distances["level"].unique()), labels.factor("MW")
+    floor = FLOOR_MW * min(tolerance, 1)
     away, (distance,) = new_figure(height=3.8)
     supply, (total,) = new_figure(height=3.8)
     for (_, level), path in distances.groupby(["start", "level"]):
-        style: dict[str, Any] = {
-            "color": UNIT_COLOURS[levels.index(level) % len(UNIT_COLOURS)],
-            "marker": "o",
-        }
-        style |= {"markevery": [0], "label": f"From {level:.0%} of each unit's range"}
+        colour, label = (
+            UNIT_COLOURS[levels.index(level) % len(UNIT_COLOURS)],
+            f"From {level:.0%} of each unit's range",
+        )
+        style: dict[str, Any] = {"color": colour, "marker": "o", "markevery": [0], "label": label}
         distance.plot(path["step"], factor * path["distance_mw"].clip(lower=floor), **style)
         total.plot(path["step"], factor * path["generated"], **style)
     distance.axhline(factor * tolerance, color=INK, linestyle=":", label="Tolerance")
@@ -84,11 +78,10 @@ def convergence(distances: pd.DataFrame, tolerance: float, labels: Labels) -> It
         planned = distances[distances["step"] >= 0].groupby("step")["planned"].first()
         total.plot(planned.index, factor * planned, color=INK, linestyle="--", label="Open-loop plan")
     y_label(total, labels.heading("Total output", "MW"))
-    for figure, axes in ((away, distance), (supply, total)):
+    for axes in (distance, total):
         axes.set_xlabel("Step")
         axes.xaxis.set_major_locator(MaxNLocator(12, steps=[1, 2, 5, 10], integer=True))
-        add_legend(figure)
     dots = "Each dot is an off-plan state, one step before the loop's first move."
     caption = f"Distance of the outputs from the plan, down to {labels.amount(floor, 'MW', 'g')}. {dots}"
-    yield Plot("convergence", caption, away)
-    yield Plot("convergence_total", f"Total output from each off-plan start. {dots}", supply)
+    yield with_legend("convergence", caption, away)
+    yield with_legend("convergence_total", f"Total output from each off-plan start. {dots}", supply)

@@ -19,7 +19,7 @@ from experiments.core import (
 from experiments.output.plots.runs import Runs, members
 from experiments.output.policies import policy_label
 from experiments.output.report import Plot
-from experiments.output.style import INK, OTHER_COLOUR, add_legend, compress, y_label
+from experiments.output.style import INK, OTHER_COLOUR, compress, with_legend, y_label
 
 _GAPS = (UNSERVED, SURPLUS, PURCHASED)
 _DWARFED = 0.1  # a regret below this share of the largest is drawn again, on a scale of its own
@@ -41,13 +41,12 @@ def balance(runs: Runs) -> Iterator[Plot]:
     runs.draw(top, supplies, runs.label(DEMAND, "Demand and supply"))
     for axes, key in zip(lower, gaps, strict=True):
         runs.draw(axes, runs.curves(key), runs.label(key, key.capitalize()))
-    add_legend(figure)
     caption = "Demand, and each policy's supply from all its sources, less losses."
     if gaps:
         caption += f" Below, the gap between them: {' and '.join(gaps)} power."
     elif runs.curves(UNSERVED):
         caption += " No energy is unserved or surplus."
-    yield Plot("demand", time.caption(caption), figure)
+    yield with_legend("demand", time.caption(caption), figure)
 
 
 def response(runs: Runs) -> Iterator[Plot]:
@@ -62,8 +61,9 @@ def response(runs: Runs) -> Iterator[Plot]:
     for axes, key in zip(below, prices, strict=True):
         runs.time.line(axes, runs.curves(key)[runs.featured], color=INK)
         y_label(axes, runs.label(key))
-    add_legend(figure)
-    yield Plot("demand_response", runs.time.caption("Demand with and without demand response."), figure)
+    yield with_legend(
+        "demand_response", runs.time.caption("Demand with and without demand response."), figure
+    )
 
 
 def total_output(runs: Runs) -> Iterator[Plot]:
@@ -79,8 +79,7 @@ def total_output(runs: Runs) -> Iterator[Plot]:
     if differ:
         runs.draw(panels[1], differences, runs.label("generated", "Difference"))
         caption = f"Total generation under each policy. Below, each minus '{policy_label(reference)}'."
-    add_legend(figure)
-    yield Plot("total_output", runs.time.caption(caption), figure)
+    yield with_legend("total_output", runs.time.caption(caption), figure)
 
 
 def regulation(runs: Runs) -> Iterator[Plot]:
@@ -94,8 +93,7 @@ def regulation(runs: Runs) -> Iterator[Plot]:
     caption += ", in either direction." if runs.time.daily else " (positive is up)."
     figure, (axes,) = runs.time.figure()
     runs.draw(axes, curves, runs.label(REGULATION))
-    add_legend(figure)
-    yield Plot("regulation", runs.time.caption(caption), figure)
+    yield with_legend("regulation", runs.time.caption(caption), figure)
 
 
 def marginal_price(runs: Runs) -> Iterator[Plot]:
@@ -108,8 +106,7 @@ def marginal_price(runs: Runs) -> Iterator[Plot]:
     caption = "Marginal price of energy."
     if runs.labels.emissions:
         caption += " It counts the emissions that the objective weighs, so it is not the cost of fuel alone."
-    add_legend(figure)
-    yield Plot("marginal_price", runs.time.caption(caption + tame_spikes(runs, axes)), figure)
+    yield with_legend("marginal_price", runs.time.caption(caption + tame_spikes(runs, axes)), figure)
 
 
 def tame_spikes(runs: Runs, axes: Axes) -> str:
@@ -142,12 +139,11 @@ def regret(runs: Runs, results: Mapping[str, Mapping[str, float]]) -> Iterator[P
             times = runs.time.edges[0] + np.arange(len(paths[policy])) * runs.time.per_step
             axes.plot(times, paths[policy], **runs.styles[policy])
         y_label(axes, runs.labels.heading("Regret so far", runs.labels.objective))
-    add_legend(figure)
     caption = (
         f"Cumulative regret: each policy's objective so far, less that of '{policy_label(reference)}'. "
         "It falls where a policy spends less now and more later."
     )
-    yield Plot("regret", caption + " Below, the smaller regrets alone." * (len(groups) > 1), figure)
+    yield with_legend("regret", caption + " Below, the smaller regrets alone." * (len(groups) > 1), figure)
 
 
 def _objective_so_far(runs: Runs, frame: pd.DataFrame) -> np.ndarray:

@@ -16,12 +16,12 @@ from experiments.output.style import (
     INK,
     UNIT_COLOURS,
     FewTicks,
-    add_legend,
     new_figure,
     plain,
     policy_styles,
     shorten,
     small,
+    with_legend,
 )
 
 _PARTS = {
@@ -110,8 +110,9 @@ def costs(results: Mapping[str, Mapping[str, float]], labels: Labels) -> Iterato
         axes.barh(range(len(table)), values, 0.55, left=start, color=colour, label=plain(words))
     axes.set_xlabel(plain(labels.heading("Mean cost", "money")))
     _name_rows(axes, [shorten(policy_label(name)) for name in table.index], objectives.to_numpy())
-    add_legend(figure)
-    yield Plot("costs", "What each policy's objective is made of, with its total on the right.", figure)
+    yield with_legend(
+        "costs", "What each policy's objective is made of, with its total on the right.", figure
+    )
 
 
 def trials(table: pd.DataFrame, summary: Mapping[str, Any], labels: Labels) -> Plot:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from experiments.output.folder import checked_formats
+from experiments.output.labels import plural
 from experiments.result import Out, Result
 from experiments.runner import Controllers, Outcome, all_policies, foresight_is_bound, ranked
 from experiments.sampling.bills import Bills
@@ -76,9 +77,7 @@ def _result(study: Study, outcomes: Mapping[str, Outcome]) -> Result:
     }
     summed = {"periods": by_period, "days": tables.by_day(model.timeline, bills, baseline)}
     frames = summed | frames | wording.block_tables(model)
-    return study.result(
-        verdict.finding(), shown, frames, notes, facts, extent=wording.plural(bills.days, "day")
-    )
+    return study.result(verdict.finding(), shown, frames, notes, facts, extent=plural(bills.days, "day"))
 
 
 def _money(bills: Bills, policy: str, baseline: str) -> dict[str, Any]:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from experiments.output.folder import OutputFolder
+from experiments.output.labels import plural
 from experiments.runner import Added, Outcome, ranked, realisation
 from experiments.sampling import statistics
 from experiments.sampling.bills import Bills, Estimate, by_day
@@ -118,7 +119,7 @@ class _Runs(Halves):
         if self.is_exact:
             doubts.append("Every run is the same, so this holds for that run, and was tested on no other.")
         elif evidence.runs < FEW_RUNS:
-            doubts.append(f"This rests on only {wording.plural(evidence.runs, 'run')}.")
+            doubts.append(f"This rests on only {plural(evidence.runs, 'run')}.")
         notes = [*sample.notes, *sample.failures()]
         if scenario.case.actual:
             notes.append(

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
-from experiments.output.labels import Labels
+from experiments.output.labels import Labels, listed, plural
 from experiments.output.report import Table
 from experiments.sampling import statistics
 from experiments.scenario.document import plain
@@ -19,7 +19,7 @@ from experiments.studies.makeup import Makeup
 from experiments.studies.tune.halves import BEST, OURS, TUNED, Halves, Judged
 from experiments.studies.tune.options import Changes
 from experiments.studies.tune.search import Search
-from experiments.studies.wording import failed_solves, listed, plural
+from experiments.studies.wording import failed_solves
 
 OWN = "the scenario's own"
 

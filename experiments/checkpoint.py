@@ -11,8 +11,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from experiments.output.folder import OutputFolder
-from experiments.result import SUMMARY
+from experiments.output.folder import SUMMARY, OutputFolder
 from experiments.running import version1
 from experiments.running.revision import REVISION
 from mpc.control.controllers import OnePlan, Optimising, SolverCounts

@@ -4,7 +4,7 @@ import base64
 import json
 import os
 import platform
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib.metadata import version
@@ -18,13 +18,14 @@ from experiments.core import (
     DEMAND,
     total_demand,
 )
-from experiments.output.folder import PAGE, OutputFolder, checked_formats
+from experiments.output.files import PAGE, checked_formats, write_report
+from experiments.output.folder import MONTE_CARLO, RESULT_VERSION, SUMMARY, OutputFolder
 from experiments.output.formats import json_text, parse_csv
 from experiments.output.labels import Labels
 from experiments.output.latex import latex_table
 from experiments.output.policies import policy_label
 from experiments.output.provenance import caveat
-from experiments.output.report import Plot, Report, Table
+from experiments.output.report import Report, Table
 from experiments.running.lock import locked
 from plant.errors import InputError, suggest
 
@@ -32,10 +33,7 @@ if TYPE_CHECKING:
     from experiments.output.figures import Figures
     from experiments.scenario.loading import Scenario
 
-FORMAT_VERSION = 1
-SUMMARY = "summary.json"
 REPORT = "report.json"  # what it takes to write report.html again
-MONTE_CARLO = "montecarlo.json"  # says which scenario a folder's saved runs belong to
 _PACKAGES = ("deedmpc", "casadi", "piqp", "highspy", "numpy", "pandas", "scipy", "simpy")
 
 Out = str | os.PathLike[str] | None
@@ -58,7 +56,7 @@ class Result:
         frames: Mapping[str, pd.DataFrame],
         **summary: Any,
     ) -> "Result":
-        head: dict[str, Any] = {"format_version": FORMAT_VERSION, "study": study, "finding": report.finding}
+        head: dict[str, Any] = {"format_version": RESULT_VERSION, "study": study, "finding": report.finding}
         described: dict[str, Any] = {}
         if scenario is not None:
             head |= {"source": scenario.name, "scenario": scenario.resolved()}
@@ -136,7 +134,7 @@ class Result:
                 folder.write_csv(f"{name}.csv", frame)
         # Without the stored report, as from version 0.1, the files that are there hold more than we can draw.
         keep = self._report is None or "report" not in self.summary
-        folder.write_report(replace(self._shown, plots=self._plots), formats, keep)
+        write_report(folder, self._with_plots(), formats, keep)
 
     def _write(self, folder: OutputFolder | None, formats: Sequence[str]) -> "Result":
         if folder is not None:
@@ -147,13 +145,13 @@ class Result:
             for name, frame in self.frames.items():
                 folder.write_csv(f"{name}.csv", frame)
             folder.write_text(REPORT, json_text(self._shown.stored(), indent=None))
-            folder.write_report(replace(self._shown, plots=self._plots), formats)
+            write_report(folder, self._with_plots(), formats)
             folder.write_json(SUMMARY, self.summary)
             folder.remove_stale()
         return self
 
-    def _plots(self) -> Iterator[Plot]:
-        return self.figures.plots()
+    def _with_plots(self) -> Report:
+        return replace(self._shown, plots=lambda: self.figures.plots())  # drawn only if they are written
 
     def _is_in(self, folder: Path) -> bool:
         try:
@@ -208,7 +206,7 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
     path = Path(folder) / SUMMARY
     try:
         summary = json.loads(path.read_text(encoding="utf-8"))
-        if summary["format_version"] > FORMAT_VERSION:
+        if summary["format_version"] > RESULT_VERSION:
             raise InputError(
                 f"{path} has format version {summary['format_version']}. Upgrade deedmpc to open it."
             )

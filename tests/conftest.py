@@ -13,7 +13,7 @@ pd.set_option("compute.use_numexpr", False)
 @pytest.fixture
 def no_plots(monkeypatch):
     """Drawing is most of the time of a small study."""
-    monkeypatch.setattr("experiments.output.folder.OutputFolder.write_report", lambda *arguments: None)
+    monkeypatch.setattr("experiments.result.write_report", lambda *arguments: None)
 
 
 @pytest.fixture(scope="session")

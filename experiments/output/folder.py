@@ -1,24 +1,23 @@
 """A study's result folder: whole files or none, and never a file that is not ours."""
 
-import gc
 import json
 import os
 import re
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pandas as pd
 
 from experiments.output.formats import csv_text, json_text, parse_csv
-from experiments.output.report import Report
-from plant.errors import InputError, suggest
+from plant.errors import InputError
 
 MANIFEST = ".deedmpc.json"
-FORMAT_VERSION = 1
-PAGE = "report.html"
-FORMATS = ("png", "svg", "pdf", "tex")
+FORMAT_VERSION = 1  # of the manifest
+SUMMARY = "summary.json"
+MONTE_CARLO = "montecarlo.json"  # says which scenario a folder's saved runs belong to
+RESULT_VERSION = 1  # of those two files
 
 _TEMPORARY = re.compile(r"\.deedmpc-[0-9a-f]{32}\.tmp")
 _NOT_IN_A_NAME = re.compile(r"[/\\:\x00-\x1f]")
@@ -26,17 +25,6 @@ _NOT_IN_A_NAME = re.compile(r"[/\\:\x00-\x1f]")
 
 class OutputError(RuntimeError):
     """A result could not be saved. The message says why, and what to do."""
-
-
-@contextmanager
-def _collecting_seldom() -> Iterator[None]:
-    """A figure is thousands of small objects, and looking among them for garbage takes an eighth of the time."""
-    first, *rest = gc.get_threshold()
-    gc.set_threshold(first and max(first, 50_000), *rest)
-    try:
-        yield
-    finally:
-        gc.set_threshold(first, *rest)
 
 
 class OutputFolder:
@@ -83,7 +71,8 @@ class OutputFolder:
         return self._replace(name, data)
 
     def write_text(self, name: str, text: str) -> Path:
-        return self.write_bytes(name, _encoded(text))
+        # A path that is not UTF-8 reaches Python with characters that cannot be encoded.
+        return self.write_bytes(name, text.encode("utf-8", "backslashreplace"))
 
     def write_json(self, name: str, data: object) -> Path:
         return self.write_text(name, json_text(data))
@@ -100,36 +89,6 @@ class OutputFolder:
             raise InputError(
                 f"Cannot read {path}: {_reason(error)}. Restore it, or choose another folder with --out."
             ) from error
-
-    @_collecting_seldom()
-    def write_report(self, report: Report, formats: Sequence[str] = ("png",), keep: bool = False) -> Path:
-        """Write each plot as PNG and in any other `formats`, then report.html, whose path is returned.
-
-        With `keep`, files that are already there stay as they are.
-        """
-        # Imported here because matplotlib is slow to load, and Monte Carlo workers never draw.
-        from experiments.output.canvas import render_figure
-        from experiments.output.html import Image, render_html
-        from experiments.output.latex import latex_table
-
-        def write(name: str, data: bytes) -> None:
-            if not (keep and self.owns(name)):
-                self.write_bytes(name, data)
-
-        formats = checked_formats(formats)
-        self.claim(PAGE)
-        images = []
-        for plot in report.plots():
-            files = {
-                suffix: render_figure(plot.figure, suffix) for suffix in sorted({"png", *formats} - {"tex"})
-            }
-            for suffix, data in files.items():
-                write(f"{plot.name}.{suffix}", data)
-            images.append(Image(plot.caption, files["png"]))
-        if "tex" in formats:
-            write("tables.tex", _encoded("\n".join(map(latex_table, report.tables))))
-        write(PAGE, _encoded(render_html(report, images)))
-        return self.path / PAGE
 
     def remove(self, name: str) -> None:
         """Remove the file if it is ours; otherwise do nothing."""
@@ -202,19 +161,6 @@ class OutputFolder:
         finally:
             with suppress(OSError):
                 path.unlink()
-
-
-def checked_formats(formats: Sequence[str]) -> list[str]:
-    suffixes = [formats] if isinstance(formats, str) else list(formats)
-    for suffix in suffixes:
-        if suffix not in FORMATS:
-            raise InputError(f"Plots cannot be saved as '{suffix}'. {suggest(str(suffix), FORMATS)}")
-    return suffixes
-
-
-def _encoded(text: str) -> bytes:
-    # A path that is not UTF-8 reaches Python with characters that cannot be encoded.
-    return text.encode("utf-8", "backslashreplace")
 
 
 def _is_file_name(name: str) -> bool:

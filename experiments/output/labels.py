@@ -1,9 +1,11 @@
-"""The words and units that the terminal, the plots and the report use. Files stay in MW and MWh."""
+"""The words, numbers and units that the terminal, the plots and the report use. Files stay in MW and MWh."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Protocol
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from experiments.core import (
@@ -11,12 +13,14 @@ from experiments.core import (
 )
 from experiments.output import release
 from experiments.output.meters import Meters, restored_meter, stored_meter
-from experiments.output.report import format_number
-from experiments.output.settings import LabelSettings
 from plant import Meter
 
 if TYPE_CHECKING:
+    from experiments.scenario.loading import Scenario
     from mpc.program.model import Model
+
+MISSING = "\N{EN DASH}"
+NOISE = 1e-6  # solvers are not more exact than this
 
 # Figures of a summary that are no meter's total.
 _FIGURES = {
@@ -40,15 +44,6 @@ _CODES = {"$": "USD", "€": "EUR", "£": "GBP", "¥": "JPY", "₹": "INR", "R":
 _MULTIPLIERS = (MARGINAL_PRICE, "nodal_price")  # Lagrange multipliers, so they include weighted emissions
 
 
-class Labelled(Protocol):
-    """A scenario, as far as its labels go."""
-
-    @property
-    def model(self) -> "Model": ...
-    @property
-    def settings(self) -> Any: ...
-
-
 @dataclass(frozen=True)
 class Labels:
     """Units are given as meters give them: "MW", "MWh", "money", "mass", "money/MWh", "money/h", "mass/h"."""
@@ -61,9 +56,8 @@ class Labels:
     meters: Meters = field(default_factory=lambda: release.METERS, repr=False)
 
     @classmethod
-    def of(cls, scenario: Labelled) -> "Labels":
-        model = scenario.model
-        given: LabelSettings = scenario.settings.labels
+    def of(cls, scenario: "Scenario") -> "Labels":
+        model, given = scenario.model, scenario.settings.labels
         stated = model.case.stated_units
         meters = _described(model)
         weights = {key: weight for key in model.objective if (weight := model.meters[key].weight)}
@@ -96,7 +90,7 @@ class Labels:
         )
 
     def given(self, results: Mapping[str, Mapping[str, Any]]) -> "Labels":
-        """Where nothing was emitted, a weight on emissions is in no price."""
+        """If nothing was emitted, prices hold no weighted emissions, and labels should not say that they do."""
         emitted = any(row.get(total) for row in results.values() for total in self.emissions)
         return self if emitted or not results else replace(self, emissions=())
 
@@ -176,11 +170,33 @@ class Labels:
     # By the key of a meter
 
     def words(self, key: str) -> str:
-        """A meter's label names its total, and what is summed to energy is power at each step."""
+        """For a meter's value at each step. Its label names the total, so "energy" becomes "power"."""
         meter = self.meters.get(key) or Meter(key, label=_sentence(key.removesuffix(".*")))
         words = meter.label.replace(" energy", " power") if meter.unit == "MW" else meter.label
         weighted = self.emissions and key.removesuffix(".*") in _MULTIPLIERS
         return f"{words} with weighted emissions" if weighted else words
+
+
+def format_number(value: Any) -> str:
+    """Two decimals, more for small values and none for huge ones. Text is left as it is."""
+    if pd.isna(value) is True:
+        return MISSING
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, Integral):
+        return f"{int(value):,}"
+    if not isinstance(value, Real):
+        return str(value)
+    number = float(value)
+    size = abs(number)
+    if size < NOISE:
+        return "0.00"
+    if size < 1e-4 or size >= 1e15:
+        return f"{number:.2e}"
+    if size < 1:
+        digits = f"{number:.3g}"
+        return digits if len(digits.partition(".")[2]) > 2 else f"{number:.2f}"
+    return f"{number:,.{2 if size < 1e7 else 0}f}"
 
 
 def listed(phrases: Sequence[str]) -> str:

@@ -2,7 +2,8 @@
 
 import re
 
-from experiments.output.report import MISSING, Table
+from experiments.output.labels import MISSING
+from experiments.output.report import Table
 
 _ESCAPES = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}

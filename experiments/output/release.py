@@ -6,7 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.output.meters import Meters
 from plant import Meter
 from plant.simulation.device import Chart
 
@@ -63,10 +62,10 @@ _METERS = (
     Meter.power("purchased", "Purchased", "purchased_mwh", supply=1),
     Meter("marginal_price", label="Marginal price", unit="money/MWh"),
 )
-METERS: Meters = {meter.key: meter for meter in _METERS}
+METERS = {meter.key: meter for meter in _METERS}
 
 
-def priced_meters(scenario: Mapping[str, Any]) -> Meters:
+def priced_meters(scenario: Mapping[str, Any]) -> dict[str, Meter]:
     """With the prices that a stored scenario tells. Others are missing, so check them against the objective."""
     weights, plant = scenario.get("weights", {}), scenario.get("plant", {})
     fuel, emission = weights.get("fuel", 0), weights.get("emission", 0)

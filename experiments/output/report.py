@@ -6,17 +6,15 @@ import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
+
+from experiments.output.labels import MISSING, format_number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MISSING = "\N{EN DASH}"
-NOISE = 1e-6  # solvers are not more exact than this
 _FIGURES = re.compile(r"(?:[\W\d]|e[+-]|inf|to|n/a)*(?: \S{1,4})?")
 
 
@@ -114,28 +112,6 @@ class Report:
         kept = {name: stored[name] for name in ("title", "scenario", "command", "caveat", "extras")}
         tables = [Table.restored(table) for table in stored["tables"]]
         return cls(finding=summary["finding"], tables=tables, notes=summary["notes"], **kept)
-
-
-def format_number(value: Any) -> str:
-    """Two decimals, more for small values and none for huge ones. Text is left as it is."""
-    if pd.isna(value) is True:
-        return MISSING
-    if isinstance(value, bool | np.bool_):
-        return "yes" if value else "no"
-    if isinstance(value, Integral):
-        return f"{int(value):,}"
-    if not isinstance(value, Real):
-        return str(value)
-    number = float(value)
-    size = abs(number)
-    if size < NOISE:
-        return "0.00"
-    if size < 1e-4 or size >= 1e15:
-        return f"{number:.2e}"
-    if size < 1:
-        digits = f"{number:.3g}"
-        return digits if len(digits.partition(".")[2]) > 2 else f"{number:.2f}"
-    return f"{number:,.{2 if size < 1e7 else 0}f}"
 
 
 def _label(value: object) -> str:

@@ -11,7 +11,8 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from experiments.output.report import MISSING, Column, Report, Table
+from experiments.output.labels import MISSING
+from experiments.output.report import Column, Report, Table
 
 _GAP = 3  # between columns: a space each side of an invisible rule
 _PROSE = 36  # longer text is wrapped to this width

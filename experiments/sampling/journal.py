@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from experiments.output.folder import OutputError, OutputFolder
+from experiments.output.folder import MONTE_CARLO, RESULT_VERSION, SUMMARY, OutputError, OutputFolder
 from experiments.output.formats import csv_text, parse_csv
-from experiments.result import FORMAT_VERSION, MONTE_CARLO, SUMMARY
 from experiments.runner import GAP
 from experiments.running.revision import REVISION
 from experiments.sampling.work import COUNTS, Batch
@@ -82,7 +81,7 @@ class Journal:
                     same = policies == design.policies
                 else:  # the study may have gained policies since
                     same = mark["fingerprint"] == design.former and set(policies) <= set(design.policies)
-                same = same and mark["format_version"] == FORMAT_VERSION
+                same = same and mark["format_version"] == RESULT_VERSION
             except (ValueError, KeyError, TypeError):
                 same = False
         else:
@@ -97,7 +96,7 @@ class Journal:
     def _write_mark(self) -> None:
         design = self._design
         mark = {
-            "format_version": FORMAT_VERSION,
+            "format_version": RESULT_VERSION,
             "fingerprint": design.fingerprint,
             "policies": design.policies,
         }

@@ -8,8 +8,8 @@ import casadi as ca
 import numpy as np
 import pandas as pd
 
-from experiments.output.labels import Labels
-from experiments.output.report import Table, format_number
+from experiments.output.labels import Labels, format_number
+from experiments.output.report import Table
 from experiments.progress import progress
 from experiments.result import Out, Result
 from experiments.runner import run_plan

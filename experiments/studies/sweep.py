@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.output.labels import Labels, listed, plural
+from experiments.output.labels import Labels, format_number, listed, plural
 from experiments.output.policies import in_words, policy_label
-from experiments.output.report import Table, format_number
+from experiments.output.report import Table
 from experiments.progress import progress
 from experiments.result import Out, Result
 from experiments.runner import Controllers, all_policies

@@ -9,9 +9,9 @@ from experiments.core import (
     SURPLUS,
     UNSERVED,
 )
-from experiments.output.labels import Labels, listed, plural
+from experiments.output.labels import NOISE, Labels, listed, plural
 from experiments.output.policies import policy_label
-from experiments.output.report import NOISE, Table
+from experiments.output.report import Table
 from experiments.scenario.loading import Scenario
 from mpc.control.day_by_day import is_day_by_day
 from mpc.control.policies import feedback_policies

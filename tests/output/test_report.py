@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from experiments.output.files import write_report
 from experiments.output.folder import OutputFolder
 from experiments.output.html import render_html
-from experiments.output.labels import metric_label
+from experiments.output.labels import MISSING, format_number, metric_label
 from experiments.output.policies import policy_label
-from experiments.output.report import MISSING, Plot, Report, Table, format_number
+from experiments.output.report import Plot, Report, Table
 from experiments.output.style import new_figure
 from experiments.output.terminal import print_report
 from plant.errors import InputError
@@ -70,14 +71,14 @@ def test_the_page_holds_the_saved_plot_and_leads_with_the_finding(tmp_path):
 
     report = Report("", "FINDING", [Table("TABLE", pd.DataFrame())], plots, "SCENARIO", "COMMAND", ["NOTE"])
     folder = OutputFolder(tmp_path)
-    page = folder.write_report(report, ["svg", "pdf"]).read_text(encoding="utf-8")
+    page = write_report(folder, report, ["svg", "pdf"]).read_text(encoding="utf-8")
     assert base64.b64encode((tmp_path / "curve.png").read_bytes()).decode() in page
     assert (tmp_path / "curve.pdf").read_bytes().startswith(b"%PDF")
     assert b"<svg" in (tmp_path / "curve.svg").read_bytes()
     places = [page.index(word) for word in ("FINDING", "TABLE", "CAPTION", "NOTE", "SCENARIO", "COMMAND")]
     assert places == sorted(places)
     with pytest.raises(InputError, match="Did you mean 'svg'"):
-        folder.write_report(report, ["svgz"])
+        write_report(folder, report, ["svgz"])
 
 
 @pytest.mark.parametrize("terminal", [True, False])
@@ -109,7 +110,7 @@ def test_an_empty_table_prints_its_title(capsys):
 
 def test_saving_and_printing_do_not_load_matplotlib():
     code = (
-        "import sys, experiments.output.folder, experiments.output.terminal, experiments.output.labels;"
+        "import sys, experiments.output.files, experiments.output.terminal, experiments.output.labels;"
         "sys.exit('matplotlib' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from experiments.output.labels import Labels
+from experiments.output.labels import Labels, format_number
 from experiments.output.plots.sources import BASELINE
 from experiments.output.policies import policy_label
-from experiments.output.report import Plot, format_number
+from experiments.output.report import Plot
 from experiments.output.style import (
     INK,
     UNIT_COLOURS,

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from experiments.output.folder import checked_formats
+from experiments.output.files import checked_formats
 from experiments.output.labels import plural
 from experiments.result import Out, Result
 from experiments.runner import Controllers, Outcome, all_policies, foresight_is_bound, ranked

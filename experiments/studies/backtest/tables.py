@@ -5,8 +5,9 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
+from experiments.output.labels import MISSING
 from experiments.output.policies import in_words, policy_label
-from experiments.output.report import MISSING, Table
+from experiments.output.report import Table
 from experiments.runner import Outcome
 from experiments.sampling.bills import Bills, Estimate
 from experiments.studies.backtest.verdict import BEST, Verdict

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from experiments.output.folder import checked_formats
+from experiments.output.files import checked_formats
 from experiments.result import Out, Result
 from experiments.sampling.history import load_history
 from experiments.sampling.sample import check_size

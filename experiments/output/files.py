@@ -1,0 +1,64 @@
+"""A report's files: its plots, its tables for LaTeX, and its page."""
+
+import gc
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from experiments.output.folder import OutputFolder
+from experiments.output.latex import latex_table
+from experiments.output.report import Report
+from plant.errors import InputError, suggest
+
+PAGE = "report.html"
+FORMATS = ("png", "svg", "pdf", "tex")
+
+
+def checked_formats(formats: Sequence[str]) -> list[str]:
+    suffixes = [formats] if isinstance(formats, str) else list(formats)
+    for suffix in suffixes:
+        if suffix not in FORMATS:
+            raise InputError(f"Plots cannot be saved as '{suffix}'. {suggest(str(suffix), FORMATS)}")
+    return suffixes
+
+
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """A figure is thousands of small objects, and looking among them for garbage takes an eighth of the time."""
+    first, *rest = gc.get_threshold()
+    gc.set_threshold(first and max(first, 50_000), *rest)
+    try:
+        yield
+    finally:
+        gc.set_threshold(first, *rest)
+
+
+@_collecting_seldom()
+def write_report(
+    folder: OutputFolder, report: Report, formats: Sequence[str] = ("png",), keep: bool = False
+) -> Path:
+    """Write each plot as PNG and in any other `formats`, then report.html, whose path is returned.
+
+    With `keep`, files that are already there stay as they are.
+    """
+    # Imported here because matplotlib is slow to load, and Monte Carlo workers never draw.
+    from experiments.output.canvas import render_figure
+    from experiments.output.html import Image, render_html
+
+    def is_wanted(name: str) -> bool:
+        return not (keep and folder.owns(name))
+
+    formats = checked_formats(formats)
+    folder.claim(PAGE)
+    images = []
+    for plot in report.plots():
+        files = {suffix: render_figure(plot.figure, suffix) for suffix in sorted({"png", *formats} - {"tex"})}
+        for suffix, data in files.items():
+            if is_wanted(name := f"{plot.name}.{suffix}"):
+                folder.write_bytes(name, data)
+        images.append(Image(plot.caption, files["png"]))
+    if "tex" in formats and is_wanted("tables.tex"):
+        folder.write_text("tables.tex", "\n".join(map(latex_table, report.tables)))
+    if is_wanted(PAGE):
+        folder.write_text(PAGE, render_html(report, images))
+    return folder.path / PAGE

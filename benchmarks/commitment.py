@@ -19,7 +19,7 @@ import psutil
 from benchmarks.tables import print_table
 from benchmarks.workloads import rts_folder
 from experiments import Scenario, load_scenario
-from experiments.runner import Runner, run_plan
+from experiments.runs.runner import Runner, run_plan
 from experiments.scenario.bundled import BUNDLED
 from plant.simulation.simulator import Record, Simulation
 

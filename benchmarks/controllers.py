@@ -22,7 +22,7 @@ from scipy import stats
 from benchmarks.tables import print_table
 from examples.scenario_mpc import SLOW_UNITS
 from experiments import load_scenario
-from experiments.runner import Runner, realisation
+from experiments.runs.runner import Runner, realisation
 from experiments.scenario.bundled import bundled_names, copy_case
 from mpc.control.forecasts import Outlook
 from plant.simulation.simulator import Simulation

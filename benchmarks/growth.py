@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.fleets import fleet
 from benchmarks.tables import print_table
-from experiments.runner import Runner
+from experiments.runs.runner import Runner
 from plant.simulation.simulator import Record, Simulation
 
 TIMED_STEPS = 20

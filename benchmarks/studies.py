@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.tables import print_table
 from experiments import load_scenario, montecarlo
-from experiments.runner import Runner
+from experiments.runs.runner import Runner
 from experiments.scenario.bundled import bundled_names
 from plant.simulation.simulator import Simulation
 

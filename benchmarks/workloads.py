@@ -17,7 +17,7 @@ import pandas as pd
 
 from benchmarks.fleets import fleet
 from experiments import Scenario, load_scenario
-from experiments.runner import Runner
+from experiments.runs.runner import Runner
 
 FUEL = {"fuel": 1, "emission": 0}
 DRIFT = {"target": "demand", "kind": "ar1", "std": 0.05, "correlation_hours": 6}

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from experiments.episode import Episode
-    from experiments.gym import gym_env
+    from experiments.learning.gym import gym_env
     from experiments.papers import reproduce
     from experiments.result import Result, load_result
     from experiments.scenario.loading import Scenario, load_scenario
@@ -40,7 +40,7 @@ __all__ = [
 
 _HOMES = {
     "Episode": "episode",
-    "gym_env": "gym",
+    "gym_env": "learning.gym",
     "Result": "result",
     "load_result": "result",
     "Scenario": "scenario.loading",

@@ -108,14 +108,14 @@ def _load(scenario: str, sets: list[str] | None) -> "Scenario":
 
 
 def _load_history(scenario: str, sets: list[str] | None, needed: bool = True) -> "Scenario":
-    from experiments.sampling.history import load_history
+    from experiments.scenario.history import load_history
 
     return load_history(scenario, _pairs("--set", sets), needed=needed)
 
 
 def _run(study: Callable[..., "Result"], out: Out, json: Json, formats: Formats, **options: Any) -> None:
-    from experiments.output.formats import json_text
     from experiments.output.terminal import print_report
+    from experiments.saved.formats import json_text
 
     result = study(out=out, formats=[str(suffix) for suffix in formats or []], **options)
     if json:
@@ -256,7 +256,7 @@ def init(name: str, folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> N
 @app.command()
 def check(scenario: Source, sets: Sets = None) -> None:
     """Validate a scenario, and show how each file was read."""
-    from experiments.scenario.inspection import inspect
+    from experiments.studies.inspection import inspect
 
     print("\n".join(inspect(_load(scenario, sets))))
 
@@ -277,7 +277,7 @@ def main() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
     except Exception as error:
-        from experiments.output.folder import OutputError
+        from experiments.saved.folder import OutputError
         from mpc.control.planner import SolverError
         from plant.errors import InputError
 

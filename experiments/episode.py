@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from experiments.result import Result
-from experiments.runner import Outcome, Runner, outlook, realisation
-from experiments.running.orders import OrderReader, as_known
+from experiments.runs.orders import OrderReader, as_known
+from experiments.runs.runner import Outcome, Runner, outlook, realisation
 from experiments.scenario.loading import Scenario, ScenarioLike, load_scenario
 from experiments.studies.compare import comparison
 from mpc.control.controllers import Optimising, SolverCounts

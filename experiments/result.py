@@ -19,14 +19,14 @@ from experiments.core import (
     total_demand,
 )
 from experiments.output.files import PAGE, checked_formats, write_report
-from experiments.output.folder import MONTE_CARLO, RESULT_VERSION, SUMMARY, OutputFolder
-from experiments.output.formats import json_text, parse_csv
 from experiments.output.labels import Labels
 from experiments.output.latex import latex_table
 from experiments.output.policies import policy_label
 from experiments.output.provenance import caveat
 from experiments.output.report import Report, Table
-from experiments.running.lock import locked
+from experiments.saved.folder import MONTE_CARLO, RESULT_VERSION, SUMMARY, OutputFolder
+from experiments.saved.formats import json_text, parse_csv
+from experiments.saved.lock import locked
 from plant.errors import InputError, suggest
 
 if TYPE_CHECKING:

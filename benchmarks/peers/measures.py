@@ -17,7 +17,7 @@ from benchmarks.peers.with_cvxpy import Cvxpy
 from benchmarks.peers.with_do_mpc import DoMpc
 from benchmarks.workloads import rts_gmlc
 from experiments import Scenario, load_scenario
-from experiments.runner import Runner
+from experiments.runs.runner import Runner
 from experiments.sampling.work import run_batch
 from mpc import Controller
 from mpc.program.window import Situation

@@ -10,7 +10,6 @@ import matplotlib as mpl
 import pandas as pd
 from matplotlib.figure import Figure
 
-from experiments.output import release
 from experiments.output.fonts import fallbacks
 from experiments.output.labels import Labels
 from experiments.output.plots import backtest, sampling, studies, value
@@ -21,6 +20,7 @@ from experiments.output.plots.sources import BASELINE
 from experiments.output.report import Plot
 from experiments.output.sketch import Sketch
 from experiments.output.trajectories import trajectory_plots
+from experiments.saved import release_0_1
 from plant.errors import suggest
 
 Summary = Mapping[str, Any]
@@ -92,7 +92,7 @@ def _plots(summary: Summary, frames: Frames, extras: Mapping[str, Any]) -> Itera
     labels, results = Labels.restored(summary), summary.get("results", {})
     runs = {name: frames[name] for name in results if name in frames and "step" in frames[name]}
     tables = {name: frame for name, frame in frames.items() if name not in runs and len(frame)}
-    steps, hours = release.timing(summary, frames)
+    steps, hours = release_0_1.timing(summary, frames)
     if summary.get("study") == "tune":
         yield value.trials(tables["trials"], summary, labels)
         return

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from experiments.output.folder import OutputFolder
 from experiments.output.latex import latex_table
 from experiments.output.report import Report
+from experiments.saved.folder import OutputFolder
 from plant.errors import InputError, suggest
 
 PAGE = "report.html"

@@ -11,8 +11,8 @@ import pandas as pd
 from experiments.core import (
     MARGINAL_PRICE,
 )
-from experiments.output import release
 from experiments.output.meters import Meters, restored_meter, stored_meter
+from experiments.saved import release_0_1
 from plant import Meter
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ class Labels:
     mass: str = "lb"
     objective: str = ""  # "money", unless it weighs its terms unevenly or adds mass to money
     emissions: Sequence[str] = ()  # the totals that the objective weighs as emissions
-    meters: Meters = field(default_factory=lambda: release.METERS, repr=False)
+    meters: Meters = field(default_factory=lambda: release_0_1.METERS, repr=False)
 
     @classmethod
     def of(cls, scenario: "Scenario") -> "Labels":
@@ -85,7 +85,7 @@ class Labels:
             return cls(**summary["labels"], meters=meters)
         scenario = summary.get("scenario", {})
         emissions = ["emissions"] if scenario.get("weights", {}).get("emission") else []
-        return cls(emissions=emissions, meters=release.priced_meters(scenario)).given(
+        return cls(emissions=emissions, meters=release_0_1.priced_meters(scenario)).given(
             summary.get("results", {})
         )
 

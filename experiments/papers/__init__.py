@@ -8,7 +8,7 @@ from experiments.output.report import Report
 from experiments.papers.comparison import Reproduction
 from experiments.progress import progress
 from experiments.result import Out, Result, open_folder
-from experiments.running.lock import locked
+from experiments.saved.lock import locked
 from plant.errors import InputError, suggest
 
 _MODULES = {

@@ -1,1 +1,1 @@
-"""The machinery of Monte Carlo studies: workers, the journal of runs, statistics and their plots."""
+"""Many runs, or the policies of one history, in parallel: workers, the journal of runs and statistics."""

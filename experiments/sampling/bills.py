@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from experiments.runner import Outcome
+from experiments.runs.runner import Outcome
 from experiments.sampling.bootstrap import Bounds, Resamples, block_days
 from experiments.sampling.statistics import TIE
 from mpc.program.model import Measure, Model

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from experiments.output.folder import MONTE_CARLO, RESULT_VERSION, SUMMARY, OutputError, OutputFolder
-from experiments.output.formats import csv_text, parse_csv
-from experiments.runner import GAP
-from experiments.running.revision import REVISION
+from experiments.runs.runner import GAP
 from experiments.sampling.work import COUNTS, Batch
+from experiments.saved.folder import MONTE_CARLO, RESULT_VERSION, SUMMARY, OutputError, OutputFolder
+from experiments.saved.formats import csv_text, parse_csv
+from experiments.saved.revision import REVISION
 from plant.errors import InputError, InputWarning
 
 RUNS, PATHS = "runs.csv", "paths.csv"

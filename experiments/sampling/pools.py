@@ -15,7 +15,7 @@ from typing import TypeVar
 
 import cloudpickle
 
-from experiments.runner import Added, Controllers, Runner
+from experiments.runs.runner import Added, Controllers, Runner
 from experiments.sampling.cluster import cluster
 from experiments.scenario.loading import Scenario
 from mpc.control.planner import SolverError

@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from experiments.checkpoint import Checkpoints, file_name
-from experiments.output.folder import OutputFolder
 from experiments.progress import Counters, shared_progress
-from experiments.runner import Outcome, Runner, realisation
-from experiments.running.revision import equivalent_revisions, user_code
+from experiments.runs.runner import Outcome, Runner, realisation
 from experiments.sampling.pools import Lineup, run_all
+from experiments.saved.checkpoint import Checkpoints, file_name
+from experiments.saved.folder import OutputFolder
+from experiments.saved.revision import equivalent_revisions, user_code
 from experiments.scenario.loading import Scenario
 from mpc.control.policies import feedback_policies
 from mpc.control.settings import PolicySettings

@@ -8,15 +8,15 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.output.folder import OutputFolder
 from experiments.progress import progress
-from experiments.runner import GAP, all_policies, reported
-from experiments.running import release_0_2
-from experiments.running.revision import equivalent_revisions, user_code
+from experiments.runs.runner import GAP, all_policies, reported
 from experiments.sampling import statistics
 from experiments.sampling.journal import PATHS, Design, Journal
 from experiments.sampling.pools import Lineup, run_all
 from experiments.sampling.work import COUNTS, Batch, fan_columns, metric_names, run_batch
+from experiments.saved import release_0_2
+from experiments.saved.folder import OutputFolder
+from experiments.saved.revision import equivalent_revisions, user_code
 from experiments.scenario.loading import Scenario
 from mpc.control.planner import SolverError
 from plant.errors import InputError

@@ -13,7 +13,7 @@ from experiments.core import (
     REGULATION,
     UNSERVED,
 )
-from experiments.runner import Outcome, Runner, beside_others
+from experiments.runs.runner import Outcome, Runner, beside_others
 from mpc.control.controllers import SolverCounts
 from mpc.program.model import Model
 from plant.errors import InputError

@@ -15,10 +15,10 @@ import tomli_w
 from pydantic import BaseModel
 
 from disturbances.realisation import DisturbanceError, check, select
-from experiments.output.settings import LabelSettings
 from experiments.scenario.bundled import BUNDLED, bundled_names
 from experiments.scenario.disturbances import read_disturbance
 from experiments.scenario.document import departures, overridden, plain, read_document
+from experiments.scenario.labels import LabelSettings
 from experiments.scenario.schema import Settings, validated
 from mpc.models import MODELS
 from mpc.models.setup import BlockMaker, Setup

@@ -16,7 +16,7 @@ from pydantic import (
     field_validator,
 )
 
-from experiments.output.settings import LabelSettings
+from experiments.scenario.labels import LabelSettings
 from mpc.control.settings import MAX_POLICIES, ControllerSettings, PolicySettings, check_policy_names
 from mpc.models import MODELS
 from mpc.solvers.settings import SolverSettings

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import pandas as pd
 
-from experiments.checkpoint import Checkpoints
 from experiments.progress import progress
 from experiments.result import Out, Result
-from experiments.runner import Controllers, Outcome, Runner, all_policies, foresight_is_bound
-from experiments.running.predictions import refuse_too_many
-from experiments.running.revision import equivalent_revisions, user_code
+from experiments.runs.predictions import refuse_too_many
+from experiments.runs.runner import Controllers, Outcome, Runner, all_policies, foresight_is_bound
+from experiments.saved.checkpoint import Checkpoints
+from experiments.saved.revision import equivalent_revisions, user_code
 from experiments.scenario.loading import Scenario, ScenarioLike
 from experiments.studies import wording
 from experiments.studies.findings import Evidence

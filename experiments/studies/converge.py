@@ -11,7 +11,7 @@ from experiments.output.labels import Labels, plural
 from experiments.output.report import Table
 from experiments.progress import progress
 from experiments.result import Out, Result
-from experiments.runner import Runner
+from experiments.runs.runner import Runner
 from experiments.scenario.loading import ScenarioLike
 from experiments.studies.skeleton import Study
 from mpc.control.planner import SolverError

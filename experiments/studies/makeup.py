@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from experiments.output.labels import Labels, listed
-from experiments.runner import GAP
+from experiments.runs.runner import GAP
 from experiments.sampling.bills import cost_and_penalties
 from mpc.program.model import Measure, Model
 

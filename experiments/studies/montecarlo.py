@@ -8,7 +8,7 @@ from experiments.output.labels import Labels, plural
 from experiments.output.policies import policy_label
 from experiments.output.report import Table
 from experiments.result import Out, Result
-from experiments.runner import Controllers, all_policies
+from experiments.runs.runner import Controllers, all_policies
 from experiments.sampling.sample import TABLES, Sample, check_size, draw
 from experiments.scenario.loading import ScenarioLike
 from experiments.studies import wording

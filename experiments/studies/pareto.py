@@ -12,7 +12,7 @@ from experiments.output.labels import Labels, format_number
 from experiments.output.report import Table
 from experiments.progress import progress
 from experiments.result import Out, Result
-from experiments.runner import run_plan
+from experiments.runs.runner import run_plan
 from experiments.scenario.loading import Scenario, ScenarioLike
 from experiments.studies.skeleton import Study
 from mpc.control.horizon import Horizon

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from experiments.output.report import Table
 from experiments.result import Out, Result
-from experiments.runner import run_plan
+from experiments.runs.runner import run_plan
 from experiments.scenario.loading import ScenarioLike
 from experiments.studies import wording
 from experiments.studies.skeleton import Study

@@ -7,12 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.output.folder import OutputFolder
 from experiments.output.labels import Labels
 from experiments.output.report import Report, Table
 from experiments.result import Out, Result, open_folder
-from experiments.runner import Controllers
-from experiments.running.lock import locked
+from experiments.runs.runner import Controllers
+from experiments.saved.folder import OutputFolder
+from experiments.saved.lock import locked
 from experiments.scenario.loading import ScenarioLike, load_scenario
 from plant.errors import InputError
 

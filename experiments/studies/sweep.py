@@ -12,7 +12,7 @@ from experiments.output.policies import in_words, policy_label
 from experiments.output.report import Table
 from experiments.progress import progress
 from experiments.result import Out, Result
-from experiments.runner import Controllers, all_policies
+from experiments.runs.runner import Controllers, all_policies
 from experiments.sampling.sample import check_size
 from experiments.scenario.document import plain
 from experiments.scenario.loading import Scenario, ScenarioLike, load_scenario

@@ -10,7 +10,7 @@ from experiments.output.labels import plural
 from experiments.output.policies import in_words, policy_label
 from experiments.output.report import Table
 from experiments.result import Out, Result
-from experiments.runner import Controllers, all_policies
+from experiments.runs.runner import Controllers, all_policies
 from experiments.sampling import statistics
 from experiments.sampling.sample import TABLES, check_size, draw
 from experiments.scenario.loading import Scenario, ScenarioLike

@@ -4,9 +4,9 @@ import signal
 
 import pytest
 
-from experiments import backtest, checkpoint, compare, load_scenario
-from experiments.runner import Runner
-from experiments.running import revision
+from experiments import backtest, compare, load_scenario
+from experiments.runs.runner import Runner
+from experiments.saved import checkpoint, revision
 from plant import InputWarning
 from plant.simulation.simulator import Simulation
 from tests.backtest.sites import Timer, assert_same, measured, site
@@ -115,7 +115,7 @@ def test_two_jobs_and_a_cluster_give_what_one_job_does():
 # Holds the study for good once a policy is saved.
 HOLD = """
 import time
-from experiments.checkpoint import Checkpoint
+from experiments.saved.checkpoint import Checkpoint
 save = Checkpoint.save_finished
 def held(self, *arguments):
     save(self, *arguments)

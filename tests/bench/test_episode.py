@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from experiments import Episode, compare
-from experiments.runner import Runner, realisation
+from experiments.runs.runner import Runner, realisation
 from plant import InputError
 from plant.simulation.simulator import Simulation
 from tests.builders import bundled, small, unit

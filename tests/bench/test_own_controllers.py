@@ -129,6 +129,6 @@ def test_each_plan_is_kept_and_begins_with_what_happened():
 
 
 def test_too_many_predictions_are_refused_before_the_run(monkeypatch):
-    monkeypatch.setattr("experiments.running.predictions.MAX_VALUES", 1000)
+    monkeypatch.setattr("experiments.runs.predictions.MAX_VALUES", 1000)
     with pytest.raises(InputError, match="above the limit of 1,000"):
         compare("gtdr6", predictions=True)

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from experiments import Episode, checkpoint, compare, plan
+from experiments import Episode, compare, plan
+from experiments.saved import checkpoint
 from mpc import Controller
 from plant.simulation.simulator import Simulation
 from tests import audit

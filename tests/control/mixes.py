@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from experiments import load_scenario
-from experiments.runner import Runner
+from experiments.runs.runner import Runner
 from experiments.scenario.bundled import BETTER
 from plant import InputWarning
 

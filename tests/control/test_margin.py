@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import norm
 
 from experiments import compare
-from experiments.runner import Runner
+from experiments.runs.runner import Runner
 from mpc.control.forecasts import Outlook
 from mpc.control.margin import Sizing
 from plant import InputWarning

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from experiments import compare, load_scenario, plan
-from experiments.runner import Runner
+from experiments.runs.runner import Runner
 from mpc.solvers.continuous import Continuous
 from plant import InputError
 from plant.simulation.simulator import Simulation

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from experiments import compare, load_scenario
-from experiments.runner import Runner
+from experiments.runs.runner import Runner
 from mpc.control.horizon import Horizon, next_plan
 from mpc.solvers.continuous import Continuous
 from plant import InputError

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from experiments import compare, load_scenario, montecarlo
-from experiments.runner import Runner
+from experiments.runs.runner import Runner
 from mpc.control.forecasts import Outlook
 from mpc.program.window import Situation
 from plant import InputError

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from experiments import compare, load_scenario, plan
-from experiments.runner import Runner
+from experiments.runs.runner import Runner
 from plant.simulation.simulator import Simulation
 from tests.builders import bundled, small, unit
 from tests.commitment.fleets import committed

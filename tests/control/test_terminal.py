@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from experiments import compare, load_scenario
-from experiments.runner import Runner
+from experiments.runs.runner import Runner
 from mpc.control.planner import Plan, Planner
 from mpc.control.stages.long import LongStage
 from plant import InputError

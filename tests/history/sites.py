@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from experiments import load_scenario
-from experiments.runner import Runner, realisation
-from experiments.running.orders import as_known
+from experiments.runs.orders import as_known
+from experiments.runs.runner import Runner, realisation
 from mpc.control.forecasts import Outlook
 from plant.simulation.simulator import Simulation
 from tests.builders import dotted

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from experiments.scenario.inspection import inspect
+from experiments.studies.inspection import inspect
 from plant import InputError, InputWarning
 from tests.builders import small, unit
 from tests.history.sites import TARIFF, expected, meter, site

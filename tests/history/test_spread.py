@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from experiments.runner import realisation
+from experiments.runs.runner import realisation
 from mpc.control.forecasts import Outlook
 from tests.builders import small, unit
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from experiments import load_scenario
-from experiments.scenario.inspection import inspect
+from experiments.studies.inspection import inspect
 from plant.errors import InputError, InputWarning
 from plant.inputs import link, read_series, read_table
 

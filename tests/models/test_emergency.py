@@ -10,7 +10,7 @@ from benchmarks import ica
 from experiments import compare, converge, montecarlo, pareto, plan, sweep
 from experiments.papers.comparison import published
 from experiments.papers.emergency import success_index
-from experiments.runner import score
+from experiments.runs.runner import score
 from mpc.control.controllers import OnePlan
 from mpc.control.horizon import Horizon
 from mpc.control.planner import Planner

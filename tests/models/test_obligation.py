@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from experiments import compare, load_scenario, plan
 from experiments.papers.obligation import reproduce
-from experiments.runner import run_plan
+from experiments.runs.runner import run_plan
 from mpc.program.model import Aim, Model
 from plant.errors import InputError, InputWarning
 from tests import audit

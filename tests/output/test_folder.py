@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from experiments.output.folder import MANIFEST, OutputError, OutputFolder
+from experiments.saved.folder import MANIFEST, OutputError, OutputFolder
 from plant.errors import InputError
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from hypothesis import given
 from hypothesis import strategies as st
 
-from experiments.output.formats import csv_text, json_text, parse_csv
+from experiments.saved.formats import csv_text, json_text, parse_csv
 
 AWKWARD = ["=1+1", "+a", "-5", "@b", "\t=c", " =d", "'e", "007", "NA", "nan", "True", "", 'a,"b"\n', "1e5"]
 

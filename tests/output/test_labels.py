@@ -7,13 +7,13 @@ import pandas as pd
 import pytest
 
 from experiments import compare, converge, load_scenario, plan
-from experiments.output.formats import json_text
 from experiments.output.labels import Labels
 from experiments.output.latex import latex_table
 from experiments.output.meters import restored_meter, stored_meter
 from experiments.output.provenance import caveat
 from experiments.output.report import Table
 from experiments.output.trajectories import trajectory_plots
+from experiments.saved.formats import json_text
 from mpc import Block, Controller
 from plant import InputError, Meter
 from plant.simulation.device import Chart

@@ -8,13 +8,13 @@ import pandas as pd
 import pytest
 
 from experiments.output.files import write_report
-from experiments.output.folder import OutputFolder
 from experiments.output.html import render_html
 from experiments.output.labels import MISSING, format_number, metric_label
 from experiments.output.policies import policy_label
 from experiments.output.report import Plot, Report, Table
 from experiments.output.style import new_figure
 from experiments.output.terminal import print_report
+from experiments.saved.folder import OutputFolder
 from plant.errors import InputError
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from experiments import compare, montecarlo, plan
-from experiments.runner import Runner
+from experiments.runs.runner import Runner
 from mpc.program.window import Situation
 from mpc.solvers import newton
 from mpc.solvers.check import Check

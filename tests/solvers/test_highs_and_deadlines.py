@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from experiments import plan
-from experiments.runner import Runner
+from experiments.runs.runner import Runner
 from mpc.program.window import Situation
 from mpc.solvers import milp
 from mpc.solvers.continuous import Continuous

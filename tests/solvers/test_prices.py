@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from experiments import compare, plan
-from experiments.runner import Runner
+from experiments.runs.runner import Runner
 from mpc.program.window import Situation
 from mpc.solvers import price_ranges
 from tests.builders import bundled, small, unit

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from experiments import compare
-from experiments.runner import Runner
+from experiments.runs.runner import Runner
 from mpc.program.calendar import Calendar, Periods, Windows
 from mpc.program.orders import Orders
 from mpc.solvers import continuous, lp, sifting

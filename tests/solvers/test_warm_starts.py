@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from experiments import compare, plan
-from experiments.runner import Runner
+from experiments.runs.runner import Runner
 from mpc.program.calendar import Windows
 from mpc.program.program import Program
 from mpc.solvers import calls, continuous, lp, sifting

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from experiments import montecarlo, value
-from experiments.running.revision import equivalent_revisions
+from experiments.saved.revision import equivalent_revisions
 from plant import InputWarning
 from tests.builders import small, unit
 

@@ -6,7 +6,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from experiments import checkpoint, compare, load_result, load_scenario, montecarlo, plan, reproduce
+from experiments import compare, load_result, load_scenario, montecarlo, plan, reproduce
+from experiments.saved import checkpoint
 from plant import InputError, InputWarning
 from plant.simulation.simulator import Simulation
 from tests import audit
@@ -16,7 +17,7 @@ from tests.processes import deedmpc
 VERSION_1 = Path(__file__).parents[1] / "formats" / "version1"
 KILLED_MIDWAY = """
 import os, signal
-from experiments import checkpoint
+from experiments.saved import checkpoint
 checkpoint.INTERVAL_SECONDS, save = 0, checkpoint.Checkpoint._save
 def save_and_die(self, record):
     save(self, record)

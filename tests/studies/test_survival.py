@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from experiments import checkpoint, compare, montecarlo, value
-from experiments.output.folder import OutputError
-from experiments.running.revision import user_code
+from experiments import compare, montecarlo, value
 from experiments.sampling import cluster, journal
+from experiments.saved import checkpoint
+from experiments.saved.folder import OutputError
+from experiments.saved.revision import user_code
 from mpc.control.controllers import RecedingHorizon
 from mpc.control.planner import SolverError
 from mpc.solvers.continuous import Continuous

@@ -8,7 +8,7 @@ from scipy import stats
 
 from experiments import backtest, load_result, load_scenario, montecarlo, tune
 from experiments.cli import app
-from experiments.runner import Runner
+from experiments.runs.runner import Runner
 from experiments.studies.tune.options import options
 from plant import InputError
 from tests.backtest.sites import measured, site

@@ -6,11 +6,11 @@ from typing import Any
 from experiments.output.files import checked_formats
 from experiments.output.labels import plural
 from experiments.result import Out, Result
-from experiments.runner import Controllers, Outcome, all_policies, foresight_is_bound, ranked
+from experiments.runs.runner import Controllers, Outcome, all_policies, foresight_is_bound, ranked
 from experiments.sampling.bills import Bills
-from experiments.sampling.history import load_history
 from experiments.sampling.replay import replay
 from experiments.sampling.sample import check_size
+from experiments.scenario.history import load_history
 from experiments.scenario.loading import ScenarioLike
 from experiments.studies import wording
 from experiments.studies.backtest import tables

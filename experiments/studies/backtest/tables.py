@@ -8,7 +8,7 @@ import pandas as pd
 from experiments.output.labels import MISSING
 from experiments.output.policies import in_words, policy_label
 from experiments.output.report import Table
-from experiments.runner import Outcome
+from experiments.runs.runner import Outcome
 from experiments.sampling.bills import Bills, Estimate
 from experiments.studies.backtest.verdict import BEST, Verdict
 from mpc.program.model import Model

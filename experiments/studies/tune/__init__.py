@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from experiments.output.files import checked_formats
 from experiments.result import Out, Result
-from experiments.sampling.history import load_history
 from experiments.sampling.sample import check_size
 from experiments.scenario.document import plain
+from experiments.scenario.history import load_history
 from experiments.scenario.loading import ScenarioLike
 from experiments.studies import wording
 from experiments.studies.skeleton import Study

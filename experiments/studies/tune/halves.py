@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from experiments.output.folder import OutputFolder
 from experiments.output.labels import plural
-from experiments.runner import Added, Outcome, ranked, realisation
+from experiments.runs.runner import Added, Outcome, ranked, realisation
 from experiments.sampling import statistics
 from experiments.sampling.bills import Bills, Estimate, by_day
 from experiments.sampling.bootstrap import FEWEST_DAYS
 from experiments.sampling.replay import replay
 from experiments.sampling.sample import Sample, draw
+from experiments.saved.folder import OutputFolder
 from experiments.scenario.loading import Scenario, load_scenario
 from experiments.studies import wording
 from experiments.studies.findings import FEW_RUNS, Evidence

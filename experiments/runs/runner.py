@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from disturbances.realisation import DisturbanceError
-from experiments.checkpoint import Checkpoints
-from experiments.running.orders import Checked, OrderReader, as_known
-from experiments.running.predictions import Predictions
+from experiments.runs.orders import Checked, OrderReader, as_known
+from experiments.runs.predictions import Predictions
+from experiments.saved.checkpoint import Checkpoints
 from experiments.scenario.loading import Scenario
 from mpc.control.controllers import Controller, OnePlan, Optimising, SolverCounts
 from mpc.control.forecasts import Outlook

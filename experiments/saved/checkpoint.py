@@ -11,9 +11,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from experiments.output.folder import SUMMARY, OutputFolder
-from experiments.running import version1
-from experiments.running.revision import REVISION
+from experiments.saved import version1
+from experiments.saved.folder import SUMMARY, OutputFolder
+from experiments.saved.revision import REVISION
 from mpc.control.controllers import OnePlan, Optimising, SolverCounts
 from mpc.control.planner import Plan
 from mpc.program.model import Model

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from experiments.output.formats import csv_text, json_text, parse_csv
+from experiments.saved.formats import csv_text, json_text, parse_csv
 from plant.errors import InputError
 
 MANIFEST = ".deedmpc.json"

@@ -7,7 +7,7 @@ import gymnasium
 import numpy as np
 
 from experiments.episode import Episode
-from experiments.running.scaling import LIMIT, Actions, Learned, Observations, Vector
+from experiments.learning.scaling import LIMIT, Actions, Learned, Observations, Vector
 from experiments.sampling.sample import MAX_RUNS
 from experiments.scenario.loading import ScenarioLike, load_scenario
 from mpc.control.controllers import Controller

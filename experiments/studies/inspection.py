@@ -6,7 +6,7 @@ from experiments.core import (
     total_demand,
 )
 from experiments.output.labels import Labels
-from experiments.runner import Runner
+from experiments.runs.runner import Runner
 from experiments.scenario.document import plain
 from experiments.scenario.loading import Scenario
 from plant.inputs import SeriesTable, Table

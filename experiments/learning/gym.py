@@ -7,7 +7,7 @@ from experiments.scenario.loading import ScenarioLike, load_scenario
 from plant.errors import InputError
 
 if TYPE_CHECKING:
-    from experiments.running.environment import DispatchEnv
+    from experiments.learning.environment import DispatchEnv
 
 
 def gym_env(
@@ -21,7 +21,7 @@ def gym_env(
     try:
         import gymnasium
 
-        from experiments.running.environment import ID, DispatchEnv
+        from experiments.learning.environment import ID, DispatchEnv
     except ModuleNotFoundError as error:
         if error.name != "gymnasium":
             raise

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from experiments.running import release_0_2
+from experiments.saved import release_0_2
 from experiments.scenario.loading import Scenario
 from mpc.control.settings import PolicySettings
 

@@ -1,0 +1,1 @@
+"""One run of each policy through the plant, with its predictions and users' controllers."""

@@ -114,7 +114,7 @@ def _load_history(scenario: str, sets: list[str] | None, needed: bool = True) ->
 
 
 def _run(study: Callable[..., "Result"], out: Out, json: Json, formats: Formats, **options: Any) -> None:
-    from experiments.output.terminal import print_report
+    from experiments.output.report.terminal import print_report
     from experiments.saved.formats import json_text
 
     result = study(out=out, formats=[str(suffix) for suffix in formats or []], **options)

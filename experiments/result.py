@@ -20,17 +20,17 @@ from experiments.core import (
 )
 from experiments.output.files import PAGE, checked_formats, write_report
 from experiments.output.labels import Labels
-from experiments.output.latex import latex_table
 from experiments.output.policies import policy_label
-from experiments.output.provenance import caveat
 from experiments.output.report import Report, Table
+from experiments.output.report.latex import latex_table
+from experiments.output.report.provenance import caveat
 from experiments.saved.folder import MONTE_CARLO, RESULT_VERSION, SUMMARY, OutputFolder
 from experiments.saved.formats import json_text, parse_csv
 from experiments.saved.lock import locked
 from plant.errors import InputError, suggest
 
 if TYPE_CHECKING:
-    from experiments.output.figures import Figures
+    from experiments.output.plots.figures import Figures
     from experiments.scenario.loading import Scenario
 
 REPORT = "report.json"  # what it takes to write report.html again
@@ -91,7 +91,7 @@ class Result:
     @cached_property
     def figures(self) -> "Figures":
         """Every plot as a matplotlib Figure, by its file's name. `save` writes them as they then are."""
-        from experiments.output.figures import Figures  # matplotlib is slow to load
+        from experiments.output.plots.figures import Figures  # matplotlib is slow to load
 
         return Figures(self.summary, self.frames, self._shown.extras)
 
@@ -104,7 +104,7 @@ class Result:
         return f"{self.table.to_string(float_format='{:,.2f}'.format)}\n\n{self.finding}"
 
     def _repr_html_(self) -> str:
-        from experiments.output.html import notebook_html
+        from experiments.output.report.html import notebook_html
 
         return notebook_html(self._shown)
 

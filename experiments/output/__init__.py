@@ -1,1 +1,1 @@
-"""What studies write and show: the result folder, the report and its plots."""
+"""What studies show: the report and its plots, in the user's words and units."""

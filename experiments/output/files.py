@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from experiments.output.latex import latex_table
 from experiments.output.report import Report
+from experiments.output.report.latex import latex_table
 from experiments.saved.folder import OutputFolder
 from plant.errors import InputError, suggest
 
@@ -42,8 +42,8 @@ def write_report(
     With `keep`, files that are already there stay as they are.
     """
     # Imported here because matplotlib is slow to load, and Monte Carlo workers never draw.
-    from experiments.output.canvas import render_figure
-    from experiments.output.html import Image, render_html
+    from experiments.output.plots.canvas import render_figure
+    from experiments.output.report.html import Image, render_html
 
     def is_wanted(name: str) -> bool:
         return not (keep and folder.owns(name))

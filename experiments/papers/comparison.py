@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from experiments.output.plots.specification import Sketch
 from experiments.output.report import Plot, Table
-from experiments.output.sketch import Sketch
 from experiments.result import Result
 from experiments.scenario.bundled import BUNDLED
 from experiments.scenario.loading import Scenario, load_scenario
@@ -76,7 +76,7 @@ class Reproduction:
 
     def plots(self) -> Iterator[Plot]:
         """The paper's own plots, drawn without a report."""
-        from experiments.output.plots.sketches import sketched  # matplotlib is slow to import
+        from experiments.output.plots.specified import sketched  # matplotlib is slow to import
 
         return map(sketched, self.sketches)
 

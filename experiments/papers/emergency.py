@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from experiments.output.sketch import BLUE, GREEN, GREY, INDIGO, ORANGE, Mark, Panel, Sketch
+from experiments.output.plots.specification import BLUE, GREEN, GREY, INDIGO, ORANGE, Mark, Panel, Sketch
 from experiments.papers.comparison import Comparison, Reproduction, Row, bundled, published
 from experiments.studies.plan import plan
 

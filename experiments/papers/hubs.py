@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from experiments.output.sketch import GREY, Mark, Panel, Sketch
+from experiments.output.plots.specification import GREY, Mark, Panel, Sketch
 from experiments.papers.comparison import Comparison, Reproduction, Row, bundled, published
 from experiments.result import Result
 from experiments.scenario.bundled import BUNDLED

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from experiments.output.labels import metric_label
-from experiments.output.sketch import BLUE, GREY, INDIGO, ROSE, Mark, Panel, Sketch
+from experiments.output.plots.specification import BLUE, GREY, INDIGO, ROSE, Mark, Panel, Sketch
 from experiments.papers.comparison import Comparison, Reproduction, Row, bundled, published
 from experiments.studies.pareto import Front
 from experiments.studies.plan import plan

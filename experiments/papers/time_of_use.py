@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.output.sketch import BLUE, GREEN, GREY, ORANGE, Mark, Panel, Sketch
+from experiments.output.plots.specification import BLUE, GREEN, GREY, ORANGE, Mark, Panel, Sketch
 from experiments.papers.comparison import Comparison, Reproduction, Row, bundled, published
 from experiments.result import Result
 from experiments.studies.plan import plan

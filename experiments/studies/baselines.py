@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 from experiments.core import (
     PURCHASED,
 )
+from experiments.output.report.wording import policy_settings
 from experiments.scenario.loading import Scenario
-from experiments.studies.wording import policy_settings
 from mpc.control.rules import RULES
 from mpc.control.settings import PolicySettings
 from plant.equipment.commitment.settings import CommitmentSettings, is_committed

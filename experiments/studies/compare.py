@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import pandas as pd
 
+from experiments.output.report import wording
+from experiments.output.report.findings import Evidence
 from experiments.progress import progress
 from experiments.result import Out, Result
 from experiments.runs.predictions import refuse_too_many
@@ -11,8 +13,6 @@ from experiments.runs.runner import Controllers, Outcome, Runner, all_policies, 
 from experiments.saved.checkpoint import Checkpoints
 from experiments.saved.revision import equivalent_revisions, user_code
 from experiments.scenario.loading import Scenario, ScenarioLike
-from experiments.studies import wording
-from experiments.studies.findings import Evidence
 from experiments.studies.skeleton import Study, own_facts, refuse_table_names
 from plant.errors import InputError
 

@@ -6,13 +6,12 @@ import pandas as pd
 
 from experiments.output.labels import Labels, plural
 from experiments.output.policies import policy_label
-from experiments.output.report import Table
+from experiments.output.report import Table, wording
+from experiments.output.report.findings import Evidence
 from experiments.result import Out, Result
 from experiments.runs.runner import Controllers, all_policies
 from experiments.sampling.sample import TABLES, Sample, check_size, draw
 from experiments.scenario.loading import ScenarioLike
-from experiments.studies import wording
-from experiments.studies.findings import Evidence
 from experiments.studies.skeleton import Study, own_facts, refuse_table_names
 
 

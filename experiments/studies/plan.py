@@ -2,11 +2,10 @@
 
 from collections.abc import Sequence
 
-from experiments.output.report import Table
+from experiments.output.report import Table, wording
 from experiments.result import Out, Result
 from experiments.runs.runner import run_plan
 from experiments.scenario.loading import ScenarioLike
-from experiments.studies import wording
 from experiments.studies.skeleton import Study
 
 SHORT_TABLE = 10  # rows; longer tables are left to their CSV

@@ -9,16 +9,15 @@ import pandas as pd
 
 from experiments.output.labels import Labels, format_number, listed, plural
 from experiments.output.policies import in_words, policy_label
-from experiments.output.report import Table
+from experiments.output.report import Table, wording
+from experiments.output.report.findings import Evidence, planned_once
+from experiments.output.report.makeup import Makeup
 from experiments.progress import progress
 from experiments.result import Out, Result
 from experiments.runs.runner import Controllers, all_policies
 from experiments.sampling.sample import check_size
 from experiments.scenario.document import plain
 from experiments.scenario.loading import Scenario, ScenarioLike, load_scenario
-from experiments.studies import wording
-from experiments.studies.findings import Evidence, planned_once
-from experiments.studies.makeup import Makeup
 from experiments.studies.montecarlo import montecarlo
 from experiments.studies.skeleton import Study, own_facts, refuse_table_names
 from plant.errors import InputError

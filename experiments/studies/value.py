@@ -8,15 +8,14 @@ import pandas as pd
 
 from experiments.output.labels import plural
 from experiments.output.policies import in_words, policy_label
-from experiments.output.report import Table
+from experiments.output.report import Table, wording
+from experiments.output.report.findings import Evidence, is_many_days
 from experiments.result import Out, Result
 from experiments.runs.runner import Controllers, all_policies
 from experiments.sampling import statistics
 from experiments.sampling.sample import TABLES, check_size, draw
 from experiments.scenario.loading import Scenario, ScenarioLike
-from experiments.studies import wording
 from experiments.studies.baselines import commitment_rungs, commitment_steps, standard_policies
-from experiments.studies.findings import Evidence, is_many_days
 from experiments.studies.montecarlo import means, reliability, sample_notes
 from experiments.studies.skeleton import Study, own_facts, refuse_table_names
 from mpc.control.settings import PolicySettings

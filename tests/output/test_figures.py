@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from experiments import compare, load_result, montecarlo, plan
-from experiments.output.fonts import fallbacks
+from experiments.output.plots.fonts import fallbacks
+from experiments.output.plots.style import policy_styles
 from experiments.output.policies import POLICIES
-from experiments.output.style import policy_styles
 from experiments.saved.folder import OutputFolder
 from plant import InputError
 from tests.builders import small, unit

@@ -8,11 +8,11 @@ import pytest
 
 from experiments import compare, converge, load_scenario, plan
 from experiments.output.labels import Labels
-from experiments.output.latex import latex_table
 from experiments.output.meters import restored_meter, stored_meter
-from experiments.output.provenance import caveat
+from experiments.output.plots.trajectories import trajectory_plots
 from experiments.output.report import Table
-from experiments.output.trajectories import trajectory_plots
+from experiments.output.report.latex import latex_table
+from experiments.output.report.provenance import caveat
 from experiments.saved.formats import json_text
 from mpc import Block, Controller
 from plant import InputError, Meter

@@ -3,10 +3,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from experiments.output.canvas import render_figure
+from experiments.output.plots.canvas import render_figure
+from experiments.output.plots.style import largest, policy_styles, with_other
+from experiments.output.plots.trajectories import trajectory_plots
 from experiments.output.policies import POLICIES
-from experiments.output.style import largest, policy_styles, with_other
-from experiments.output.trajectories import trajectory_plots
 from mpc.control.rules import RULES
 from mpc.control.settings import STANDARD
 from tests.output.made_up import trajectories, trajectory

@@ -8,12 +8,12 @@ import pandas as pd
 import pytest
 
 from experiments.output.files import write_report
-from experiments.output.html import render_html
 from experiments.output.labels import MISSING, format_number, metric_label
+from experiments.output.plots.style import new_figure
 from experiments.output.policies import policy_label
 from experiments.output.report import Plot, Report, Table
-from experiments.output.style import new_figure
-from experiments.output.terminal import print_report
+from experiments.output.report.html import render_html
+from experiments.output.report.terminal import print_report
 from experiments.saved.folder import OutputFolder
 from plant.errors import InputError
 
@@ -110,7 +110,7 @@ def test_an_empty_table_prints_its_title(capsys):
 
 def test_saving_and_printing_do_not_load_matplotlib():
     code = (
-        "import sys, experiments.output.files, experiments.output.terminal, experiments.output.labels;"
+        "import sys, experiments.output.files, experiments.output.report.terminal, experiments.output.labels;"
         "sys.exit('matplotlib' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

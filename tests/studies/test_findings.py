@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from experiments import compare, plan, sweep
-from experiments.studies.findings import Evidence
+from experiments.output.report.findings import Evidence
 from tests.builders import bundled, small, unit
 
 NOISE = [{"target": "demand", "kind": "gaussian", "std": 0.1}]

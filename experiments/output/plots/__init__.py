@@ -1,1 +1,1 @@
-"""One module for each family of plots. They read only what a saved result holds."""
+"""A module for each family of plots, and the look that they share. They read only what a saved result holds."""

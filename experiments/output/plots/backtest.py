@@ -8,10 +8,18 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from experiments.output.labels import Labels
+from experiments.output.plots.style import (
+    INK,
+    new_figure,
+    plain,
+    policy_styles,
+    shorten,
+    with_legend,
+    y_label,
+)
+from experiments.output.plots.time_axis import Timeline
 from experiments.output.policies import policy_label
 from experiments.output.report import Plot
-from experiments.output.style import INK, new_figure, plain, policy_styles, shorten, with_legend, y_label
-from experiments.output.time_axis import Timeline
 
 _MOST_TICKS = 7
 

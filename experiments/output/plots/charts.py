@@ -10,9 +10,7 @@ from matplotlib.patches import Patch
 
 from experiments.output.meters import limits
 from experiments.output.plots.runs import Families, Runs, left_out
-from experiments.output.policies import policy_label
-from experiments.output.report import Plot
-from experiments.output.style import (
+from experiments.output.plots.style import (
     INK,
     OTHER_COLOUR,
     UNIT_COLOURS,
@@ -24,6 +22,8 @@ from experiments.output.style import (
     with_legend,
     with_other,
 )
+from experiments.output.policies import policy_label
+from experiments.output.report import Plot
 from plant.simulation.device import Chart
 
 LIMIT_COLOUR = "#AA3377"

@@ -12,10 +12,10 @@ from experiments.core import (
     DEMAND,
 )
 from experiments.output.plots.runs import Runs, members
+from experiments.output.plots.style import panel_title, shorten, y_label
+from experiments.output.plots.time_axis import Timeline
 from experiments.output.policies import policy_label
 from experiments.output.report import Plot
-from experiments.output.style import panel_title, shorten, y_label
-from experiments.output.time_axis import Timeline
 
 _MOST_PANELS = 4
 _MOST_PLANS = 24

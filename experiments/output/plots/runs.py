@@ -11,9 +11,9 @@ from experiments.core import (
     DEMAND,
 )
 from experiments.output.labels import Labels
+from experiments.output.plots.style import policy_styles, y_label
+from experiments.output.plots.time_axis import Timeline
 from experiments.output.policies import policy_label
-from experiments.output.style import policy_styles, y_label
-from experiments.output.time_axis import Timeline
 
 Curves = Mapping[str, "pd.Series[float]"]  # by policy
 Families = Mapping[str, pd.DataFrame]  # by policy, with a column for each member

@@ -13,9 +13,7 @@ from experiments.core import (
 )
 from experiments.output.labels import Labels
 from experiments.output.plots.runs import left_out, noise_digits
-from experiments.output.policies import policy_label
-from experiments.output.report import Plot
-from experiments.output.style import (
+from experiments.output.plots.style import (
     INK,
     FewTicks,
     compress,
@@ -28,7 +26,9 @@ from experiments.output.style import (
     with_legend,
     y_label,
 )
-from experiments.output.time_axis import Timeline
+from experiments.output.plots.time_axis import Timeline
+from experiments.output.policies import policy_label
+from experiments.output.report import Plot
 
 DISTRIBUTED = ("objective", "regret", "regulation_mwh", "unserved_mwh")
 _BANDS = {"All runs": (0, 0.12), "Middle 90%": (0.05, 0.2), "Middle 50%": (0.25, 0.35)}  # quantile, opacity

@@ -15,10 +15,10 @@ from experiments.core import (
 )
 from experiments.output.plots.charts import limit_lines, stack
 from experiments.output.plots.runs import Runs
+from experiments.output.plots.style import INK, panel_title, plain, shorten, with_legend, y_label
 from experiments.output.plots.system import tame_spikes
 from experiments.output.policies import policy_label
 from experiments.output.report import Plot
-from experiments.output.style import INK, panel_title, plain, shorten, with_legend, y_label
 
 BASELINE = "self_consumption"
 _BALANCING = {UNSERVED: "#CC3311", SURPLUS: "#EE7733", LOSS: "#999999"}

@@ -9,8 +9,16 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from experiments.output.labels import Labels
 from experiments.output.plots.sampling import nonzero_figures
+from experiments.output.plots.style import (
+    INK,
+    UNIT_COLOURS,
+    new_figure,
+    plain,
+    policy_styles,
+    with_legend,
+    y_label,
+)
 from experiments.output.report import Plot
-from experiments.output.style import INK, UNIT_COLOURS, new_figure, plain, policy_styles, with_legend, y_label
 
 FLOOR_MW = 1e-3  # where the logarithmic axis of distances stops, at the default tolerance
 

@@ -17,9 +17,9 @@ from experiments.core import (
     UNSERVED,
 )
 from experiments.output.plots.runs import Runs, members
+from experiments.output.plots.style import INK, OTHER_COLOUR, compress, with_legend, y_label
 from experiments.output.policies import policy_label
 from experiments.output.report import Plot
-from experiments.output.style import INK, OTHER_COLOUR, compress, with_legend, y_label
 
 _GAPS = (UNSERVED, SURPLUS, PURCHASED)
 _DWARFED = 0.1  # a regret below this share of the largest is drawn again, on a scale of its own

@@ -10,9 +10,7 @@ from matplotlib.axes import Axes
 
 from experiments.output.labels import Labels, format_number
 from experiments.output.plots.sources import BASELINE
-from experiments.output.policies import policy_label
-from experiments.output.report import Plot
-from experiments.output.style import (
+from experiments.output.plots.style import (
     INK,
     UNIT_COLOURS,
     FewTicks,
@@ -23,6 +21,8 @@ from experiments.output.style import (
     small,
     with_legend,
 )
+from experiments.output.policies import policy_label
+from experiments.output.report import Plot
 
 _PARTS = {
     "gap": "The whole gap",

@@ -5,6 +5,7 @@ from typing import Any
 
 from experiments.output.files import checked_formats
 from experiments.output.labels import plural
+from experiments.output.report import wording
 from experiments.result import Out, Result
 from experiments.runs.runner import Controllers, Outcome, all_policies, foresight_is_bound, ranked
 from experiments.sampling.bills import Bills
@@ -12,7 +13,6 @@ from experiments.sampling.replay import replay
 from experiments.sampling.sample import check_size
 from experiments.scenario.history import load_history
 from experiments.scenario.loading import ScenarioLike
-from experiments.studies import wording
 from experiments.studies.backtest import tables
 from experiments.studies.backtest.verdict import BEST, OURS, Verdict
 from experiments.studies.baselines import simple_baselines, standard_policies

@@ -7,13 +7,13 @@ from typing import Any
 
 from experiments.output.labels import Labels, listed, plural
 from experiments.output.policies import in_words
+from experiments.output.report.findings import NOTICEABLE, TUNE
+from experiments.output.report.makeup import Makeup
+from experiments.output.report.wording import failed_solves, redefined
 from experiments.sampling.bills import HALF_A_CENT, Bills, Estimate, cost_and_penalties
 from experiments.sampling.bootstrap import FEWEST_DAYS
 from experiments.scenario.loading import Scenario
 from experiments.studies.baselines import simple_baselines
-from experiments.studies.findings import NOTICEABLE, TUNE
-from experiments.studies.makeup import Makeup
-from experiments.studies.wording import failed_solves, redefined
 from mpc.program.model import Measure
 
 OURS, BEST = "closed_loop", "perfect_foresight"

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 from experiments.output.files import checked_formats
+from experiments.output.report import wording
 from experiments.result import Out, Result
 from experiments.sampling.sample import check_size
 from experiments.scenario.document import plain
 from experiments.scenario.history import load_history
 from experiments.scenario.loading import ScenarioLike
-from experiments.studies import wording
 from experiments.studies.skeleton import Study
 from experiments.studies.tune.halves import POLICIES, Workplace, halves_of
 from experiments.studies.tune.search import search

@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from experiments.output.labels import plural
+from experiments.output.report import wording
+from experiments.output.report.findings import FEW_RUNS, Evidence
 from experiments.runs.runner import Added, Outcome, ranked, realisation
 from experiments.sampling import statistics
 from experiments.sampling.bills import Bills, Estimate, by_day
@@ -18,8 +20,6 @@ from experiments.sampling.replay import replay
 from experiments.sampling.sample import Sample, draw
 from experiments.saved.folder import OutputFolder
 from experiments.scenario.loading import Scenario, load_scenario
-from experiments.studies import wording
-from experiments.studies.findings import FEW_RUNS, Evidence
 from experiments.studies.tune.options import Changes, changed
 from plant.errors import InputError
 

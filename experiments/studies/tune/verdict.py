@@ -11,15 +11,15 @@ import tomli_w
 
 from experiments.output.labels import Labels, listed, plural
 from experiments.output.report import Table
+from experiments.output.report.findings import percent
+from experiments.output.report.makeup import Makeup
+from experiments.output.report.wording import failed_solves
 from experiments.sampling import statistics
 from experiments.scenario.document import plain
 from experiments.scenario.loading import Scenario
-from experiments.studies.findings import percent
-from experiments.studies.makeup import Makeup
 from experiments.studies.tune.halves import BEST, OURS, TUNED, Halves, Judged
 from experiments.studies.tune.options import Changes
 from experiments.studies.tune.search import Search
-from experiments.studies.wording import failed_solves
 
 OWN = "the scenario's own"
 

@@ -10,16 +10,16 @@ import matplotlib as mpl
 import pandas as pd
 from matplotlib.figure import Figure
 
-from experiments.output.fonts import fallbacks
 from experiments.output.labels import Labels
 from experiments.output.plots import backtest, sampling, studies, value
+from experiments.output.plots.fonts import fallbacks
 from experiments.output.plots.horizon import horizon_plots
 from experiments.output.plots.runs import Runs
-from experiments.output.plots.sketches import picture, sketched
 from experiments.output.plots.sources import BASELINE
+from experiments.output.plots.specification import Sketch
+from experiments.output.plots.specified import picture, sketched
+from experiments.output.plots.trajectories import trajectory_plots
 from experiments.output.report import Plot
-from experiments.output.sketch import Sketch
-from experiments.output.trajectories import trajectory_plots
 from experiments.saved import release_0_1
 from plant.errors import suggest
 

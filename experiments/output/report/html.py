@@ -28,7 +28,7 @@ def render_html(report: Report, images: Sequence[Image] = ()) -> str:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    template = files("experiments.output").joinpath("report.html.jinja").read_text(encoding="utf-8")
+    template = files("experiments.output.report").joinpath("report.html.jinja").read_text(encoding="utf-8")
     return environment.from_string(template).render(report=report, images=images)
 
 

@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.image import imread
 from matplotlib.ticker import MultipleLocator
 
-from experiments.output.canvas import Sheet
+from experiments.output.plots.canvas import Sheet
+from experiments.output.plots.specification import Mark, Sketch
+from experiments.output.plots.style import INK, new_figure, panel_title, plain, small, with_legend, y_label
 from experiments.output.report import Plot
-from experiments.output.sketch import Mark, Sketch
-from experiments.output.style import INK, new_figure, panel_title, plain, small, with_legend, y_label
 
 _PICTURE_DPI = 150
 

@@ -14,7 +14,7 @@ from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.ticker import MaxNLocator, ScalarFormatter, StrMethodFormatter, SymmetricalLogLocator
 
-from experiments.output.canvas import BelowLegend, Sheet, preferred
+from experiments.output.plots.canvas import BelowLegend, Sheet, preferred
 from experiments.output.policies import POLICIES, Line, policy_label
 from experiments.output.report import Plot
 

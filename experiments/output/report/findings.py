@@ -9,11 +9,11 @@ import numpy as np
 
 from experiments.output.labels import Labels, listed, plural
 from experiments.output.policies import in_words
+from experiments.output.report.makeup import Makeup
+from experiments.output.report.wording import failed_solves, policy_settings
 from experiments.sampling import statistics
 from experiments.sampling.sample import Sample
 from experiments.scenario.loading import Scenario
-from experiments.studies.makeup import Makeup
-from experiments.studies.wording import failed_solves, policy_settings
 from mpc.control.settings import PolicySettings
 from plant.arrays import Array
 

@@ -10,8 +10,8 @@ from matplotlib.collections import PolyCollection
 from matplotlib.ticker import FixedLocator
 from numpy.typing import ArrayLike, NDArray
 
-from experiments.output.canvas import Sheet
-from experiments.output.style import FewTicks, new_figure, plain
+from experiments.output.plots.canvas import Sheet
+from experiments.output.plots.style import FewTicks, new_figure, plain
 
 MOST_DAYS_IN_FULL = 14  # beyond this, a step is only a few pixels wide
 _MOST_HOURS = 72

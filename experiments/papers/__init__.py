@@ -55,9 +55,9 @@ def _reproduce(name: str | None) -> Result:
         extras={
             "quoted": [each.stored(case) for case, paper in papers.items() for each in paper.quoted],
             "sketches": [
-                asdict(replace(sketch, name=f"{case}_{sketch.name}"))
+                asdict(replace(spec, name=f"{case}_{spec.name}"))
                 for case, paper in papers.items()
-                for sketch in paper.sketches
+                for spec in paper.specs
             ],
         },
     )

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from experiments.output.plots.specification import Sketch
+from experiments.output.plots.specification import PlotSpec
 from experiments.output.report import Plot, Table
 from experiments.result import Result
 from experiments.scenario.bundled import BUNDLED
@@ -71,14 +71,14 @@ class Reproduction:
     finding: str
     comparisons: Sequence[Comparison]
     notes: Sequence[str] = ()
-    sketches: Sequence[Sketch] = ()
+    specs: Sequence[PlotSpec] = ()
     quoted: Sequence[Quotation] = ()
 
     def plots(self) -> Iterator[Plot]:
         """The paper's own plots, drawn without a report."""
-        from experiments.output.plots.specified import sketched  # matplotlib is slow to import
+        from experiments.output.plots.specified import drawn  # matplotlib is slow to import
 
-        return map(sketched, self.sketches)
+        return map(drawn, self.specs)
 
 
 def published(case: str, table: str) -> pd.DataFrame:

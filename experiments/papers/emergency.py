@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from experiments.output.plots.specification import BLUE, GREEN, GREY, INDIGO, ORANGE, Mark, Panel, Sketch
+from experiments.output.plots.specification import BLUE, GREEN, GREY, INDIGO, ORANGE, Mark, Panel, PlotSpec
 from experiments.papers.comparison import Comparison, Reproduction, Row, bundled, published
 from experiments.studies.plan import plan
 
@@ -98,7 +98,7 @@ def reproduce(case: str) -> Reproduction:
     )
     curves = {label: run["load"] for label, run in zip(labels[:4], runs[1], strict=False)}
     return Reproduction(
-        "Dehnavi, Abdi and Mohammadi (2016)", finding, comparisons, [note], _sketches(curves, index)
+        "Dehnavi, Abdi and Mohammadi (2016)", finding, comparisons, [note], _specs(curves, index)
     )
 
 
@@ -159,7 +159,7 @@ def _load_indices(case: str) -> Iterator[Row]:
                 yield Row(f"{label} ({_offer(scale, incentive)})", row[column], ours[metric], reason)
 
 
-def _sketches(curves: Mapping[str, np.ndarray], index: "pd.Series[float]") -> list[Sketch]:
+def _specs(curves: Mapping[str, np.ndarray], index: "pd.Series[float]") -> list[PlotSpec]:
     loads = [
         Mark(load, kind="steps", label=label, colour=colour)
         for colour, (label, load) in zip((GREY, BLUE, GREEN, ORANGE), curves.items(), strict=True)
@@ -167,12 +167,12 @@ def _sketches(curves: Mapping[str, np.ndarray], index: "pd.Series[float]") -> li
     ranked = index.iloc[::-1]
     scores = Mark(range(len(ranked)), ranked, colour=INDIGO, style="D")
     return [
-        Sketch(
+        PlotSpec(
             "load_curves",
             "The incentive lowers the peak hours, and raises the others a little.",
             [Panel(loads, "Time (h)", "Demand (MW)")],
         ),
-        Sketch(
+        PlotSpec(
             "success_index",
             "The ten scenarios at even weights, best first.",
             [Panel([scores], "Success index (%)", "Scenario", y_names=list(ranked.index))],

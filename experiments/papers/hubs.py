@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from experiments.output.plots.specification import GREY, Mark, Panel, Sketch
+from experiments.output.plots.specification import GREY, Mark, Panel, PlotSpec
 from experiments.papers.comparison import Comparison, Reproduction, Row, bundled, published
 from experiments.result import Result
 from experiments.scenario.bundled import BUNDLED
@@ -60,13 +60,13 @@ def reproduce(case: str) -> Reproduction:
             [Row(name, None, objective, _FIGURES_ONLY) for name, objective in objectives.items()],
         ),
     ]
-    sketches = [_loads_sketch(loads), _schemes_sketch(objectives)]
+    specs = [_loads_spec(loads), _schemes_spec(objectives)]
     saving = 100 * (1 - min(objectives.values()) / max(objectives.values()))
     finding = (
         "The published dispatch is reproduced once its data is recovered, but only one of the six bills is. "
         f"Coordination saves {saving:.1f}% of the objective, where the paper claims 50%."
     )
-    return Reproduction("Dzobo and Xia (2017)", finding, comparisons, _NOTES, sketches)
+    return Reproduction("Dzobo and Xia (2017)", finding, comparisons, _NOTES, specs)
 
 
 def plan_for_loads(
@@ -118,7 +118,7 @@ def _schemes(case: str, loads: Mapping[str, Any]) -> dict[str, float]:
     return objectives
 
 
-def _loads_sketch(loads: Mapping[str, pd.DataFrame]) -> Sketch:
+def _loads_spec(loads: Mapping[str, pd.DataFrame]) -> PlotSpec:
     panels = []
     for hub in HUBS:
         before, after = (loads[response][f"hub_demand.{hub}"] for response in ("without", "with"))
@@ -127,12 +127,12 @@ def _loads_sketch(loads: Mapping[str, pd.DataFrame]) -> Sketch:
             Mark(after, kind="steps", label="With demand response"),
         ]
         panels.append(Panel(marks, "Time (h)", "Load (MW)", f"Hub {hub}"))
-    return Sketch("loads", "Each hub's load, as early as possible and at its lowest bill.", panels)
+    return PlotSpec("loads", "Each hub's load, as early as possible and at its lowest bill.", panels)
 
 
-def _schemes_sketch(objectives: Mapping[str, float]) -> Sketch:
+def _schemes_spec(objectives: Mapping[str, float]) -> PlotSpec:
     excess = 100 * (np.array(list(objectives.values())) / min(objectives.values()) - 1)
     names = [name.split(": ")[1].replace(" ", "\n", 1) for name in objectives]
     bars = Mark(excess, kind="bars", style="{:.2f}")
     panel = Panel([bars], y_label="Objective above centralised (%)", x_names=names)
-    return Sketch("schemes", "What each scheme loses against one pooled dispatch.", [panel])
+    return PlotSpec("schemes", "What each scheme loses against one pooled dispatch.", [panel])

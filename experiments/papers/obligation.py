@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from experiments.output.labels import metric_label
-from experiments.output.plots.specification import BLUE, GREY, INDIGO, ROSE, Mark, Panel, Sketch
+from experiments.output.plots.specification import BLUE, GREY, INDIGO, ROSE, Mark, Panel, PlotSpec
 from experiments.papers.comparison import Comparison, Reproduction, Row, bundled, published
 from experiments.studies.pareto import Front
 from experiments.studies.plan import plan
@@ -97,7 +97,7 @@ def reproduce(case: str) -> Reproduction:
         Comparison("saving", "What load control changes", parts),
         *(_further(fronts, ours["dlc_tou"]) if fronts else ()),
     ]
-    sketches = [_saving_sketch(change), *([_fronts_sketch(fronts)] if fronts else [])]
+    specs = [_saving_spec(change), *([_fronts_spec(fronts)] if fronts else [])]
     finding = (
         f"Load control lowers the objective by {saving:.2f}% on stand-in series (published: {claimed:.2f}%), but "
         f"customer utility makes up the fall: with the incentive, the operator pays {abs(paid):.2f}% "
@@ -110,7 +110,7 @@ def reproduce(case: str) -> Reproduction:
         f"The network is {NETWORKS[case]} of PGLib-OPF v23.07 (IEEE PES Power Grid Library), CC BY 4.0, "
         "with changed limits.",
     ]
-    return Reproduction("Hlalele et al. (2021)", finding, comparisons, notes, sketches)
+    return Reproduction("Hlalele et al. (2021)", finding, comparisons, notes, specs)
 
 
 def _planned(case: str, overrides: Mapping[str, Any]) -> Figures:
@@ -159,7 +159,7 @@ def _further(fronts: Mapping[str, Front], controlled: Figures) -> Iterator[Compa
     yield Comparison("other", "Figures from the text", rows)
 
 
-def _saving_sketch(change: Figures) -> Sketch:
+def _saving_spec(change: Figures) -> PlotSpec:
     parts = {
         "Production cost": (change["production_cost"], INDIGO),
         "Incentive": (change["incentive"], INDIGO),
@@ -172,10 +172,10 @@ def _saving_sketch(change: Figures) -> Sketch:
     ]
     panel = Panel(bars, y_label="Change with load control ($)", x_names=list(parts))
     caption = "The three parts add up to the objective. The operator pays the first two."
-    return Sketch("saving", caption, [panel], height=3.8)
+    return PlotSpec("saving", caption, [panel], height=3.8)
 
 
-def _fronts_sketch(fronts: Mapping[str, Front]) -> Sketch:
+def _fronts_spec(fronts: Mapping[str, Front]) -> PlotSpec:
     points = published("dlc30", "pareto")
     panels: list[Panel] = []
     for run, front in fronts.items():
@@ -191,4 +191,4 @@ def _fronts_sketch(fronts: Mapping[str, Front]) -> Sketch:
         above = "" if panels else "Above the cheapest plan ($)"
         panels.append(Panel(marks, "Renewable energy (MWh)", above, RUNS[run][0]))
     caption = "Each front from its own cheapest plan, without its steep far end."
-    return Sketch("fronts", caption, panels, abreast=True, height=3.8)
+    return PlotSpec("fronts", caption, panels, abreast=True, height=3.8)

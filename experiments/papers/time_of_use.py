@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.output.plots.specification import BLUE, GREEN, GREY, ORANGE, Mark, Panel, Sketch
+from experiments.output.plots.specification import BLUE, GREEN, GREY, ORANGE, Mark, Panel, PlotSpec
 from experiments.papers.comparison import Comparison, Reproduction, Row, bundled, published
 from experiments.result import Result
 from experiments.studies.plan import plan
@@ -67,13 +67,13 @@ def reproduce(case: str) -> Reproduction:
         ),
     ]
     history = responses[0.5]["tariff_history"].loc[lambda table: table["round"] == 1]
-    sketches = [_front_sketch(sweep, frozen, exact), _tariff_sketch(history)]
+    specs = [_front_spec(sweep, frozen, exact), _tariff_spec(history)]
     finding = (
         "The published dispatch is reproduced with frozen losses, and exact losses improve on it. The results "
         "under demand response cannot be reproduced from the paper; under our reading the peak falls from "
         f"{history['baseline'].max():,.0f} to {history['load'].max():,.0f} MW."
     )
-    return Reproduction("Nwulu and Xia (2015)", finding, comparisons, notes, sketches)
+    return Reproduction("Nwulu and Xia (2015)", finding, comparisons, notes, specs)
 
 
 def _plan(case: str, weight: float, overrides: Mapping[str, Any]) -> Result:
@@ -94,7 +94,7 @@ def _rows(
     ]
 
 
-def _front_sketch(sweep: pd.DataFrame, frozen: Mapping[float, Any], exact: Mapping[float, Any]) -> Sketch:
+def _front_spec(sweep: pd.DataFrame, frozen: Mapping[float, Any], exact: Mapping[float, Any]) -> PlotSpec:
     marks = [
         Mark(sweep["deed_cost_r"], sweep["deed_emission_lb"], label="Published", colour=ORANGE, style="o")
     ]
@@ -102,10 +102,10 @@ def _front_sketch(sweep: pd.DataFrame, frozen: Mapping[float, Any], exact: Mappi
         fuel, emissions = ([figures[key] for figures in ours.values()] for key in ("fuel_cost", "emissions"))
         marks.append(Mark(fuel, emissions, label=f"Ours, {label} losses", colour=colour, style=style))
     caption = "Fuel against emissions as the weight goes from 0 to 1, with no response."
-    return Sketch("front", caption, [Panel(marks, "Emissions (lb)", "Fuel cost (R)")], height=4)
+    return PlotSpec("front", caption, [Panel(marks, "Emissions (lb)", "Fuel cost (R)")], height=4)
 
 
-def _tariff_sketch(history: pd.DataFrame) -> Sketch:
+def _tariff_spec(history: pd.DataFrame) -> PlotSpec:
     def before_and_planned(before: "pd.Series[float]", planned: "pd.Series[float]") -> list[Mark]:
         return [
             Mark(before, kind="steps", label="Initial", colour=GREY, style="--"),
@@ -116,7 +116,7 @@ def _tariff_sketch(history: pd.DataFrame) -> Sketch:
     prices = before_and_planned(price / (1 + history["price_change"]), price)
     loads = before_and_planned(history["baseline"], history["forecast"])
     loads.append(Mark(history["load"], kind="steps", label="The customers' schedule"))
-    return Sketch(
+    return PlotSpec(
         "tariff",
         "The first round's prices, and the load that they bring, at a weight of 0.5.",
         [Panel(prices, y_label="Tariff (R/kWh)"), Panel(loads, "Time (h)", "Load (MW)")],

@@ -17,7 +17,7 @@ from experiments.output.plots.style import (
     with_legend,
     y_label,
 )
-from experiments.output.plots.time_axis import Timeline
+from experiments.output.plots.time_axis import TimeAxis
 from experiments.output.policies import policy_label
 from experiments.output.report import Plot
 
@@ -53,7 +53,7 @@ def cumulative(
     days: pd.DataFrame, runs: Mapping[str, pd.DataFrame], baseline: str, step_hours: float, labels: Labels
 ) -> Plot:
     steps = runs[baseline]
-    time, styles = Timeline(steps, step_hours), policy_styles(runs)
+    time, styles = TimeAxis(steps, step_hours), policy_styles(runs)
     ends = np.append(0, steps.groupby("day").size().cumsum()) * time.per_step
     cost, saving = (days.pivot(index="day", columns="policy", values=key) for key in ("cost", "saving"))
     savings = {"Saving so far": saving}

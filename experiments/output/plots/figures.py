@@ -16,8 +16,8 @@ from experiments.output.plots.fonts import fallbacks
 from experiments.output.plots.horizon import horizon_plots
 from experiments.output.plots.runs import Runs
 from experiments.output.plots.sources import BASELINE
-from experiments.output.plots.specification import Sketch
-from experiments.output.plots.specified import picture, sketched
+from experiments.output.plots.specification import PlotSpec
+from experiments.output.plots.specified import drawn, picture
 from experiments.output.plots.trajectories import trajectory_plots
 from experiments.output.report import Plot
 from experiments.saved import release_0_1
@@ -136,13 +136,13 @@ def _over_runs(
 
 
 def _further(extras: Mapping[str, Any]) -> Iterator[Plot]:
-    """Plots of other results that this one quotes, sketches, and pictures."""
+    """Plots of other results that this one quotes, specified plots, and pictures."""
     for part in extras.get("quoted", ()):
         frames = {name: pd.DataFrame(columns) for name, columns in part["frames"].items()}
         for plot in _plots(part["summary"], frames, {}):
             if plot.name in part["plots"]:
                 yield Plot(f"{part['prefix']}_{plot.name}", f"{part['title']}: {plot.caption}", plot.figure)
     for stored in extras.get("sketches", ()):
-        yield sketched(Sketch.restored(stored))
+        yield drawn(PlotSpec.restored(stored))
     for name, png in extras.get("pictures", {}).items():
         yield picture(name, base64.b64decode(png))

@@ -13,7 +13,7 @@ from experiments.core import (
 )
 from experiments.output.plots.runs import Runs, members
 from experiments.output.plots.style import panel_title, shorten, y_label
-from experiments.output.plots.time_axis import Timeline
+from experiments.output.plots.time_axis import TimeAxis
 from experiments.output.policies import policy_label
 from experiments.output.report import Plot
 
@@ -45,7 +45,7 @@ def _plot(runs: Runs, policy: str, plans: pd.DataFrame, name: str) -> Iterator[P
     if not (shown := _telling(runs, actual, plans)):
         return
     plans = plans[plans["made_at"].isin(made[::every])]
-    time = Timeline(actual, runs.step_hours)
+    time = TimeAxis(actual, runs.step_hours)
     figure, panels = time.figure(len(shown))
     colours = colormaps["viridis"](np.linspace(0.05, 0.85, plans["made_at"].nunique()))
     for axes, (key, member) in zip(panels, shown, strict=True):

@@ -12,7 +12,7 @@ from experiments.core import (
 )
 from experiments.output.labels import Labels
 from experiments.output.plots.style import policy_styles, y_label
-from experiments.output.plots.time_axis import Timeline
+from experiments.output.plots.time_axis import TimeAxis
 from experiments.output.policies import policy_label
 
 Curves = Mapping[str, "pd.Series[float]"]  # by policy
@@ -29,7 +29,7 @@ class Runs:
         self.frames, self.step_hours, self.labels = frames, step_hours, labels
         self.featured = next((name for name in _FEATURED if name in frames), next(iter(frames)))
         first = frames[self.featured]
-        self.time = Timeline(first, step_hours)
+        self.time = TimeAxis(first, step_hours)
         self.styles = policy_styles(frames)
         self._digits = noise_digits(first[DEMAND].abs().max() if DEMAND in first else math.inf)
 

@@ -26,7 +26,7 @@ from experiments.output.plots.style import (
     with_legend,
     y_label,
 )
-from experiments.output.plots.time_axis import Timeline
+from experiments.output.plots.time_axis import TimeAxis
 from experiments.output.policies import policy_label
 from experiments.output.report import Plot
 
@@ -75,7 +75,7 @@ def fans(paths: pd.DataFrame, steps: int, step_hours: float, labels: Labels) -> 
         if not (shown := {policy: table for policy, table in tables.items() if table.any(axis=None)}):
             continue
         # Long runs are kept as means over several steps, and that is fine enough.
-        time = Timeline(pd.DataFrame(index=range(steps)), step_hours)
+        time = TimeAxis(pd.DataFrame(index=range(steps)), step_hours)
         figure, panels = time.grid(len(shown), sharey=True, means=False)
         for axes, (policy, table) in zip(panels, shown.items(), strict=True):
             edges, colour = np.append(table.index, steps) * time.per_step, styles[policy]["color"]

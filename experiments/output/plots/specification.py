@@ -40,7 +40,7 @@ class Panel:
 
 
 @dataclass(frozen=True)
-class Sketch:
+class PlotSpec:
     """Panels share their x axis, one above another, or with `abreast` their y axis, side by side."""
 
     name: str
@@ -50,6 +50,6 @@ class Sketch:
     height: float | None = None
 
     @classmethod
-    def restored(cls, stored: Mapping[str, Any]) -> "Sketch":
+    def restored(cls, stored: Mapping[str, Any]) -> "PlotSpec":
         panels = [Panel(**p | {"marks": [Mark(**mark) for mark in p["marks"]]}) for p in stored["panels"]]
         return cls(**{**stored, "panels": panels})

@@ -1,4 +1,4 @@
-"""Drawing a sketch, and showing a picture that cannot be drawn again."""
+"""Drawing a plot from its specification, and showing a picture that cannot be drawn again."""
 
 import io
 
@@ -8,21 +8,19 @@ from matplotlib.image import imread
 from matplotlib.ticker import MultipleLocator
 
 from experiments.output.plots.canvas import Sheet
-from experiments.output.plots.specification import Mark, Sketch
+from experiments.output.plots.specification import Mark, PlotSpec
 from experiments.output.plots.style import INK, new_figure, panel_title, plain, small, with_legend, y_label
 from experiments.output.report import Plot
 
 _PICTURE_DPI = 150
 
 
-def sketched(sketch: Sketch) -> Plot:
-    count = len(sketch.panels)
-    shape = (1, count) if sketch.abreast else (count, 1)
-    figure, panels = new_figure(
-        *shape, height=sketch.height, sharex=not sketch.abreast, sharey=sketch.abreast
-    )
-    for axes, panel in zip(panels, sketch.panels, strict=True):
-        if sketch.abreast:
+def drawn(spec: PlotSpec) -> Plot:
+    count = len(spec.panels)
+    shape = (1, count) if spec.abreast else (count, 1)
+    figure, panels = new_figure(*shape, height=spec.height, sharex=not spec.abreast, sharey=spec.abreast)
+    for axes, panel in zip(panels, spec.panels, strict=True):
+        if spec.abreast:
             axes.locator_params(axis="x", nbins=3)
         for mark in panel.marks:
             _draw(axes, mark)
@@ -32,7 +30,7 @@ def sketched(sketch: Sketch) -> Plot:
         axes.set_xlabel(plain(panel.x_label))
         y_label(axes, panel.y_label)
         panel_title(axes, panel.title)
-    return with_legend(sketch.name, sketch.caption, figure)
+    return with_legend(spec.name, spec.caption, figure)
 
 
 def _draw(axes: Axes, mark: Mark) -> None:

@@ -18,7 +18,7 @@ _MOST_HOURS = 72
 _MOST_ROWS = 3  # of like panels; more than this go in two columns
 
 
-class Timeline:
+class TimeAxis:
     """Made from a trajectory. It takes one value per step, and draws long runs as daily means."""
 
     def __init__(self, trajectory: pd.DataFrame, step_hours: float) -> None:

@@ -1,5 +1,7 @@
 """The demand and the balance, which every model has. Other meters are known only by what they declare."""
 
+import numpy as np
+
 from plant.arrays import Array
 from plant.simulation.system import System
 
@@ -10,4 +12,4 @@ UNSERVED, SURPLUS, PURCHASED = "unserved", "surplus", "purchased"  # the last on
 
 def total_demand(system: System, series: Array) -> Array:
     """In MW at each step, of forecast or actual series."""
-    return series[:, system.signal_index[DEMAND]].sum(axis=1)
+    return np.asarray(series[:, system.signal_index[DEMAND]].sum(axis=1))

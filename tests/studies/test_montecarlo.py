@@ -1,4 +1,5 @@
 import os
+import pkgutil
 import signal
 import subprocess
 import sys
@@ -9,6 +10,7 @@ import psutil
 import pytest
 from scipy import stats
 
+import experiments
 from experiments import compare, load_result, montecarlo, plan
 from experiments.sampling import statistics
 from mpc import Controller
@@ -220,3 +222,10 @@ def test_a_folder_is_never_mixed_or_overwritten(tmp_path, no_plots):
     assert before == {path: path.read_bytes() for path in tmp_path.glob("*/[!.]*")}
     montecarlo(noisy(), 5, jobs=1, out=tmp_path / "runs")
     assert_same_runs(load_result(tmp_path / "runs")["runs"], montecarlo(noisy(), 5, jobs=1)["runs"])
+
+
+def test_no_module_can_hide_an_exported_name():
+    """Importing a module sets it on its package, in place of a function of that name."""
+    assert not {module.name for module in pkgutil.iter_modules(experiments.__path__)} & set(
+        experiments.__all__
+    )

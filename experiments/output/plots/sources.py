@@ -1,6 +1,6 @@
 """One plot of where the power came from and went to, over the price and the stores' levels."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -82,7 +82,7 @@ def _sources(runs: Runs) -> Iterator[Plot]:
 
 
 def _layers(
-    runs: Runs, flows: dict[str, int], policies: list[str]
+    runs: Runs, flows: Mapping[str, int], policies: list[str]
 ) -> tuple[dict[str, pd.DataFrame], list[object]]:
     """Signed columns for each policy, and their colours. A sink is a paler form of the source of its name."""
     layers: dict[str, dict[str, pd.Series[float]]] = {policy: {} for policy in policies}

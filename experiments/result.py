@@ -4,26 +4,20 @@ import base64
 import json
 import os
 import platform
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
-from experiments.core import (
-    DEMAND,
-    total_demand,
-)
 from experiments.output.files import PAGE, checked_formats, write_report
 from experiments.output.labels import Labels
 from experiments.output.policies import policy_label
-from experiments.output.report import Report, Table
+from experiments.output.report import Plot, Report, Table
 from experiments.output.report.latex import latex_table
-from experiments.output.report.provenance import caveat
 from experiments.saved.folder import MONTE_CARLO, RESULT_VERSION, SUMMARY, OutputFolder
 from experiments.saved.formats import json_text, parse_csv
 from experiments.saved.lock import locked
@@ -31,12 +25,13 @@ from plant.errors import InputError, suggest
 
 if TYPE_CHECKING:
     from experiments.output.plots.figures import Figures
-    from experiments.scenario.loading import Scenario
 
 REPORT = "report.json"  # what it takes to write report.html again
 _PACKAGES = ("deedmpc", "casadi", "piqp", "highspy", "numpy", "pandas", "scipy", "simpy")
 
 Out = str | os.PathLike[str] | None
+Frames = Mapping[str, pd.DataFrame]
+Facts = Mapping[str, Any]  # entries of the summary
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,30 +44,13 @@ class Result:
 
     @classmethod
     def _of(
-        cls,
-        study: str,
-        scenario: "Scenario | None",
-        report: Report,
-        frames: Mapping[str, pd.DataFrame],
-        **summary: Any,
+        cls, study: str, report: Report, frames: Frames, facts: Facts, source: Facts, labels: Facts
     ) -> "Result":
-        head: dict[str, Any] = {"format_version": RESULT_VERSION, "study": study, "finding": report.finding}
-        described: dict[str, Any] = {}
-        if scenario is not None:
-            head |= {"source": scenario.name, "scenario": scenario.resolved()}
-            timeline = scenario.case.timeline
-            summary = {"steps": len(timeline), "step_hours": timeline.step_hours} | summary
-            labels = Labels.of(scenario).sweeping(summary.get("key", "")).given(summary.get("results", {}))
-            described = labels.stored()
-            report = replace(
-                report,
-                notes=[*report.notes, *labels.renamings(scenario.case.stated_units)],
-                caveat=caveat(scenario.document, scenario.blocks, summary.get("own_controllers", ())),
-                extras=_demand_forecast(scenario, frames, summary.get("run")),
-            )
-        tail = {"notes": list(report.notes), "tables": list(frames), "report": REPORT} | described
+        """The summary begins with `source`, which says what was run, and ends with how to label it."""
+        head = {"format_version": RESULT_VERSION, "study": study, "finding": report.finding, **source}
         head["versions"] = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
-        return cls(head | summary | tail, dict(frames), report)
+        tail = {"notes": list(report.notes), "tables": list(frames), "report": REPORT}
+        return cls({**head, **facts, **tail, **labels}, dict(frames), report)
 
     @property
     def finding(self) -> str:
@@ -134,7 +112,7 @@ class Result:
                 folder.write_csv(f"{name}.csv", frame)
         # Without the stored report, as from version 0.1, the files that are there hold more than we can draw.
         keep = self._report is None or "report" not in self.summary
-        write_report(folder, self._with_plots(), formats, keep)
+        write_report(folder, self._shown, self._plots(), formats, keep)
 
     def _write(self, folder: OutputFolder | None, formats: Sequence[str]) -> "Result":
         if folder is not None:
@@ -145,13 +123,13 @@ class Result:
             for name, frame in self.frames.items():
                 folder.write_csv(f"{name}.csv", frame)
             folder.write_text(REPORT, json_text(self._shown.stored(), indent=None))
-            write_report(folder, self._with_plots(), formats)
+            write_report(folder, self._shown, self._plots(), formats)
             folder.write_json(SUMMARY, self.summary)
             folder.remove_stale()
         return self
 
-    def _with_plots(self) -> Report:
-        return replace(self._shown, plots=lambda: self.figures.plots())  # drawn only if they are written
+    def _plots(self) -> Iterator[Plot]:
+        yield from self.figures.plots()
 
     def _is_in(self, folder: Path) -> bool:
         try:
@@ -171,19 +149,6 @@ def _plain_report(result: Result) -> Report:
         table = Labels.restored(summary).by_metric(table.astype(float)).rename(columns=policy_label)
     title = ": ".join(str(summary[key]) for key in ("source", "study") if key in summary)
     return Report(title, result.finding, [Table("Results", table)], notes=summary.get("notes", ()))
-
-
-def _demand_forecast(
-    scenario: "Scenario", frames: Mapping[str, pd.DataFrame], run: int | None
-) -> dict[str, Any]:
-    """Left out where demand responds to prices or to a policy, since it is then no forecast of what is plotted."""
-    model, runs = scenario.model, [frame for frame in frames.values() if {"cause", DEMAND} <= set(frame)]
-    if run is None or not runs:
-        return {}
-    actual = total_demand(model, model.realise(scenario.disturbances, scenario.settings.run.seed, run))
-    if not all(np.allclose(frame[DEMAND], actual[: len(frame)]) for frame in runs):
-        return {}
-    return {"demand_forecast": total_demand(model, model.forecast)}
 
 
 def open_folder(out: Out, study: str, *names: str) -> OutputFolder | None:

@@ -1,11 +1,11 @@
 """A report's files: its plots, its tables for LaTeX, and its page."""
 
 import gc
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from experiments.output.report import Report
+from experiments.output.report import Plot, Report
 from experiments.output.report.latex import latex_table
 from experiments.saved.folder import OutputFolder
 from plant.errors import InputError, suggest
@@ -35,7 +35,11 @@ def _collecting_seldom() -> Iterator[None]:
 
 @_collecting_seldom()
 def write_report(
-    folder: OutputFolder, report: Report, formats: Sequence[str] = ("png",), keep: bool = False
+    folder: OutputFolder,
+    report: Report,
+    plots: Iterable[Plot],
+    formats: Sequence[str] = ("png",),
+    keep: bool = False,
 ) -> Path:
     """Write each plot as PNG and in any other `formats`, then report.html, whose path is returned.
 
@@ -51,7 +55,7 @@ def write_report(
     formats = checked_formats(formats)
     folder.claim(PAGE)
     images = []
-    for plot in report.plots():
+    for plot in plots:
         files = {suffix: render_figure(plot.figure, suffix) for suffix in sorted({"png", *formats} - {"tex"})}
         for suffix, data in files.items():
             if is_wanted(name := f"{plot.name}.{suffix}"):

@@ -63,4 +63,4 @@ def _reproduce(name: str | None) -> Result:
     )
     frames = {f"{case}_{comparison.name}": comparison.frame() for case, comparison in comparisons}
     rows = {table: frame.to_dict("records") for table, frame in frames.items()}
-    return Result._of("reproduce", None, report, frames, cases=names, comparisons=rows)
+    return Result._of("reproduce", report, frames, {"cases": names, "comparisons": rows}, {}, {})

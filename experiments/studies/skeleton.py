@@ -1,19 +1,21 @@
 """The steps that every study takes: load, check, open the folder, build the result, and save it."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
-import pandas as pd
+import numpy as np
 
+from experiments.core import DEMAND, total_demand
 from experiments.output.labels import Labels
 from experiments.output.report import Report, Table
-from experiments.result import Out, Result, open_folder
+from experiments.output.report.provenance import caveat
+from experiments.result import Facts, Frames, Out, Result, open_folder
 from experiments.runs.runner import Controllers
 from experiments.saved.folder import OutputFolder
 from experiments.saved.lock import locked
-from experiments.scenario.loading import ScenarioLike, load_scenario
+from experiments.scenario.loading import Scenario, ScenarioLike, load_scenario
 from plant.errors import InputError
 
 _TABLES = ("runs", "statistics", "differences", "paths", "parts", "sweep", "predictions", "demand_forecast")
@@ -43,9 +45,9 @@ class Study:
         self,
         finding: str,
         tables: Sequence[Table],
-        frames: Mapping[str, pd.DataFrame],
+        frames: Frames,
         notes: Iterable[str],
-        facts: Mapping[str, Any],
+        facts: Facts,
         options: str = "",
         extent: str = "",
     ) -> Result:
@@ -54,8 +56,15 @@ class Study:
         steps = f"{len(timeline):,} steps of {timeline.step_minutes} minutes"
         title = f"{scenario.name}: {scenario.settings.model}, {steps}{extent and ', '}{extent}"
         command = f"deedmpc {self.name} scenario.toml {options}".rstrip()
-        report = Report(title, finding, tables, scenario=scenario.toml(), command=command, notes=list(notes))
-        return Result._of(self.name, scenario, report, frames, **facts)._write(self._folder, self._formats)
+        labels = self.labels.sweeping(facts.get("key", "")).given(facts.get("results", {}))
+        notes = [*notes, *labels.renamings(scenario.case.stated_units)]
+        unwritten = caveat(scenario.document, scenario.blocks, facts.get("own_controllers", ()))
+        extras = _demand_forecast(scenario, frames, facts.get("run"))
+        report = Report(title, finding, tables, scenario.toml(), command, notes, unwritten, extras)
+        source = {"source": scenario.name, "scenario": scenario.resolved()}
+        facts = {"steps": len(timeline), "step_hours": timeline.step_hours, **facts}
+        result = Result._of(self.name, report, frames, facts, source, labels.stored())
+        return result._write(self._folder, self._formats)
 
 
 def own_facts(controllers: Iterable[str]) -> dict[str, Any]:
@@ -69,3 +78,14 @@ def refuse_table_names(policies: Iterable[str], tables: Iterable[str] = ()) -> N
             raise InputError(
                 f"A policy cannot be named '{name}', which is a table of the results. Give it a new name."
             )
+
+
+def _demand_forecast(scenario: Scenario, frames: Frames, run: int | None) -> dict[str, Any]:
+    """Left out where demand responds to prices or to a policy, since it is then no forecast of what is plotted."""
+    model, runs = scenario.model, [frame for frame in frames.values() if {"cause", DEMAND} <= set(frame)]
+    if run is None or not runs:
+        return {}
+    actual = total_demand(model, model.realise(scenario.disturbances, scenario.settings.run.seed, run))
+    if not all(np.allclose(frame[DEMAND], actual[: len(frame)]) for frame in runs):
+        return {}
+    return {"demand_forecast": total_demand(model, model.forecast)}

@@ -19,7 +19,7 @@ from plant.errors import InputError
 
 
 def report_of(frame, text="Title"):
-    return Report(text, text, [Table(text, frame, text)], list, text, text, [text])
+    return Report(text, text, [Table(text, frame, text)], text, text, [text])
 
 
 @pytest.mark.parametrize(
@@ -69,16 +69,16 @@ def test_the_page_holds_the_saved_plot_and_leads_with_the_finding(tmp_path):
     def plots():
         yield Plot("curve", "CAPTION", new_figure(width=2, height=2)[0])
 
-    report = Report("", "FINDING", [Table("TABLE", pd.DataFrame())], plots, "SCENARIO", "COMMAND", ["NOTE"])
+    report = Report("", "FINDING", [Table("TABLE", pd.DataFrame())], "SCENARIO", "COMMAND", ["NOTE"])
     folder = OutputFolder(tmp_path)
-    page = write_report(folder, report, ["svg", "pdf"]).read_text(encoding="utf-8")
+    page = write_report(folder, report, plots(), ["svg", "pdf"]).read_text(encoding="utf-8")
     assert base64.b64encode((tmp_path / "curve.png").read_bytes()).decode() in page
     assert (tmp_path / "curve.pdf").read_bytes().startswith(b"%PDF")
     assert b"<svg" in (tmp_path / "curve.svg").read_bytes()
     places = [page.index(word) for word in ("FINDING", "TABLE", "CAPTION", "NOTE", "SCENARIO", "COMMAND")]
     assert places == sorted(places)
     with pytest.raises(InputError, match="Did you mean 'svg'"):
-        write_report(folder, report, ["svgz"])
+        write_report(folder, report, plots(), ["svgz"])
 
 
 @pytest.mark.parametrize("terminal", [True, False])
@@ -104,7 +104,7 @@ def test_printed_names_stay_text_on_an_ascii_terminal(monkeypatch):
 
 
 def test_an_empty_table_prints_its_title(capsys):
-    print_report(Report("", "", [Table("Nothing", pd.DataFrame())], list))
+    print_report(Report("", "", [Table("Nothing", pd.DataFrame())]))
     assert "Nothing" in capsys.readouterr().out
 
 

@@ -89,13 +89,12 @@ class Plot:
 class Report:
     """`scenario` is TOML text, and `caveat` says what it and `command` cannot reproduce.
 
-    A study gives no `plots`: they are drawn from the result's tables, and from the plain data in `extras`.
+    Plots are drawn from the result's tables, and from the plain data in `extras`.
     """
 
     title: str
     finding: str
     tables: Sequence[Table]
-    plots: Callable[[], Iterable[Plot]] = tuple
     scenario: str = ""
     command: str = ""
     notes: Sequence[str] = ()

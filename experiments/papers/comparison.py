@@ -1,13 +1,13 @@
 """A published figure beside ours."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from experiments.output.plots.specification import PlotSpec
-from experiments.output.report import Plot, Table
+from experiments.output.report import Table
 from experiments.result import Result
 from experiments.scenario.bundled import BUNDLED
 from experiments.scenario.loading import Scenario, load_scenario
@@ -73,12 +73,6 @@ class Reproduction:
     notes: Sequence[str] = ()
     specs: Sequence[PlotSpec] = ()
     quoted: Sequence[Quotation] = ()
-
-    def plots(self) -> Iterator[Plot]:
-        """The paper's own plots, drawn without a report."""
-        from experiments.output.plots.specified import drawn  # matplotlib is slow to import
-
-        return map(drawn, self.specs)
 
 
 def published(case: str, table: str) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from experiments.saved.formats import csv_text, json_text, parse_csv
+from experiments.saved.formats import csv_text, json_text
 from plant.errors import InputError
 
 MANIFEST = ".deedmpc.json"
@@ -77,18 +77,8 @@ class OutputFolder:
     def write_json(self, name: str, data: object) -> Path:
         return self.write_text(name, json_text(data))
 
-    def write_csv(self, name: str, frame: pd.DataFrame, index: bool = False) -> Path:
-        return self.write_text(name, csv_text(frame, index))
-
-    def read_csv(self, name: str) -> pd.DataFrame:
-        """The frame that `write_csv` was given. A saved index comes back as the first column."""
-        path = self.path / name
-        try:
-            return parse_csv(path.read_bytes().decode("utf-8-sig"))
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"Cannot read {path}: {_reason(error)}. Restore it, or choose another folder with --out."
-            ) from error
+    def write_csv(self, name: str, frame: pd.DataFrame) -> Path:
+        return self.write_text(name, csv_text(frame))
 
     def remove(self, name: str) -> None:
         """Remove the file if it is ours; otherwise do nothing."""

@@ -31,10 +31,8 @@ def json_text(data: object, indent: int | None = 2) -> str:
     return json.dumps(_jsonable(data), indent=indent, allow_nan=False) + "\n"
 
 
-def csv_text(frame: pd.DataFrame, index: bool = False, header: bool = True) -> str:
+def csv_text(frame: pd.DataFrame, *, header: bool = True) -> str:
     """CSV at full precision. Without the header, it is rows to append to an earlier file."""
-    if index:
-        frame = frame.reset_index()
     lines = [",".join(_write_text(str(name)) for name in frame.columns)] if header else []
     lines += [",".join(map(_write_cell, row)) for row in frame.itertuples(index=False, name=None)]
     return "".join(line + "\n" for line in lines)

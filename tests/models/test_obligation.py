@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from experiments import compare, load_scenario, plan
+from experiments.output.plots.specified import drawn
 from experiments.papers.obligation import reproduce
 from experiments.runs.runner import run_plan
 from mpc.program.model import Aim, Model
@@ -359,4 +360,4 @@ def test_the_reproduction_keeps_the_parts_apart_and_names_its_stand_ins(case, ob
     assert rows["Change: Production cost ($)"].ours < 0 < rows["Change: Incentive ($)"].ours
     assert all(row.reason and math.isfinite(row.ours) for row in rows.values())
     assert all(words in " ".join(paper.notes) for words in ("stand-in", "PGLib-OPF v23.07", "CC BY 4.0"))
-    assert next(iter(paper.plots())).name == "saving"
+    assert drawn(paper.specs[0]).name == "saving"

@@ -6,7 +6,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from experiments import load_result
 from experiments.saved.folder import MANIFEST, OutputError, OutputFolder
+from experiments.saved.formats import parse_csv
 from plant.errors import InputError
 
 
@@ -122,15 +124,15 @@ def test_a_manifest_we_cannot_read_is_refused(tmp_path, text):
         OutputFolder(tmp_path)
 
 
-def test_a_saved_index_comes_back_as_a_column(tmp_path):
-    folder = OutputFolder(tmp_path)
-    frame = pd.DataFrame({"x": [0.1, -2.0]}, index=pd.Index(["Süd", "a\r\nb"], name="unit"))
-    folder.write_csv("a.csv", frame, index=True)
-    pd.testing.assert_frame_equal(folder.read_csv("a.csv").set_index("unit"), frame)
+def test_a_saved_table_comes_back(tmp_path):
+    frame = pd.DataFrame({"unit": ["Süd", "a\r\nb"], "x": [0.1, -2.0]})
+    path = OutputFolder(tmp_path).write_csv("a.csv", frame)
+    pd.testing.assert_frame_equal(parse_csv(path.read_bytes().decode()), frame)
 
 
 def test_a_damaged_csv_is_named(tmp_path):
     folder = OutputFolder(tmp_path)
     folder.write_text("runs.csv", "a,b\n1,2\n3")
+    folder.write_json("summary.json", {"format_version": 1, "tables": ["runs"]})
     with pytest.raises(InputError, match=r"runs\.csv: row 3"):
-        folder.read_csv("runs.csv")
+        load_result(tmp_path)

@@ -8,15 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from experiments.output.labels import Labels
-from experiments.output.plots.style import (
-    INK,
-    new_figure,
-    plain,
-    policy_styles,
-    shorten,
-    with_legend,
-    y_label,
-)
+from experiments.output.plots import style
 from experiments.output.plots.time_axis import TimeAxis
 from experiments.output.policies import policy_label
 from experiments.output.report import Plot
@@ -27,18 +19,18 @@ _MOST_TICKS = 7
 def by_period(periods: pd.DataFrame, kind: str, baseline: str, labels: Labels) -> Plot:
     """Penalties get a panel of their own, since they can dwarf the cost."""
     names, policies = list(periods["period"].unique()), list(periods["policy"].unique())
-    styles, width = policy_styles(policies), 0.8 / len(policies)
+    styles, width = style.policy_styles(policies), 0.8 / len(policies)
     shown = ["cost", *(["penalties"] if _has_penalties(periods) else []), "saving"]
-    figure, panels = new_figure(len(shown), sharex=True)
+    figure, panels = style.new_figure(len(shown), sharex=True)
     for axes, column in zip(panels, shown, strict=True):
         for place, policy in enumerate(policies):
             values = periods.loc[periods["policy"] == policy, column].round(2)
             middles = np.arange(len(names)) - 0.4 + (place + 0.5) * width
             axes.bar(middles, values, width, color=styles[policy]["color"], label=styles[policy]["label"])
         _level(axes)
-        y_label(axes, labels.metric(column))
+        style.y_label(axes, labels.metric(column))
     every = math.ceil(len(names) / _MOST_TICKS)
-    panels[-1].set_xticks(range(0, len(names), every), [plain(name) for name in names[::every]])
+    panels[-1].set_xticks(range(0, len(names), every), [style.plain(name) for name in names[::every]])
     spare = max(3 - len(names), 0) / 2  # or a lone period's bars would fill the page
     panels[-1].set_xlim(-0.6 - spare, len(names) - 0.4 + spare)
     panels[-1].set_xlabel(kind.capitalize())
@@ -46,14 +38,14 @@ def by_period(periods: pd.DataFrame, kind: str, baseline: str, labels: Labels) -
     caption += ", which counts the penalties too." if "penalties" in shown else "."
     if (days := periods["days"]).min() < 0.9 * days.max():
         caption += f" A {kind} that is run in part has only the cost of those days."
-    return with_legend("periods", caption, figure)
+    return style.with_legend("periods", caption, figure)
 
 
 def cumulative(
     days: pd.DataFrame, runs: Mapping[str, pd.DataFrame], baseline: str, step_hours: float, labels: Labels
 ) -> Plot:
     steps = runs[baseline]
-    time, styles = TimeAxis(steps, step_hours), policy_styles(runs)
+    time, styles = TimeAxis(steps, step_hours), style.policy_styles(runs)
     ends = np.append(0, steps.groupby("day").size().cumsum()) * time.per_step
     cost, saving = (days.pivot(index="day", columns="policy", values=key) for key in ("cost", "saving"))
     savings = {"Saving so far": saving}
@@ -64,11 +56,9 @@ def cumulative(
         for policy in (name for name in runs if name != baseline):
             axes.plot(ends, np.append(0, daily[policy].cumsum()).round(3), **styles[policy])
         _level(axes)
-        y_label(axes, labels.heading(words, "money"))
-    caption = (
-        f"Each policy's saving against '{shorten(policy_label(baseline))}', summed to the end of each day."
-    )
-    return with_legend(
+        style.y_label(axes, labels.heading(words, "money"))
+    caption = f"Each policy's saving against '{style.shorten(policy_label(baseline))}', summed to the end of each day."
+    return style.with_legend(
         "cumulative_saving", caption + " Below, without the penalties." * (len(savings) > 1), figure
     )
 
@@ -78,4 +68,4 @@ def _has_penalties(table: pd.DataFrame) -> bool:
 
 
 def _level(axes: Axes) -> None:
-    axes.axhline(0, color=INK, linewidth=0.8, zorder=1.5)
+    axes.axhline(0, color=style.INK, linewidth=0.8, zorder=1.5)

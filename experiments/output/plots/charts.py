@@ -9,19 +9,8 @@ from matplotlib.colors import LinearSegmentedColormap, ListedColormap
 from matplotlib.patches import Patch
 
 from experiments.output.meters import limits
+from experiments.output.plots import style
 from experiments.output.plots.runs import Families, Runs, left_out
-from experiments.output.plots.style import (
-    INK,
-    OTHER_COLOUR,
-    UNIT_COLOURS,
-    largest,
-    panel_title,
-    plain,
-    shared_y_label,
-    shorten,
-    with_legend,
-    with_other,
-)
 from experiments.output.policies import policy_label
 from experiments.output.report import Plot
 from plant.simulation.device import Chart
@@ -54,7 +43,7 @@ def stack(runs: Runs, axes: Axes, layers: pd.DataFrame, colours: Sequence[object
     for (name, column), colour in zip(layers.items(), colours, strict=False):
         values = np.nan_to_num(column.to_numpy(dtype=float))
         top, bottom = above + values.clip(min=0), below + values.clip(max=0)
-        label = plain(name)
+        label = style.plain(name)
         if values.max() > 0 or values.min() == 0:
             runs.time.band(axes, above, top, color=colour, label=label)
         if values.min() < 0:
@@ -90,24 +79,24 @@ def _stacks(runs: Runs, key: str, chart: Chart, families: Families) -> Plot:
     caption = f"{chart.caption}, stacked.{left_out(policy for policy in families if policy not in shown)}"
     alike = len(families) > 1 and not runs.matters((each - drawn[first] for each in drawn.values()), key)
     shown = [first] if alike else shown
-    named = largest(list(families.values()))
+    named = style.largest(list(families.values()))
     figure, panels = runs.time.grid(len(shown), sharey=True)
     for axes, policy in zip(panels, shown, strict=True):
-        layers = with_other(families[policy], named).rename(columns=shorten)
-        stack(runs, axes, layers, [*UNIT_COLOURS[: len(named)], OTHER_COLOUR])
+        layers = style.with_other(families[policy], named).rename(columns=style.shorten)
+        stack(runs, axes, layers, [*style.UNIT_COLOURS[: len(named)], style.OTHER_COLOUR])
         if chart.companion and policy in companions:
-            line, words = companions[policy].sum(axis=1), plain(runs.labels.words(chart.companion))
+            line, words = companions[policy].sum(axis=1), style.plain(runs.labels.words(chart.companion))
             if runs.labels.meters[key].supply > 0:
                 used = families[policy].sum(axis=1)
                 if runs.matters([line], key):
                     runs.time.band(axes, used, used + line, color="#EE7733", label=words)
                 line, words = used + line, "Available"
-            runs.time.line(axes, line, color=INK, linewidth=1, label=words)
-        panel_title(axes, "Every policy" if alike else shorten(policy_label(policy)))
-    shared_y_label(panels, runs.label(key, chart.axis))
+            runs.time.line(axes, line, color=style.INK, linewidth=1, label=words)
+        style.panel_title(axes, "Every policy" if alike else style.shorten(policy_label(policy)))
+    style.shared_y_label(panels, runs.label(key, chart.axis))
     if any(len(family.columns) > len(named) for family in families.values()):
         caption += f" The {len(named)} largest are named, and the rest are summed."
-    return with_legend(chart.name, runs.time.caption(caption), figure)
+    return style.with_legend(chart.name, runs.time.caption(caption), figure)
 
 
 def _panels(runs: Runs, key: str, chart: Chart, families: Families) -> Plot:
@@ -134,14 +123,16 @@ def _panels(runs: Runs, key: str, chart: Chart, families: Families) -> Plot:
         )
         if chart.companion and companion is not None:
             values = companion[member] if member in companion else companion.sum(axis=1)
-            words = plain(runs.labels.words(chart.companion))
-            runs.time.line(axes, values, color=OTHER_COLOUR, linewidth=3, zorder=1.9, label=words)
+            words = style.plain(runs.labels.words(chart.companion))
+            runs.time.line(axes, values, color=style.OTHER_COLOUR, linewidth=3, zorder=1.9, label=words)
         limit_lines(runs, axes, key, member)
         if key.endswith(".*"):
-            panel_title(axes, f"{runs.labels.words(key)}: {member}" if member.isdigit() else shorten(member))
+            style.panel_title(
+                axes, f"{runs.labels.words(key)}: {member}" if member.isdigit() else style.shorten(member)
+            )
     if count > len(shown):
         caption += f": the {len(shown)} of {count} {ranked_by}"
-    return with_legend(chart.name, runs.time.caption(caption + "."), figure)
+    return style.with_legend(chart.name, runs.time.caption(caption + "."), figure)
 
 
 def _compared(runs: Runs, key: str, chart: Chart, families: Families) -> Iterator[Plot]:
@@ -158,11 +149,11 @@ def _compared(runs: Runs, key: str, chart: Chart, families: Families) -> Iterato
     for axes, member in zip(panels, shown, strict=True):
         runs.draw(axes, {policy: family[member] for policy, family in families.items()})
         limit_lines(runs, axes, key, member, widen=False)
-        panel_title(axes, shorten(member))
-    shared_y_label(panels, runs.label(key, chart.axis))
+        style.panel_title(axes, style.shorten(member))
+    style.shared_y_label(panels, runs.label(key, chart.axis))
     which = f": the {len(shown)} of {len(names)} on which they differ most" if len(shown) < len(names) else ""
     caption = f"{chart.caption}, with the policies overlaid{which}."
-    yield with_legend(f"{chart.name}_compared", runs.time.caption(caption), figure)
+    yield style.with_legend(f"{chart.name}_compared", runs.time.caption(caption), figure)
 
 
 def _status(runs: Runs, chart: Chart, families: Families) -> Plot:
@@ -178,7 +169,7 @@ def _status(runs: Runs, chart: Chart, families: Families) -> Plot:
     figure, panels = runs.time.grid(len(families), sharey=True, height=1 + rows * (0.45 + 0.155 * len(shown)))
     reference, differs = "perfect_foresight" if "perfect_foresight" in families else "", False
     for axes, (policy, family) in zip(panels, families.items(), strict=True):
-        shades = LinearSegmentedColormap.from_list("", [_OFF, INK])
+        shades = LinearSegmentedColormap.from_list("", [_OFF, style.INK])
         shares = [runs.time.means(family[member]) for member in shown]
         edges = np.arange(len(shown) + 1) - 0.5
         axes.pcolormesh(runs.time.edges, edges, shares, cmap=shades, vmin=0, vmax=1, rasterized=True)
@@ -189,10 +180,10 @@ def _status(runs: Runs, chart: Chart, families: Families) -> Plot:
             differs |= bool(change.count())
         axes.hlines(edges, *runs.time.edges[[0, -1]], color="white", linewidth=2)
         axes.tick_params(axis="y", length=0, gridOn=False)
-        panel_title(axes, shorten(policy_label(policy)))
-    panels[0].set_yticks(range(len(shown)), [plain(shorten(member)) for member in shown])
+        style.panel_title(axes, style.shorten(policy_label(policy)))
+    panels[0].set_yticks(range(len(shown)), [style.plain(style.shorten(member)) for member in shown])
     panels[0].set_ylim(len(shown) - 0.5, -0.5)
-    key = {"On": INK, "Off": _OFF}
+    key = {"On": style.INK, "Off": _OFF}
     if differs:
         key |= {"On, unlike perfect foresight": _MORE, "Off, unlike perfect foresight": _LESS}
     figure.key({words: Patch(color=colour) for words, colour in key.items()})

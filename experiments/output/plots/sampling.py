@@ -12,20 +12,8 @@ from experiments.core import (
     DEMAND,
 )
 from experiments.output.labels import Labels
+from experiments.output.plots import style
 from experiments.output.plots.runs import left_out, noise_digits
-from experiments.output.plots.style import (
-    INK,
-    FewTicks,
-    compress,
-    new_figure,
-    panel_title,
-    plain,
-    policy_styles,
-    shared_y_label,
-    shorten,
-    with_legend,
-    y_label,
-)
 from experiments.output.plots.time_axis import TimeAxis
 from experiments.output.policies import policy_label
 from experiments.output.report import Plot
@@ -44,20 +32,20 @@ def nonzero_figures(
 
 def distributions(runs: pd.DataFrame, labels: Labels) -> Iterator[Plot]:
     runs = runs[runs["error"] == "none"] if "error" in runs else runs
-    shown, styles = nonzero_figures(runs, DISTRIBUTED, labels), policy_styles(runs["policy"].unique())
+    shown, styles = nonzero_figures(runs, DISTRIBUTED, labels), style.policy_styles(runs["policy"].unique())
     rows, columns = math.ceil(len(shown) / 2), min(len(shown), 2)
-    figure, panels = new_figure(rows, columns, height=0.8 + 2.3 * rows, sharey=True, count=len(shown))
+    figure, panels = style.new_figure(rows, columns, height=0.8 + 2.3 * rows, sharey=True, count=len(shown))
     for axes, (name, column) in zip(panels, shown.items(), strict=True):
         for policy, values in column.groupby(runs["policy"], sort=False):
             shares = np.linspace(0, 1, min(len(values), 500) + 1)
             points = np.quantile(values, shares, method="inverted_cdf")
             axes.step(points, 100 * shares, where="pre", **styles[str(policy)])
-        axes.xaxis.set_major_locator(FewTicks(5))
-        logarithmic = name != "objective" and compress(axes, "x")
-        axes.set_xlabel(plain(labels.metric(name) + ", on a logarithmic scale" * bool(logarithmic)))
+        axes.xaxis.set_major_locator(style.FewTicks(5))
+        logarithmic = name != "objective" and style.compress(axes, "x")
+        axes.set_xlabel(style.plain(labels.metric(name) + ", on a logarithmic scale" * bool(logarithmic)))
     for axes in panels[::2]:
-        y_label(axes, "Runs at or below (%)")
-    yield with_legend(
+        style.y_label(axes, "Runs at or below (%)")
+    yield style.with_legend(
         "distributions", "Cumulative distributions over the runs. Further left is better.", figure
     )
 
@@ -65,7 +53,7 @@ def distributions(runs: pd.DataFrame, labels: Labels) -> Iterator[Plot]:
 def fans(paths: pd.DataFrame, steps: int, step_hours: float, labels: Labels) -> Iterator[Plot]:
     if paths.empty:
         return
-    digits, styles = noise_digits(paths[DEMAND].abs().max()), policy_styles(paths["policy"].unique())
+    digits, styles = noise_digits(paths[DEMAND].abs().max()), style.policy_styles(paths["policy"].unique())
     for column in paths.columns.drop(list(_NOT_FANNED), errors="ignore"):
         values = paths[column].round(digits) * labels.scale(column)
         tables = {
@@ -86,12 +74,13 @@ def fans(paths: pd.DataFrame, steps: int, step_hours: float, labels: Labels) -> 
             axes.step(
                 edges, np.median(held, axis=1), where="post", color=colour, linewidth=1.5 - (steps > 99) / 2
             )
-            panel_title(axes, shorten(policy_label(policy)))
-        shared_y_label(panels, labels.metric(column))
+            style.panel_title(axes, style.shorten(policy_label(policy)))
+        style.shared_y_label(panels, labels.metric(column))
         opacities = 1 - np.cumprod([1 - alpha for _, alpha in _BANDS.values()])
         bands = {
-            name: Patch(color=INK, alpha=a, linewidth=0) for name, a in zip(_BANDS, opacities, strict=True)
+            name: Patch(color=style.INK, alpha=a, linewidth=0)
+            for name, a in zip(_BANDS, opacities, strict=True)
         }
-        figure.key({"Median": Line2D([], [], color=INK)} | dict(reversed(bands.items())))
+        figure.key({"Median": Line2D([], [], color=style.INK)} | dict(reversed(bands.items())))
         caption = f"{labels.parts(column)[0]} at each step, over the first {paths['run'].nunique():,} runs."
         yield Plot(f"fan_{column}", caption + left_out(name for name in tables if name not in shown), figure)

@@ -8,16 +8,8 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from experiments.output.labels import Labels
+from experiments.output.plots import style
 from experiments.output.plots.sampling import nonzero_figures
-from experiments.output.plots.style import (
-    INK,
-    UNIT_COLOURS,
-    new_figure,
-    plain,
-    policy_styles,
-    with_legend,
-    y_label,
-)
 from experiments.output.report import Plot
 
 FLOOR_MW = 1e-3  # where the logarithmic axis of distances stops, at the default tolerance
@@ -29,12 +21,12 @@ def sweep(table: pd.DataFrame, key: str, labels: Labels) -> Iterator[Plot]:
     weighed = [name for name in terms if labels.parts(str(name))[1] != "MWh"]
     weighed.sort(key=lambda name: -terms[name] * table[name].abs().max())
     names = dict.fromkeys(["objective", "regret", *map(str, weighed[:2]), "regulation_mwh", "unserved_mwh"])
-    shown, styles = nonzero_figures(table, names, labels), policy_styles(table["policy"].unique())
+    shown, styles = nonzero_figures(table, names, labels), style.policy_styles(table["policy"].unique())
     rows, columns = math.ceil(len(shown) / 2), min(len(shown), 2)
-    figure, panels = new_figure(rows, columns, height=1.2 + 1.9 * rows, sharex=True, count=len(shown))
+    figure, panels = style.new_figure(rows, columns, height=1.2 + 1.9 * rows, sharex=True, count=len(shown))
     # Values are evenly spaced, since they may be words, or span decades, or be infinite.
     places = {value: place for place, value in enumerate(table["value"].unique())}
-    ticks = [plain(f"{value:g}" if isinstance(value, float) else value) for value in places]
+    ticks = [style.plain(f"{value:g}" if isinstance(value, float) else value) for value in places]
     for axes, (name, values) in zip(panels, shown.items(), strict=True):
         for policy, points in values.groupby(table["policy"], sort=False):
             where = table["value"][points.index].map(places)
@@ -45,51 +37,53 @@ def sweep(table: pd.DataFrame, key: str, labels: Labels) -> Iterator[Plot]:
                 )
                 colour = styles[str(policy)]["color"]
                 axes.fill_between(where, low.round(2), high.round(2), color=colour, alpha=0.13, linewidth=0)
-        y_label(axes, labels.metric(name))
-        axes.set_xlabel(plain(f"{key.rpartition('.')[2].replace('_', ' ').capitalize()} ({key})"))
+        style.y_label(axes, labels.metric(name))
+        axes.set_xlabel(style.plain(f"{key.rpartition('.')[2].replace('_', ' ').capitalize()} ({key})"))
     every = 1 + len(ticks) // 9
     panels[-1].set_xticks(range(0, len(ticks), every), ticks[::every])
     bands = " Bands are 95% intervals of the means." * ("objective_ci_low" in table)
-    yield with_legend("sweep", f"Each policy at each value of {key}.{bands}", figure)
+    yield style.with_legend("sweep", f"Each policy at each value of {key}.{bands}", figure)
 
 
 def front(table: pd.DataFrame, objectives: Sequence[str], labels: Labels, remark: str) -> Plot:
     up, across = (table[name] * labels.scale(name) for name in objectives)
-    figure, (axes,) = new_figure(height=4.2)
-    axes.plot(across, up, marker="o", color=UNIT_COLOURS[0], label="Front")
+    figure, (axes,) = style.new_figure(height=4.2)
+    axes.plot(across, up, marker="o", color=style.UNIT_COLOURS[0], label="Front")
     if (best := table["compromise"].astype(bool)).any():
-        axes.plot(across[best], up[best], "*", markersize=16, color=UNIT_COLOURS[1], label="Best compromise")
-    axes.set_xlabel(plain(labels.metric(objectives[1])))
-    y_label(axes, labels.metric(objectives[0]))
-    return with_legend("front", f"Each point is one plan on the forecast. {remark}".strip(), figure)
+        axes.plot(
+            across[best], up[best], "*", markersize=16, color=style.UNIT_COLOURS[1], label="Best compromise"
+        )
+    axes.set_xlabel(style.plain(labels.metric(objectives[1])))
+    style.y_label(axes, labels.metric(objectives[0]))
+    return style.with_legend("front", f"Each point is one plan on the forecast. {remark}".strip(), figure)
 
 
 def convergence(distances: pd.DataFrame, tolerance: float, labels: Labels) -> Iterator[Plot]:
     """By step, as the table and the finding count."""
     levels, factor = list(distances["level"].unique()), labels.factor("MW")
     floor = FLOOR_MW * min(tolerance, 1)
-    away, (distance,) = new_figure(height=3.8)
-    supply, (total,) = new_figure(height=3.8)
+    away, (distance,) = style.new_figure(height=3.8)
+    supply, (total,) = style.new_figure(height=3.8)
     for (_, level), path in distances.groupby(["start", "level"]):
         colour, label = (
-            UNIT_COLOURS[levels.index(level) % len(UNIT_COLOURS)],
+            style.UNIT_COLOURS[levels.index(level) % len(style.UNIT_COLOURS)],
             f"From {level:.0%} of each unit's range",
         )
-        style: dict[str, Any] = {"color": colour, "marker": "o", "markevery": [0], "label": label}
-        distance.plot(path["step"], factor * path["distance_mw"].clip(lower=floor), **style)
-        total.plot(path["step"], factor * path["generated"], **style)
-    distance.axhline(factor * tolerance, color=INK, linestyle=":", label="Tolerance")
+        look: dict[str, Any] = {"color": colour, "marker": "o", "markevery": [0], "label": label}
+        distance.plot(path["step"], factor * path["distance_mw"].clip(lower=floor), **look)
+        total.plot(path["step"], factor * path["generated"], **look)
+    distance.axhline(factor * tolerance, color=style.INK, linestyle=":", label="Tolerance")
     distance.set_yscale("log")
     distance.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
-    y_label(distance, labels.heading("Distance from the plan", "MW"))
+    style.y_label(distance, labels.heading("Distance from the plan", "MW"))
     if "planned" in distances:  # version 0.1 did not store it
         planned = distances[distances["step"] >= 0].groupby("step")["planned"].first()
-        total.plot(planned.index, factor * planned, color=INK, linestyle="--", label="Open-loop plan")
-    y_label(total, labels.heading("Total output", "MW"))
+        total.plot(planned.index, factor * planned, color=style.INK, linestyle="--", label="Open-loop plan")
+    style.y_label(total, labels.heading("Total output", "MW"))
     for axes in (distance, total):
         axes.set_xlabel("Step")
         axes.xaxis.set_major_locator(MaxNLocator(12, steps=[1, 2, 5, 10], integer=True))
     dots = "Each dot is an off-plan state, one step before the loop's first move."
     caption = f"Distance of the outputs from the plan, down to {labels.amount(floor, 'MW', 'g')}. {dots}"
-    yield with_legend("convergence", caption, away)
-    yield with_legend("convergence_total", f"Total output from each off-plan start. {dots}", supply)
+    yield style.with_legend("convergence", caption, away)
+    yield style.with_legend("convergence_total", f"Total output from each off-plan start. {dots}", supply)

@@ -9,18 +9,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from experiments.output.labels import Labels, format_number
+from experiments.output.plots import style
 from experiments.output.plots.sources import BASELINE
-from experiments.output.plots.style import (
-    INK,
-    UNIT_COLOURS,
-    FewTicks,
-    new_figure,
-    plain,
-    policy_styles,
-    shorten,
-    small,
-    with_legend,
-)
 from experiments.output.policies import policy_label
 from experiments.output.report import Plot
 
@@ -39,13 +29,13 @@ def waterfall(parts: pd.DataFrame, labels: Labels) -> Iterator[Plot]:
     means, chain = rows["mean"].to_numpy(float), slice(1, whole + 1)
     starts = np.zeros(len(rows))
     starts[chain] = means[0] - means[chain].cumsum()
-    colours = [INK, *("#0072B2" if mean >= 0 else "#D55E00" for mean in means[chain])]
+    colours = [style.INK, *("#0072B2" if mean >= 0 else "#D55E00" for mean in means[chain])]
     colours += ["#999999"] * (len(rows) - len(colours))
-    figure, (axes,) = new_figure(height=1 + 0.55 * len(rows))
+    figure, (axes,) = style.new_figure(height=1 + 0.55 * len(rows))
     places = np.arange(len(rows))
     axes.barh(places, means, 0.55, left=starts, color=colours, alpha=0.65)
     joints = [means[0], *starts[chain][:-1]]
-    axes.vlines(joints, places[:whole] - 0.275, places[chain] + 0.275, color=INK, linewidth=0.7)
+    axes.vlines(joints, places[:whole] - 0.275, places[chain] + 0.275, color=style.INK, linewidth=0.7)
     if len(rows) > whole + 1:
         axes.axhline(whole + 0.5, color="#999999", linewidth=0.7, linestyle="--")
     names = [
@@ -61,7 +51,9 @@ def waterfall(parts: pd.DataFrame, labels: Labels) -> Iterator[Plot]:
     ends[chain] = np.maximum(ends, starts)[chain]
     caption += _whiskers(axes, ends, rows)
     axes.use_sticky_edges = False
-    axes.set_xlabel(plain(labels.heading("Mean objective above that of perfect foresight", labels.objective)))
+    axes.set_xlabel(
+        style.plain(labels.heading("Mean objective above that of perfect foresight", labels.objective))
+    )
     _name_rows(axes, names, means)
     yield Plot("waterfall", caption, figure)
 
@@ -76,17 +68,17 @@ def savings(differences: pd.DataFrame, labels: Labels) -> Iterator[Plot]:
     figures = ["mean", "ci_low", "ci_high"]
     later = -pairs[pairs["baseline"] == baseline].set_index("policy")[figures]
     earlier = pairs[pairs["policy"] == baseline].set_index("baseline")[figures]
-    saved, styles = pd.concat([earlier, later]).astype(float), policy_styles(policies)
-    figure, (axes,) = new_figure(height=1.1 + 0.42 * len(saved))
+    saved, styles = pd.concat([earlier, later]).astype(float), style.policy_styles(policies)
+    figure, (axes,) = style.new_figure(height=1.1 + 0.42 * len(saved))
     means = saved["mean"].to_numpy()
     axes.barh(
         range(len(saved)), means, 0.55, color=[styles[name]["color"] for name in saved.index], alpha=0.6
     )
     caption = f"What each policy saves against '{policy_label(baseline)}', as a mean over the same runs."
     caption += _whiskers(axes, means, saved)
-    words = f"Mean saving against '{shorten(policy_label(baseline))}'"
-    axes.set_xlabel(plain(labels.heading(words, labels.objective)))
-    _name_rows(axes, [shorten(policy_label(name)) for name in saved.index], means)
+    words = f"Mean saving against '{style.shorten(policy_label(baseline))}'"
+    axes.set_xlabel(style.plain(labels.heading(words, labels.objective)))
+    _name_rows(axes, [style.shorten(policy_label(name)) for name in saved.index], means)
     yield Plot("savings", caption, figure)
 
 
@@ -102,15 +94,15 @@ def costs(results: Mapping[str, Mapping[str, float]], labels: Labels) -> Iterato
     table = table.loc[:, table.abs().max() > 1e-4 * objectives.abs().max()]
     if table.shape[1] < 2:
         return
-    figure, (axes,) = new_figure(height=1.5 + 0.42 * len(table))
+    figure, (axes,) = style.new_figure(height=1.5 + 0.42 * len(table))
     for k, (term, values) in enumerate(table.items()):
         before = table.iloc[:, :k]
         start = np.where(values < 0, before.clip(upper=0).sum(axis=1), before.clip(lower=0).sum(axis=1))
-        colour, words = UNIT_COLOURS[k % len(UNIT_COLOURS)], labels.parts(str(term))[0]
-        axes.barh(range(len(table)), values, 0.55, left=start, color=colour, label=plain(words))
-    axes.set_xlabel(plain(labels.heading("Mean cost", "money")))
-    _name_rows(axes, [shorten(policy_label(name)) for name in table.index], objectives.to_numpy())
-    yield with_legend(
+        colour, words = style.UNIT_COLOURS[k % len(style.UNIT_COLOURS)], labels.parts(str(term))[0]
+        axes.barh(range(len(table)), values, 0.55, left=start, color=colour, label=style.plain(words))
+    axes.set_xlabel(style.plain(labels.heading("Mean cost", "money")))
+    _name_rows(axes, [style.shorten(policy_label(name)) for name in table.index], objectives.to_numpy())
+    yield style.with_legend(
         "costs", "What each policy's objective is made of, with its total on the right.", figure
     )
 
@@ -121,8 +113,8 @@ def trials(table: pd.DataFrame, summary: Mapping[str, Any], labels: Labels) -> P
     judged = "tuned", "perfect_foresight"
     tested = np.array([objective["closed_loop"] - objective[name] for name in judged])
     means = np.append(tried["saving"].to_numpy(float), tested)
-    colours = [*np.where(tried["chosen"], "#0072B2", "#999999"), "#0072B2", INK]
-    figure, (axes,) = new_figure(height=1.3 + 0.3 * len(means))
+    colours = [*np.where(tried["chosen"], "#0072B2", "#999999"), "#0072B2", style.INK]
+    figure, (axes,) = style.new_figure(height=1.3 + 0.3 * len(means))
     axes.barh(range(len(means)), means, 0.6, color=colours, alpha=0.65)
     caption = f"Below, what the tuned loop and perfect foresight save on {summary['reported_on']}."
     if len(tried):
@@ -131,13 +123,13 @@ def trials(table: pd.DataFrame, summary: Mapping[str, Any], labels: Labels) -> P
         caption += " The chosen one is blue." * bool(tried["chosen"].any())
     ends = [summary[key] for key in ("saving_ci_low", "saving_ci_high") if key in summary]
     if len(set(ends)) > 1:
-        axes.plot(ends, [len(tried)] * 2, color=INK, linewidth=1, marker="|")
+        axes.plot(ends, [len(tried)] * 2, color=style.INK, linewidth=1, marker="|")
         caption += " Whiskers are its 95% interval."
     reach = 1.2 * np.abs([means.max(), *tested, *ends]).max()
     if 0 < reach < -means.min():  # one poor trial would hide the rest
         axes.set_xlim(-reach, reach)
         caption += " Large losses run off the plot."
-    axes.set_xlabel(plain(labels.heading("Saving on the scenario's own settings", labels.objective)))
+    axes.set_xlabel(style.plain(labels.heading("Saving on the scenario's own settings", labels.objective)))
     names = [name.replace('"', "").replace(" = ", " ") for name in tried["changes"]]
     _name_rows(axes, [*(fill(name, 44) for name in names), *map(policy_label, judged)], means)
     if not len(tried):
@@ -146,16 +138,16 @@ def trials(table: pd.DataFrame, summary: Mapping[str, Any], labels: Labels) -> P
 
 
 def _name_rows(axes: Axes, names: Sequence[str], values: np.ndarray) -> None:
-    axes.set_yticks(range(len(values)), [plain(name) for name in names])
+    axes.set_yticks(range(len(values)), [style.plain(name) for name in names])
     axes.set_ylim(len(values) - 0.5, -0.5)
     axes.tick_params(axis="y", length=0, gridOn=False)
     axes.spines["left"].set_visible(False)
-    axes.axvline(0, color=INK, linewidth=0.8)
-    axes.xaxis.set_major_locator(FewTicks(6))
+    axes.axvline(0, color=style.INK, linewidth=0.8)
+    axes.xaxis.set_major_locator(style.FewTicks(6))
     for place, value in enumerate(values):
         text = format_number(round(value, 2))
         where = {"xycoords": ("axes fraction", "data"), "textcoords": "offset points"}
-        axes.annotate(text, (1, place), (6, 0), va="center", fontsize=small(), **where)  # type: ignore[arg-type]
+        axes.annotate(text, (1, place), (6, 0), va="center", fontsize=style.small(), **where)  # type: ignore[arg-type]
 
 
 def _whiskers(axes: Axes, ends: np.ndarray, rows: pd.DataFrame) -> str:
@@ -163,5 +155,5 @@ def _whiskers(axes: Axes, ends: np.ndarray, rows: pd.DataFrame) -> str:
     half = (rows["ci_high"] - rows["mean"]).abs().to_numpy(float)
     if not np.isfinite(half).all():
         return ""
-    axes.errorbar(ends, range(len(ends)), xerr=half, fmt="none", color=INK, linewidth=1, capsize=3)
+    axes.errorbar(ends, range(len(ends)), xerr=half, fmt="none", color=style.INK, linewidth=1, capsize=3)
     return _WHISKERS

@@ -12,8 +12,8 @@ from mpc.control.settings import PolicySettings
 from plant.equipment.commitment.settings import CommitmentSettings, is_committed
 
 DAY_AHEAD_HOURS = 36  # past midnight, so that a day does not end with the fleet out of reach of the next
-# These carry the latest errors through a whole day even where errors do not last. "auto" learns whether they do.
-TRUSTING = ("bias", "ar")
+# These forecasters assume that errors persist, which can spoil a whole day's plan. "auto" learns whether they do.
+PERSISTENT = ("bias", "ar")
 UNRULED = (PURCHASED, "curtailed", "switched", "heat", "load")  # orders that no rule gives
 
 
@@ -52,13 +52,13 @@ def _day_ahead(scenario: Scenario, closed: PolicySettings) -> dict[str, object]:
     changes: dict[str, object] = {"every": "day", "measurement": "delayed", "horizon": reach}
     if commitment_steps(scenario, closed):
         changes["commitment_every"] = "day"
-    if closed.forecast in TRUSTING and has_forecast_errors(scenario):
+    if closed.forecast in PERSISTENT and has_forecast_errors(scenario):
         changes["forecast"] = "auto"
     return changes
 
 
 def commitment_rungs(scenario: Scenario) -> list[str]:
-    """The closed loop, between the policies that commit daily and hourly where it does not."""
+    """The closed loop, after a policy that commits daily and before one that commits hourly, unless it is one."""
     closed = policy_settings(scenario)["closed_loop"]
     steps, timeline = commitment_steps(scenario, closed), scenario.case.timeline
     often = 0 < steps < min(timeline.steps_per_day, len(timeline))
@@ -67,7 +67,7 @@ def commitment_rungs(scenario: Scenario) -> list[str]:
 
 
 def commitment_steps(scenario: Scenario, policy: PolicySettings) -> int:
-    """Between a policy's commitments; 0 if the units are always on."""
+    """The steps between a policy's commitments; 0 if the units are always on."""
     if not is_committed(scenario.case):
         return 0
     if policy.commitment_every:
@@ -80,7 +80,7 @@ def in_steps(scenario: Scenario, span: int | str) -> int:
 
 
 def _hourly(scenario: Scenario, policy: PolicySettings) -> int:
-    """Or as often as the policy plans, if that is less."""
+    """The steps in an hour, or between the policy's plans if that is longer."""
     return max(60 // scenario.case.timeline.step_minutes, in_steps(scenario, policy.every))
 
 

@@ -53,7 +53,7 @@ class Front:
         """Among the optima of one objective, the best for the other."""
         if linear:
             return self.solve({other: 1.0}, name, self.score(self.ends[name], name))
-        # A curved objective is flat at its optimum. Held there, the point would drift by the root of the slack.
+        # A quadratic is flat at its optimum, so a bound on it would let the point move by the square root of SLACK.
         return self.solve({name: 1.0, other: TIE_BREAK * self.span(name) / self.span(other)})
 
     def score(self, point: Point, name: str) -> float:

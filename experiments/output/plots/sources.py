@@ -41,14 +41,14 @@ def _sources(runs: Runs) -> Iterator[Plot]:
     """Only where power can go somewhere other than to demand, since otherwise the stacks say it all."""
     meters, time = runs.labels.meters, runs.time
     flows = {key: meter.supply for key, meter in meters.items() if meter.supply and runs.curves(key)}
-    flows.pop(DEMAND, None)  # it is the line
+    flows.pop(DEMAND, None)  # drawn as a line, not in the stack
     if not any(sign < 0 and key not in _BALANCING for key, sign in flows.items()):
         return
     policies = [runs.featured, *({BASELINE} & runs.frames.keys() - {runs.featured})]
     layers, colours = _layers(runs, flows, policies)
     prices = [key for key, meter in meters.items() if meter.unit == "money/MWh" and not key.endswith(".*")]
     prices = [key for key in prices if runs.matters(runs.curves(key).values(), key)]
-    prices = [key for key in prices if key != MARGINAL_PRICE] or prices  # what is paid says more
+    prices = [key for key in prices if key != MARGINAL_PRICE] or prices  # tariffs, if any
     levels = list(_levels(runs))
 
     ratios = [2.0] * len(policies) + [1.0] * bool(prices) + [1.15] * len(levels)

@@ -10,8 +10,8 @@ from experiments.sampling.bills import cost_and_penalties
 from mpc.program.model import Measure, Model
 
 MOST_TERMS = 3
-MINOR = 0.05  # of a difference, and a smaller term is not named
-SLIGHT = 0.01  # of a difference, and a narrower range is not given
+MINOR = 0.05  # a term below this share of a difference is not named
+SLIGHT = 0.01  # a range narrower than this share of a difference is not given
 REST, REFILL = "other terms", "cost of refilling"
 
 Amount = Callable[[float], str]
@@ -19,11 +19,11 @@ Amount = Callable[[float], str]
 
 @dataclass(frozen=True)
 class Makeup:
-    """Of one policy's score."""
+    """One policy's score, split into its terms."""
 
     terms: Mapping[str, float]  # by their words
     penalties: frozenset[str]
-    slack: float  # what its searches may have left unsaved, had each stopped at the widest gap
+    slack: float  # the optimality gap: the most that finishing its searches could have saved
     weighted: bool  # so that the terms are not the totals that the tables show
 
     @classmethod

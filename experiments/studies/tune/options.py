@@ -54,7 +54,7 @@ def _choices(scenario: Scenario, policy: PolicySettings) -> Iterator[tuple[str, 
 
 def _window(scenario: Scenario, policy: PolicySettings) -> int:
     timeline = scenario.case.timeline
-    if policy.horizon == "day":  # it shrinks, so it equals no other unless it holds the whole run
+    if policy.horizon == "day":  # a shrinking horizon, which equals a fixed one only in a run of one day
         return len(timeline) if len(timeline.days) == 1 else min(timeline.steps_per_day, len(timeline) - 1)
     return min(max(in_steps(scenario, span) for span in (policy.horizon, policy.every)), len(timeline))
 

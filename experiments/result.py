@@ -11,29 +11,27 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
-from experiments.output.folder import PAGE, OutputFolder, checked_formats
-from experiments.output.formats import json_text, parse_csv
-from experiments.output.labels import Labels, policy_label
-from experiments.output.latex import latex_table
-from experiments.output.provenance import caveat
+from experiments.output.files import PAGE, checked_formats, write_report
+from experiments.output.labels import Labels
+from experiments.output.policies import policy_label
 from experiments.output.report import Plot, Report, Table
-from experiments.running.lock import locked
+from experiments.output.report.latex import latex_table
+from experiments.saved.folder import MONTE_CARLO, RESULT_VERSION, SUMMARY, OutputFolder
+from experiments.saved.formats import json_text, parse_csv
+from experiments.saved.lock import locked
 from plant.errors import InputError, suggest
 
 if TYPE_CHECKING:
-    from experiments.output.figures import Figures
-    from experiments.scenario.loading import Scenario
+    from experiments.output.plots.figures import Figures
 
-FORMAT_VERSION = 1
-SUMMARY = "summary.json"
 REPORT = "report.json"  # what it takes to write report.html again
-MONTE_CARLO = "montecarlo.json"  # says which scenario a folder's saved runs belong to
 _PACKAGES = ("deedmpc", "casadi", "piqp", "highspy", "numpy", "pandas", "scipy", "simpy")
 
 Out = str | os.PathLike[str] | None
+Frames = Mapping[str, pd.DataFrame]
+Facts = Mapping[str, Any]  # entries of the summary
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,30 +44,13 @@ class Result:
 
     @classmethod
     def _of(
-        cls,
-        study: str,
-        scenario: "Scenario | None",
-        report: Report,
-        frames: Mapping[str, pd.DataFrame],
-        **summary: Any,
+        cls, study: str, report: Report, frames: Frames, facts: Facts, source: Facts, labels: Facts
     ) -> "Result":
-        head: dict[str, Any] = {"format_version": FORMAT_VERSION, "study": study, "finding": report.finding}
-        described: dict[str, Any] = {}
-        if scenario is not None:
-            head |= {"source": scenario.name, "scenario": scenario.resolved()}
-            timeline = scenario.case.timeline
-            summary = {"steps": len(timeline), "step_hours": timeline.step_hours} | summary
-            labels = Labels.of(scenario).sweeping(summary.get("key", "")).given(summary.get("results", {}))
-            described = labels.stored()
-            report = replace(
-                report,
-                notes=[*report.notes, *labels.renamings(scenario.case.stated_units)],
-                caveat=caveat(scenario.document, scenario.blocks, summary.get("own_controllers", ())),
-                extras=_demand_forecast(scenario, frames, summary.get("run")),
-            )
-        tail = {"notes": list(report.notes), "tables": list(frames), "report": REPORT} | described
+        """The summary begins with `source`, which says what was run, and ends with how to label it."""
+        head = {"format_version": RESULT_VERSION, "study": study, "finding": report.finding, **source}
         head["versions"] = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
-        return cls(head | summary | tail, dict(frames), report)
+        tail = {"notes": list(report.notes), "tables": list(frames), "report": REPORT}
+        return cls({**head, **facts, **tail, **labels}, dict(frames), report)
 
     @property
     def finding(self) -> str:
@@ -88,7 +69,7 @@ class Result:
     @cached_property
     def figures(self) -> "Figures":
         """Every plot as a matplotlib Figure, by its file's name. `save` writes them as they then are."""
-        from experiments.output.figures import Figures  # matplotlib is slow to load
+        from experiments.output.plots.figures import Figures  # matplotlib is slow to load
 
         return Figures(self.summary, self.frames, self._shown.extras)
 
@@ -101,7 +82,7 @@ class Result:
         return f"{self.table.to_string(float_format='{:,.2f}'.format)}\n\n{self.finding}"
 
     def _repr_html_(self) -> str:
-        from experiments.output.html import notebook_html
+        from experiments.output.report.html import notebook_html
 
         return notebook_html(self._shown)
 
@@ -131,7 +112,7 @@ class Result:
                 folder.write_csv(f"{name}.csv", frame)
         # Without the stored report, as from version 0.1, the files that are there hold more than we can draw.
         keep = self._report is None or "report" not in self.summary
-        folder.write_report(replace(self._shown, plots=self._plots), formats, keep)
+        write_report(folder, self._shown, self._plots(), formats, keep)
 
     def _write(self, folder: OutputFolder | None, formats: Sequence[str]) -> "Result":
         if folder is not None:
@@ -142,13 +123,13 @@ class Result:
             for name, frame in self.frames.items():
                 folder.write_csv(f"{name}.csv", frame)
             folder.write_text(REPORT, json_text(self._shown.stored(), indent=None))
-            folder.write_report(replace(self._shown, plots=self._plots), formats)
+            write_report(folder, self._shown, self._plots(), formats)
             folder.write_json(SUMMARY, self.summary)
             folder.remove_stale()
         return self
 
     def _plots(self) -> Iterator[Plot]:
-        return self.figures.plots()
+        yield from self.figures.plots()
 
     def _is_in(self, folder: Path) -> bool:
         try:
@@ -170,27 +151,13 @@ def _plain_report(result: Result) -> Report:
     return Report(title, result.finding, [Table("Results", table)], notes=summary.get("notes", ()))
 
 
-def _demand_forecast(
-    scenario: "Scenario", frames: Mapping[str, pd.DataFrame], run: int | None
-) -> dict[str, Any]:
-    """It is comparable with the policies' demand only where nothing but disturbances moves that."""
-    model, runs = scenario.model, [frame for frame in frames.values() if {"cause", "demand"} <= set(frame)]
-    if run is None or not runs:
-        return {}
-    columns = model.signal_index["demand"]
-    actual = model.realise(scenario.disturbances, scenario.settings.run.seed, run)[:, columns].sum(axis=1)
-    if not all(np.allclose(frame["demand"], actual[: len(frame)]) for frame in runs):
-        return {}
-    return {"demand_forecast": model.forecast[:, columns].sum(axis=1)}
-
-
 def open_folder(out: Out, study: str, *names: str) -> OutputFolder | None:
     """Fails now, before the work starts, if the results could not be saved."""
     if out is None:
         return None
     folder = OutputFolder(out)
     if folder.owns(MONTE_CARLO):
-        if study != "montecarlo":
+        if study not in ("montecarlo", "value"):
             raise InputError(
                 f"{folder.path} holds Monte Carlo runs, which this would replace. Choose another folder."
             )
@@ -204,7 +171,7 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
     path = Path(folder) / SUMMARY
     try:
         summary = json.loads(path.read_text(encoding="utf-8"))
-        if summary["format_version"] > FORMAT_VERSION:
+        if summary["format_version"] > RESULT_VERSION:
             raise InputError(
                 f"{path} has format version {summary['format_version']}. Upgrade deedmpc to open it."
             )

@@ -3,7 +3,8 @@
 import pandas as pd
 import pytest
 
-from experiments import checkpoint, compare, load_scenario
+from experiments import compare, load_scenario
+from experiments.saved import checkpoint
 
 
 def unit(name, p_max=200.0, cost_linear=20.0, p_min=0.0, **more):

@@ -8,7 +8,7 @@ import pytest
 
 from examples.heated_building import Building
 from experiments import compare, gym_env, load_scenario, plan
-from experiments.runner import Runner
+from experiments.runs.runner import Runner
 from mpc.control.rules import rules_fit
 from plant import InputError, InputWarning
 from plant.equipment.kinds import KINDS

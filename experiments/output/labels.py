@@ -1,35 +1,26 @@
-"""The words and units that the terminal, the plots and the report use. Files stay in MW and MWh."""
+"""The words, numbers and units that the terminal, the plots and the report use. Files stay in MW and MWh."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Protocol
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
-from experiments.output import release
-from experiments.output.meters import TOTAL_UNITS, Description, Drawing, Meters
-from experiments.output.report import format_number
-from experiments.output.settings import LabelSettings
+from experiments.core import (
+    MARGINAL_PRICE,
+)
+from experiments.output.meters import Meters, restored_meter, stored_meter
+from experiments.saved import release_0_1
+from plant import Meter
 
 if TYPE_CHECKING:
+    from experiments.scenario.loading import Scenario
     from mpc.program.model import Model
 
-_POLICIES = {
-    "plan": "Plan",
-    "open_loop": "Open loop",
-    "day_ahead": "Day ahead",
-    "myopic": "Myopic",
-    "idle": "Idle",
-    "self_consumption": "Self-consumption",
-    "closed_loop": "Closed loop",
-    "closed_loop_delayed": "Closed loop, delayed",
-    "committing_daily": "Committing daily",
-    "committing_hourly": "Committing hourly",
-    "tuned": "Tuned",
-    "scenario_mpc": "Scenario MPC",
-    "episode": "Episode",
-    "perfect_foresight": "Perfect foresight",
-}
+MISSING = "\N{EN DASH}"
+NOISE = 1e-6  # solvers are not more exact than this
 
 # Figures of a summary that are no meter's total.
 _FIGURES = {
@@ -46,19 +37,11 @@ _FIGURES = {
     "seconds": ("Time", "s"),
 }
 _ENDINGS = {"mwh": "MWh", "mw": "MW", "pct": "%", "lb": "mass", "hours": "h", "seconds": "s"}
-_RATES = {total: rate for rate, total in TOTAL_UNITS.items()}
+_TOTALS = {"MW": "MWh", "money/h": "money", "mass/h": "mass"}  # the unit of a rate, and of its sum over time
+_RATES: dict[str, Any] = {total: rate for rate, total in _TOTALS.items()}
 _PER_MW = {"W": 1e6, "kW": 1e3, "MW": 1.0, "GW": 1e-3}
 _CODES = {"$": "USD", "€": "EUR", "£": "GBP", "¥": "JPY", "₹": "INR", "R": "ZAR"}
-_MULTIPLIERS = ("marginal_price", "nodal_price")  # of the objective, so they count all that it counts
-
-
-class Labelled(Protocol):
-    """A scenario, as far as its labels go."""
-
-    @property
-    def model(self) -> "Model": ...
-    @property
-    def settings(self) -> Any: ...
+_MULTIPLIERS = (MARGINAL_PRICE, "nodal_price")  # Lagrange multipliers, so they include weighted emissions
 
 
 @dataclass(frozen=True)
@@ -70,12 +53,11 @@ class Labels:
     mass: str = "lb"
     objective: str = ""  # "money", unless it weighs its terms unevenly or adds mass to money
     emissions: Sequence[str] = ()  # the totals that the objective weighs as emissions
-    meters: Meters = field(default_factory=lambda: release.METERS, repr=False)
+    meters: Meters = field(default_factory=lambda: release_0_1.METERS, repr=False)
 
     @classmethod
-    def of(cls, scenario: Labelled) -> "Labels":
-        model = scenario.model
-        given: LabelSettings = scenario.settings.labels
+    def of(cls, scenario: "Scenario") -> "Labels":
+        model, given = scenario.model, scenario.settings.labels
         stated = model.case.stated_units
         meters = _described(model)
         weights = {key: weight for key in model.objective if (weight := model.meters[key].weight)}
@@ -93,22 +75,22 @@ class Labels:
     def stored(self) -> dict[str, Any]:
         """The entries of a summary from which `restored` makes this again."""
         names = ("power", "money", "mass", "objective", "emissions")
-        meters = {key: meter.stored() for key, meter in self.meters.items()}
+        meters = {key: stored_meter(meter) for key, meter in self.meters.items()}
         return {"labels": {name: getattr(self, name) for name in names}, "meters": meters}
 
     @classmethod
     def restored(cls, summary: Mapping[str, Any]) -> "Labels":
         if "meters" in summary:
-            meters = {key: Description.restored(meter) for key, meter in summary["meters"].items()}
+            meters = {key: restored_meter(key, meter) for key, meter in summary["meters"].items()}
             return cls(**summary["labels"], meters=meters)
         scenario = summary.get("scenario", {})
         emissions = ["emissions"] if scenario.get("weights", {}).get("emission") else []
-        return cls(emissions=emissions, meters=release.priced_meters(scenario)).given(
+        return cls(emissions=emissions, meters=release_0_1.priced_meters(scenario)).given(
             summary.get("results", {})
         )
 
     def given(self, results: Mapping[str, Mapping[str, Any]]) -> "Labels":
-        """Where nothing was emitted, a weight on emissions is in no price."""
+        """If nothing was emitted, prices hold no weighted emissions, and labels should not say that they do."""
         emitted = any(row.get(total) for row in results.values() for total in self.emissions)
         return self if emitted or not results else replace(self, emissions=())
 
@@ -182,22 +164,47 @@ class Labels:
         words, unit = _from_name(name)
         for meter in self.meters.values():
             if meter.total == name:
-                return meter.label, meter.total_unit or unit
+                return meter.label, _TOTALS.get(meter.unit, unit)
         return (self.words(name), self.meters[name].unit) if name in self.meters else (words, unit)
 
     # By the key of a meter
 
     def words(self, key: str) -> str:
-        """A meter's label names its total, and what is summed to energy is power at each step."""
-        meter = self.meters.get(key) or Description(_sentence(key.removesuffix(".*")))
+        """For a meter's value at each step. Its label names the total, so "energy" becomes "power"."""
+        meter = self.meters.get(key) or Meter(key, label=_sentence(key.removesuffix(".*")))
         words = meter.label.replace(" energy", " power") if meter.unit == "MW" else meter.label
         weighted = self.emissions and key.removesuffix(".*") in _MULTIPLIERS
         return f"{words} with weighted emissions" if weighted else words
 
 
-def policy_label(name: str) -> str:
-    """A user's own policy keeps the name they gave it."""
-    return _POLICIES.get(name, name)
+def format_number(value: Any) -> str:
+    """Two decimals, more for small values and none for huge ones. Text is left as it is."""
+    if pd.isna(value) is True:
+        return MISSING
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, Integral):
+        return f"{int(value):,}"
+    if not isinstance(value, Real):
+        return str(value)
+    number = float(value)
+    size = abs(number)
+    if size < NOISE:
+        return "0.00"
+    if size < 1e-4 or size >= 1e15:
+        return f"{number:.2e}"
+    if size < 1:
+        digits = f"{number:.3g}"
+        return digits if len(digits.partition(".")[2]) > 2 else f"{number:.2f}"
+    return f"{number:,.{2 if size < 1e7 else 0}f}"
+
+
+def listed(phrases: Sequence[str]) -> str:
+    return phrases[0] if len(phrases) == 1 else f"{', '.join(phrases[:-1])} and {phrases[-1]}"
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def metric_label(name: str) -> str:
@@ -206,18 +213,14 @@ def metric_label(name: str) -> str:
 
 
 def _described(model: "Model") -> Meters:
+    """The model's meters as a result keeps them, with a label and a unit guessed where they have none."""
     keys, described = {meter.name: key for key, meter in model.meters.items()}, {}
     for key, meter in model.meters.items():
         words, total_unit = _from_name(meter.total or meter.name)
-        drawing = None
-        if chart := meter.chart:
-            names = meter.members or (meter.name,)
-            limits = None if chart.limits is None else dict(zip(names, chart.limits, strict=False))
-            companion = keys.get(chart.companion or "")
-            drawing = Drawing(chart.name, chart.caption, chart.kind, chart.axis, limits, companion)
+        chart = meter.chart and replace(meter.chart, companion=keys.get(meter.chart.companion or ""))
         unit = meter.unit or (_RATES.get(total_unit, "") if meter.total else "")
         price = float(model.objective.get(key, 0))
-        described[key] = Description(meter.label or words, unit, meter.total, meter.supply, price, drawing)
+        described[key] = replace(meter, label=meter.label or words, unit=unit, price=price, chart=chart)
     return described
 
 

@@ -8,7 +8,7 @@ from experiments.output.report import Report
 from experiments.papers.comparison import Reproduction
 from experiments.progress import progress
 from experiments.result import Out, Result, open_folder
-from experiments.running.lock import locked
+from experiments.saved.lock import locked
 from plant.errors import InputError, suggest
 
 _MODULES = {
@@ -55,12 +55,12 @@ def _reproduce(name: str | None) -> Result:
         extras={
             "quoted": [each.stored(case) for case, paper in papers.items() for each in paper.quoted],
             "sketches": [
-                asdict(replace(sketch, name=f"{case}_{sketch.name}"))
+                asdict(replace(spec, name=f"{case}_{spec.name}"))
                 for case, paper in papers.items()
-                for sketch in paper.sketches
+                for spec in paper.specs
             ],
         },
     )
     frames = {f"{case}_{comparison.name}": comparison.frame() for case, comparison in comparisons}
     rows = {table: frame.to_dict("records") for table, frame in frames.items()}
-    return Result._of("reproduce", None, report, frames, cases=names, comparisons=rows)
+    return Result._of("reproduce", report, frames, {"cases": names, "comparisons": rows}, {}, {})

@@ -11,9 +11,9 @@ import pandas as pd
 import pytest
 
 from experiments import compare, montecarlo, value
-from experiments.output.folder import OutputError
-from experiments.running.revision import user_code
 from experiments.sampling import cluster, journal
+from experiments.saved.folder import OutputError
+from experiments.saved.revision import user_code
 from mpc import Controller
 from mpc.control.controllers import RecedingHorizon
 from mpc.control.planner import SolverError

@@ -8,22 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, ListedColormap
 from matplotlib.patches import Patch
 
-from experiments.output.labels import policy_label
-from experiments.output.meters import Drawing
+from experiments.output.meters import limits
+from experiments.output.plots import style
 from experiments.output.plots.runs import Families, Runs, left_out
+from experiments.output.policies import policy_label
 from experiments.output.report import Plot
-from experiments.output.style import (
-    INK,
-    OTHER_COLOUR,
-    UNIT_COLOURS,
-    add_legend,
-    largest,
-    panel_title,
-    plain,
-    shared_y_label,
-    shorten,
-    with_other,
-)
+from plant.simulation.device import Chart
 
 LIMIT_COLOUR = "#AA3377"
 _MOST_PANELS = 4
@@ -32,7 +22,7 @@ _MOST_ROWS = 30
 _OFF, _MORE, _LESS = "#F2F2F2", "#D55E00", "#A9D7F2"
 
 
-def chart_plots(runs: Runs, key: str, chart: Drawing) -> Iterator[Plot]:
+def chart_plots(runs: Runs, key: str, chart: Chart) -> Iterator[Plot]:
     families = runs.families(key)
     if not families or not runs.matters([*families.values(), *_companions(runs, chart).values()], key):
         return
@@ -53,7 +43,7 @@ def stack(runs: Runs, axes: Axes, layers: pd.DataFrame, colours: Sequence[object
     for (name, column), colour in zip(layers.items(), colours, strict=False):
         values = np.nan_to_num(column.to_numpy(dtype=float))
         top, bottom = above + values.clip(min=0), below + values.clip(max=0)
-        label = plain(name)
+        label = style.plain(name)
         if values.max() > 0 or values.min() == 0:
             runs.time.band(axes, above, top, color=colour, label=label)
         if values.min() < 0:
@@ -63,22 +53,23 @@ def stack(runs: Runs, axes: Axes, layers: pd.DataFrame, colours: Sequence[object
         band.sticky_edges.y.append(0)
 
 
-def limit_lines(runs: Runs, axes: Axes, key: str, chart: Drawing, member: str, *, widen: bool = True) -> None:
+def limit_lines(runs: Runs, axes: Axes, key: str, member: str, *, widen: bool = True) -> None:
     """A limit on the side of zero that no curve visits is left out. Without `widen`, so is a distant one."""
     least, most = axes.dataLim.intervaly
     margin = 0.25 * (most - least) + 0.01 * abs(most)
-    for limit in np.array((chart.limits or {}).get(member, ())) * runs.labels.factor(runs.unit(key)):
+    ends = (limits(runs.labels.meters[key]) or {}).get(member, ())
+    for limit in np.array(ends) * runs.labels.factor(runs.unit(key)):
         visited = (limit >= 0 and most > 0) or (limit <= 0 and least < 0)
         if np.isfinite(limit) and visited and (widen or least - margin <= limit <= most + margin):
             axes.axhline(limit, color=LIMIT_COLOUR, linewidth=0.8, zorder=1.8, label="Limit")
             axes.autoscale(axis="y")
 
 
-def _companions(runs: Runs, chart: Drawing) -> Families:
+def _companions(runs: Runs, chart: Chart) -> Families:
     return runs.families(chart.companion) if chart.companion else {}
 
 
-def _stacks(runs: Runs, key: str, chart: Drawing, families: Families) -> Plot:
+def _stacks(runs: Runs, key: str, chart: Chart, families: Families) -> Plot:
     """A panel per policy, with the members stacked."""
     companions, first = _companions(runs, chart), next(iter(families))
     drawn = {
@@ -88,35 +79,34 @@ def _stacks(runs: Runs, key: str, chart: Drawing, families: Families) -> Plot:
     caption = f"{chart.caption}, stacked.{left_out(policy for policy in families if policy not in shown)}"
     alike = len(families) > 1 and not runs.matters((each - drawn[first] for each in drawn.values()), key)
     shown = [first] if alike else shown
-    named = largest(list(families.values()))
+    named = style.largest(list(families.values()))
     figure, panels = runs.time.grid(len(shown), sharey=True)
     for axes, policy in zip(panels, shown, strict=True):
-        layers = with_other(families[policy], named).rename(columns=shorten)
-        stack(runs, axes, layers, [*UNIT_COLOURS[: len(named)], OTHER_COLOUR])
+        layers = style.with_other(families[policy], named).rename(columns=style.shorten)
+        stack(runs, axes, layers, [*style.UNIT_COLOURS[: len(named)], style.OTHER_COLOUR])
         if chart.companion and policy in companions:
-            line, words = companions[policy].sum(axis=1), plain(runs.labels.words(chart.companion))
+            line, words = companions[policy].sum(axis=1), style.plain(runs.labels.words(chart.companion))
             if runs.labels.meters[key].supply > 0:
                 used = families[policy].sum(axis=1)
                 if runs.matters([line], key):
                     runs.time.band(axes, used, used + line, color="#EE7733", label=words)
                 line, words = used + line, "Available"
-            runs.time.line(axes, line, color=INK, linewidth=1, label=words)
-        panel_title(axes, "Every policy" if alike else shorten(policy_label(policy)))
-    shared_y_label(panels, runs.label(key, chart.axis))
-    add_legend(figure)
+            runs.time.line(axes, line, color=style.INK, linewidth=1, label=words)
+        style.panel_title(axes, "Every policy" if alike else style.shorten(policy_label(policy)))
+    style.shared_y_label(panels, runs.label(key, chart.axis))
     if any(len(family.columns) > len(named) for family in families.values()):
         caption += f" The {len(named)} largest are named, and the rest are summed."
-    return Plot(chart.name, runs.time.caption(caption), figure)
+    return style.with_legend(chart.name, runs.time.caption(caption), figure)
 
 
-def _panels(runs: Runs, key: str, chart: Drawing, families: Families) -> Plot:
+def _panels(runs: Runs, key: str, chart: Chart, families: Families) -> Plot:
     """A panel for each of the members that matter most, with a curve per policy."""
     together, caption = pd.concat(families.values()), chart.caption
     ranks, ranked_by = together.abs().max().fillna(0), "with the highest peaks"
     count = len(ranks)
     ranks = ranks[ranks > 0] if ranks.any() else ranks
-    if chart.limits:
-        reach = pd.Series({name: max(map(abs, limits)) for name, limits in chart.limits.items()})
+    if ranges := limits(runs.labels.meters[key]):
+        reach = pd.Series({name: max(map(abs, ends)) for name, ends in ranges.items()})
         loading = (ranks / reach.where(reach > 0)).reindex(ranks.index).fillna(0)
         if loading.any():
             ranks, ranked_by = loading, "that come nearest their limits"
@@ -133,18 +123,19 @@ def _panels(runs: Runs, key: str, chart: Drawing, families: Families) -> Plot:
         )
         if chart.companion and companion is not None:
             values = companion[member] if member in companion else companion.sum(axis=1)
-            words = plain(runs.labels.words(chart.companion))
-            runs.time.line(axes, values, color=OTHER_COLOUR, linewidth=3, zorder=1.9, label=words)
-        limit_lines(runs, axes, key, chart, member)
+            words = style.plain(runs.labels.words(chart.companion))
+            runs.time.line(axes, values, color=style.OTHER_COLOUR, linewidth=3, zorder=1.9, label=words)
+        limit_lines(runs, axes, key, member)
         if key.endswith(".*"):
-            panel_title(axes, f"{runs.labels.words(key)}: {member}" if member.isdigit() else shorten(member))
-    add_legend(figure)
+            style.panel_title(
+                axes, f"{runs.labels.words(key)}: {member}" if member.isdigit() else style.shorten(member)
+            )
     if count > len(shown):
         caption += f": the {len(shown)} of {count} {ranked_by}"
-    return Plot(chart.name, runs.time.caption(caption + "."), figure)
+    return style.with_legend(chart.name, runs.time.caption(caption + "."), figure)
 
 
-def _compared(runs: Runs, key: str, chart: Drawing, families: Families) -> Iterator[Plot]:
+def _compared(runs: Runs, key: str, chart: Chart, families: Families) -> Iterator[Plot]:
     """The members on which the policies disagree most."""
     names = next(iter(families.values())).columns
     values = np.stack([family[names].to_numpy() for family in families.values()])
@@ -157,16 +148,15 @@ def _compared(runs: Runs, key: str, chart: Drawing, families: Families) -> Itera
     figure, panels = runs.time.grid(len(shown))
     for axes, member in zip(panels, shown, strict=True):
         runs.draw(axes, {policy: family[member] for policy, family in families.items()})
-        limit_lines(runs, axes, key, chart, member, widen=False)
-        panel_title(axes, shorten(member))
-    shared_y_label(panels, runs.label(key, chart.axis))
-    add_legend(figure)
+        limit_lines(runs, axes, key, member, widen=False)
+        style.panel_title(axes, style.shorten(member))
+    style.shared_y_label(panels, runs.label(key, chart.axis))
     which = f": the {len(shown)} of {len(names)} on which they differ most" if len(shown) < len(names) else ""
     caption = f"{chart.caption}, with the policies overlaid{which}."
-    yield Plot(f"{chart.name}_compared", runs.time.caption(caption), figure)
+    yield style.with_legend(f"{chart.name}_compared", runs.time.caption(caption), figure)
 
 
-def _status(runs: Runs, chart: Drawing, families: Families) -> Plot:
+def _status(runs: Runs, chart: Chart, families: Families) -> Plot:
     """A panel per policy, with a row for each member, filled where it is on."""
     together, caption = pd.concat(families.values()), f"{chart.caption}."
     shown = together.mean().sort_values(ascending=False, kind="stable").index
@@ -179,7 +169,7 @@ def _status(runs: Runs, chart: Drawing, families: Families) -> Plot:
     figure, panels = runs.time.grid(len(families), sharey=True, height=1 + rows * (0.45 + 0.155 * len(shown)))
     reference, differs = "perfect_foresight" if "perfect_foresight" in families else "", False
     for axes, (policy, family) in zip(panels, families.items(), strict=True):
-        shades = LinearSegmentedColormap.from_list("", [_OFF, INK])
+        shades = LinearSegmentedColormap.from_list("", [_OFF, style.INK])
         shares = [runs.time.means(family[member]) for member in shown]
         edges = np.arange(len(shown) + 1) - 0.5
         axes.pcolormesh(runs.time.edges, edges, shares, cmap=shades, vmin=0, vmax=1, rasterized=True)
@@ -190,10 +180,10 @@ def _status(runs: Runs, chart: Drawing, families: Families) -> Plot:
             differs |= bool(change.count())
         axes.hlines(edges, *runs.time.edges[[0, -1]], color="white", linewidth=2)
         axes.tick_params(axis="y", length=0, gridOn=False)
-        panel_title(axes, shorten(policy_label(policy)))
-    panels[0].set_yticks(range(len(shown)), [plain(shorten(member)) for member in shown])
+        style.panel_title(axes, style.shorten(policy_label(policy)))
+    panels[0].set_yticks(range(len(shown)), [style.plain(style.shorten(member)) for member in shown])
     panels[0].set_ylim(len(shown) - 0.5, -0.5)
-    key = {"On": INK, "Off": _OFF}
+    key = {"On": style.INK, "Off": _OFF}
     if differs:
         key |= {"On, unlike perfect foresight": _MORE, "Off, unlike perfect foresight": _LESS}
     figure.key({words: Patch(color=colour) for words, colour in key.items()})

@@ -8,11 +8,14 @@ from matplotlib import colormaps
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from experiments.output.labels import policy_label
+from experiments.core import (
+    DEMAND,
+)
 from experiments.output.plots.runs import Runs, members
+from experiments.output.plots.style import panel_title, shorten, y_label
+from experiments.output.plots.time_axis import TimeAxis
+from experiments.output.policies import policy_label
 from experiments.output.report import Plot
-from experiments.output.style import panel_title, shorten, y_label
-from experiments.output.time_axis import Timeline
 
 _MOST_PANELS = 4
 _MOST_PLANS = 24
@@ -42,7 +45,7 @@ def _plot(runs: Runs, policy: str, plans: pd.DataFrame, name: str) -> Iterator[P
     if not (shown := _telling(runs, actual, plans)):
         return
     plans = plans[plans["made_at"].isin(made[::every])]
-    time = Timeline(actual, runs.step_hours)
+    time = TimeAxis(actual, runs.step_hours)
     figure, panels = time.figure(len(shown))
     colours = colormaps["viridis"](np.linspace(0.05, 0.85, plans["made_at"].nunique()))
     for axes, (key, member) in zip(panels, shown, strict=True):
@@ -77,11 +80,11 @@ def _telling(runs: Runs, actual: pd.DataFrame, plans: pd.DataFrame) -> list[tupl
     ranks = {}
     for key, meter in runs.labels.meters.items():
         stored = meter.unit == "MWh" and key.endswith(".*")
-        if key == "demand" or stored or (meter.unit == "MW" and (meter.supply > 0 or meter.chart)):
+        if key == DEMAND or stored or (meter.unit == "MW" and (meter.supply > 0 or meter.chart)):
             planned = members(plans, key).dropna(axis=1, how="all")
             happened = members(actual.set_index("step"), key).reindex(plans["step"], columns=planned.columns)
             errors = (planned - happened.to_numpy()).abs().mean().nlargest(1 if stored else 2)
             for member, error in errors.items():
                 if runs.matters([runs.shown(planned[member], key)], key):
-                    ranks[key, str(member)] = (key == "demand", stored, error)
+                    ranks[key, str(member)] = (key == DEMAND, stored, error)
     return sorted(ranks, key=ranks.__getitem__, reverse=True)[:_MOST_PANELS]

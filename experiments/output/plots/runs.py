@@ -7,9 +7,13 @@ from typing import TypeVar
 import pandas as pd
 from matplotlib.axes import Axes
 
-from experiments.output.labels import Labels, policy_label
-from experiments.output.style import policy_styles, y_label
-from experiments.output.time_axis import Timeline
+from experiments.core import (
+    DEMAND,
+)
+from experiments.output.labels import Labels
+from experiments.output.plots.style import policy_styles, y_label
+from experiments.output.plots.time_axis import TimeAxis
+from experiments.output.policies import policy_label
 
 Curves = Mapping[str, "pd.Series[float]"]  # by policy
 Families = Mapping[str, pd.DataFrame]  # by policy, with a column for each member
@@ -25,9 +29,9 @@ class Runs:
         self.frames, self.step_hours, self.labels = frames, step_hours, labels
         self.featured = next((name for name in _FEATURED if name in frames), next(iter(frames)))
         first = frames[self.featured]
-        self.time = Timeline(first, step_hours)
+        self.time = TimeAxis(first, step_hours)
         self.styles = policy_styles(frames)
-        self._digits = noise_digits(first["demand"].abs().max() if "demand" in first else math.inf)
+        self._digits = noise_digits(first[DEMAND].abs().max() if DEMAND in first else math.inf)
 
     def unit(self, key: str) -> str:
         return meter.unit if (meter := self.labels.meters.get(key)) else ""

@@ -1,20 +1,27 @@
 """One plot of where the power came from and went to, over the price and the stores' levels."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 from matplotlib.colors import to_rgb
 
-from experiments.output.labels import policy_label
+from experiments.core import (
+    DEMAND,
+    LOSS,
+    MARGINAL_PRICE,
+    SURPLUS,
+    UNSERVED,
+)
 from experiments.output.plots.charts import limit_lines, stack
 from experiments.output.plots.runs import Runs
+from experiments.output.plots.style import INK, panel_title, plain, shorten, with_legend, y_label
 from experiments.output.plots.system import tame_spikes
+from experiments.output.policies import policy_label
 from experiments.output.report import Plot
-from experiments.output.style import INK, add_legend, panel_title, plain, shorten, y_label
 
 BASELINE = "self_consumption"
-_BALANCING = {"unserved": "#CC3311", "surplus": "#EE7733", "loss": "#999999"}
+_BALANCING = {UNSERVED: "#CC3311", SURPLUS: "#EE7733", LOSS: "#999999"}
 _COLOURS = ("#6B5B4D", "#E8C547", "#44AA99", "#88AADD", "#AA4499", "#117733", "#332288", "#CC6677", "#999933")
 _MOST_MEMBERS = 3  # of one meter; more are summed
 _MOST_LEVELS = 2
@@ -34,21 +41,21 @@ def _sources(runs: Runs) -> Iterator[Plot]:
     """Only where power can go somewhere other than to demand, since otherwise the stacks say it all."""
     meters, time = runs.labels.meters, runs.time
     flows = {key: meter.supply for key, meter in meters.items() if meter.supply and runs.curves(key)}
-    flows.pop("demand", None)  # it is the line
+    flows.pop(DEMAND, None)  # drawn as a line, not in the stack
     if not any(sign < 0 and key not in _BALANCING for key, sign in flows.items()):
         return
     policies = [runs.featured, *({BASELINE} & runs.frames.keys() - {runs.featured})]
     layers, colours = _layers(runs, flows, policies)
     prices = [key for key, meter in meters.items() if meter.unit == "money/MWh" and not key.endswith(".*")]
     prices = [key for key in prices if runs.matters(runs.curves(key).values(), key)]
-    prices = [key for key in prices if key != "marginal_price"] or prices  # what is paid says more
+    prices = [key for key in prices if key != MARGINAL_PRICE] or prices  # tariffs, if any
     levels = list(_levels(runs))
 
     ratios = [2.0] * len(policies) + [1.0] * bool(prices) + [1.15] * len(levels)
     figure, panels = time.figure(len(ratios), height_ratios=ratios, height=1.4 + 1.05 * sum(ratios))
     for axes, policy in zip(panels, policies, strict=False):
         stack(runs, axes, layers[policy], colours)
-        time.line(axes, runs.curves("demand")[policy], color="black", linewidth=1.2, label="Demand")
+        time.line(axes, runs.curves(DEMAND)[policy], color="black", linewidth=1.2, label="Demand")
         axes.axhline(0, color=INK, linewidth=0.6)
         y_label(axes, runs.labels.heading("Power", "MW"))
         panel_title(axes, shorten(policy_label(policy)))
@@ -68,15 +75,14 @@ def _sources(runs: Runs) -> Iterator[Plot]:
     for axes, (key, member) in zip(panels[len(panels) - len(levels) :], levels, strict=True):
         curves = {p: f[member] if member else f.sum(axis=1) for p, f in runs.families(key).items()}
         runs.draw(axes, {policy: curves[policy] for policy in policies}, runs.label(key))
-        if member and (chart := meters[key].chart):
-            limit_lines(runs, axes, key, chart, member)
+        if member and meters[key].chart:
+            limit_lines(runs, axes, key, member)
         panel_title(axes, shorten(member) if member else "All together")
-    add_legend(figure)
-    yield Plot("sources", time.caption(caption), figure)
+    yield with_legend("sources", time.caption(caption), figure)
 
 
 def _layers(
-    runs: Runs, flows: dict[str, int], policies: list[str]
+    runs: Runs, flows: Mapping[str, int], policies: list[str]
 ) -> tuple[dict[str, pd.DataFrame], list[object]]:
     """Signed columns for each policy, and their colours. A sink is a paler form of the source of its name."""
     layers: dict[str, dict[str, pd.Series[float]]] = {policy: {} for policy in policies}

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from experiments.output.labels import Labels
+from experiments.output.labels import Labels, listed, plural
+from experiments.output.policies import in_words
+from experiments.output.report.findings import NOTICEABLE, TUNE
+from experiments.output.report.makeup import Makeup
+from experiments.output.report.wording import failed_solves, redefined
 from experiments.sampling.bills import HALF_A_CENT, Bills, Estimate, cost_and_penalties
 from experiments.sampling.bootstrap import FEWEST_DAYS
 from experiments.scenario.loading import Scenario
 from experiments.studies.baselines import simple_baselines
-from experiments.studies.findings import NOTICEABLE, TUNE, in_words
-from experiments.studies.makeup import Makeup
-from experiments.studies.wording import listed, plural
 from mpc.program.model import Measure
 
 OURS, BEST = "closed_loop", "perfect_foresight"
@@ -124,8 +125,7 @@ class Verdict:
         if stores and (spent := float((stores.initial_mwh - stores.final_mwh).clip(0).sum())):
             energy = self.labels.amount(spent, "MWh", ",.4g")
             yield f"The stores may end {energy} below their start, and using that energy counts as a saving."
-        if failures := sum(row["solver"]["failures"] for row in self.figures.values()):
-            yield f"{plural(failures, 'solve')} failed, so these figures are in doubt."
+        yield from failed_solves(self.figures)
         if self.bills.saving(BEST, OURS).value > self.bills.least(OURS, NOTICEABLE):
             yield TUNE
         if not self.bills.resamples:
@@ -150,9 +150,7 @@ class Verdict:
             yield "The scenario has no case.actual, so this replays run 0 of its disturbances, not measurements."
         elif scenario.disturbances:
             yield "Run 0 of the scenario's disturbances is laid over the measurements."
-        for name in (*simple_baselines(scenario), "day_ahead"):
-            if name in scenario.settings.policies:
-                yield f"{name} is as the scenario's [policies.{name}] defines it."
+        yield from redefined(scenario, [*simple_baselines(scenario), "day_ahead"])
         if self.bills.resamples and any(row.get("demand_charge") for row in self.figures.values()):
             yield "A demand charge falls on the few days that raise the peak, so the intervals are rough."
 

@@ -10,17 +10,17 @@ import matplotlib as mpl
 import pandas as pd
 from matplotlib.figure import Figure
 
-from experiments.output import release
-from experiments.output.fonts import fallbacks
 from experiments.output.labels import Labels
 from experiments.output.plots import backtest, sampling, studies, value
+from experiments.output.plots.fonts import fallbacks
 from experiments.output.plots.horizon import horizon_plots
 from experiments.output.plots.runs import Runs
-from experiments.output.plots.sketches import picture, sketched
 from experiments.output.plots.sources import BASELINE
+from experiments.output.plots.specification import PlotSpec
+from experiments.output.plots.specified import drawn, picture
+from experiments.output.plots.trajectories import trajectory_plots
 from experiments.output.report import Plot
-from experiments.output.sketch import Sketch
-from experiments.output.trajectories import trajectory_plots
+from experiments.saved import release_0_1
 from plant.errors import suggest
 
 Summary = Mapping[str, Any]
@@ -92,7 +92,7 @@ def _plots(summary: Summary, frames: Frames, extras: Mapping[str, Any]) -> Itera
     labels, results = Labels.restored(summary), summary.get("results", {})
     runs = {name: frames[name] for name in results if name in frames and "step" in frames[name]}
     tables = {name: frame for name, frame in frames.items() if name not in runs and len(frame)}
-    steps, hours = release.timing(summary, frames)
+    steps, hours = release_0_1.timing(summary, frames)
     if summary.get("study") == "tune":
         yield value.trials(tables["trials"], summary, labels)
         return
@@ -136,13 +136,13 @@ def _over_runs(
 
 
 def _further(extras: Mapping[str, Any]) -> Iterator[Plot]:
-    """Plots of other results that this one quotes, sketches, and pictures."""
+    """Plots of other results that this one quotes, specified plots, and pictures."""
     for part in extras.get("quoted", ()):
         frames = {name: pd.DataFrame(columns) for name, columns in part["frames"].items()}
         for plot in _plots(part["summary"], frames, {}):
             if plot.name in part["plots"]:
                 yield Plot(f"{part['prefix']}_{plot.name}", f"{part['title']}: {plot.caption}", plot.figure)
     for stored in extras.get("sketches", ()):
-        yield sketched(Sketch.restored(stored))
+        yield drawn(PlotSpec.restored(stored))
     for name, png in extras.get("pictures", {}).items():
         yield picture(name, base64.b64decode(png))

@@ -10,10 +10,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from experiments.output.folder import OutputFolder
-from experiments.result import SUMMARY
-from experiments.running import version1
-from experiments.running.revision import REVISION
+from experiments.saved import version1
+from experiments.saved.folder import SUMMARY, OutputFolder
+from experiments.saved.revision import REVISION
 from mpc.control.controllers import Controller
 from mpc.program.model import Model
 from plant.errors import InputWarning

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from disturbances.realisation import DisturbanceError
-from experiments.checkpoint import Checkpoints
-from experiments.running.orders import Checked, OrderReader, as_known, can_resume
-from experiments.running.predictions import Predictions
-from experiments.running.revision import user_code
+from experiments.runs.orders import Checked, OrderReader, as_known, can_resume
+from experiments.runs.predictions import Predictions
+from experiments.saved.checkpoint import Checkpoints
+from experiments.saved.revision import user_code
 from experiments.scenario.loading import Scenario
 from mpc.control.controllers import Controller, OnePlan, Optimising, SolverCounts
 from mpc.control.forecasts import Outlook

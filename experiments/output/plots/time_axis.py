@@ -10,15 +10,15 @@ from matplotlib.collections import PolyCollection
 from matplotlib.ticker import FixedLocator
 from numpy.typing import ArrayLike, NDArray
 
-from experiments.output.canvas import Sheet
-from experiments.output.style import FewTicks, new_figure, plain
+from experiments.output.plots.canvas import Sheet
+from experiments.output.plots.style import FewTicks, new_figure, plain
 
 MOST_DAYS_IN_FULL = 14  # beyond this, a step is only a few pixels wide
 _MOST_HOURS = 72
 _MOST_ROWS = 3  # of like panels; more than this go in two columns
 
 
-class Timeline:
+class TimeAxis:
     """Made from a trajectory. It takes one value per step, and draws long runs as daily means."""
 
     def __init__(self, trajectory: pd.DataFrame, step_hours: float) -> None:

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from experiments.output.labels import Labels, policy_label
+from experiments.output.labels import Labels, listed, plural
+from experiments.output.policies import in_words
+from experiments.output.report.makeup import Makeup
+from experiments.output.report.wording import failed_solves, policy_settings
 from experiments.sampling import statistics
+from experiments.sampling.sample import Sample
 from experiments.scenario.loading import Scenario
-from experiments.studies.makeup import Makeup
-from experiments.studies.wording import listed, plural, policy_settings
 from mpc.control.settings import PolicySettings
 from plant.arrays import Array
 
@@ -20,29 +22,12 @@ FEW_SHARE = 0.05  # of the runs; half of a difference in so few makes the interv
 NOTICEABLE = 1e-3  # of the objective
 TUNE = "`deedmpc tune` measures whether other settings of [controller] do better."
 
-_NAMES = {
-    "open_loop": "the open loop",
-    "closed_loop": "the closed loop",
-    "closed_loop_delayed": "the delayed closed loop",
-    "day_ahead": "the day-ahead policy",
-    "myopic": "the myopic policy",
-    "committing_daily": "the loop that commits daily",
-    "committing_hourly": "the loop that commits hourly",
-    "idle": "the idle rule",
-    "scenario_mpc": "scenario MPC",
-    "perfect_foresight": "perfect foresight",
-}
 _ENERGIES = {
     "regulation_mwh": "regulation",
     "unserved_mwh": "unserved energy",
     "surplus_mwh": "surplus",
     "overload_mwh": "line overloads",
 }
-
-
-def in_words(policy: str) -> str:
-    label = policy_label(policy)
-    return _NAMES.get(policy, policy if label == policy else label.lower())
 
 
 def percent(part: float, whole: float) -> str:
@@ -78,6 +63,10 @@ class Evidence:
         labels = Labels.of(scenario)
         makeups = {name: Makeup.of(scenario.model, labels, row) for name, row in results.items()}
         return cls(scenario, labels, results, objectives, settings, makeups)
+
+    @classmethod
+    def of_sample(cls, sample: Sample, added: Mapping[str, PolicySettings] | None = None) -> "Evidence":
+        return cls.of(sample.scenario, sample.results, statistics.by_policy(sample.good, "objective"), added)
 
     @property
     def runs(self) -> int:
@@ -169,8 +158,7 @@ class Evidence:
             yield TUNE
 
     def caveats(self) -> Iterator[str]:
-        if failures := sum(figures["solver"]["failures"] for figures in self.results.values()):
-            yield f"{plural(failures, 'solve')} failed, so these figures are in doubt."
+        yield from failed_solves(self.results)
         if not all(map(self.is_one_draw, self.objectives.values())):
             if self.runs < FEW_RUNS:
                 yield f"This rests on only {self.runs} runs."

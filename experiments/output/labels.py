@@ -14,6 +14,7 @@ from experiments.core import (
 from experiments.output.meters import Meters, restored_meter, stored_meter
 from experiments.saved import release_0_1
 from plant import Meter
+from plant.equipment.network import NODAL_PRICE
 
 if TYPE_CHECKING:
     from experiments.scenario.loading import Scenario
@@ -41,7 +42,7 @@ _TOTALS = {"MW": "MWh", "money/h": "money", "mass/h": "mass"}  # the unit of a r
 _RATES: dict[str, Any] = {total: rate for rate, total in _TOTALS.items()}
 _PER_MW = {"W": 1e6, "kW": 1e3, "MW": 1.0, "GW": 1e-3}
 _CODES = {"$": "USD", "€": "EUR", "£": "GBP", "¥": "JPY", "₹": "INR", "R": "ZAR"}
-_MULTIPLIERS = (MARGINAL_PRICE, "nodal_price")  # Lagrange multipliers, so they include weighted emissions
+_MULTIPLIERS = (MARGINAL_PRICE, NODAL_PRICE)  # Lagrange multipliers, so they include weighted emissions
 
 
 @dataclass(frozen=True)

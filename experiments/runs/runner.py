@@ -22,6 +22,7 @@ from mpc.control.settings import PolicySettings, check_policy_names
 from mpc.program.model import Model
 from mpc.solvers.settings import SolverSettings
 from plant.arrays import Array
+from plant.equipment.storage.ending import REFILL
 from plant.errors import InputError
 from plant.simulation.simulator import Record, Simulation
 
@@ -199,7 +200,7 @@ def foresight_is_bound(model: Model, outcomes: Mapping[str, Outcome]) -> bool:
     foresight = outcomes["perfect_foresight"]
     least = foresight.figures["objective"] - 1e-6 * abs(foresight.figures["objective"])
     # The price at which a store's last level is settled is an estimate, which a run may happen to gain by.
-    gained = any(o.figures.get("refill_cost") and o.figures["objective"] < least for o in outcomes.values())
+    gained = any(o.figures.get(REFILL.name) and o.figures["objective"] < least for o in outcomes.values())
     return foresight.proven and not gained and all(block.foresight_bounds for block in model.blocks)
 
 

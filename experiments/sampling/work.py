@@ -16,11 +16,13 @@ from experiments.core import (
 from experiments.runs.runner import Outcome, Runner, beside_others
 from mpc.control.controllers import SolverCounts
 from mpc.program.model import Model
+from plant.equipment.grid import IMPORTED
+from plant.equipment.thermal.units import GENERATED
 from plant.errors import InputError
 
 FAN_RUNS = 200  # only these first runs keep their paths, so memory stays flat
 FAN_POINTS = 200
-FAN_COLUMNS = (DEMAND, "generated", "imported", REGULATION, UNSERVED)
+FAN_COLUMNS = (DEMAND, GENERATED, IMPORTED, REGULATION, UNSERVED)
 COUNTS = vars(SolverCounts())
 
 Row = dict[str, Any]

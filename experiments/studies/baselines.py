@@ -2,26 +2,21 @@
 
 from collections.abc import Iterable, Mapping
 
-from experiments.core import (
-    PURCHASED,
-)
 from experiments.output.report.wording import policy_settings
 from experiments.scenario.loading import Scenario
-from mpc.control.rules import RULES
+from mpc.control.rules import RULES, rules_fit
 from mpc.control.settings import PolicySettings
 from plant.equipment.commitment.settings import CommitmentSettings, is_committed
 
 DAY_AHEAD_HOURS = 36  # past midnight, so that a day does not end with the fleet out of reach of the next
 # These forecasters assume that errors persist, which can spoil a whole day's plan. "auto" learns whether they do.
 PERSISTENT = ("bias", "ar")
-UNRULED = (PURCHASED, "curtailed", "switched", "heat", "load")  # orders that no rule gives
 
 
 def simple_baselines(scenario: Scenario) -> list[str]:
     """What would be run without any planning, the simplest first. The rules stand only where they fit."""
     case, model = scenario.case, scenario.model
-    unruled = any(key in UNRULED for block in model.blocks for key in block.orders())
-    if unruled or not (case.grid or (case.storage and not case.network)):
+    if not (case.grid or (case.storage and not case.network)) or not rules_fit(model):
         return ["myopic"]
     # The rules run a unit only when the grid cannot serve, however cheap it is.
     undercuts = (

@@ -16,6 +16,7 @@ from experiments.scenario.loading import ScenarioLike
 from experiments.studies.skeleton import Study
 from mpc.control.planner import SolverError
 from plant.arrays import Array
+from plant.equipment.thermal.units import OUTPUTS, running_at
 from plant.errors import InputError
 from plant.simulation.simulator import Record, Simulation
 
@@ -106,7 +107,7 @@ def _from_off_plan(runner: Runner, planned: Array, on_plan: Record, level: float
     model, units = runner.model, runner.model.case.generators
     record, start = copy.deepcopy(on_plan), on_plan.steps_done
     first = units.p_min + level * (units.p_max - units.p_min)
-    record.state |= {"output": first, "output_known": np.ones(len(units))}
+    record.state |= running_at(first)
     controller = runner.policies.controller("closed_loop", model.forecast)
     Simulation(model, model.forecast, controller, delayed=runner.delayed, record=record).run()
     outputs = np.vstack([first, _outputs(runner, record)[start:]])
@@ -116,7 +117,7 @@ def _from_off_plan(runner: Runner, planned: Array, on_plan: Record, level: float
 
 def _outputs(runner: Runner, record: Record) -> Array:
     """As metered. A set-point may be out of a unit's reach from an off-plan start."""
-    return record.readings[:, runner.model.meter_index["output.*"]]
+    return record.readings[:, runner.model.meter_index[OUTPUTS]]
 
 
 def _notes(settling: pd.DataFrame, tolerance: float) -> Iterator[str]:

@@ -105,6 +105,8 @@ KIND = Kind(
     columns={"customer_loads": COLUMNS, "series": [Column("period")]},
 )
 
+ANNOUNCED = ("tariff", "offer")  # meters
+
 
 class ResponseDevice(Device):
     """Demand moves by `response`, a share of the baseline in each step, times the true elasticity's ratio.

@@ -24,6 +24,7 @@ SERIES = (
 )
 # fmt: on
 PRICES = tuple(column.name for column in SERIES)
+IMPORTED = "imported"  # its meter
 UNLIMITED = 1e9  # MW; orders must be finite
 
 
@@ -103,7 +104,7 @@ class GridDevice(Device):
     def meters(self) -> Sequence[Meter]:
         charged = Meter.money("demand_charge", "Demand charge, within the grid cost", 0, None)
         return (
-            Meter.power("imported", "Imported", "imported_mwh", supply=1),
+            Meter.power(IMPORTED, "Imported", "imported_mwh", supply=1),
             Meter.power("exported", "Exported", "exported_mwh", supply=-1),
             Meter.money("grid_cost", "Grid cost"),
             *([charged] if self.grid.demand_charge else []),
@@ -155,7 +156,7 @@ class GridDevice(Device):
         imported, exported = max(power, 0), max(-power, 0)
         charge = self.grid.demand_charge * max(imported - state["peak_import"][0], 0) / step.hours
         state["peak_import"] = np.maximum(state["peak_import"], imported)
-        step.add("imported", imported)
+        step.add(IMPORTED, imported)
         step.add("exported", exported)
         step.add("grid_cost", self.energy_cost(imported, exported, prices) + charge)
         if self.grid.demand_charge:

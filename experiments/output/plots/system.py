@@ -20,6 +20,8 @@ from experiments.output.plots.runs import Runs, members
 from experiments.output.plots.style import INK, OTHER_COLOUR, compress, with_legend, y_label
 from experiments.output.policies import policy_label
 from experiments.output.report import Plot
+from plant.equipment.elasticity import ANNOUNCED
+from plant.equipment.thermal.units import GENERATED
 
 _GAPS = (UNSERVED, SURPLUS, PURCHASED)
 _DWARFED = 0.1  # a regret below this share of the largest is drawn again, on a scale of its own
@@ -54,7 +56,7 @@ def response(runs: Runs) -> Iterator[Plot]:
     demands, baseline = runs.curves(DEMAND), runs.curves(BASELINE_DEMAND).get(runs.featured)
     if baseline is None or not runs.matters([demands[runs.featured] - baseline], DEMAND):
         return
-    prices = [key for key in ("tariff", "offer") if runs.curves(key)]
+    prices = [key for key in ANNOUNCED if runs.curves(key)]
     figure, (load, *below) = runs.time.figure(1 + len(prices))
     runs.time.line(load, baseline, color=OTHER_COLOUR, linewidth=3, label="Without demand response")
     runs.draw(load, demands, runs.label(DEMAND))
@@ -67,17 +69,17 @@ def response(runs: Runs) -> Iterator[Plot]:
 
 
 def total_output(runs: Runs) -> Iterator[Plot]:
-    totals = runs.curves("generated")
-    if not runs.matters(totals.values(), "generated"):
+    totals = runs.curves(GENERATED)
+    if not runs.matters(totals.values(), GENERATED):
         return
     reference = "perfect_foresight" if "perfect_foresight" in totals else list(totals)[-1]
     differences = {policy: total - totals[reference].to_numpy() for policy, total in totals.items()}
-    differ = runs.matters(differences.values(), "generated")
+    differ = runs.matters(differences.values(), GENERATED)
     figure, panels = runs.time.figure(1 + differ, height_ratios=[3, 2][: 1 + differ])
-    runs.draw(panels[0], totals, runs.label("generated"))
+    runs.draw(panels[0], totals, runs.label(GENERATED))
     caption = "Total generation."
     if differ:
-        runs.draw(panels[1], differences, runs.label("generated", "Difference"))
+        runs.draw(panels[1], differences, runs.label(GENERATED, "Difference"))
         caption = f"Total generation under each policy. Below, each minus '{policy_label(reference)}'."
     yield with_legend("total_output", runs.time.caption(caption), figure)
 

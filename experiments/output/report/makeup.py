@@ -8,11 +8,12 @@ from experiments.output.labels import Labels, listed
 from experiments.runs.runner import GAP
 from experiments.sampling.bills import cost_and_penalties
 from mpc.program.model import Measure, Model
+from plant.equipment.storage.ending import REFILL
 
 MOST_TERMS = 3
 MINOR = 0.05  # a term below this share of a difference is not named
 SLIGHT = 0.01  # a range narrower than this share of a difference is not given
-REST, REFILL = "other terms", "cost of refilling"
+REST = "other terms"
 
 Amount = Callable[[float], str]
 
@@ -62,7 +63,7 @@ class Makeup:
         yield _terms(shares, amount, weighted=self.weighted or baseline.weighted)
         if sign * sum(gains[name] for name in self.penalties | baseline.penalties) > size / 2:
             yield "The difference is mostly a penalty."
-        if sign * gains.get(REFILL, 0) > size / 2:
+        if sign * gains.get(REFILL.label.lower(), 0) > size / 2:
             yield "Refilling is an estimate, for stores that end the run at another level than they should."
         less, more = (baseline.slack, self.slack)[::sign]
         if less + more > SLIGHT * size:

@@ -17,6 +17,7 @@ from mpc.control.day_by_day import is_day_by_day
 from mpc.control.policies import feedback_policies
 from mpc.control.settings import PolicySettings
 from mpc.program.model import Model
+from plant.equipment.thermal.units import GENERATED
 
 # The rows of Tables 5 and 6 in Nwulu and Xia (2015) come first, and the verdict last.
 _FIRST = (
@@ -104,7 +105,7 @@ def run_notes(
 
 def _cause(step: "pd.Series[Any]") -> str:
     """The plant says "minimum_output" whenever the units can go no lower, even if none is running."""
-    if step["cause"] == "minimum_output" and step.get("generated", 0) <= NOISE:
+    if step["cause"] == "minimum_output" and step.get(GENERATED, 0) <= NOISE:
         return "power that could not be used, stored, exported or spilled"
     return _CAUSES.get(step["cause"], str(step["cause"]))
 

@@ -15,7 +15,8 @@ from plant.errors import InputError
 from plant.settings import Amount, Section, TableKey
 from plant.simulation.device import Chart, Device, Meter, Order, Signal, Step
 
-__all__ = ["KIND", "Network", "NetworkDevice", "NetworkKeys", "with_network"]
+NODAL_PRICE = "nodal_price"
+__all__ = ["KIND", "NODAL_PRICE", "Network", "NetworkDevice", "NetworkKeys", "with_network"]
 
 
 class NetworkKeys(Section):
@@ -68,12 +69,12 @@ class NetworkDevice(Device):
         return (
             Meter.power("overload", "Overload", "overload_mwh", self._price),
             Meter.power("flow", "Flow", members=self.network.branches, chart=chart),
-            Meter("nodal_price", members=self.network.buses, label="Nodal price", unit="money/MWh"),
+            Meter(NODAL_PRICE, members=self.network.buses, label="Nodal price", unit="money/MWh"),
         )
 
     def orders(self) -> Mapping[str, Order]:
         report = partial(Order, default=0, role="report")
-        return {"nodal_price": report(self.network.buses), "overload": report(["system"])}
+        return {NODAL_PRICE: report(self.network.buses), "overload": report(["system"])}
 
     def settle(self, step: Step) -> None:
         network, available = self.network, step.series("branch")
@@ -81,7 +82,7 @@ class NetworkDevice(Device):
         overloads = np.abs(network.overloads(flows, available))
         step.add("flow.*", flows)
         step.add("overload", overloads[overloads > 10 * TOLERANCE].sum())
-        step.add("nodal_price.*", step.order("nodal_price"))
+        step.add("nodal_price.*", step.order(NODAL_PRICE))
 
 
 def _refuse_dark_islands(case: Case, network: Network) -> None:

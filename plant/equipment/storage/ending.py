@@ -5,6 +5,7 @@ over earns the run's cheapest. So neither draining nor filling pays, and at one 
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from plant.equipment.storage.supply import HALVINGS, Supply, shared
 from plant.settings import PlantSettings, Weighting
 from plant.simulation.device import Device, Meter, Step
 
+REFILL = Meter.money("refill_cost", "Cost of refilling")
 TOP_UP = 0.5  # of a store's charging power, which leaves time in hand
 
 
@@ -36,9 +38,7 @@ class EndingDevice(Device):
         missed = Meter.money("deficit_penalty", "Penalty on the storage deficit", weight=None)
         return (
             Meter.power("storage_deficit", "Storage deficit", "storage_deficit_mwh"),
-            Meter.money(
-                "refill_cost", "Cost of refilling", weight="fuel" if self._weights.fuel else "emission"
-            ),
+            replace(REFILL, weight="fuel" if self._weights.fuel else "emission"),
             *([missed] if self.stores.required.any() else []),
         )
 
@@ -61,7 +61,7 @@ class EndingDevice(Device):
             )
         if excess.any():
             cost -= float(excess @ self._worth(step))
-        step.add("refill_cost", cost / (weights.fuel or weights.emission or 1) / step.hours)
+        step.add(REFILL.name, cost / (weights.fuel or weights.emission or 1) / step.hours)
 
     def _refill_price(self, step: Step, bought: Array) -> float:
         """The dearest of as many last steps as topping up would have taken.

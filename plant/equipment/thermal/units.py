@@ -11,6 +11,12 @@ from plant.equipment.thermal.generators import Generators
 from plant.settings import Weighting
 from plant.simulation.device import Chart, Device, Meter, Order, Signal, State, Step
 
+GENERATED, OUTPUTS = "generated", "output.*"  # meters
+
+
+def running_at(outputs: Array) -> State:
+    return {"output": outputs, "output_known": np.ones(len(outputs))}
+
 
 class UnitsDevice(Device):
     def __init__(self, case: Case, *, penalty_factors: bool = False) -> None:
@@ -49,7 +55,7 @@ class UnitsDevice(Device):
             Meter.money("fuel_cost", "Fuel cost"),
             Meter("emissions", "emissions", 0 if priced else 1, "emission", label="Emissions", unit="mass/h"),
             *([Meter.money("emission_cost", "Emission cost", weight="emission")] if priced else []),
-            Meter.power("generated", "Generation", "generated_mwh", supply=1),
+            Meter.power(GENERATED, "Generation", "generated_mwh", supply=1),
             Meter.power("output", "Output", members=self.units.names, chart=chart),
         )
 
@@ -121,15 +127,13 @@ class UnitsDevice(Device):
     def settle(self, step: Step) -> None:
         output, on = step.output, self.is_on(step)
         fuel, emission = self.fuel(output, on), self._emission(output, on)
-        step.add("output.*", output)
-        step.add("generated", total(output))
+        step.add(OUTPUTS, output)
+        step.add(GENERATED, total(output))
         step.add("fuel_cost", total(fuel))
         step.add("emissions", total(emission))
         if self.penalty_factors is not None:
             step.add("emission_cost", self.penalty_factors @ emission)
-        step.state["output"] = output
-        if step.index == 0:
-            step.state["output_known"] = np.ones(len(output))
+        step.state |= {"output": output} if step.index else running_at(output)
 
 
 def _keep_out_of_zones(step: Step, unit: int, zones: Sequence[tuple[float, float]]) -> None:

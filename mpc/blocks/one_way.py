@@ -1,8 +1,6 @@
 """Equipment that may not run both ways at once. Binaries are added only where a plan would gain by doing so."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,9 +9,6 @@ from mpc.solvers.continuous import Continuous
 from mpc.solvers.nlp import Answer, Nlp, Point, Problem, Solver
 from mpc.solvers.pairs import Pairs
 from mpc.solvers.settings import SolverSettings
-
-if TYPE_CHECKING:
-    from mpc.solvers.outer_approximation import OuterApproximation
 
 ROUNDS = 4
 
@@ -52,12 +47,6 @@ class OneWay:
         self._inner: Solver = inner
         self._nlp, self._settings, self._closing = nlp, settings, _Closing(inner, pairs)
 
-    @cached_property
-    def _exact(self) -> "OuterApproximation":
-        from mpc.solvers.outer_approximation import OuterApproximation  # SciPy and HiGHS are slow to import
-
-        return OuterApproximation(self._nlp, self._closing, self._settings, self.pairs)
-
     def solve(self, problem: Problem, guess: Point | None, deadline: float) -> Answer | None:
         relaxed = self._inner.solve(problem, guess, deadline)
         if relaxed is None or not self.pairs.both(relaxed.x).any():
@@ -68,8 +57,19 @@ class OneWay:
         bound = relaxed.objective if relaxed.proven else relaxed.lower_bound
         if bound is None:  # the search inside seeks no optimum, as with hubs that decide in turn
             return replace(best, proven=False, lower_bound=None)
-        best, raised = self._exact.within_gap(problem, relaxed, best, bound, deadline)
-        if isinstance(self._inner, Continuous | type(self._exact)):  # another search may know of other costs
-            bound = raised
-        proven = best.converged and best.objective - bound <= OPTIMALITY * abs(best.objective)
-        return replace(best, proven=proven, lower_bound=min(bound, best.objective))
+        return self._search(problem, relaxed, best, bound, deadline)
+
+    def _search(
+        self, problem: Problem, relaxed: Answer, known: Answer, bound: float, deadline: float
+    ) -> Answer | None:
+        from mpc.solvers.incumbent import Incumbent  # SciPy and HiGHS are slow to import
+        from mpc.solvers.mixed_integer import MixedInteger
+
+        exact = MixedInteger(self._nlp, self._closing, self._settings, self.pairs)
+        found = Incumbent(known if known.converged else None, bound, least_scale=0)
+        if not found.is_within(exact.gap):
+            exact.search(problem, relaxed, found, deadline)
+        found.best = found.best or known
+        if not isinstance(self._inner, Continuous | MixedInteger):  # another search may know of other costs
+            found.lower_bound = bound
+        return found.answer(proven=found.best.converged and found.is_within(OPTIMALITY))

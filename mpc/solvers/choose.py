@@ -19,9 +19,9 @@ def solver_for(
     """
     solver: Solver = Continuous(nlp, settings, repeated=repeated)
     if len(nlp.integer):
-        from mpc.solvers.outer_approximation import OuterApproximation
+        from mpc.solvers.mixed_integer import MixedInteger
 
-        solver = OuterApproximation(nlp, solver, settings)
+        solver = MixedInteger(nlp, solver, settings)
     for search in searches:
         solver = search(nlp, solver, settings)
     return solver, repeated and settings.method == "auto" and not len(nlp.integer)

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-import casadi as ca
 import numpy as np
 from scipy import sparse
 
@@ -24,21 +23,14 @@ class LocalModel:
     jacobian: Matrix
     hessian: Matrix  # of the Lagrangian, without the curvature of held terms
 
-
-class Derivatives:
-    def __init__(self, nlp: Nlp) -> None:
-        self._nlp = nlp
-
-    def is_quadratic(self) -> bool:
-        """Whether the local model is the whole program."""
-        x, _, f, g = self._nlp.exact
-        return bool(ca.is_linear(g, x) and ca.is_quadratic(f, x))
-
-    def at(self, x: Array, multipliers: Array, p: Array) -> LocalModel:
-        nlp = self._nlp
-        f, g, gradient = (array.copy() for array in nlp.first_order(x, np.zeros(nlp.rows), p))
-        jacobian, hessian = _matrix(nlp.jacobian, x, p), _matrix(nlp.hessian, x, multipliers, p)
-        return LocalModel(x, float(f[0]), gradient, g, jacobian, hessian)
+    @classmethod
+    def at(cls, nlp: Nlp, x: Array, p: Array, multipliers: Array | None = None) -> "LocalModel":
+        """Without multipliers, the Hessian is the objective's."""
+        zeros = np.zeros(nlp.rows)
+        f, g, gradient = (array.copy() for array in nlp.first_order(x, zeros, p))
+        jacobian = _matrix(nlp.jacobian, x, p)
+        hessian = _matrix(nlp.hessian, x, zeros if multipliers is None else multipliers, p)
+        return cls(x, float(f[0]), gradient, g, jacobian, hessian)
 
 
 def _matrix(call: SparseCall | Jacobian, *arguments: Array) -> Matrix:

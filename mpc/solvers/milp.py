@@ -3,18 +3,19 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import highspy
 import numpy as np
 from scipy import sparse
 
-from mpc.solvers.derivatives import LocalModel, Matrix
+from mpc.solvers.derivatives import Matrix
 from mpc.solvers.highs import quiet_highs, run
-from mpc.solvers.nlp import Problem
+from mpc.solvers.nlp import Mask
 from plant.arrays import Array, Indices
 
 COSTLY = ("rins", "rens", "root_reduced_cost", "feasibility_jump")  # of the heuristics
+INTEGRAL = 1e-6  # a value this near to a whole number counts as whole
 NONE = -1  # in place of a column, for a term that a row lacks
 Term = tuple[Any, Indices]  # coefficients, and the column that each multiplies
 
@@ -25,17 +26,13 @@ class MilpAnswer:
     objective: float
     lower_bound: float
 
+    @property
+    def is_feasible(self) -> bool:
+        return self.objective < np.inf
 
-class Rows(NamedTuple):
-    matrix: Matrix
-    lower: Array
-    upper: Array
 
-    @classmethod
-    def of(cls, problem: Problem, model: LocalModel) -> "Rows":
-        """A program's constraints to first order."""
-        offset = model.jacobian @ model.x - model.g
-        return cls(model.jacobian.tocsr(), problem.lbg + offset, problem.ubg + offset)
+def fractional(values: Array) -> Mask:
+    return np.asarray(np.abs(values - values.round()) > INTEGRAL)
 
 
 class Milp:
@@ -77,21 +74,6 @@ class Milp:
         matrix = sparse.csr_matrix(entries, shape=(count, self._highs.getNumCol()))
         self.add_rows(matrix, *(np.broadcast_to(bound, where.shape)[where] for bound in (lower, upper)))
 
-    def add_linearised(self, problem: Problem, model: LocalModel, integer: Indices) -> None:
-        """Make the first columns a program's variables, with its objective and constraints to first order."""
-        whole = np.isin(np.arange(len(model.x)), integer) & (problem.lbx < problem.ubx)
-        self.add_columns(model.gradient, problem.lbx, problem.ubx, integer=whole)
-        rows = np.flatnonzero(np.isfinite(problem.lbg) | np.isfinite(problem.ubg))
-        self.add_rows(*(part[rows] for part in Rows.of(problem, model)))
-        self._highs.changeObjectiveOffset(model.f - model.gradient @ model.x)
-
-    def add_either(self, one: Indices, other: Indices, most: Array) -> Indices:
-        """A binary for each pair of columns: 1 lets `one` reach its `most`, and 0 the `other`."""
-        choice, all_ = self.add_columns(np.zeros(len(one)), 0, 1, integer=True), np.ones(len(one), bool)
-        self.add_sums(all_, [(1, one), (-most[one], choice)], upper=0)
-        self.add_sums(all_, [(1, other), (most[other], choice)], upper=most[other])
-        return choice
-
     @contextmanager
     def fixing(self, columns: Indices, values: Array) -> Iterator[None]:
         order = np.argsort(columns)
@@ -108,7 +90,7 @@ class Milp:
         self._highs.setSolution(len(columns), columns.astype(np.int32), values.astype(float))
 
     def is_integral(self, x: Array) -> bool:
-        return bool((np.abs(x[self._integer] - x[self._integer].round()) <= 1e-6).all())
+        return not fractional(x[self._integer]).any()
 
     def relaxation(self, deadline: float) -> MilpAnswer | None:
         """The optimum without integrality, if there is one by the deadline."""

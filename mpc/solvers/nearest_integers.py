@@ -3,11 +3,10 @@
 import numpy as np
 
 from mpc.solvers.highs import HighsError
-from mpc.solvers.milp import Milp
+from mpc.solvers.milp import Milp, fractional
 from mpc.solvers.qp import Qp
 from plant.arrays import Array, Indices
 
-INTEGRAL = 1e-6
 HOPS = 3  # from a switch to its load, to that load's energy, and to its other switches
 
 
@@ -19,7 +18,7 @@ def nearest_integers(qp: Qp, x: Array, integer: Indices, deadline: float) -> Arr
     if qp.hessian is not None:
         curved[qp.hessian.columns[qp.hessian.values != 0]] = True
     rules = ~matrix.rows_with(curved & movable) & ((qp.lbg > -np.inf) | (qp.ubg < np.inf))
-    columns = whole & (np.abs(x - x.round()) > INTEGRAL)
+    columns = whole & fractional(x)
     for _ in range(HOPS):
         rows = rules & matrix.rows_with(columns)
         columns[matrix.columns[rows[matrix.rows] & (matrix.values != 0) & movable[matrix.columns]]] = True

@@ -162,6 +162,12 @@ class Nlp:
         return np.array_equal(slope, self.first_order(other, multipliers, p)[2])
 
     @cached_property
+    def quadratic(self) -> bool:
+        """Whether a local quadratic model is the whole program."""
+        x, _, f, g = self.exact
+        return self.linear or bool(ca.is_linear(g, x) and ca.is_quadratic(f, x))
+
+    @cached_property
     def _cuts(self) -> list[int]:
         """Where each family of rows begins, and the last ends."""
         return sorted({0, self.rows, *(int(rows.min()) for rows in self.constraints.values() if rows.size)})

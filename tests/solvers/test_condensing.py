@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from experiments import compare
-from mpc.solvers import condensing, continuous, outer_approximation
+from mpc.solvers import condensing, continuous, mixed_integer
+from mpc.solvers.incumbent import Incumbent
 from mpc.solvers.ipopt import Ipopt
 from tests.builders import bundled, small, unit
 
@@ -58,22 +59,21 @@ def test_every_window_of_a_congested_network_agrees_with_ipopt(seed, curved, mon
 
 
 def test_rounding_spares_most_searches_and_stays_within_the_gap(monkeypatch):
-    method = outer_approximation.OuterApproximation
-    solve, search, searches, excess = method.solve, method._search, [], []
+    method = mixed_integer.MixedInteger
+    solve, search, searches, excess = method.solve, method.search, [], []
 
     def both(self, problem, guess, deadline):
         answer = solve(self, problem, guess, deadline)
         if guess and len(excess) < 6:
             relaxed = self._inner.solve(problem, guess, deadline)
-            excess.append(
-                answer.objective / search(self, problem, relaxed, None, -np.inf, deadline)[0].objective - 1
-            )
+            search(self, problem, relaxed, found := Incumbent(), deadline)
+            excess.append(answer.objective / found.best.objective - 1)
             whole = answer.x[self._nlp.integer]
             np.testing.assert_allclose(whole, whole.round(), atol=1e-6)
         return answer
 
     monkeypatch.setattr(method, "solve", both)
-    monkeypatch.setattr(method, "_search", lambda *given: searches.append(1) or search(*given))
+    monkeypatch.setattr(method, "search", lambda *given: searches.append(1) or search(*given))
     compare(bundled("hubs3"))
-    assert max(excess) < outer_approximation.GAP
+    assert max(excess) < mixed_integer.GAP
     assert len(searches) < 10

@@ -4,7 +4,7 @@ import numpy as np
 
 from mpc.blocks.commitment.master import Fleet
 from mpc.program.window import Situation
-from mpc.solvers.mixed_linearised import Lifted
+from mpc.solvers.lifted import Lifted
 from mpc.solvers.nlp import Answer, Problem
 from plant.arrays import Array
 from plant.equipment.commitment.rules import Flags
@@ -25,7 +25,7 @@ def worth_starting(
     multipliers, x, p = answer.multipliers.copy(), lifted.point(problem, answer), problem.p.copy()
     multipliers[fleet.own_rows(lifted.nlp, rules.quick)] = 0
     p[lifted.nlp.parameters["lifted"]] = 1
-    slope = lifted.slope(x, multipliers, p)
+    slope = lifted.whole.first_order(x, multipliers, p)[2]
     room, on = units.room(fleet.signals, now, steps), x[at["on"]] > 0
     nothing = np.zeros(on.shape)
     price = {

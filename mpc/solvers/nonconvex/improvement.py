@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mpc.solvers.nlp import Point
-from mpc.solvers.nonconvex.incumbent import Incumbent
+from mpc.solvers.nonconvex.incumbent import ValveIncumbent
 from mpc.solvers.nonconvex.piecewise import Effort, Piecewise, Proposal
 from mpc.solvers.nonconvex.terms import Terms
 from plant.arrays import Array
@@ -31,7 +31,7 @@ MOVED = 1e-3  # MW
 
 class Improvement:
     def __init__(
-        self, terms: Terms, piecewise: Piecewise, found: Incumbent, relaxed: Point, gap: float
+        self, terms: Terms, piecewise: Piecewise, found: ValveIncumbent, relaxed: Point, gap: float
     ) -> None:
         self._terms, self._piecewise, self._found, self._relaxed = terms, piecewise, found, relaxed
         self._gap, self._allowed = gap, max(gap, FINEST) * found.scale
@@ -42,7 +42,7 @@ class Improvement:
 
     @property
     def _done(self) -> bool:
-        return self._found.gap <= max(self._gap, FINEST) or time.monotonic() > self._deadline
+        return self._found.is_within(max(self._gap, FINEST)) or time.monotonic() > self._deadline
 
     def briefly(self) -> None:
         """For a plan that the next step replaces: the window of the move to be applied, and the worst others."""

@@ -1,10 +1,11 @@
-"""One solve's best feasible answer and best bound so far."""
+"""The incumbent of one solve, and the convex solves that improve it."""
 
 import time
 from dataclasses import replace
 
 import numpy as np
 
+from mpc.solvers.incumbent import Incumbent
 from mpc.solvers.nlp import Answer, Point, Problem, Solver
 from mpc.solvers.nonconvex.bound import Bound, Bounds
 from mpc.solvers.nonconvex.ranges import Ranges
@@ -15,38 +16,21 @@ POLISHES = 8
 SETTLED = 1e-7  # a relative gain that is not worth another solve
 
 
-class Incumbent:
+class ValveIncumbent(Incumbent):
     def __init__(
         self, terms: Terms, bounds: Bounds, solver: Solver, problem: Problem, ranges: Ranges, deadline: float
     ) -> None:
+        super().__init__()
         self.problem, self.ranges, self.deadline = problem, ranges, deadline
         self._terms, self._bounds, self._solver = terms, bounds, solver
-        self.best: Answer | None = None
         self._dual: Bound | None = None
-        self.lower_bound = -np.inf
         self._settled = True
-
-    @property
-    def scale(self) -> float:
-        value = self.lower_bound if self.best is None else self.best.objective
-        return max(abs(value), 1.0) if np.isfinite(value) else 1.0
-
-    @property
-    def objective(self) -> float:
-        return np.inf if self.best is None else self.best.objective
-
-    @property
-    def gap(self) -> float:
-        return (self.objective - self.lower_bound) / self.scale
 
     def excess(self) -> Array:
         """How much of the gap arises in each step, as far as the bound can tell."""
         if self.best is None or self._dual is None:
             return np.full(self._terms.output.shape[1], np.inf)
         return self._bounds.excess(self._dual, self.best.x)
-
-    def raise_bound(self, value: float) -> None:
-        self.lower_bound = max(self.lower_bound, value)
 
     def resume(self, solutions: list[Array]) -> None:
         """Start from the best of these that is feasible here."""
@@ -96,9 +80,3 @@ class Incumbent:
             x = self.best.x
             if not self.offer(x[self._terms.output], self.best, integers=x[self._terms.nlp.integer]):
                 self._settled = True
-
-    def answer(self) -> Answer | None:
-        if self.best is None:
-            return None
-        bound = min(self.lower_bound, self.best.objective) if np.isfinite(self.lower_bound) else None
-        return replace(self.best, proven=False, lower_bound=bound)

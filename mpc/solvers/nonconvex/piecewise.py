@@ -1,19 +1,17 @@
 """The piecewise-linear MILP, for some units in some steps while the other outputs stay where they are."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from mpc.solvers.derivatives import Derivatives, LocalModel, Matrix
-from mpc.solvers.milp import Milp
+from mpc.solvers.derivatives import LocalModel, Matrix
+from mpc.solvers.linearised import LinearisedMilp
 from mpc.solvers.nlp import Point, Problem
 from mpc.solvers.nonconvex.curves import NEAR
 from mpc.solvers.nonconvex.ranges import Ranges
 from mpc.solvers.nonconvex.terms import Lagrangian, Terms
-from mpc.solvers.outer_approximation import Tangents
-from plant.arrays import Array
+from plant.arrays import Array, Indices
 
 APART = 1e-3  # MW between breakpoints
 MAX_PIECES = 24  # of a range, for its smooth curvature
@@ -70,10 +68,6 @@ class Piecewise:
     def __init__(self, terms: Terms) -> None:
         self._terms = terms
 
-    @cached_property
-    def _derivatives(self) -> Derivatives:
-        return Derivatives(self._terms.nlp)
-
     def solve(
         self,
         problem: Problem,
@@ -114,15 +108,15 @@ class Piecewise:
         if bounding and terms.loss_matrix is not None:
             self._add_loss_errors(columns, base, np.maximum(highest - output, output - lowest))
 
-        model = self._derivatives.at(x, centre.multipliers, problem.p)
-        milp = self._assemble(problem, model, columns, base)
+        model = LocalModel.at(terms.nlp, x, problem.p, centre.multipliers)
+        whole = np.array([*terms.nlp.integer, *columns.switches], np.int64)
+        milp = self._assemble(problem, model, columns, base, whole)
         curvature = model.hessian.diagonal()
         curvature[terms.output] = 0
         # Other blocks' curvature is taken at the centre, where it may be more than elsewhere.
         if curved := bool((curvature > 0).any()):
-            Tangents(milp, problem, model, curvature)
+            milp.add_curvature(np.pad(curvature, (0, len(columns.start))))
         milp.set_options(mip_abs_gap=effort.gap, **OPTIONS)
-        whole = np.array([*terms.nlp.integer, *columns.switches], np.int64)
         if len(whole):
             milp.suggest(whole, np.concatenate([x, columns.start])[whole].round())
         if (found := milp.solve(0.0, deadline, nodes=effort.nodes)) is None:
@@ -209,7 +203,9 @@ class Piecewise:
             base[probe] = least[step]
             columns.probes.append((probe, columns.add(0.0), most[step] - least[step]))
 
-    def _assemble(self, problem: Problem, model: LocalModel, columns: _Columns, base: Array) -> Milp:
+    def _assemble(
+        self, problem: Problem, model: LocalModel, columns: _Columns, base: Array, whole: Indices
+    ) -> LinearisedMilp:
         effects, added = self._terms.effects(problem, model.x), len(columns.start)
         shift, through = (
             effects @ base,
@@ -224,9 +220,7 @@ class Piecewise:
             jacobian=sparse.hstack([model.jacobian, through[1:, columns.first :]]),
         )
         lbx, ubx = np.pad(problem.lbx, (0, added)), np.pad(problem.ubx, (0, added), constant_values=1)
-        milp = Milp(heuristics=False)
-        whole = np.array([*self._terms.nlp.integer, *columns.switches], np.int64)
-        milp.add_linearised(replace(problem, lbx=lbx, ubx=ubx), extended, whole)
+        milp = LinearisedMilp(replace(problem, lbx=lbx, ubx=ubx), extended, whole, heuristics=False)
         if columns.limits:
             milp.add_rows(columns.matrix(columns.entries, len(columns.limits)), *np.array(columns.limits).T)
         return milp

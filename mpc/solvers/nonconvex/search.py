@@ -1,17 +1,15 @@
 """The search: relax and repair, and go on to MILPs only while the gap to the lower bound is too wide."""
 
 import time
-from dataclasses import replace
 
 import numpy as np
 
 from mpc.solvers.continuous import Continuous
-from mpc.solvers.highs import HighsError
 from mpc.solvers.nlp import Answer, Nlp, Point, Problem, Solver
 from mpc.solvers.nonconvex.bound import Bounds
 from mpc.solvers.nonconvex.curves import Curves
 from mpc.solvers.nonconvex.improvement import Improvement
-from mpc.solvers.nonconvex.incumbent import Incumbent
+from mpc.solvers.nonconvex.incumbent import ValveIncumbent
 from mpc.solvers.nonconvex.piecewise import Piecewise
 from mpc.solvers.nonconvex.ranges import Ranges
 from mpc.solvers.nonconvex.terms import Terms
@@ -51,16 +49,14 @@ class NonConvex:
         terms = self._terms
         if not np.isfinite(problem.p).all() or (ranges := terms.ranges(problem)) is None:
             return None
-        found = Incumbent(terms, self._bounds, self._inner, problem, ranges, deadline)
+        found = ValveIncumbent(terms, self._bounds, self._inner, problem, ranges, deadline)
         # An outer search comes back with the same deadline, after a small change.
         again = guess is not None and deadline == self._deadline
         if guess is not None and again and self._frozen:
             found.offer(guess.x[terms.output], guess)  # losses settle only if the choices stay as they are
         if found.best is None:
-            try:
+            with found.surviving_faults():
                 self._search(found, guess, again=again)
-            except HighsError:  # the answer so far is feasible, but may be far from the best
-                found.best = found.best and replace(found.best, converged=False)
         answer = found.answer()
         self._deadline = deadline
         if answer is not None and self._earlier is not None:
@@ -68,7 +64,7 @@ class NonConvex:
             del self._earlier[KEPT:-KEPT]
         return answer
 
-    def _search(self, found: Incumbent, guess: Point | None, *, again: bool) -> None:
+    def _search(self, found: ValveIncumbent, guess: Point | None, *, again: bool) -> None:
         terms = self._terms
         relaxed = self._relax(found, found.ranges, guess)
         if relaxed is not None:
@@ -82,9 +78,9 @@ class NonConvex:
         if found.best is None or time.monotonic() < found.deadline:
             found.offer(relaxed.x[terms.output], relaxed)
         found.polish()
-        if found.best is not None and found.gap > self._gap / 10:
+        if found.best is not None and not found.is_within(self._gap / 10):
             found.bound_from(found.best)
-        if found.gap <= self._gap:
+        if found.is_within(self._gap):
             return
         improvement = Improvement(terms, self._piecewise, found, relaxed, self._gap)
         moving, partial = found.problem.p[terms.nlp.parameters["valve.window"][:, 0]]
@@ -95,12 +91,12 @@ class NonConvex:
         else:
             improvement.thoroughly()
 
-    def _relax(self, found: Incumbent, ranges: Ranges, guess: Point | None) -> Answer | None:
+    def _relax(self, found: ValveIncumbent, ranges: Ranges, guess: Point | None) -> Answer | None:
         hull = self._terms.curves.hull(ranges.lowest, ranges.highest)
         problem = self._terms.posed(found.problem, hull, ranges.lowest, ranges.highest)
         return self._continuous.solve(problem, guess, found.deadline)
 
-    def _choose_sides(self, found: Incumbent, relaxed: Answer) -> Answer:
+    def _choose_sides(self, found: ValveIncumbent, relaxed: Answer) -> Answer:
         """A zone wider than a step's ramp is a wall: one choice of side holds for the whole window.
 
         Rounding such a choice could strand a large unit all day, so relax both sides and take the cheaper.

@@ -1,7 +1,8 @@
-"""Schedules from a tight MILP: search near its relaxation, and branch on everything only if that falls short.
+"""Relaxation-enforced neighbourhood search: fix what the relaxation is sure of, and branch on the rest.
 
 The relaxation is usually within 1% of the optimum, so the work is to find a schedule as good, which HiGHS
-does far sooner among the few choices that the relaxation leaves in doubt.
+does far sooner among the few choices that the relaxation leaves in doubt. Only if that falls short does it
+branch on everything.
 """
 
 from collections.abc import Iterator
@@ -10,16 +11,15 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mpc.solvers.milp import Milp, MilpAnswer
+from mpc.solvers.milp import INTEGRAL, Milp, MilpAnswer, fractional
 from mpc.solvers.nlp import Mask
 from plant.arrays import Array, Indices
 
-INTEGRAL = 1e-6
 NODES = 50  # for a search that proves nothing
 LARGE = 1000  # binaries, above which HiGHS's own heuristics repay their time
 
 
-class Rounding:
+class NeighbourhoodSearch:
     """`on` holds the binaries, a row for each unit. `slacks` are the columns of shortages and other breaches."""
 
     def __init__(self, milp: Milp, on: Indices, slacks: Indices, steps_an_hour: int) -> None:
@@ -49,7 +49,7 @@ class Rounding:
         yield _in_doubt([share], 2 * self._hour)
         if wider:
             # Rounding every fraction down shows which units would stand in, and up which would give way.
-            fractions, shares = self._on[np.abs(share - share.round()) > INTEGRAL], [share]
+            fractions, shares = self._on[fractional(share)], [share]
             for value in (0.0, 1.0):
                 with self._milp.fixing(fractions, np.full(len(fractions), value)):
                     rounded = self._milp.relaxation(deadline)
@@ -61,7 +61,7 @@ class Rounding:
     ) -> MilpAnswer | None:
         """Within the gap, if time allows. It begins from what `near` found, or else from the schedule `start`."""
         milp, bound = self._milp, -np.inf if known is None else known.lower_bound
-        if known is not None and known.objective < np.inf:
+        if known is not None and known.is_feasible:
             milp.suggest(np.arange(len(known.x)), known.x)
         elif start is not None:
             milp.suggest(self._on.ravel(), start.ravel())

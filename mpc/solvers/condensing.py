@@ -12,9 +12,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
 from scipy.sparse.linalg import splu
 
-from mpc.solvers.derivatives import Matrix
 from mpc.solvers.nlp import Mask, Point
-from mpc.solvers.qp import SLIGHT, Entries, Qp, QpSolver
+from mpc.solvers.qp import SLIGHT, Entries, Matrix, Qp, QpSolver
 from plant.arrays import Array, Indices
 
 FEW = 200  # determined variables, below which it does not pay

@@ -28,10 +28,11 @@ class HighsError(RuntimeError):
     """HiGHS broke down, which says nothing about whether the program has a solution."""
 
 
-def quiet_highs() -> Any:
+def quiet_highs(**options: Any) -> Any:
     highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("parallel", "off")  # so that the size of the pool does not change the answer
+    # Not in parallel, so that the size of the pool does not change the answer.
+    for name, value in {"output_flag": False, "parallel": "off", **options}.items():
+        highs.setOptionValue(name, value)
     return highs
 
 

@@ -1,19 +1,38 @@
 """A program as a MILP: exact where it is linear, and bounded by tangents where it curves."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from mpc.solvers.derivatives import LocalModel, Matrix
 from mpc.solvers.milp import NONE, Milp
 from mpc.solvers.nlp import Nlp, Problem
 from mpc.solvers.pairs import NO_PAIRS, Pairs
+from mpc.solvers.qp import Entries, Matrix
 from plant.arrays import Array, Indices
 
 FIRST_TANGENTS = (-0.3, -0.1, -0.03, 0.03, 0.1, 0.3)  # shares of a variable's range, from the model's point
+
+
+@dataclass(frozen=True, eq=False)
+class LocalModel:
+    x: Array
+    f: float
+    gradient: Array
+    g: Array
+    jacobian: Matrix
+    hessian: Matrix  # of the Lagrangian, without the curvature of held terms
+
+    @classmethod
+    def at(cls, nlp: Nlp, x: Array, p: Array, multipliers: Array | None = None) -> "LocalModel":
+        """Without multipliers, the Hessian is the objective's."""
+        zeros = np.zeros(nlp.rows)
+        f, g, gradient = (array.copy() for array in nlp.first_order(x, zeros, p))
+        jacobian = Entries.of(nlp.jacobian, x, p).pruned()
+        hessian = Entries.of(nlp.hessian, x, zeros if multipliers is None else multipliers, p).pruned()
+        return cls(x, float(f[0]), gradient, g, jacobian, hessian)
 
 
 class Rows(NamedTuple):

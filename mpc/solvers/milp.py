@@ -9,9 +9,9 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from mpc.solvers.derivatives import Matrix
 from mpc.solvers.highs import quiet_highs, run
 from mpc.solvers.nlp import Mask
+from mpc.solvers.qp import Matrix
 from plant.arrays import Array, Indices
 
 COSTLY = ("rins", "rens", "root_reduced_cost", "feasibility_jump")  # of the heuristics
@@ -38,11 +38,9 @@ def fractional(values: Array) -> Mask:
 class Milp:
     """Built by adding columns and rows, and open to more rows after a solve."""
 
-    def __init__(self, *, heuristics: bool = True, presolve_relaxation: bool = True) -> None:
-        """Without HiGHS's costlier `heuristics`, a program with few integers solves several times sooner."""
-        self._highs = quiet_highs()
+    def __init__(self, *, presolve_relaxation: bool = True) -> None:
+        self._highs, self._presolve = quiet_highs(), presolve_relaxation
         self._integer = np.zeros(0, np.int32)
-        self._heuristics, self._presolve = heuristics, presolve_relaxation
 
     def add_columns(self, cost: Array, lower: Any, upper: Any, *, integer: Any = False) -> Indices:
         count, first = len(cost), self._highs.getNumCol()
@@ -114,9 +112,9 @@ class Milp:
     ) -> MilpAnswer | None:
         """The best feasible answer by the deadline, if there is one. A fault of the solver raises HighsError.
 
-        An objective at or below `target` also ends the search, as does the limit on `nodes`.
+        An objective at or below `target` also ends the search, as does the limit on `nodes`. Without HiGHS's
+        costlier `heuristics`, a program with few integers solves several times sooner.
         """
-        heuristics &= self._heuristics
         self.set_options(mip_rel_gap=gap, objective_target=target, mip_max_nodes=nodes, presolve="choose")
         self.set_options(
             mip_allow_restart=heuristics, **{f"mip_heuristic_run_{name}": heuristics for name in COSTLY}

@@ -4,20 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from mpc.solvers.derivatives import LocalModel
+from mpc.solvers.highs import HighsError
 from mpc.solvers.incumbent import Incumbent
-from mpc.solvers.linearised import LinearisedMilp
-from mpc.solvers.milp import MilpAnswer, fractional
-from mpc.solvers.nearest_integers import nearest_integers
+from mpc.solvers.linearised import LinearisedMilp, LocalModel
+from mpc.solvers.milp import Milp, MilpAnswer, fractional
 from mpc.solvers.nlp import Answer, Nlp, Point, Problem, Solver
 from mpc.solvers.outer_approximation import OuterApproximation
 from mpc.solvers.pairs import NO_PAIRS, Pairs
 from mpc.solvers.qp import Qp
 from mpc.solvers.settings import SolverSettings
-from plant.arrays import Array
+from plant.arrays import Array, Indices
 
 GAP = 5e-5
 ROUNDED = 0.1  # of the gap: a rounded answer this close to the relaxation needs no MILP
+HOPS = 3  # from a switch to its load, to that load's energy, and to its other switches
 
 
 class MixedInteger:
@@ -43,7 +43,7 @@ class MixedInteger:
 
     def _rounded(self, problem: Problem, relaxed: Answer, deadline: float) -> Answer | None:
         integer = self._nlp.integer
-        choice = nearest_integers(Qp.at(self._nlp, problem, relaxed), relaxed.x, integer, deadline)
+        choice = _nearest_integers(Qp.at(self._nlp, problem, relaxed), relaxed.x, integer, deadline)
         if choice is None:
             return None
         return self._inner.solve(problem.fixing(integer, choice), relaxed, deadline)
@@ -51,6 +51,35 @@ class MixedInteger:
     def search(self, problem: Problem, relaxed: Answer, found: Incumbent, deadline: float) -> None:
         master = _Master(self._nlp, problem, relaxed.x, self._pairs)
         OuterApproximation(master, self._inner, found).run(self.gap, deadline, relaxed)
+
+
+def _nearest_integers(qp: Qp, x: Array, integer: Indices, deadline: float) -> Array | None:
+    """Whole numbers near a relaxed solution, which keep the rules that tie them together.
+
+    Rows that hold a curved variable are left out, since the units can make up for the rounding there.
+    """
+    matrix, movable, whole = qp.matrix, qp.lbx < qp.ubx, np.zeros(len(x), bool)
+    whole[integer] = True
+    curved = np.zeros(len(x), bool)
+    if qp.hessian is not None:
+        curved[qp.hessian.columns[qp.hessian.values != 0]] = True
+    rules = ~matrix.rows_with(curved & movable) & ((qp.lbg > -np.inf) | (qp.ubg < np.inf))
+    columns = whole & fractional(x)
+    for _ in range(HOPS):
+        rows = rules & matrix.rows_with(columns)
+        columns[matrix.columns[rows[matrix.rows] & (matrix.values != 0) & movable[matrix.columns]]] = True
+    part, milp, x = qp.part(rows, columns, x), Milp(), x.copy()
+    distance = np.where(whole, 1 - 2 * (x - qp.lbx), 0)[columns]
+    milp.add_columns(distance, part.lbx, part.ubx, integer=whole[columns])
+    milp.add_rows(part.matrix.scipy(), part.lbg, part.ubg)
+    try:
+        found = milp.solve(0, deadline, heuristics=False)
+    except HighsError:
+        return None
+    if found is None:
+        return None
+    x[columns] = found.x
+    return np.asarray(x[integer].round() + 0.0)
 
 
 class _Master:
@@ -62,13 +91,13 @@ class _Master:
         curvature = model.hessian.diagonal()
         # Otherwise the MILP only guides the search, and the relaxation stays the bound.
         self._bounds_below = nlp.quadratic and model.hessian.count_nonzero() == np.count_nonzero(curvature)
-        self._milp = LinearisedMilp(problem, model, nlp.integer, pairs, heuristics=False)
+        self._milp = LinearisedMilp(problem, model, nlp.integer, pairs)
         self._milp.add_curvature(curvature)
 
     def propose(self, gap: float, deadline: float) -> MilpAnswer | None:
         self._milp.add_tangents(self._new_points)
         self._milp.keep_pairs_apart(self._new_points)
-        if (found := self._milp.solve(gap / 2, deadline)) is None:
+        if (found := self._milp.solve(gap / 2, deadline, heuristics=False)) is None:
             return None
         self._new_points = [found.x]
         return found if self._bounds_below else replace(found, lower_bound=-np.inf)

@@ -48,8 +48,7 @@ class PriceRanges:
         lower, upper = self._lower[self._tied], self._upper[self._tied]
         limits = np.abs(np.concatenate([lower, upper, *self._limits]))
         far = 1e4 * (1 + limits[np.isfinite(limits)].max(initial=0))  # stands for no limit
-        highs, count = quiet_highs(), len(lower)
-        highs.setOptionValue("presolve", "off")
+        highs, count = quiet_highs(presolve="off"), len(lower)
         highs.addVars(count, np.maximum(lower, -far), np.minimum(upper, far))
         highs.addRows(matrix.shape[0], *self._limits, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
 

@@ -2,16 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from mpc.solvers.calls import SparseCall
-from mpc.solvers.derivatives import Matrix
 from mpc.solvers.jacobians import Jacobian
 from mpc.solvers.nlp import Mask, Nlp, Point, Problem
 from plant.arrays import Array, Indices
+
+Matrix = Any  # a SciPy sparse matrix
 
 FIXED = 1e-9  # bounds this close leave no interior to work in
 SLIGHT = 1e-7  # a price or a breach that counts as none
@@ -64,6 +65,10 @@ class Entries(NamedTuple):
         """As the class that PIQP reads without a conversion."""
         arrays = self.values, self.rows.astype(np.int32), self.starts.astype(np.int32)
         return sparse.csc_matrix(arrays, shape=(self.height, len(self.starts) - 1))
+
+    def pruned(self) -> Matrix:
+        """A copy without its zeros."""
+        return self.of_rows(np.ones(self.height, bool)).scipy()
 
 
 @dataclass(frozen=True, eq=False)

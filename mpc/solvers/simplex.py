@@ -27,9 +27,7 @@ class Simplex:
     """The basis comes from the guess alone, so that a resumed run picks the same optimum as an unbroken one."""
 
     def __init__(self, pivots: int) -> None:
-        self._highs = quiet_highs()
-        for name, value in (OPTIONS | {"simplex_iteration_limit": min(pivots, highspy.kHighsIInf)}).items():
-            self._highs.setOptionValue(name, value)
+        self._highs = quiet_highs(**OPTIONS, simplex_iteration_limit=min(pivots, highspy.kHighsIInf))
 
     def solve(self, lp: Qp, multipliers: Array | None, deadline: float) -> Corner | None:
         highs, matrix, size, rows = self._highs, lp.matrix, len(lp.cost), len(lp.lbg)

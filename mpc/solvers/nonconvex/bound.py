@@ -1,90 +1,72 @@
 """A lower bound from any multipliers: the Lagrangian, minimised for each unit and step by itself."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from mpc.solvers.nlp import Point, Problem
 from mpc.solvers.nonconvex.ranges import Ranges
-from mpc.solvers.nonconvex.terms import Lagrangian, Terms
+from mpc.solvers.nonconvex.terms import Terms
 from plant.arrays import Array
 
-PIECES = 24
 ROUNDING = 1e-4
-SHARES = np.zeros(1)  # an arch is concave, so its feet are enough
 
 
-@dataclass(frozen=True, eq=False)
-class Bound:
-    value: float
-    _centre: Array
-    _lagrangian: Lagrangian
-    _least: Array  # of each unit's term in each step
-
-
-class Bounds:
+class LagrangianBound:
     """Fuel, valve cost and emissions keep their true shape. The rest is convex and gives way to its tangent.
 
     Losses are the exception: where a step's price is negative they count as concave, so a diagonal form that
     lies below them takes their place. That keeps the bound valid when the convex solver found only a local optimum.
     """
 
-    def __init__(self, terms: Terms) -> None:
-        self._terms = terms
-        self._grids = [terms.curves.breakpoints(unit, SHARES, PIECES) for unit in range(len(terms.output))]
-
-    def at(self, problem: Problem, ranges: Ranges, point: Point) -> Bound:
+    def __init__(self, terms: Terms, problem: Problem, ranges: Ranges, point: Point) -> None:
         """`point` is a solution with any lines, and any bounds on the outputs."""
-        terms = self._terms
-        lagrangian, centre = terms.lagrangian(problem, point), point.x[terms.output]
-        room = np.where(lagrangian.slope > 0, problem.lbx, problem.ubx) - point.x
+        self._terms, self._centre = terms, point.x[terms.output]
+        self._lagrangian = lagrangian = terms.lagrangian(problem, point)
+        reach = np.where(lagrangian.slope > 0, problem.lbx, problem.ubx) - point.x
         # At a solution, a slope towards a missing bound is rounding.
-        unbounded = ~np.isfinite(room)
-        room = np.where(unbounded, np.copysign(1 + np.abs(point.x), room), room)
-        room[terms.output] = 0
-        least = np.array([self._least(unit, lagrangian, centre, ranges) for unit in range(len(centre))])
-        value = lagrangian.value + lagrangian.slope @ room + least.sum()
+        unbounded = ~np.isfinite(reach)
+        reach = np.where(unbounded, np.copysign(1 + np.abs(point.x), reach), reach)
+        reach[terms.output] = 0
+        self._least = np.array([self._least_term(unit, ranges) for unit in range(len(self._centre))])
+        value = lagrangian.value + lagrangian.slope @ reach + self._least.sum()
         if np.abs(lagrangian.slope[unbounded]).max(initial=0) > ROUNDING:
             value = -np.inf
         if min(lagrangian.fuel.min(), lagrangian.emissions.min()) < -1e-9:
             value = -np.inf  # something rewards cost, which turns the arches over
-        return Bound(float(value), centre, lagrangian, least)
+        self.value = float(value)
 
-    def excess(self, bound: Bound, x: Array) -> Array:
+    def excess(self, x: Array) -> Array:
         """For each step, how much of the distance from the bound to `x` arises there."""
-        terms, lagrangian, output = self._terms, bound._lagrangian, x[self._terms.output]
-        values = [
-            self._term(unit, lagrangian, bound._centre, output[unit, :, None]) for unit in range(len(output))
-        ]
-        excess = (np.array(values)[:, :, 0] - bound._least).sum(axis=0)
+        terms, lagrangian, output = self._terms, self._lagrangian, x[self._terms.output]
+        values = [self._term(unit, output[unit, :, None]) for unit in range(len(output))]
+        excess = (np.array(values)[:, :, 0] - self._least).sum(axis=0)
         for slack in terms.slacks:
             excess += (lagrangian.slope[slack] * x[slack]).sum(axis=0)
         return np.asarray(excess)
 
-    def _loss_curvature(self, unit: int, lagrangian: Lagrangian) -> Array:
-        below, above = self._terms.loss_envelope
-        form = np.where(lagrangian.loss > 0, below[unit], above[unit])
-        return np.asarray(2 * lagrangian.loss * form)[:, None]
+    def _loss_curvature(self, unit: int) -> Array:
+        (below, above), loss = self._terms.loss_envelope, self._lagrangian.loss
+        return np.asarray(2 * loss * np.where(loss > 0, below[unit], above[unit]))[:, None]
 
-    def _term(self, unit: int, lagrangian: Lagrangian, centre: Array, output: Array) -> Array:
+    def _term(self, unit: int, output: Array) -> Array:
         """`output` is steps by trial values."""
-        move = output - centre[unit, :, None]
-        fuel, emissions = self._terms.curves.beyond_tangent(unit, centre[unit, :, None], output)
+        lagrangian, centre = self._lagrangian, self._centre[unit, :, None]
+        move = output - centre
+        fuel, emissions = self._terms.curves.beyond_tangent(unit, centre, output)
         slope = lagrangian.slope[self._terms.output[unit], None]
         return np.asarray(
-            move * (slope + self._loss_curvature(unit, lagrangian) * move / 2)
+            move * (slope + self._loss_curvature(unit) * move / 2)
             + lagrangian.fuel[unit, :, None] * fuel
             + lagrangian.emissions[unit, :, None] * emissions
         )
 
-    def _least(self, unit: int, lagrangian: Lagrangian, centre: Array, ranges: Ranges) -> Array:
+    def _least_term(self, unit: int, ranges: Ranges) -> Array:
         """Between two grid points the term is above its chord less the sag that its curvature allows."""
-        curves = self._terms.curves
-        grid = np.clip(self._grids[unit], ranges.lowest[unit, :, None], ranges.highest[unit, :, None])
-        values, left, right = self._term(unit, lagrangian, centre, grid), grid[:, :-1], grid[:, 1:]
+        curves, lagrangian = self._terms.curves, self._lagrangian
+        grid = np.clip(self._terms.grids[unit], ranges.lowest[unit, :, None], ranges.highest[unit, :, None])
+        values, left, right = self._term(unit, grid), grid[:, :-1], grid[:, 1:]
         fuel, emissions = curves.curvatures(unit, left, right)
         curvature = lagrangian.fuel[unit, :, None] * fuel + lagrangian.emissions[unit, :, None] * emissions
-        curvature = curvature + self._loss_curvature(unit, lagrangian)
+        curvature = curvature + self._loss_curvature(unit)
         allowed = ~curves.prohibited(unit, (left + right) / 2)
         sag, rise = np.maximum(curvature * allowed * (right - left) ** 2 / 2, 1e-12), np.diff(values)
         share = np.clip((1 - rise / sag) / 2, 0, 1)

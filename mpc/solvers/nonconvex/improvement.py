@@ -13,7 +13,6 @@ import numpy as np
 from mpc.solvers.nlp import Point
 from mpc.solvers.nonconvex.incumbent import ValveIncumbent
 from mpc.solvers.nonconvex.piecewise import Effort, Piecewise, Proposal
-from mpc.solvers.nonconvex.terms import Terms
 from plant.arrays import Array
 
 # Sizes count outputs: units times steps.
@@ -30,12 +29,10 @@ MOVED = 1e-3  # MW
 
 
 class Improvement:
-    def __init__(
-        self, terms: Terms, piecewise: Piecewise, found: ValveIncumbent, relaxed: Point, gap: float
-    ) -> None:
-        self._terms, self._piecewise, self._found, self._relaxed = terms, piecewise, found, relaxed
+    def __init__(self, found: ValveIncumbent, relaxed: Point, gap: float) -> None:
+        self._output, self._found, self._relaxed = found.terms.output, found, relaxed
         self._gap, self._allowed = gap, max(gap, FINEST) * found.scale
-        units, self._steps = terms.output.shape
+        units, self._steps = self._output.shape
         self._width = max(WINDOW // units, 2)
         self._deadline = found.deadline - RESERVE * (found.deadline - time.monotonic())
         self._tried: set[tuple[int, int, int, bytes]] = set()
@@ -54,7 +51,7 @@ class Improvement:
             self._window(start, self._width, 2)
 
     def thoroughly(self) -> None:
-        size, found = self._terms.output.size, self._found
+        size, found = self._output.size, self._found
         if size <= SMALL or self._steps == 1 or found.best is None:
             self._refine()
             return
@@ -96,7 +93,7 @@ class Improvement:
         """A window is solved again only if something in it or beside it has moved."""
         if self._done or (best := self._found.best) is None:
             return False
-        output = best.x[self._terms.output]
+        output = best.x[self._output]
         key = (
             start,
             width,
@@ -109,14 +106,14 @@ class Improvement:
         free = np.zeros(output.shape, bool)
         free[:, start : start + width] = True
         effort = Effort(self._allowed / output.size, chords, self._allowed / 200, WINDOW_NODES)
-        return self._take(self._solve(free, effort, [], bounding=False))
+        return self._take(self._milp(effort).solve(free, [], self._deadline, bounding=False))
 
     def _refine(self) -> None:
         """Solve the whole MILP, put breakpoints where it went, and repeat: its bound rises to the optimum."""
         visited: list[Array] = []
         for turn in itertools.count():
             # Free to misjudge losses, the bounding MILP may propose what cannot balance.
-            if self._terms.loss_matrix is not None and (turn == 0 or self._found.best is None):
+            if self._found.terms.loss_matrix is not None and (turn == 0 or self._found.best is None):
                 self._whole(WINDOW_NODES, visited, bounding=False)
             proposal = self._whole(SMALL_NODES, visited, bounding=True)
             if proposal is None or not np.isfinite(proposal.lower_bound):
@@ -130,30 +127,21 @@ class Improvement:
     def _whole(self, nodes: int, visited: list[Array], *, bounding: bool) -> Proposal | None:
         if self._done:
             return None
-        free = np.ones(self._terms.output.shape, bool)
+        free = np.ones(self._output.shape, bool)
         effort = Effort(self._allowed / free.size / 2, 3, self._allowed / 4, nodes)
-        proposal = self._solve(free, effort, visited, bounding=bounding)
+        proposal = self._milp(effort).solve(free, visited, self._deadline, bounding=bounding)
         self._take(proposal)
         return proposal
 
-    def _solve(
-        self, free: np.ndarray, effort: Effort, visited: list[Array], *, bounding: bool
-    ) -> Proposal | None:
-        found = self._found
-        centre = found.best or self._relaxed
-        return self._piecewise.solve(
-            found.problem, found.ranges, centre, free, effort, visited, self._deadline, bounding=bounding
-        )
+    def _milp(self, effort: Effort) -> Piecewise:
+        return Piecewise(self._found, self._found.best or self._relaxed, effort)
 
     def _take(self, proposal: Proposal | None) -> bool:
         found = self._found
         if proposal is None:
             return False
         found.raise_bound(proposal.lower_bound)
-        if (
-            found.best is not None
-            and np.abs(proposal.output - found.best.x[self._terms.output]).max() < MOVED
-        ):
+        if found.best is not None and np.abs(proposal.output - found.best.x[self._output]).max() < MOVED:
             return False
         gained = found.offer(proposal.output, found.best or self._relaxed)
         found.polish()

@@ -7,7 +7,7 @@ import numpy as np
 
 from mpc.solvers.incumbent import Incumbent
 from mpc.solvers.nlp import Answer, Point, Problem, Solver
-from mpc.solvers.nonconvex.bound import Bound, Bounds
+from mpc.solvers.nonconvex.bound import LagrangianBound
 from mpc.solvers.nonconvex.ranges import Ranges
 from mpc.solvers.nonconvex.terms import Terms
 from plant.arrays import Array
@@ -18,23 +18,23 @@ SETTLED = 1e-7  # a relative gain that is not worth another solve
 
 class ValveIncumbent(Incumbent):
     def __init__(
-        self, terms: Terms, bounds: Bounds, solver: Solver, problem: Problem, ranges: Ranges, deadline: float
+        self, terms: Terms, solver: Solver, problem: Problem, ranges: Ranges, deadline: float
     ) -> None:
         super().__init__()
         self.problem, self.ranges, self.deadline = problem, ranges, deadline
-        self._terms, self._bounds, self._solver = terms, bounds, solver
-        self._dual: Bound | None = None
+        self.terms, self._solver = terms, solver
+        self._dual: LagrangianBound | None = None
         self._settled = True
 
     def excess(self) -> Array:
         """How much of the gap arises in each step, as far as the bound can tell."""
         if self.best is None or self._dual is None:
-            return np.full(self._terms.output.shape[1], np.inf)
-        return self._bounds.excess(self._dual, self.best.x)
+            return np.full(self.terms.output.shape[1], np.inf)
+        return self._dual.excess(self.best.x)
 
     def resume(self, solutions: list[Array]) -> None:
         """Start from the best of these that is feasible here."""
-        terms = self._terms
+        terms = self.terms
         feasible = [x for x in solutions if terms.feasible(self.problem, x)]
         if feasible:
             x = min(feasible, key=lambda x: terms.objective(self.problem, x))
@@ -43,7 +43,7 @@ class ValveIncumbent(Incumbent):
 
     def bound_from(self, answer: Answer) -> None:
         if answer.converged:
-            bound = self._bounds.at(self.problem, self.ranges, answer)
+            bound = LagrangianBound(self.terms, self.problem, self.ranges, answer)
             if self._dual is None or bound.value > self._dual.value:
                 self._dual = bound
                 self.raise_bound(bound.value)
@@ -53,7 +53,7 @@ class ValveIncumbent(Incumbent):
 
         The cover never understates the cost, so the answer also keeps any limit on cost.
         """
-        terms = self._terms
+        terms = self.terms
         lowest, highest = self.ranges.around(output)
         lines = terms.curves.cover(np.clip(output, lowest, highest))
         problem = terms.posed(self.problem, lines, lowest, highest)
@@ -78,5 +78,5 @@ class ValveIncumbent(Incumbent):
             if self.best is None or self._settled or time.monotonic() > self.deadline:
                 break
             x = self.best.x
-            if not self.offer(x[self._terms.output], self.best, integers=x[self._terms.nlp.integer]):
+            if not self.offer(x[self.terms.output], self.best, integers=x[self.terms.nlp.integer]):
                 self._settled = True

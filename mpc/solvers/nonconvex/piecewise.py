@@ -5,12 +5,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import sparse
 
-from mpc.solvers.derivatives import LocalModel, Matrix
-from mpc.solvers.linearised import LinearisedMilp
-from mpc.solvers.nlp import Point, Problem
+from mpc.solvers.linearised import LinearisedMilp, LocalModel
+from mpc.solvers.nlp import Mask, Point, Problem
 from mpc.solvers.nonconvex.curves import NEAR
-from mpc.solvers.nonconvex.ranges import Ranges
-from mpc.solvers.nonconvex.terms import Lagrangian, Terms
+from mpc.solvers.nonconvex.incumbent import ValveIncumbent
+from mpc.solvers.qp import Matrix
 from plant.arrays import Array, Indices
 
 APART = 1e-3  # MW between breakpoints
@@ -22,9 +21,7 @@ OPTIONS = {"mip_allow_cut_separation_at_nodes": False, "mip_pscost_minreliable":
 
 @dataclass(frozen=True)
 class Effort:
-    tolerance: (
-        float  # in the objective's unit: how far the chords of one unit in one step may be from its curve
-    )
+    tolerance: float  # in the objective's unit: how far one output's chords may be from its curve
     chords: int  # the most for one arch
     gap: float  # in the objective's unit
     nodes: int  # unlike seconds, a limit on nodes gives the same answer on every machine
@@ -65,35 +62,26 @@ class _Columns:
 
 
 class Piecewise:
-    def __init__(self, terms: Terms) -> None:
-        self._terms = terms
+    """For one solve, with the program linearised at `centre`."""
 
-    def solve(
-        self,
-        problem: Problem,
-        ranges: Ranges,
-        centre: Point,
-        free: np.ndarray,
-        effort: Effort,
-        visited: list[Array],
-        deadline: float,
-        *,
-        bounding: bool = False,
-    ) -> Proposal | None:
-        """The program is linearised at `centre`. If `bounding`, all outputs are free and nothing is overstated.
+    def __init__(self, found: ValveIncumbent, centre: Point, effort: Effort) -> None:
+        self._terms, self._found, self._centre, self._effort = found.terms, found, centre, effort
+        self._lagrangian = found.terms.lagrangian(found.problem, centre)
+        self._columns = _Columns(len(centre.x))
+        self._base = np.zeros(found.terms.probes)  # their values while every segment is empty
 
-        The outputs in `visited` become breakpoints.
-        """
-        terms, x = self._terms, self._terms.unbent(centre.x)
-        output, lagrangian = x[terms.output], terms.lagrangian(problem, centre)
+    def solve(self, free: Mask, visited: list[Array], deadline: float, *, bounding: bool) -> Proposal | None:
+        """If `bounding`, all outputs are free and nothing is overstated. Those in `visited` become breakpoints."""
+        terms, ranges, columns = self._terms, self._found.ranges, self._columns
+        x = terms.unbent(self._centre.x)
+        output = x[terms.output]
         lowest, highest = np.where(free, ranges.lowest, output), np.where(free, ranges.highest, output)
-        problem = problem.fixing(terms.bend, 0.0)
+        problem = self._found.problem.fixing(terms.bend, 0.0)
         problem.lbx[terms.output], problem.ubx[terms.output] = lowest, highest
 
-        columns, base = _Columns(len(x)), np.zeros(2 * output.size + output.shape[1])
-        base[: output.size] = terms.curves.valve(output).ravel()
+        self._base[: output.size] = terms.curves.valve(output).ravel()
         for unit in np.flatnonzero(free.any(axis=1)).tolist():
-            grid = self._grid(unit, lagrangian, effort)
+            grid = self._grid(unit)
             for step in np.flatnonzero(highest[unit] - lowest[unit] > NEAR).tolist():
                 low, high, now = lowest[unit, step], highest[unit, step], output[unit, step]
                 points = np.concatenate([[low], grid[(grid > low + NEAR) & (grid < high - NEAR)], [high]])
@@ -104,27 +92,27 @@ class Piecewise:
                 values = np.array(terms.curves.beyond_tangent(unit, now, points))
                 if bounding:
                     points, values = self._from_below(unit, points, values, exact=bool(visited))
-                self._add_curve(columns, base, (unit, step), points, values, now, lagrangian)
+                self._add_curve((unit, step), points, values, now)
         if bounding and terms.loss_matrix is not None:
-            self._add_loss_errors(columns, base, np.maximum(highest - output, output - lowest))
+            self._add_loss_errors(np.maximum(highest - output, output - lowest))
 
-        model = LocalModel.at(terms.nlp, x, problem.p, centre.multipliers)
+        model = LocalModel.at(terms.nlp, x, problem.p, self._centre.multipliers)
         whole = np.array([*terms.nlp.integer, *columns.switches], np.int64)
-        milp = self._assemble(problem, model, columns, base, whole)
+        milp = self._assemble(problem, model, whole)
         curvature = model.hessian.diagonal()
         curvature[terms.output] = 0
         # Other blocks' curvature is taken at the centre, where it may be more than elsewhere.
         if curved := bool((curvature > 0).any()):
             milp.add_curvature(np.pad(curvature, (0, len(columns.start))))
-        milp.set_options(mip_abs_gap=effort.gap, **OPTIONS)
+        milp.set_options(mip_abs_gap=self._effort.gap, **OPTIONS)
         if len(whole):
             milp.suggest(whole, np.concatenate([x, columns.start])[whole].round())
-        if (found := milp.solve(0.0, deadline, nodes=effort.nodes)) is None:
+        if (found := milp.solve(0.0, deadline, heuristics=False, nodes=self._effort.nodes)) is None:
             return None
         return Proposal(found.x[terms.output], found.lower_bound if bounding and not curved else -np.inf)
 
-    def _grid(self, unit: int, lagrangian: Lagrangian, effort: Effort) -> Array:
-        curves = self._terms.curves
+    def _grid(self, unit: int) -> Array:
+        curves, lagrangian, effort = self._terms.curves, self._lagrangian, self._effort
         low, high = curves.units.p_min[unit : unit + 1], curves.units.p_max[unit : unit + 1]
         weights = max(lagrangian.fuel[unit].max(), 0), max(lagrangian.emissions[unit].max(), 0)
         curvature = float(np.dot(weights, curves.curvatures(unit, low, high))[0])
@@ -153,18 +141,9 @@ class Piecewise:
         at, dips = np.flatnonzero(allowed) + 1, (values[:, :-1] + values[:, 1:]) / 2 - 2 * sag
         return np.insert(points, at, middles[allowed]), np.insert(values, at, dips[:, allowed], axis=1)
 
-    def _add_curve(
-        self,
-        columns: _Columns,
-        base: Array,
-        cell: tuple[int, int],
-        points: Array,
-        values: Array,
-        now: float,
-        lagrangian: Lagrangian,
-    ) -> None:
+    def _add_curve(self, cell: tuple[int, int], points: Array, values: Array, now: float) -> None:
         """Segments fill from the left. Cost sees to that where the slope rises, and a switch where it falls."""
-        terms, unit = self._terms, cell[0]
+        terms, columns, lagrangian, unit = self._terms, self._columns, self._lagrangian, cell[0]
         left, right, widths = points[:-1], points[1:], np.diff(points)
         zone = terms.curves.prohibited(unit, (left + right) / 2)
         rises = np.diff(values)
@@ -175,7 +154,7 @@ class Piecewise:
         for at, first, steps in zip(
             (probe, probe + terms.output.size), values[:, 0], rises.tolist(), strict=True
         ):
-            base[at] = first
+            self._base[at] = first
             columns.probes += [
                 (at, column, rise) for column, rise in zip(segments, steps, strict=True) if rise
             ]
@@ -195,22 +174,18 @@ class Piecewise:
                 if gate is not None:
                     columns.row([(gate, 1.0), (segment, -1.0)], 0, np.inf)
 
-    def _add_loss_errors(self, columns: _Columns, base: Array, reach: Array) -> None:
+    def _add_loss_errors(self, reach: Array) -> None:
         """Let each step's loss differ from its tangent by as much as it can within the bounds."""
         below, above = self._terms.loss_envelope
         least, most = np.minimum(below, 0) @ reach**2, above @ reach**2
-        for step, probe in enumerate(range(2 * reach.size, len(base))):
-            base[probe] = least[step]
-            columns.probes.append((probe, columns.add(0.0), most[step] - least[step]))
+        for step, probe in enumerate(range(2 * reach.size, len(self._base))):
+            self._base[probe] = least[step]
+            self._columns.probes.append((probe, self._columns.add(0.0), most[step] - least[step]))
 
-    def _assemble(
-        self, problem: Problem, model: LocalModel, columns: _Columns, base: Array, whole: Indices
-    ) -> LinearisedMilp:
-        effects, added = self._terms.effects(problem, model.x), len(columns.start)
-        shift, through = (
-            effects @ base,
-            sparse.csr_matrix(effects @ columns.matrix(columns.probes, len(base))),
-        )
+    def _assemble(self, problem: Problem, model: LocalModel, whole: Indices) -> LinearisedMilp:
+        columns, effects = self._columns, self._terms.effects(problem, model.x)
+        shift, added = effects @ self._base, len(columns.start)
+        through = sparse.csr_matrix(effects @ columns.matrix(columns.probes, len(self._base)))
         extended = replace(
             model,
             x=np.pad(model.x, (0, added)),
@@ -220,7 +195,7 @@ class Piecewise:
             jacobian=sparse.hstack([model.jacobian, through[1:, columns.first :]]),
         )
         lbx, ubx = np.pad(problem.lbx, (0, added)), np.pad(problem.ubx, (0, added), constant_values=1)
-        milp = LinearisedMilp(replace(problem, lbx=lbx, ubx=ubx), extended, whole, heuristics=False)
+        milp = LinearisedMilp(replace(problem, lbx=lbx, ubx=ubx), extended, whole)
         if columns.limits:
             milp.add_rows(columns.matrix(columns.entries, len(columns.limits)), *np.array(columns.limits).T)
         return milp

@@ -26,15 +26,21 @@ class Ranges:
     fall: Array
     zones: tuple[Zones, ...]
 
+    def _floors(self, unit: int) -> "tuple[_Floor, _Floor]":
+        """Of the unit's output, and of its negative, which gives the upper bounds."""
+        rise, fall, zones = self.rise[unit], self.fall[unit], self.zones[unit]
+        mirrored = tuple((-high, -low) for low, high in zones)
+        return _Floor(self.lowest[unit], rise, fall, zones), _Floor(-self.highest[unit], fall, rise, mirrored)
+
     def reachable(self) -> "Ranges | None":
         """The tightest bounds, or None if some unit has no path."""
         lowest, highest = self.lowest.copy(), self.highest.copy()
         for unit in range(len(lowest)):
-            path = _Path(self, unit)
+            floor, mirror = self._floors(unit)
             for step in range(lowest.shape[1]):
-                path.lift(step, path.low[step], force=True)
-                path.press(step, path.high[step], force=True)
-            lowest[unit], highest[unit] = path.low, path.high
+                floor.lift(step, floor.low[step], force=True)
+                mirror.lift(step, mirror.low[step], force=True)
+            lowest[unit], highest[unit] = floor.low, np.negative(mirror.low)
         if (lowest > highest + 10 * SLACK).any():
             return None
         return replace(self, lowest=np.minimum(lowest, highest), highest=highest)
@@ -45,15 +51,15 @@ class Ranges:
         for unit, zones in enumerate(self.zones):
             if not zones:
                 continue
-            path = _Path(self, unit)
+            floor, mirror = self._floors(unit)
             for step, wanted in enumerate(output[unit].tolist()):
                 for low, high in zones:
-                    if path.low[step] <= low + SLACK and path.high[step] >= high - SLACK:
+                    if floor.low[step] <= low + SLACK and -mirror.low[step] >= high - SLACK:
                         if wanted < (low + high) / 2:
-                            path.press(step, low)
+                            mirror.lift(step, -low)
                         else:
-                            path.lift(step, high)
-            lowest[unit], highest[unit] = path.low, path.high
+                            floor.lift(step, high)
+            lowest[unit], highest[unit] = floor.low, np.negative(mirror.low)
         return np.minimum(lowest, highest), highest
 
     def split_at_wall(self, output: Array) -> list["Ranges"]:
@@ -73,14 +79,12 @@ class Ranges:
         return [side for side in sides if side is not None]
 
 
-class _Path:
-    """One unit's bounds. Moving one moves its neighbours, as far as the ramps carry the change."""
+class _Floor:
+    """One unit's lower bounds. Lifting one lifts its neighbours, as far as the ramps carry the change."""
 
-    def __init__(self, ranges: Ranges, unit: int) -> None:
-        self.low: list[float] = ranges.lowest[unit].tolist()
-        self.high: list[float] = ranges.highest[unit].tolist()
-        self._rise, self._fall = ranges.rise[unit].tolist(), ranges.fall[unit].tolist()
-        self._zones = ranges.zones[unit]
+    def __init__(self, low: Array, rise: Array, fall: Array, zones: Zones) -> None:
+        self.low: list[float] = low.tolist()
+        self._rise, self._fall, self._zones = rise.tolist(), fall.tolist(), zones
 
     def lift(self, step: int, value: float, *, force: bool = False) -> None:
         pending = [(step, value)]
@@ -94,16 +98,3 @@ class _Path:
                     pending.append((step - 1, value - self._rise[step]))
                 if step + 1 < len(self.low):
                     pending.append((step + 1, value - self._fall[step + 1]))
-
-    def press(self, step: int, value: float, *, force: bool = False) -> None:
-        pending = [(step, value)]
-        while pending:
-            step, value = pending.pop()
-            if value < self.high[step] or force:
-                for low, high in self._zones:
-                    value = low if low < value < high - SLACK else value
-                self.high[step], force = value, False
-                if step:
-                    pending.append((step - 1, value + self._fall[step]))
-                if step + 1 < len(self.high):
-                    pending.append((step + 1, value + self._rise[step + 1]))

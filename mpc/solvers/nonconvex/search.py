@@ -6,11 +6,10 @@ import numpy as np
 
 from mpc.solvers.continuous import Continuous
 from mpc.solvers.nlp import Answer, Nlp, Point, Problem, Solver
-from mpc.solvers.nonconvex.bound import Bounds
+from mpc.solvers.nonconvex.bound import LagrangianBound
 from mpc.solvers.nonconvex.curves import Curves
 from mpc.solvers.nonconvex.improvement import Improvement
 from mpc.solvers.nonconvex.incumbent import ValveIncumbent
-from mpc.solvers.nonconvex.piecewise import Piecewise
 from mpc.solvers.nonconvex.ranges import Ranges
 from mpc.solvers.nonconvex.terms import Terms
 from mpc.solvers.settings import SolverSettings
@@ -35,8 +34,7 @@ class NonConvex:
         settings: SolverSettings,
     ) -> None:
         self._frozen = settings.losses == "frozen" and loss_matrix is not None
-        self._terms = terms = Terms(nlp, curves, None if self._frozen else loss_matrix)
-        self._bounds, self._piecewise = Bounds(terms), Piecewise(terms)
+        self._terms = Terms(nlp, curves, None if self._frozen else loss_matrix)
         # Lines and bounds jump from one solve to the next, which is too much for a warm-started active set.
         suits = isinstance(inner, Continuous) and not inner.repeated
         self._continuous = inner if suits else Continuous(nlp, settings, repeated=False)
@@ -49,7 +47,7 @@ class NonConvex:
         terms = self._terms
         if not np.isfinite(problem.p).all() or (ranges := terms.ranges(problem)) is None:
             return None
-        found = ValveIncumbent(terms, self._bounds, self._inner, problem, ranges, deadline)
+        found = ValveIncumbent(terms, self._inner, problem, ranges, deadline)
         # An outer search comes back with the same deadline, after a small change.
         again = guess is not None and deadline == self._deadline
         if guess is not None and again and self._frozen:
@@ -82,7 +80,7 @@ class NonConvex:
             found.bound_from(found.best)
         if found.is_within(self._gap):
             return
-        improvement = Improvement(terms, self._piecewise, found, relaxed, self._gap)
+        improvement = Improvement(found, relaxed, self._gap)
         moving, partial = found.problem.p[terms.nlp.parameters["valve.window"][:, 0]]
         # What a MW of real shortage or surplus costs makes gaps that no search can close.
         unbalanced = any(relaxed.x[slack].max() > IMBALANCE for slack in terms.slacks)
@@ -111,7 +109,9 @@ class NonConvex:
             for side in sides:
                 answer = self._relax(found, side, relaxed)
                 if answer is not None and answer.converged:
-                    options.append((self._bounds.at(found.problem, side, answer).value, side, answer))
+                    options.append(
+                        (LagrangianBound(self._terms, found.problem, side, answer).value, side, answer)
+                    )
                 else:
                     passed_over = -np.inf
             if not options:

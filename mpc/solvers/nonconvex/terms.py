@@ -1,8 +1,8 @@
 """Where the units' non-convex terms sit in a program, and how the rest of it depends on them.
 
 Other blocks and a Pareto aim may weigh or limit fuel, emissions and losses in any way. To learn how, the block
-adds to each of the three a probe: a parameter that stays 0, and whose derivatives tell what one more dollar,
-pound or lost MW does to the objective and to every constraint.
+adds to each of the three a perturbation parameter, or probe. It stays 0, and its derivatives tell what one more
+dollar, pound or lost MW does to the objective and to every constraint.
 """
 
 from dataclasses import dataclass, replace
@@ -10,17 +10,17 @@ from functools import cached_property
 
 import casadi as ca
 import numpy as np
-from scipy import sparse
 
-from mpc.solvers.calls import jacobian
+from mpc.solvers.calls import SparseCall, jacobian
 from mpc.solvers.check import FEASIBILITY
-from mpc.solvers.derivatives import Matrix
-from mpc.solvers.nlp import Call, Expr, Nlp, Point, Problem
+from mpc.solvers.nlp import Call, Nlp, Point, Problem
 from mpc.solvers.nonconvex.curves import LINES, Curves
 from mpc.solvers.nonconvex.ranges import Ranges
+from mpc.solvers.qp import Entries, Matrix
 from plant.arrays import Array, Indices
 
 PROBES = ("valve.offset.0", "probe.emissions", "probe.loss")
+PIECES = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,29 +44,23 @@ class Terms:
         self._bend_rows = np.concatenate(
             [nlp.constraints.get(f"valve.bend.{line}", none).ravel() for line in range(1, LINES)]
         )
-        self._probes = np.concatenate([nlp.parameters[name].ravel() for name in PROBES])
-        x, p, probes, f, g = self._symbols
-        multipliers = nlp.symbol(nlp.rows)
+        places = np.concatenate([nlp.parameters[name].ravel() for name in PROBES]).tolist()
+        self.probes = count = len(places)
+        (x, p, _, _), probes, multipliers = nlp.exact, nlp.symbol(count), nlp.symbol(nlp.rows)
+        placed = ca.DM(ca.Sparsity.triplet(p.numel(), count, places, list(range(count))), 1)
+        f, g = nlp.evaluate(x, x, p + placed @ probes)
+        self._symbols = x, p, probes, f, g
         slopes = ca.gradient(f + ca.dot(multipliers, g), ca.vertcat(x, probes))
         self._first_order = Call([x, multipliers, p, probes], [ca.densify(v) for v in (f, g, slopes)])
         self._ramps = nlp.constraints.get("ramp", np.zeros((0, self.output.shape[1]), np.int64))
         self._slow = self._ramped_units()
 
-    @cached_property
-    def _symbols(self) -> tuple[Expr, Expr, Expr, Expr, Expr]:
-        x, p, _, _ = self.nlp.exact
-        count = len(self._probes)
-        probes = self.nlp.symbol(count)
-        placed = ca.DM(ca.Sparsity.triplet(p.numel(), count, self._probes.tolist(), list(range(count))), 1)
-        return x, p, probes, *self.nlp.evaluate(x, x, p + placed @ probes)
-
     def _ramped_units(self) -> Indices:
         """The unit of each row of ramps. The first step's row holds that unit's output and nothing else."""
-        if not len(self._ramps):
-            return np.zeros(0, np.int64)
-        x, _, _, _, g = self._symbols
-        rows, columns = ca.jacobian_sparsity(g[self._ramps[:, 0].tolist()], x).get_triplet()
-        return np.searchsorted(self.output[:, 0], np.array(columns)[np.argsort(rows)])
+        jacobian = self.nlp.jacobian
+        entries = np.flatnonzero(np.isin(jacobian.rows, self._ramps[:, 0]))
+        outputs: Indices = jacobian.columns[entries[np.argsort(jacobian.rows[entries])]]
+        return np.searchsorted(self.output[:, 0], outputs)
 
     def ranges(self, problem: Problem) -> Ranges | None:
         rise, fall = np.full((2, *self.output.shape), np.inf)
@@ -97,7 +91,7 @@ class Terms:
         return x
 
     def _true(self, problem: Problem, x: Array) -> list[Array]:
-        probes = np.zeros(len(self._probes))
+        probes = np.zeros(self.probes)
         probes[: self.output.size] = self.curves.valve(x[self.output]).ravel()
         return self._first_order(self.unbent(x), np.zeros(self.nlp.rows), problem.p, probes)
 
@@ -128,16 +122,18 @@ class Terms:
         )
 
     @cached_property
-    def _probe_jacobian(self) -> Call:
+    def _probe_jacobian(self) -> SparseCall:
         x, p, probes, f, g = self._symbols
-        return Call([x, p, probes], [jacobian(ca.vertcat(f, g), probes)])
+        return SparseCall(Call([x, p, probes], [jacobian(ca.vertcat(f, g), probes)]))
 
     def effects(self, problem: Problem, x: Array) -> Matrix:
         """The objective and then the constraints, by the probes: fuel, emissions and losses."""
-        call = self._probe_jacobian
-        pattern = call.function.sparsity_out(0)
-        values = call(x, problem.p, np.zeros(1))[0].copy()
-        return sparse.csc_matrix((values, pattern.row(), pattern.colind()), shape=pattern.shape)
+        return Entries.of(self._probe_jacobian, x, problem.p, np.zeros(1)).scipy()
+
+    @cached_property
+    def grids(self) -> list[Array]:
+        """Each unit's breakpoints for the bound. An arch is concave, so its feet are enough."""
+        return [self.curves.breakpoints(unit, np.zeros(1), PIECES) for unit in range(len(self.output))]
 
     @cached_property
     def loss_envelope(self) -> tuple[Array, Array]:

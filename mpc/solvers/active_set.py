@@ -81,7 +81,7 @@ class ActiveSet:
         p[:] = problem.p
         self._springs.start()
         nlp.first_order.again()
-        nlp.jacobian(x, p)
+        nlp.jacobian(x, problem.p)
         nlp.hessian.again()
         self._springs.guess()
 

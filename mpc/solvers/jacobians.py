@@ -84,6 +84,7 @@ class Jacobian:
         self._watched, self._changing = watched, changing
         self.curved, size = curved, swept.width
         self._last: bytes | None = None
+        self.p: Array | None = None  # the array that `values` were last computed from
         self.shape = len(steady), size
         rows, columns = steady.nonzero()[0][swept.rows], swept.columns
         if changing is not None:
@@ -109,6 +110,7 @@ class Jacobian:
                 self._swept = None  # never needed again, and a year's takes 40 MB
         if self._changing is not None:
             self.values[self._changing_places] = self._changing(x, p)
+        self.p = p
         return self.values
 
     def again(self) -> None:

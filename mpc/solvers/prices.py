@@ -39,28 +39,32 @@ class Prices:
         return Drift(self._nlp)
 
     @cached_property
-    def _first_units(self) -> list[tuple[int, list[int]]]:
-        """If the first step has one price: each unit's variable there, and the other rows that it is in."""
-        jacobian, rows = self._nlp.jacobian, self._rows[:, 0].tolist()
-        units = self._nlp.variables.get("output", np.zeros((0, 1), np.int64))[:, 0].tolist()
-        within = {k: jacobian.rows[jacobian.starts[k] : jacobian.starts[k + 1]].tolist() for k in units}
-        own = {k: others for k, others in within.items() if len(rows) == 1 and rows[0] in others}
-        return [(k, [row for row in others if row != rows[0]]) for k, others in own.items()]
+    def _candidates(self) -> list[tuple[int, int, list[int]]]:
+        """If the first step has one price: each continuous variable in its row, that entry, and its other rows."""
+        jacobian, rows, starts = self._nlp.jacobian, self._rows[:, 0], self._nlp.jacobian.starts
+        entries = np.flatnonzero(jacobian.rows == rows[0]).tolist() if len(rows) == 1 else []
+        return [
+            (k, entry, [row for row in jacobian.rows[starts[k] : starts[k + 1]].tolist() if row != rows[0]])
+            for entry, k in zip(entries, jacobian.columns[entries].tolist(), strict=True)
+            if k not in self._nlp.integer
+        ]
 
-    def _first_step_has_a_marginal_unit(self, problem: Problem, x: Array, g: Array) -> bool:
-        """The usual case: a unit that nothing limits sets the price."""
-        _, lbx, ubx, lbg, ubg = problem.arrays
+    def _first_step_has_a_marginal_variable(self, problem: Problem, x: Array, g: Array) -> bool:
+        """The usual case: a variable that nothing limits, such as a unit's output, sets the price."""
+        (p, lbx, ubx, lbg, ubg), jacobian = problem.arrays, self._nlp.jacobian
         return any(
             lbx[k] + CLEAR < x[k] < ubx[k] - CLEAR
             and all(lbg[r] + CLEAR < g[r] < ubg[r] - CLEAR for r in rows)
-            for k, rows in self._first_units
+            # A parameter may switch its coefficient off. The solver's last values show that.
+            and (jacobian.values if jacobian.p is p else jacobian(x, p))[entry] != 0
+            for k, entry, rows in self._candidates
         )
 
     def multipliers(self, problem: Problem, point: Point, *, first: bool = False) -> Array:
         """For an optimum of `problem`, in all steps or only the `first`. Integers stay as they are."""
         nlp, multipliers, jacobian = self._nlp, point.multipliers, self._nlp.jacobian
         _, g, slope = nlp.first_order(point.x, multipliers, problem.p)
-        if first and self._first_step_has_a_marginal_unit(problem, point.x, g):
+        if first and self._first_step_has_a_marginal_variable(problem, point.x, g):
             return multipliers
         rows = self._rows[:, 0] if first else self._rows.ravel()
         x_low, x_high = _on_bounds(point.x, slope, problem.lbx, problem.ubx)

@@ -1,5 +1,6 @@
 """Where a price is not unique, it is the cost of one more MW, whichever solver found the plan."""
 
+import casadi as ca
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -9,6 +10,8 @@ from experiments import compare, plan
 from experiments.runs.runner import Runner
 from mpc.program.window import Situation
 from mpc.solvers import price_ranges
+from mpc.solvers.nlp import Nlp, Point, Problem
+from mpc.solvers.prices import Prices
 from tests.builders import bundled, small, unit
 
 FUEL = {"weights__fuel": 1, "weights__emission": 0}
@@ -123,3 +126,15 @@ def test_a_committed_units_price_is_taken_with_the_commitment_fixed(method):
     units = [unit("A", 100, 10), unit("B", 100, 50, 20, cost_const=500)]
     scenario = small(units, [80, 100, 150], solver__method=method, commitment={}, **FUEL)
     assert plan(scenario)["plan"]["marginal_price"].tolist() == pytest.approx([10, SHORTAGE, 50], abs=1e-3)
+
+
+@pytest.mark.parametrize(("coefficient", "price"), [(1, 7), (0, 20)])
+def test_any_free_variable_sets_the_first_price_unless_its_coefficient_is_off(coefficient, price):
+    """The solver's multiplier says 7. If that is not unique, the idle source at 20 gives the next MW."""
+    x, held, p = ca.MX.sym("x", 2), ca.MX.sym("held", 2), ca.MX.sym("p")
+    function = ca.Function("program", [x, held, p], [7 * p * x[0] + 20 * x[1], p * x[0] + x[1]])
+    prices = Prices(Nlp(function, np.zeros(0, int), moving=True), np.array([[0]]))
+    demand = np.array([5.0 * coefficient])
+    problem = Problem(np.array([float(coefficient)]), np.zeros(2), np.full(2, 10.0), demand, demand)
+    point = Point(np.array([5.0, 0.0]), np.array([-7.0]))
+    assert -prices.multipliers(problem, point, first=True) == pytest.approx([price])

@@ -14,8 +14,8 @@ ROUNDS = 4
 
 
 @dataclass(frozen=True)
-class _Closing:
-    """A feasible answer, soon: wherever both ways are used, close the lesser."""
+class _Repair:
+    """A repair heuristic: wherever both ways are used, fix the lesser at 0 and solve again."""
 
     inner: Solver
     pairs: Pairs
@@ -45,13 +45,13 @@ class OneWay:
             pairs, inner = Pairs(*map(np.vstack, zip(inner.pairs, pairs, strict=True))), inner._inner
         self.pairs: Pairs = pairs
         self._inner: Solver = inner
-        self._nlp, self._settings, self._closing = nlp, settings, _Closing(inner, pairs)
+        self._nlp, self._settings, self._repair = nlp, settings, _Repair(inner, pairs)
 
     def solve(self, problem: Problem, guess: Point | None, deadline: float) -> Answer | None:
         relaxed = self._inner.solve(problem, guess, deadline)
         if relaxed is None or not self.pairs.both(relaxed.x).any():
             return relaxed
-        best = self._closing.mended(problem, relaxed, deadline)
+        best = self._repair.mended(problem, relaxed, deadline)
         if best.converged and best.objective - relaxed.objective <= 1e-8 * abs(relaxed.objective):
             return best  # nothing was gained by burning
         bound = relaxed.objective if relaxed.proven else relaxed.lower_bound
@@ -65,11 +65,11 @@ class OneWay:
         from mpc.solvers.incumbent import Incumbent  # SciPy and HiGHS are slow to import
         from mpc.solvers.mixed_integer import MixedInteger
 
-        exact = MixedInteger(self._nlp, self._closing, self._settings, self.pairs)
+        exact = MixedInteger(self._nlp, self._repair, self._settings, self.pairs)
         found = Incumbent(known if known.converged else None, bound, least_scale=0)
         if not found.is_within(exact.gap):
             exact.search(problem, relaxed, found, deadline)
         found.best = found.best or known
-        if not isinstance(self._inner, Continuous | MixedInteger):  # another search may know of other costs
+        if not isinstance(self._inner, Continuous | MixedInteger):  # the MILP misses what another search adds
             found.lower_bound = bound
         return found.answer(proven=found.best.converged and found.is_within(OPTIMALITY))

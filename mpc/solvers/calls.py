@@ -11,7 +11,7 @@ import numpy as np
 
 from plant.arrays import Array, Indices
 
-LONG = 200  # matrix operations, above which a derivative is mostly sweeps through zeros
+LONG = 200  # matrix operations, above which a derivative is mostly arithmetic on zeros
 LARGE = 1_000_000  # numbers of working memory, above which it is given back after each call
 
 

@@ -39,15 +39,15 @@ class Check:
         size, rows = self._nlp.size, self._nlp.rows
         symbols = [term(ca.MX.sym("v", length)) for length in (size, rows) * 4]
         x, g, slope, multipliers, lbx, lbg, ubx, ubg = symbols
-        value, push = stack(x, g), stack(-slope, multipliers)
+        value, dual = stack(x, g), stack(-slope, multipliers)
         below, above, extent = value - stack(lbx, lbg), stack(ubx, ubg) - value, abs(value)
         low, high = ~(below >= 0), ~(above >= 0)  # so that a bound of NaN is broken by NaN
         of_x, of_rows = (below.where(low) + above.where(high)).cut(size)
         thousands = extent.cut(size)[1] * 1e-3
         breach = stack(of_x, of_rows / (1 + (thousands - 1).where(thousands > 1)))
-        # What following each push as far as its bound would gain, to first order. It is 0 at a KKT point.
-        room, most = above.where((push > 0) > high) + below.where((push < 0) > low), 1 + extent
-        gain = ca.dot(abs(push), room.where(room < most) + most * (room >= most))
+        # Complementarity: each dual times the distance to the bound that its sign points to. It is 0 at a KKT point.
+        distance, most = above.where((dual > 0) > high) + below.where((dual < 0) > low), 1 + extent
+        gain = ca.dot(abs(dual), distance.where(distance < most) + most * (distance >= most))
         return Call(symbols, [stack(ca.norm_inf(breach), gain, count(breach))])
 
     def __call__(self, problem: Problem, point: Point) -> Verdict:

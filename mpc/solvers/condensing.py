@@ -1,4 +1,4 @@
-"""Solving without the variables that equations determine, such as a network's angles.
+"""Condensing: solving without the variables that equations determine, such as a network's angles.
 
 What is left of a network is one balance for each island and step, and a dense row for each line. Most lines never
 bind, so a line gets its row only if it was near its limit in the guess, or once an answer has broken it. An answer

@@ -52,8 +52,7 @@ class Continuous:
     @cached_property
     def _methods(self) -> tuple[list[Maker], list[Maker]]:
         """For a solve without a guess, and with one."""
-        from mpc.solvers import newton  # SciPy and HiGHS are slow to import
-        from mpc.solvers.sqp import Sqp
+        from mpc.solvers.sqp import Newton, Sqp  # SciPy and HiGHS are slow to import
 
         nlp, settings = self._nlp, self._settings
         sqp = _on_demand(lambda: Sqp(nlp, settings, self._check))
@@ -65,7 +64,7 @@ class Continuous:
         elif not nlp.linear and self._is_long_and_quadratic:
             warm = cold
         elif not nlp.linear:
-            warm = [_on_demand(lambda: newton.Newton(sqp())), *cold]
+            warm = [_on_demand(lambda: Newton(sqp())), *cold]
         else:
             # The simplex method is the one that stays exact where penalties dwarf the costs.
             simplex = _on_demand(self._simplex)
@@ -82,7 +81,7 @@ class Continuous:
 
     @property
     def _is_long_and_quadratic(self) -> bool:
-        """Between two plans of days too many limits change for the active-set method, and one QP settles them."""
+        """Between plans that span days, too many limits change for the active-set method. One QP settles them."""
         nlp = self._nlp
         return not nlp.moving and not len(nlp.integer) and nlp.size > LONG and not nlp.jacobian.curved
 

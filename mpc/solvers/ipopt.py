@@ -12,7 +12,7 @@ from mpc.solvers.nlp import Nlp, Point, Problem
 from mpc.solvers.settings import SolverSettings
 
 COLD = {"mu_strategy": "adaptive"}
-# A high penalty shrinks the objective that `tol` sees. This tolerance is not scaled.
+# IPOPT scales the objective down by a high penalty, which loosens `tol`. This tolerance is not scaled.
 SHARP = COLD | {"compl_inf_tol": 1e-8}
 # Multipliers help only if the barrier starts small and the guess may stay on its bounds.
 WARM = {

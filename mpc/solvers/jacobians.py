@@ -17,11 +17,11 @@ from plant.arrays import Array, Indices
 LENGTHS = (4, 8, 16, 32, 64, 2**62)  # candidates for the longest row that forward sweeps read
 
 
-class Swept:
+class ColouredJacobian:
     """The Jacobian of `values`, which must not depend on the first of `symbols`, x. The last of them is p.
 
-    A forward sweep reads a group of columns that share no short row, and a reverse sweep a group of long rows that
-    share no column.
+    By graph colouring: a forward sweep reads a group of columns that share no short row, and a reverse sweep a group of
+    long rows that share no column.
     """
 
     def __init__(self, values: Any, symbols: list[Any]) -> None:
@@ -34,11 +34,11 @@ class Swept:
             for most in LENGTHS
         ]
         long = lengths > LENGTHS[int(np.argmin(sweeps))]
-        self._ways = [
-            self._way(part, reverse) for part, reverse in ((~long, False), (long, True)) if part.any()
+        self._modes = [
+            self._mode(part, reverse) for part, reverse in ((~long, False), (long, True)) if part.any()
         ]
 
-    def _way(self, part: Any, reverse: bool) -> tuple[Any, Indices, Indices, Indices]:
+    def _mode(self, part: Any, reverse: bool) -> tuple[Any, Indices, Indices, Indices]:
         """The function for a sweep, the group of each seed, and the entries with their groups."""
         x, entries = self._symbols[0], part.nonzero()[0]
         starts = self.columns[entries].searchsorted(np.arange(x.numel() + 1))
@@ -57,7 +57,7 @@ class Swept:
     def __call__(self, p: Array) -> Iterator[tuple[Indices, Array]]:
         """Some entries' numbers and values at a time."""
         p = np.ascontiguousarray(p, float)
-        for sweep, group, entries, (turns, places) in self._ways:
+        for sweep, group, entries, (turns, places) in self._modes:
             seed, found = np.zeros(len(group)), np.zeros(sweep.nnz_out(0))
             buffer, run = sweep.buffer()
             buffer.set_arg(len(self._symbols) - 1, p.data)
@@ -74,26 +74,32 @@ class Jacobian:
     """From (x, p) to the nonzeros, column by column. The next call overwrites them."""
 
     def __init__(
-        self, steady: Any, swept: Swept, watched: Indices, changing: SparseCall | None, *, curved: bool
+        self,
+        steady: Any,
+        coloured: ColouredJacobian,
+        watched: Indices,
+        changing: SparseCall | None,
+        *,
+        curved: bool,
     ) -> None:
-        """`steady` masks the rows that are `swept`, and `watched` are the parameters on which they depend.
+        """`steady` masks the rows that are `coloured`, and `watched` are the parameters on which they depend.
 
         The others are `changing` with p, and if they are `curved` with x too.
         """
-        self._swept: Swept | None = swept
+        self._coloured: ColouredJacobian | None = coloured
         self._watched, self._changing = watched, changing
-        self.curved, size = curved, swept.width
+        self.curved, size = curved, coloured.width
         self._last: bytes | None = None
         self.p: Array | None = None  # the array that `values` were last computed from
         self.shape = len(steady), size
-        rows, columns = steady.nonzero()[0][swept.rows], swept.columns
+        rows, columns = steady.nonzero()[0][coloured.rows], coloured.columns
         if changing is not None:
             rows = np.append(rows, (~steady).nonzero()[0][changing.rows])
             columns = np.append(columns, changing.columns)
         order = (columns * len(steady) + rows).argsort(kind="stable")
         self.rows, self.columns, self.values = rows[order], columns[order], np.zeros(len(order))
         self.starts = self.columns.searchsorted(np.arange(size + 1))
-        places, count = order.argsort(kind="stable"), len(swept.rows)
+        places, count = order.argsort(kind="stable"), len(coloured.rows)
         self._steady_places, self._changing_places = places[:count].astype(np.int32), places[count:].copy()
 
     @cached_property
@@ -101,13 +107,13 @@ class Jacobian:
         return ca.Sparsity(*self.shape, self.starts.tolist(), self.rows.tolist())
 
     def __call__(self, x: Array, p: Array) -> Array:
-        if self._swept is not None and (key := p[self._watched].tobytes()) != self._last:
+        if self._coloured is not None and (key := p[self._watched].tobytes()) != self._last:
             self._last = None  # in case of an interrupt
-            for entries, values in self._swept(p):
+            for entries, values in self._coloured(p):
                 self.values[self._steady_places[entries]] = values
             self._last = key
             if not len(self._watched):
-                self._swept = None  # never needed again, and a year's takes 40 MB
+                self._coloured = None  # never needed again, and a year's takes 40 MB
         if self._changing is not None:
             self.values[self._changing_places] = self._changing(x, p)
         self.p = p

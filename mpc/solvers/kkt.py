@@ -75,7 +75,7 @@ class Kkt:
         return solution
 
     def is_dominant(self) -> bool:
-        """A quick test that is enough for `is_convex`."""
+        """Diagonal dominance, a quick test that implies `is_convex`."""
         self._dominance()
         return not self._work.arrays["undominated"].item()
 

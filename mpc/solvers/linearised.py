@@ -135,7 +135,7 @@ class EqualityRelaxation:
         return self._separable and not self._local.any()
 
     def learn(self, multipliers: Array) -> None:
-        """A row that an answer presses against its lost bound, as surplus does to a lossy balance, gets it back."""
+        """A row gets its dropped bound back if a multiplier shows that it binds, as with surplus beside losses."""
         self._local |= (self._convex & (multipliers < -1e-6)) | (self._concave & (multipliers > 1e-6))
 
     def milp(

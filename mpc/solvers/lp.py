@@ -33,15 +33,15 @@ class Lp:
 
     def _optimum(self, deadline: float, lp: Qp, multipliers: Array | None) -> Point | None:
         simplex = partial(self._simplex.solve, deadline=deadline)
-        corner = None
+        vertex = None
         if len(lp.cost) > MANY:
-            corner = by_parts(self._nlp, lp, multipliers, simplex)
+            vertex = by_parts(self._nlp, lp, multipliers, simplex)
         elif len(lp.cost) > FEW:
-            corner = by_merit(lp, multipliers, simplex)
-        corner = corner or simplex(lp, multipliers)
-        if corner is None or corner.unique:
-            return corner
-        free = (np.abs(corner.slope) <= SLIGHT) & (lp.lbx < lp.ubx)
-        binding = np.abs(corner.multipliers) > SLIGHT
-        x = best_on_face(lp, corner.x, free, binding, self._nlp.tie_costs, self._iterations)
-        return Point(x, corner.multipliers)
+            vertex = by_merit(lp, multipliers, simplex)
+        vertex = vertex or simplex(lp, multipliers)
+        if vertex is None or vertex.unique:
+            return vertex
+        free = (np.abs(vertex.slope) <= SLIGHT) & (lp.lbx < lp.ubx)
+        binding = np.abs(vertex.multipliers) > SLIGHT
+        x = best_on_face(lp, vertex.x, free, binding, self._nlp.tie_costs, self._iterations)
+        return Point(x, vertex.multipliers)

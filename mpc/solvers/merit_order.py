@@ -27,7 +27,7 @@ def merit_order(lp: Qp, multipliers: Array) -> tuple[Array, Mask]:
     rows, columns, values = matrix.rows[entries], matrix.columns[entries], matrix.values[entries]
 
     slope = lp.reduced_costs(multipliers)
-    needed = (lp.ubg - matrix.times(lp.corner(slope)))[balances]
+    needed = (lp.ubg - matrix.times(lp.at_bounds(slope)))[balances]
     own = slope[columns]
     premium = own / values  # of a source over its balance's price
     sizes = np.minimum(np.abs(values) * widths[columns], np.abs(needed).max() + 1)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from mpc.solvers.calls import Call as Call
 from mpc.solvers.calls import Memo, SparseCall, jacobian
 from mpc.solvers.interrupts import interruptible
-from mpc.solvers.jacobians import Jacobian, Swept
+from mpc.solvers.jacobians import ColouredJacobian, Jacobian
 from mpc.solvers.vectors import Expr as Expr
 from plant.arrays import Array, Indices
 
@@ -176,7 +176,7 @@ class Nlp:
         return self._by_family(ca.vertsplit(g, self._cuts))
 
     def _by_family(self, families: Iterable[Expr]) -> Expr:
-        """A long row in one family and a long column in another would together need a sweep for each entry."""
+        """Each is coloured apart: a dense row in one and a dense column in another would need a sweep per entry."""
         return ca.vertcat(self._graph(0, self.size), *(jacobian(rows, self.exact[0]) for rows in families))
 
     @cached_property
@@ -189,7 +189,7 @@ class Nlp:
         varies = np.array(ca.which_depends(along, varied, 1, True), bool)
         kept = np.array([not varies[first:last].any() for first, last in pairwise(self._cuts)], bool)
         steady, families = kept.repeat(np.diff(self._cuts)), ca.vertsplit(g, self._cuts)
-        swept = Swept(ca.vertcat(self._graph(0, 1), *compress(families, kept)), [x, held, p])
+        coloured = ColouredJacobian(ca.vertcat(self._graph(0, 1), *compress(families, kept)), [x, held, p])
         changing, curved, watched = None, False, np.zeros(0, np.int64)
         if not self.moving:
             along = ca.vertcat(self._graph(0, 1), *compress(ca.vertsplit(along, self._cuts), kept))
@@ -199,7 +199,7 @@ class Nlp:
             inputs = [_dependence(matrix.nz[:], v) for v in (x, p)]
             curved, at = len(inputs[0]) > 0, self.arguments[::2]
             changing = SparseCall(Memo([x, p], [matrix], inputs, scalar=self._is_small, at=at))
-        return Jacobian(steady, swept, watched, changing, curved=curved)
+        return Jacobian(steady, coloured, watched, changing, curved=curved)
 
     @cached_property
     @interruptible(abort=True)

@@ -1,4 +1,4 @@
-"""Pairs of variables of which at most one may be above 0, such as a store's charging and discharging."""
+"""Complementary pairs: variables of which at most one may be above 0, such as a store's charge and discharge."""
 
 from typing import NamedTuple
 
@@ -27,7 +27,7 @@ class Pairs(NamedTuple):
         return problem.fixing(np.where(is_lesser, one, other), 0.0)
 
     def in_doubt(self, problem: Problem, x: Array) -> Mask:
-        """Those that deserve a binary. What is barred in one step tends to move to the next."""
+        """Those that deserve a binary: used both ways, or near a step that is, since barring it there moves it on."""
         both = self.both(x)
         near = both.copy()
         for shift in range(1, NEARBY + 1):

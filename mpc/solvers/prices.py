@@ -19,9 +19,9 @@ from mpc.solvers.nlp import Mask, Nlp, Point, Problem
 from plant.arrays import Array, Indices
 
 if TYPE_CHECKING:
-    from mpc.solvers.drift import Drift
+    from mpc.solvers.null_space import DualNullSpace
 
-NEAR = 1e-3  # an interior-point method may stop this far from a bound that it presses against
+NEAR = 1e-3  # an interior-point method may stop this far from a bound that binds
 CLEAR = NEAR + FEASIBILITY  # of a bound, whatever the method
 ROUNDS = 3  # of substitution; linear algebra is quicker for longer chains
 
@@ -33,10 +33,10 @@ class Prices:
         self._nlp, self._rows = nlp, rows
 
     @cached_property
-    def _drift(self) -> "Drift":
-        from mpc.solvers.drift import Drift  # SciPy and HiGHS are slow to import
+    def _null_space(self) -> "DualNullSpace":
+        from mpc.solvers.null_space import DualNullSpace  # SciPy and HiGHS are slow to import
 
-        return Drift(self._nlp)
+        return DualNullSpace(self._nlp)
 
     @cached_property
     def _candidates(self) -> list[tuple[int, int, list[int]]]:
@@ -72,26 +72,26 @@ class Prices:
         g_low, g_high = _on_bounds(g, multipliers, problem.lbg, problem.ubg)
         free, unsettled = ~(x_low | x_high), g_low | g_high
         live = jacobian(point.x, problem.p) != 0
-        if first and len(rows) > 1 and self._drift.is_settled_locally(free, unsettled, rows):
+        if first and len(rows) > 1 and self._null_space.is_settled_locally(free, unsettled, rows):
             return multipliers
 
         entries = (live & free[jacobian.columns]).nonzero()[0]
         for _ in range(ROUNDS):
             entries = entries[unsettled[jacobian.rows[entries]]]
             columns = jacobian.columns[entries]
-            # An equation with one unsettled multiplier settles it.
+            # Substitution: an equation with one unsettled multiplier settles it.
             settled = jacobian.rows[entries[np.bincount(columns)[columns] == 1]]
             unsettled[settled] = False
             if not np.count_nonzero(unsettled[rows]):
                 return multipliers
             if len(settled) <= len(entries) // 100:
                 break
-        if (drift := self._drift(free, unsettled, rows)) is None:
+        if (directions := self._null_space(free, unsettled, rows)) is None:
             return multipliers
 
         from mpc.solvers.price_ranges import PriceRanges
 
-        loose = drift[:, 0] != 0
+        loose = directions[:, 0] != 0
         entries = (live & loose[jacobian.rows] & ~(x_low & x_high)[jacobian.columns]).nonzero()[0]
         ranges = PriceRanges(
             *(jacobian.rows[entries], jacobian.columns[entries], jacobian.values[entries]),
@@ -100,17 +100,17 @@ class Prices:
         )
         rows, multipliers = rows[loose[rows]], multipliers.copy()
         # A row that nothing can move has no price.
-        multipliers[rows] = np.nan_to_num(multipliers[rows] + ranges.ends(rows, drift[rows]))
+        multipliers[rows] = np.nan_to_num(multipliers[rows] + ranges.ends(rows, directions[rows]))
         return multipliers
 
 
-def _on_bounds(value: Array, push: Array, lower: Array, upper: Array) -> tuple[Mask, Mask]:
-    reach = np.minimum(np.abs(push), NEAR) + FEASIBILITY
+def _on_bounds(value: Array, dual: Array, lower: Array, upper: Array) -> tuple[Mask, Mask]:
+    reach = np.minimum(np.abs(dual), NEAR) + FEASIBILITY
     return value - lower <= reach, upper - value <= reach
 
 
-def _changes(push: Array, low: Mask, high: Mask) -> tuple[Array, Array]:
-    """How far a push may fall and rise: it is at most 0 on a lower bound, at least 0 on an upper, else 0."""
-    fall = np.where(low, -np.inf, np.where(high, -np.maximum(push, 0), 0))
-    rise = np.where(high, np.inf, np.where(low, np.maximum(-push, 0), 0))
+def _changes(dual: Array, low: Mask, high: Mask) -> tuple[Array, Array]:
+    """How far a dual may fall and rise. It is at most 0 on a lower bound, at least 0 on an upper, else 0."""
+    fall = np.where(low, -np.inf, np.where(high, -np.maximum(dual, 0), 0))
+    rise = np.where(high, np.inf, np.where(low, np.maximum(-dual, 0), 0))
     return fall, rise

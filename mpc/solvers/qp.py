@@ -100,7 +100,7 @@ class Qp:
         """Of a linear program."""
         return self.cost + self.matrix.weighted(multipliers)
 
-    def corner(self, slope: Array) -> Array:
+    def at_bounds(self, slope: Array) -> Array:
         """Each variable on the bound to which its slope leads, or at 0 if there is none."""
         x = np.where(slope > -SLIGHT, self.lbx, self.ubx)
         if np.count_nonzero(endless := np.isinf(x)):

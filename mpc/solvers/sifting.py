@@ -1,4 +1,4 @@
-"""Linear programs solved in the few variables that are in doubt.
+"""Sifting: linear programs solved in the few variables that are in doubt.
 
 Prices that are nearly right put most variables on a bound. The program is solved in the others, and whatever its
 answer shows to be wrongly left out joins them, until nothing does. That answer is optimal for the whole program.
@@ -14,26 +14,26 @@ import numpy as np
 from mpc.solvers.merit_order import merit_order
 from mpc.solvers.nlp import Mask, Nlp, Point
 from mpc.solvers.qp import SLIGHT, Qp
-from mpc.solvers.simplex import Corner
+from mpc.solvers.simplex import Vertex
 from plant.arrays import Array
 
 STRETCH = 30_000  # variables
 DOUBT = 0.02  # a reduced cost below this share of the variable's cost leaves it in doubt
 ROUNDS = 20
-TANGLED = 0.08  # binding inequalities for each variable, above which an order of merit misleads
+COUPLED = 0.08  # binding inequalities for each variable, above which an order of merit misleads
 SHORT = 4  # entries of a row; one of a line has too many to put them all in doubt
 
 
-CornerSolver = Callable[[Qp, Array | None], Corner | None]
+VertexSolver = Callable[[Qp, Array | None], Vertex | None]
 
 
-def by_merit(lp: Qp, guess: Array | None, solver: CornerSolver) -> Corner | None:
+def by_merit(lp: Qp, guess: Array | None, solver: VertexSolver) -> Vertex | None:
     matrix, guess = lp.matrix, np.zeros(len(lp.lbg)) if guess is None else guess
-    if np.count_nonzero((np.abs(guess) > SLIGHT) & (lp.lbg < lp.ubg)) > TANGLED * len(lp.cost):
+    if np.count_nonzero((np.abs(guess) > SLIGHT) & (lp.lbg < lp.ubg)) > COUPLED * len(lp.cost):
         return None
     multipliers, columns = merit_order(lp, guess)
     slope = lp.reduced_costs(multipliers)
-    x = lp.corner(slope)
+    x = lp.at_bounds(slope)
     columns |= (lp.lbx < lp.ubx) & ((np.abs(slope) <= SLIGHT) | ((lp.lbx < x) & (x < lp.ubx)))
     # A limit that the order of merit breaks, such as a ramp, puts its variables in doubt.
     g = matrix.times(x)
@@ -44,7 +44,7 @@ def by_merit(lp: Qp, guess: Array | None, solver: CornerSolver) -> Corner | None
     return _sifted(lp, Point(x, multipliers), broken, columns, solver, g)
 
 
-def by_parts(nlp: Nlp, lp: Qp, guess: Array | None, solver: CornerSolver) -> Corner | None:
+def by_parts(nlp: Nlp, lp: Qp, guess: Array | None, solver: VertexSolver) -> Vertex | None:
     if (point := _by_stretches(nlp, lp, guess, solver)) is None:
         return None
     x, multipliers = point.x, point.multipliers
@@ -53,7 +53,7 @@ def by_parts(nlp: Nlp, lp: Qp, guess: Array | None, solver: CornerSolver) -> Cor
     return _sifted(lp, point, multipliers != 0, columns, solver)
 
 
-def _by_stretches(nlp: Nlp, lp: Qp, guess: Array | None, solver: CornerSolver) -> Point | None:
+def _by_stretches(nlp: Nlp, lp: Qp, guess: Array | None, solver: VertexSolver) -> Point | None:
     """A row waits for the stretch of its last step. Variables of longer periods take part in every stretch."""
     steps = max((index.shape[1] for index in nlp.variables.values()), default=0)
     stretch = np.full(nlp.size, -1, np.int32)
@@ -70,8 +70,8 @@ def _by_stretches(nlp: Nlp, lp: Qp, guess: Array | None, solver: CornerSolver) -
 
 
 def _sifted(
-    lp: Qp, point: Point, rows: Mask, columns: Mask, solver: CornerSolver, g: Array | None = None
-) -> Corner | None:
+    lp: Qp, point: Point, rows: Mask, columns: Mask, solver: VertexSolver, g: Array | None = None
+) -> Vertex | None:
     """`point` keeps every limit but `rows`, and is improved in place."""
     x, multipliers = point.x, point.multipliers
     for _ in range(ROUNDS):
@@ -82,7 +82,7 @@ def _sifted(
         slope, g, held = lp.reduced_costs(multipliers), None, ((lp.lbx < lp.ubx) & ~columns).nonzero()[0]
         gains = np.where(x < lp.ubx - SLIGHT, -slope, slope)[held]
         if (most := gains.max(initial=-np.inf)) <= SLIGHT:
-            return Corner(x, multipliers, slope, found.unique and most < -SLIGHT)
+            return Vertex(x, multipliers, slope, found.unique and most < -SLIGHT)
         columns[held[gains > -SLIGHT]] = True
     return None
 
@@ -93,9 +93,9 @@ def _improve(
     rows: Mask,
     columns: Mask,
     guess: Array | None,
-    solver: CornerSolver,
+    solver: VertexSolver,
     g: Array | None = None,
-) -> Corner | None:
+) -> Vertex | None:
     """Write into `point` the best values of some variables, subject to some rows, if there are any."""
     if found := solver(lp.part(rows, columns, point.x, g), None if guess is None else guess[rows]):
         point.x[columns], point.multipliers[rows] = found.x, found.multipliers

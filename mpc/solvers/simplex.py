@@ -18,7 +18,7 @@ LONG = 30_000  # variables, above which a solve may take long enough for someone
 
 
 @dataclass(frozen=True, eq=False)
-class Corner(Point):
+class Vertex(Point):
     slope: Array  # the reduced costs
     unique: bool  # whether every other feasible point is known to cost more
 
@@ -29,7 +29,7 @@ class Simplex:
     def __init__(self, pivots: int) -> None:
         self._highs = quiet_highs(**OPTIONS, simplex_iteration_limit=min(pivots, highspy.kHighsIInf))
 
-    def solve(self, lp: Qp, multipliers: Array | None, deadline: float) -> Corner | None:
+    def solve(self, lp: Qp, multipliers: Array | None, deadline: float) -> Vertex | None:
         highs, matrix, size, rows = self._highs, lp.matrix, len(lp.cost), len(lp.lbg)
         highs.passModel(
             *(size, rows, len(matrix.values), int(highspy.MatrixFormat.kColwise), 1, 0.0),
@@ -49,7 +49,7 @@ class Simplex:
         solution = highs.getSolution()
         x, found = np.fromiter(solution.col_value, float, size), -np.fromiter(solution.row_dual, float, rows)
         slope = lp.reduced_costs(found)
-        return Corner(x, found, slope, self._is_unique(lp, slope, found))
+        return Vertex(x, found, slope, self._is_unique(lp, slope, found))
 
     def _is_unique(self, lp: Qp, slope: Array, multipliers: Array) -> bool:
         """Another optimum needs a limit that the basis holds to, and that could be left at no cost."""
@@ -62,7 +62,7 @@ class Simplex:
         return not costless.any()
 
 
-def _statuses(push: Array, never_basic: Mask) -> list[object]:
-    """Whatever no force holds on a bound is taken to be basic."""
-    statuses: list[object] = STATUSES[np.where(push > SLIGHT, 2, (push >= -SLIGHT) & ~never_basic)].tolist()
+def _statuses(dual: Array, never_basic: Mask) -> list[object]:
+    """Whatever has no reduced cost or multiplier is taken to be basic."""
+    statuses: list[object] = STATUSES[np.where(dual > SLIGHT, 2, (dual >= -SLIGHT) & ~never_basic)].tolist()
     return statuses

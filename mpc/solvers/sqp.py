@@ -1,4 +1,4 @@
-"""A solve from nothing: the local quadratic model by an interior-point method.
+"""Sequential quadratic programming: the local quadratic model is solved from nothing, by an interior-point method.
 
 Where there are losses or a budget, that model is not the whole program. Active-set steps then finish the work, and
 if they cannot, a fresh model is solved.
@@ -50,6 +50,22 @@ class Sqp:
             if finished and self._check(problem, finished).optimal():
                 return finished
         return point
+
+
+class Newton:
+    """For a curved program that comes with a guess: active-set steps from it. After an upset such as a trip,
+    so many limits change that they soon give up, and it is quicker to start again."""
+
+    def __init__(self, sqp: Sqp) -> None:
+        self._sqp = sqp
+
+    def solve(self, problem: Problem, guess: Point | None, deadline: float) -> Point | None:
+        if guess is not None and (point := self._sqp.active_set.improve(problem, guess, deadline)):
+            return point
+        return self.restart(problem, guess, deadline)
+
+    def restart(self, problem: Problem, guess: Point | None, deadline: float) -> Point | None:
+        return self._sqp.solve(problem, guess, deadline)
 
 
 def _is_convex(qp: Qp) -> bool:

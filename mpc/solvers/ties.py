@@ -1,4 +1,4 @@
-"""The choice among equally cheap plans, as a second objective that cannot change the first.
+"""Lexicographic tie-breaking: a second objective chooses among equally cheap plans.
 
 The optimal plans are those that keep to every limit that has a price: the optimal face. On it, the plan of the least
 `Nlp.tie_costs` is taken, so the objective and the prices stay exact. The interior-point method stops in the middle of
@@ -36,19 +36,19 @@ class Ties:
         self._costed = np.flatnonzero(nlp.tie_costs)
 
     @cached_property
-    def _straight(self) -> Mask:
+    def _linear(self) -> Mask:
         """Judged at an arbitrary point, as `Nlp.linear` is."""
         nlp, rng = self._nlp, np.random.default_rng(0)
-        straight = np.ones(nlp.size, bool)
+        linear = np.ones(nlp.size, bool)
         if not nlp.linear:
             arbitrary = (rng.uniform(0.5, 1, len(argument)) for argument in nlp.arguments)
             hessian = Entries.of(nlp.hessian, *arbitrary)
-            straight[hessian.columns[hessian.values != 0]] = False
-        self._costed = self._costed[straight[self._costed]]
-        return straight
+            linear[hessian.columns[hessian.values != 0]] = False
+        self._costed = self._costed[linear[self._costed]]
+        return linear
 
     def broken(self, problem: Problem, point: Point) -> Point | None:
-        """None if nothing that could be put off is free to move."""
+        """The optimum with the least tie costs, or None if no variable that has one is free to move."""
         nlp, x, multipliers = self._nlp, point.x, point.multipliers
         _, g, slope = nlp.first_order(x, multipliers, problem.p)
         costed = self._costed
@@ -56,7 +56,7 @@ class Ties:
             return None
         free = _unpriced(x, slope, problem.lbx, problem.ubx)
         binding, offset = ~_unpriced(g, multipliers, problem.lbg, problem.ubg), g.copy()
-        free &= self._straight
+        free &= self._linear
         if not free[costed].any():
             return None
         matrix = Entries.of(nlp.jacobian, x, problem.p)

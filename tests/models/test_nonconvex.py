@@ -7,7 +7,7 @@ from scipy.ndimage import minimum_filter1d
 
 from experiments import compare, converge, load_scenario, pareto, plan
 from mpc.solvers.nonconvex.curves import Curves
-from mpc.solvers.nonconvex.improvement import Improvement
+from mpc.solvers.nonconvex.fix_and_optimise import FixAndOptimise
 from mpc.solvers.nonconvex.ranges import Ranges
 from plant.errors import InputError
 from tests import audit
@@ -128,11 +128,11 @@ def test_lines_lie_below_and_above_the_valve_cost():
     def height(lines, output):
         return (lines[0] * output + lines[1]).max(axis=0)
 
-    assert (height(curves.hull(low, high), at) <= curves.valve(at) + 1e-4).all()
-    np.testing.assert_allclose(height(curves.hull(low, high), low), curves.valve(low), atol=1e-4)
-    np.testing.assert_allclose(height(curves.cover(at), at), curves.valve(at), atol=1e-9)
+    assert (height(curves.envelope(low, high), at) <= curves.valve(at) + 1e-4).all()
+    np.testing.assert_allclose(height(curves.envelope(low, high), low), curves.valve(low), atol=1e-4)
+    np.testing.assert_allclose(height(curves.majorant(at), at), curves.valve(at), atol=1e-9)
     for trial in (low, other, high):
-        assert (height(curves.cover(at), trial) >= curves.valve(trial) - 1e-9).all()
+        assert (height(curves.majorant(at), trial) >= curves.valve(trial) - 1e-9).all()
 
 
 def test_repair_always_leaves_a_path_within_the_ramps():
@@ -233,7 +233,7 @@ def test_a_front_keeps_its_limit_on_either_objective(objectives):
 
 @pytest.mark.parametrize("load", [40, 520])
 def test_a_real_imbalance_starts_no_long_search(load, monkeypatch):
-    monkeypatch.setattr(Improvement, "thoroughly", lambda _: pytest.fail("a long search began"))
+    monkeypatch.setattr(FixAndOptimise, "thoroughly", lambda _: pytest.fail("a long search began"))
     units = [row | {"ramp_up": 40, "ramp_down": 40} for row in TRIO]
     figures = compare(small(units, [250, load, 250], solver__gap=1e-4, **FUEL)).summary["results"]
     assert figures["closed_loop"]["unserved_mwh"] + figures["closed_loop"]["surplus_mwh"] > 30

@@ -7,7 +7,7 @@ import pytest
 from experiments import compare, montecarlo, plan
 from experiments.runs.runner import Runner
 from mpc.program.window import Situation
-from mpc.solvers import newton
+from mpc.solvers import sqp
 from mpc.solvers.check import Check
 from mpc.solvers.nlp import Point
 from tests import audit
@@ -59,7 +59,7 @@ def test_few_steps_fall_back_on_the_papers_disturbance():
 
 
 def test_a_single_plan_and_the_ipopt_method_build_no_newton_step(monkeypatch):
-    monkeypatch.setattr(newton, "Newton", None)
+    monkeypatch.setattr(sqp, "Newton", None)
     assert plan("gtdr6").table.loc["objective", "plan"] == pytest.approx(81_471.21)
     result = compare(bundled("gtdr6", solver__method="ipopt"))
     assert set(result["closed_loop"]["solver_status"]) == {"ok"}

@@ -8,9 +8,8 @@ import pytest
 from experiments import compare, plan
 from mpc.control.planner import Planner, SolverError
 from mpc.solvers.ipopt import Ipopt
-from mpc.solvers.newton import Newton
 from mpc.solvers.nlp import Point
-from mpc.solvers.sqp import Sqp
+from mpc.solvers.sqp import Newton, Sqp
 from tests import audit
 from tests.builders import bundled
 from tests.equipment.test_grid import site

@@ -46,7 +46,7 @@ def test_a_window_sifted_by_merit_is_the_optimum_of_the_whole(seed, ramp, monkey
     monkeypatch.setattr(continuous.Continuous, "solve", both)
     monkeypatch.setattr(Simplex, "solve", lambda *a, **k: sizes.append(len(a[1].cost)) or pivot(*a, **k))
     monkeypatch.setattr(lp, "FEW", 0)
-    monkeypatch.setattr(sifting, "TANGLED", 1)
+    monkeypatch.setattr(sifting, "COUPLED", 1)
     solver = compare(many_linear_units(seed, ramp)).summary["results"]["closed_loop"]["solver"]
     assert (solver["fallbacks"], solver["failures"]) == (0, 0)
     np.testing.assert_allclose(*np.transpose(objectives), rtol=1e-7)

@@ -11,8 +11,8 @@ from mpc.program.calendar import Windows
 from mpc.program.program import Program
 from mpc.solvers import calls, continuous, lp, sifting
 from mpc.solvers.ipopt import Ipopt
-from mpc.solvers.newton import Newton
 from mpc.solvers.simplex import Simplex
+from mpc.solvers.sqp import Newton
 from tests.builders import bundled, small, unit
 
 NOISE = [{"target": "demand", "kind": "ar1", "std": 0.06, "correlation_hours": 4}]

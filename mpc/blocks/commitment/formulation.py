@@ -18,7 +18,7 @@ import numpy as np
 
 from mpc.solvers.milp import NONE, Milp, Term
 from plant.arrays import Array, Indices
-from plant.equipment.commitment.rules import Flags, Room, Rules
+from plant.equipment.commitment.rules import Flags, Rules, UnitLimits
 from plant.simulation.device import State
 
 
@@ -47,23 +47,24 @@ class Formulation:
         milp: Milp,
         rules: Rules,
         state: State,
-        room: Room,
+        limits: UnitLimits,
         columns: Columns,
         free: Flags,
         switches: Flags,
     ) -> None:
-        self._milp, self._rules, self._state, self._room, self._columns = milp, rules, state, room, columns
+        self._milp, self._columns = milp, columns
+        self._rules, self._state, self._limits = rules, state, limits
         self._free = np.broadcast_to(free[:, None], columns.on.shape)
-        self._available = room.available
+        self._available = limits.available
         self._was_on = (state["hours_on"] > 0)[:, None]
         self._first = np.arange(columns.on.shape[1]) == 0
         tripped = ~self._available & np.column_stack([self._was_on, self._available[:, :-1]])
         self._switches = self._free & (switches | tripped | rules.must_run[:, None])
         self._start, self._stop = (self._new(self._switches) for _ in range(2))
-        self._last_minimum = np.column_stack([state["minimum"], room.minimum[:, :-1]])
-        self._start_ramp = np.minimum(rules.start_ramp[:, None], room.capacity)
+        self._last_minimum = np.column_stack([state["minimum"], limits.minimum[:, :-1]])
+        self._start_ramp = np.minimum(rules.start_ramp[:, None], limits.capacity)
         # The most in the step before a stop. An outage lifts it.
-        before = np.column_stack([np.maximum(state["capacity"], state["output"]), room.capacity[:, :-1]])
+        before = np.column_stack([np.maximum(state["capacity"], state["output"]), limits.capacity[:, :-1]])
         self._stop_ramp = np.where(self._available, np.minimum(rules.stop_ramp[:, None], before), before)
         self._last_capacity = before
         # A run of one step has its start and its stop together, so no row may count on their being apart.
@@ -100,45 +101,45 @@ class Formulation:
 
     @property
     def _before_a_stop(self) -> Array:
-        return np.column_stack([self._stop_ramp[:, 1:], self._room.capacity[:, -1]])
+        return np.column_stack([self._stop_ramp[:, 1:], self._limits.capacity[:, -1]])
 
     def add_limits(self, most_reserve: Array, *, within_ramp: bool) -> None:
-        c, room = self._columns, self._room
-        self._rows(room.minimum != 0, [(1, c.output), (-room.minimum, c.on)], lower=0)
-        used: list[Term] = [(1, c.output), (-room.capacity, c.on)]
+        c, limits = self._columns, self._limits
+        self._rows(limits.minimum != 0, [(1, c.output), (-limits.minimum, c.on)], lower=0)
+        used: list[Term] = [(1, c.output), (-limits.capacity, c.on)]
         self._at_the_ends(
             True,
             [*used, (within_ramp, c.reserve)],
-            room.capacity - self._start_ramp,
-            room.capacity - self._before_a_stop,
+            limits.capacity - self._start_ramp,
+            limits.capacity - self._before_a_stop,
         )
         held = c.reserve != NONE
         self._rows(held & (not within_ramp), [*used, (1, c.reserve)], upper=0)
-        most = np.minimum(most_reserve[:, None], room.capacity)
+        most = np.minimum(most_reserve[:, None], limits.capacity)
         at_start, at_stop = (
-            (most - (top - room.minimum)).clip(0) * within_ramp
+            (most - (top - limits.minimum)).clip(0) * within_ramp
             for top in (self._start_ramp, self._before_a_stop)
         )
-        limited = held & (most > 0) & (most < room.capacity - room.minimum)
+        limited = held & (most > 0) & (most < limits.capacity - limits.minimum)
         self._at_the_ends(limited, [(1, c.reserve), (-most, c.on)], at_start, at_stop)
 
     def add_ramps(self, *, within_ramp: bool) -> None:
-        c, room, v, w = self._columns, self._room, self._start, self._stop
+        c, limits, v, w = self._columns, self._limits, self._start, self._stop
         known = ~self._first | (self._state["output_known"] > 0)[:, None]
         last = self._state["output"][:, None] * self._first
         # Published systems start some units below their minimum.
         floor = np.where(self._first, last, self._last_minimum)
-        up = np.minimum(room.up, room.capacity - floor)
-        down = np.minimum(room.down, self._last_capacity - room.minimum)
+        up = np.minimum(limits.up, limits.capacity - floor)
+        down = np.minimum(limits.down, self._last_capacity - limits.minimum)
         change: list[Term] = [(1, c.output), (-1, earlier(c.output))]
         self._rows(
-            known & (up < room.capacity - floor),
+            known & (up < limits.capacity - floor),
             [*change, (within_ramp, c.reserve), (-up, c.on), (up - self._start_ramp, v), (floor, w)],
             upper=last,
         )
         self._rows(
-            known & (down < self._last_capacity - room.minimum),
-            [*change, (down, c.on), (-down - room.minimum, v), (self._stop_ramp, w)],
+            known & (down < self._last_capacity - limits.minimum),
+            [*change, (down, c.on), (-down - limits.minimum, v), (self._stop_ramp, w)],
             lower=last,
         )
 

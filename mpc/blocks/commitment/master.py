@@ -21,7 +21,7 @@ from plant.arrays import Array, Indices
 from plant.equipment.commitment.rules import MOMENT, Flags
 
 CURVES = ("square", "exponential")
-PROBES = ("on", "start_cost", *CURVES)  # the parameters that the MILP decides
+LIFTED = ("on", "start_cost", *CURVES)  # the parameters that the MILP decides
 SLACKS = ("unserved", "surplus", "reserve_shortfall", "overload", "last_resort", "storage_deficit")
 TANGENTS = 5  # spread over each unit's range, before any answer shows where they are needed
 RELAXATIONS = 6  # to place the first tangents
@@ -77,7 +77,7 @@ class ScheduleMaster:
         self.parameters = np.zeros(0)  # of the best answer, once there is one
         self._wanted = wanted = fleet.units.wanted(now) & (now.schedule is not None)
         self._steps = steps = len(now.series)
-        self._room = room = fleet.units.room(fleet.signals, now, steps)
+        self._limits = limits = fleet.units.unit_limits(fleet.signals, now, steps)
         self._at = at = {name: index[:, :steps] for name, index in lifted.variables.items()}
         self._on, self._on_parameters = at["on"], lifted.nlp.parameters["on"][:, :steps]
         self._slacks = np.concatenate(
@@ -86,13 +86,13 @@ class ScheduleMaster:
         self._switches = fleet.switches[now.start : now.start + steps] | (now.schedule is not None)
 
         rules, inside = fleet.units.rules, wanted[:, :steps]
-        kept, forced = (rules.follow(now.state, room, on) for on in (inside, np.zeros_like(inside)))
+        kept, forced = (rules.follow(now.state, limits, on) for on in (inside, np.zeros_like(inside)))
         self._other_starts = kept.start_cost[~free].sum(axis=0) / rules.hours
         self._given, self._problem = given, self._opened(given, (kept.on & inside) | forced.on)
         self._relaxation = EqualityRelaxation(lifted.whole, self._problem)
         self._is_exact = self._relaxation.is_exact and not at.keys() & CURVES
         centre = np.zeros(lifted.whole.size)
-        centre[at["output"]] = (room.minimum + room.capacity) / 2
+        centre[at["output"]] = (limits.minimum + limits.capacity) / 2
         self._points = [np.clip(centre, self._problem.lbx, self._problem.ubx)]  # for the tangents
 
     def propose(self, gap: float, deadline: float) -> MilpAnswer | None:
@@ -130,7 +130,7 @@ class ScheduleMaster:
             self._now.state,
             self.parameters[self._on_parameters] > 0.5,
         )
-        more = without_idle_rests(rules, state, self._room, on, x[self._at["output"]], self._switches)
+        more = without_idle_rests(rules, state, self._limits, on, x[self._at["output"]], self._switches)
         return None if (more == on)[self._free].all() else self._on_schedule(more)
 
     def _place_tangents(self, deadline: float) -> None:
@@ -158,23 +158,23 @@ class ScheduleMaster:
         return search.whole(gap, deadline, near, start)
 
     def _opened(self, given: Problem, least: Flags) -> Problem:
-        """The program without the schedule of the free units."""
-        nlp, room, free, at = self._lifted.nlp, self._room, self._free, self._at
+        """The program with the free units' schedule left to the MILP."""
+        nlp, limits, free, at = self._lifted.nlp, self._limits, self._free, self._at
         rules, hours_on, p = self._fleet.units.rules, self._now.state["hours_on"], given.p.copy()
         resting = np.where(hours_on < 0, rules.units.min_down + hours_on, 0)
         waits = np.where(resting > MOMENT, rules.steps(resting), 0)
-        most = room.available & (np.arange(self._steps) >= waits[:, None])
+        most = limits.available & (np.arange(self._steps) >= waits[:, None])
         most = np.where(rules.must_run[:, None], least, most)
         p[self._on_parameters[free]], p[nlp.parameters["lifted"]] = most[free], 1
         assert nlp.bounds is not None
         problem = self._lifted.extended(nlp.bounds(p))
         lbx, ubx = problem.lbx, problem.ubx
         lbx[at["on"][free]] = least[free]
-        lbx[at["output"][free]] = (np.minimum(room.minimum, 0) * most)[free]
-        ubx[at["output"][free]] = (room.capacity * most)[free]
+        lbx[at["output"][free]] = (np.minimum(limits.minimum, 0) * most)[free]
+        ubx[at["output"][free]] = (limits.capacity * most)[free]
         lbx[at["start_cost"]], ubx[at["start_cost"]] = -np.inf, np.inf
         if reserve := self._fleet.reserve:
-            spare = np.minimum(room.capacity - room.minimum, reserve.most[:, None])
+            spare = np.minimum(limits.capacity - limits.minimum, reserve.most[:, None])
             ubx[at["reserve"][free]] = (spare * most)[free]
         for name in at.keys() & CURVES:
             ubx[at[name]] = np.inf
@@ -202,7 +202,7 @@ class ScheduleMaster:
         held = at["reserve"] if reserve else np.full(self._on.shape, NONE)
         columns = Columns(self._on, at["output"], held, at["start_cost"])
         rows = Formulation(
-            milp, units.rules, self._now.state, self._room, columns, self._free, self._switches
+            milp, units.rules, self._now.state, self._limits, columns, self._free, self._switches
         )
         within_ramp = reserve is not None and reserve.within_ramp
         rows.add_minimum_times()
@@ -220,7 +220,7 @@ class ScheduleMaster:
         return milp
 
     def _add_capacity_rows(self, milp: LinearisedMilp) -> None:
-        """The sum of the balance and a reserve requirement, with every unit that is on at its capacity.
+        """Knapsack rows: the sum of the balance and a reserve requirement, with each running unit at its capacity.
 
         They add nothing to the relaxation, but from these rows HiGHS cuts off the fleets that are too small.
         """
@@ -236,17 +236,17 @@ class ScheduleMaster:
             for name in self._at.keys() & {"output", "reserve"}:
                 weight = np.maximum(weight, matrix[step, self._at[name]].toarray())
                 matrix[step, self._at[name]] = 0
-            matrix[step, self._on] += weight * self._room.capacity
-            if (self._room.minimum >= 0).all():
+            matrix[step, self._on] += weight * self._limits.capacity
+            if (self._limits.minimum >= 0).all():
                 milp.add_rows(matrix, milp.rows.lower[rows].sum(axis=0), np.inf)
 
     def _add_perspective_cuts(self, milp: Milp) -> None:
         """f(P) >= f'(a) P + (f(a) - a f'(a)) u, which is 0 for a unit that is off."""
-        at, room, units = self._at, self._room, self._fleet.units.units
-        touching = [*np.linspace(room.minimum, room.capacity, TANGENTS)]
+        at, limits, units = self._at, self._limits, self._fleet.units.units
+        touching = [*np.linspace(limits.minimum, limits.capacity, TANGENTS)]
         for x in self._points[1:]:
             touching.append(
-                (x[at["output"]] / np.maximum(x[self._on], 1e-6)).clip(room.minimum, room.capacity)
+                (x[at["output"]] / np.maximum(x[self._on], 1e-6)).clip(limits.minimum, limits.capacity)
             )
         rate = units.emission_exp_rate[:, None]
         for k, a in enumerate(touching):

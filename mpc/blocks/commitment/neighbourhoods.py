@@ -30,20 +30,21 @@ class NeighbourhoodSearch:
         milp, on = self._milp, self._on
         if (relaxed := milp.relaxation(deadline)) is None or milp.is_integral(relaxed.x):
             return relaxed
-        bound, share, best = relaxed.lower_bound, relaxed.x[on], None
+        bound, share, best = relaxed.lower_bound, relaxed.x[on], MilpAnswer(relaxed.x, np.inf, -np.inf)
         target = bound + gap * abs(bound)
         # A loose gap has room for a shortage that a better schedule would avoid.
         needless = self._slacks[relaxed.x[self._slacks] < INTEGRAL]
         for doubtful in self._neighbourhoods(share, deadline, wider=wider):
             columns = np.concatenate([on[~doubtful], needless])
             with milp.fixing(columns, relaxed.x[columns].round()):
-                if best is not None:
+                if best.is_feasible:
                     milp.suggest(np.arange(len(best.x)), best.x)
                 found = milp.solve(gap / 4, deadline, target=target, heuristics=False, nodes=NODES)
-            best = _better(best, found)
-            if best is not None and best.objective <= target:
+            if found and found.objective < best.objective:
+                best = found
+            if best.objective <= target:
                 break
-        return MilpAnswer(relaxed.x, np.inf, bound) if best is None else replace(best, lower_bound=bound)
+        return replace(best, lower_bound=bound)
 
     def _neighbourhoods(self, share: Array, deadline: float, *, wider: bool) -> Iterator[Mask]:
         yield _in_doubt([share], 2 * self._hour)
@@ -67,8 +68,10 @@ class NeighbourhoodSearch:
             milp.suggest(self._on.ravel(), start.ravel())
         target = -np.inf if known is None else bound + gap * abs(bound)
         found = milp.solve(gap, deadline, target=target, heuristics=self._on.size > LARGE)
-        best = _better(known, found)
-        return best and replace(best, lower_bound=max(bound, found.lower_bound if found else bound))
+        if known is None or found is None:
+            return found or known
+        best = found if found.objective < known.objective else known
+        return replace(best, lower_bound=max(bound, found.lower_bound))
 
 
 def _in_doubt(shares: list[Array], margin: int) -> Mask:
@@ -76,7 +79,3 @@ def _in_doubt(shares: list[Array], margin: int) -> Mask:
     padded = np.pad(shares, ((0, 0), (0, 0), (margin, margin)), "edge")
     around = sliding_window_view(padded, 2 * margin + 1, axis=2)
     return np.asarray((around.min(axis=(0, 3)) < 1 - INTEGRAL) & (around.max(axis=(0, 3)) > INTEGRAL))
-
-
-def _better(one: MilpAnswer | None, other: MilpAnswer | None) -> MilpAnswer | None:
-    return other if one is None or (other is not None and other.objective < one.objective) else one

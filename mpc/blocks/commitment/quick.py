@@ -26,7 +26,7 @@ def worth_starting(
     multipliers[fleet.own_rows(lifted.nlp, rules.quick)] = 0
     p[lifted.nlp.parameters["lifted"]] = 1
     slope = lifted.whole.first_order(x, multipliers, p)[2]
-    room, on = units.room(fleet.signals, now, steps), x[at["on"]] > 0
+    limits, on = units.unit_limits(fleet.signals, now, steps), x[at["on"]] > 0
     nothing = np.zeros(on.shape)
     price = {
         k: slope[at[k]] if k in at else nothing for k in ("on", "output", "reserve", "square", "exponential")
@@ -45,10 +45,12 @@ def worth_starting(
 
     most = (fleet.reserve.most[:, None] if fleet.reserve else 0.0) * np.ones(on.shape)
     most[price["reserve"] >= 0] = 0
-    outputs = np.linspace(room.minimum, room.capacity, OUTPUTS)
-    best = np.min([net_cost(output, np.minimum(room.capacity - output, most)) for output in outputs], axis=0)
+    outputs = np.linspace(limits.minimum, limits.capacity, OUTPUTS)
+    best = np.min(
+        [net_cost(output, np.minimum(limits.capacity - output, most)) for output in outputs], axis=0
+    )
     present = net_cost(x[at["output"]], x[at["reserve"]] if "reserve" in at else nothing) * on
-    gains = (present - best).clip(0) * room.available
+    gains = (present - best).clip(0) * limits.available
     idle = ~on.any(axis=1) & (now.state["hours_on"] < 0)
     start = slope[at["start_cost"]].min() * rules.tier_cost[:, 0] / rules.hours
     net = np.minimum(gains.sum(axis=1) - start * idle, gains[:, :soon].sum(axis=1))

@@ -1,11 +1,11 @@
-"""The search for a schedule: a MILP proposes one, and the program's own solver dispatches it exactly."""
+"""Outer approximation for a schedule: a MILP proposes one, and the program's own solver dispatches it exactly."""
 
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from mpc.blocks.commitment.master import PROBES, SMALL, Fleet, ScheduleMaster
+from mpc.blocks.commitment.master import LIFTED, SMALL, Fleet, ScheduleMaster
 from mpc.blocks.commitment.quick import worth_starting
 from mpc.program.situation import Posed, Situation
 from mpc.solvers.incumbent import Incumbent
@@ -37,7 +37,7 @@ class Scheduler:
 
     @cached_property
     def _lifted(self) -> Lifted:
-        return Lifted(self._nlp, [name for name in PROBES if name in self._nlp.parameters])
+        return Lifted(self._nlp, [name for name in LIFTED if name in self._nlp.parameters])
 
     def solve(self, problem: Problem, guess: Point | None, deadline: float) -> Answer | None:
         if not np.isfinite(problem.p).all():
@@ -68,7 +68,7 @@ class Scheduler:
         master = ScheduleMaster(self._fleet, self._lifted, self._pairs, now, problem, everyone, prove=True)
         search = OuterApproximation(master, self._inner, found)
         search.run(gap, deadline)
-        # A plan of the whole run reports its gap. One of many could only miss it in silence.
+        # A plan of the whole run reports its gap. A rolling one does not, so running out of time counts as failure.
         failed = found.best is None or (search.out_of_time and not self._is_whole_run(now))
         if not found.is_within(gap):  # the problem as it was posed has every unit on
             search.offer(problem, self._inner.solve(problem, None, deadline))

@@ -13,7 +13,7 @@ from mpc.program.needs import Scheduled
 from mpc.program.window import Situation, Window
 from mpc.solvers.nlp import Expr
 from plant.arrays import Array
-from plant.equipment.commitment.rules import NEAR, Flags, Room
+from plant.equipment.commitment.rules import NEAR, Flags, UnitLimits
 from plant.equipment.commitment.units import CommittedUnitsDevice
 
 
@@ -53,10 +53,10 @@ class CommittedUnits(CommittedUnitsDevice, ThermalUnits):
     def figures(self, totals: Mapping[str, float]) -> dict[str, float]:
         return {"starts": round(totals["starts"])}
 
-    def room(self, signals: Mapping[str, slice], now: Situation, steps: int) -> Room:
+    def unit_limits(self, signals: Mapping[str, slice], now: Situation, steps: int) -> UnitLimits:
         """Beyond the window, its last step is taken to last."""
         series = now.series[np.minimum(np.arange(steps), len(now.series) - 1)].T
-        return self.rules.room(now.state, series[signals["availability"]], series[signals["ramps"]])
+        return self.rules.unit_limits(now.state, series[signals["availability"]], series[signals["ramps"]])
 
     def wanted(self, now: Situation) -> Flags:
         """The schedule, as far as it bears on the window. Without one, every unit is on."""
@@ -72,7 +72,7 @@ class CommittedUnits(CommittedUnitsDevice, ThermalUnits):
     def scheduled(self, signals: Mapping[str, slice], now: Situation) -> dict[str, Array]:
         """The parameters that stand for the schedule."""
         rules, wanted = self.rules, self.wanted(now)
-        room = self.room(signals, now, wanted.shape[1])
+        room = self.unit_limits(signals, now, wanted.shape[1])
         schedule = rules.follow(now.state, room, wanted)
         on = schedule.on
         starting = on & ~np.column_stack([now.state["hours_on"] > 0, on[:, :-1]])

@@ -1,4 +1,4 @@
-"""A lower bound from any multipliers: the Lagrangian, minimised for each unit and step by itself."""
+"""A dual bound from any multipliers: the Lagrangian, minimised for each unit and step by itself."""
 
 import numpy as np
 
@@ -31,7 +31,7 @@ class LagrangianBound:
         if np.abs(lagrangian.slope[unbounded]).max(initial=0) > ROUNDING:
             value = -np.inf
         if min(lagrangian.fuel.min(), lagrangian.emissions.min()) < -1e-9:
-            value = -np.inf  # something rewards cost, which turns the arches over
+            value = -np.inf  # something rewards cost, which makes the arches convex
         self.value = float(value)
 
     def excess(self, x: Array) -> Array:

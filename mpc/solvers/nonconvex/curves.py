@@ -1,11 +1,11 @@
-"""The valve-point cost, and the convex stand-ins for it that a program can hold."""
+"""The valve-point cost, and the convex approximations for it that a program can hold."""
 
 import numpy as np
 
 from plant.arrays import Array
 from plant.equipment.thermal.generators import Generators
 
-LINES = 3  # a stand-in is the highest of this many lines
+LINES = 3  # an approximation is the highest of this many lines
 NEAR = 1e-6  # MW
 
 
@@ -17,7 +17,7 @@ class Curves:
         self.valved = units.valve_amplitude * units.valve_frequency > 0
         self.amplitude = np.where(self.valved, units.valve_amplitude, 0)[:, None]
         self.frequency = np.where(self.valved, units.valve_frequency, 1)[:, None]
-        self.arch = np.pi / self.frequency  # MW from one valve point to the next
+        self.arch = np.pi / self.frequency  # MW from one valve point to the next, where the cost is one arch
         self._origin = units.p_min[:, None]
         self.kinked = np.flatnonzero(self.valved & (self.arch[:, 0] < units.p_max - units.p_min))
 
@@ -27,7 +27,7 @@ class Curves:
             self.amplitude * np.abs(np.sin(self.frequency * (output - self._origin))) * (output > 0)
         )
 
-    def hull(self, lowest: Array, highest: Array) -> Array:
+    def envelope(self, lowest: Array, highest: Array) -> Array:
         """The convex envelope over each range: 0 between its valve points, and chords to its ends."""
         first = self._origin + self.arch * np.ceil((lowest + NEAR - self._origin) / self.arch)
         last = self._origin + self.arch * np.floor((highest - NEAR - self._origin) / self.arch)
@@ -40,13 +40,13 @@ class Curves:
         ]
         return _stacked(lines, bends & (left > NEAR), bends & (right > NEAR))
 
-    def cover(self, output: Array) -> Array:
+    def majorant(self, output: Array) -> Array:
         """A convex function that touches the valve cost at `output` and is nowhere below it.
 
-        It is the tangent to the arch, walled in by the steepest tangents to the arches on either side.
+        It is the tangent to the arch, or where higher the steepest tangent to the arch on either side.
         """
         count = np.floor((output - self._origin) / self.arch)
-        # At p_max the arch above is out of range, and a unit without kinks has no wall to stand in for it.
+        # At p_max the arch above is out of range, and a unit without kinks has no second line for that arch.
         top = np.maximum(np.ceil((self.units.p_max[:, None] - self._origin) / self.arch) - 1, 0)
         foot = self._origin + self.arch * np.clip(count, 0, top)
         on = (output > 0) | (self._origin == 0)

@@ -49,13 +49,13 @@ class ValveIncumbent(Incumbent):
                 self.raise_bound(bound.value)
 
     def offer(self, output: Array, start: Point | None, *, integers: Array | None = None) -> bool:
-        """Solve on the side of each zone where `output` is, with a cover of the valve cost. True if that gains.
+        """Solve on the side of each zone where `output` is, with a majorant of the valve cost. True if that gains.
 
-        The cover never understates the cost, so the answer also keeps any limit on cost.
+        The majorant never understates the cost, so the answer also keeps any limit on cost.
         """
         terms = self.terms
         lowest, highest = self.ranges.around(output)
-        lines = terms.curves.cover(np.clip(output, lowest, highest))
+        lines = terms.curves.majorant(np.clip(output, lowest, highest))
         problem = terms.posed(self.problem, lines, lowest, highest)
         if integers is not None:
             problem = problem.fixing(terms.nlp.integer, integers.round())
@@ -68,12 +68,12 @@ class ValveIncumbent(Incumbent):
         # A solve that the deadline cut short is no failure if it still beat one that had converged.
         converged = answer.converged or (self.best is not None and self.best.converged)
         self.best = replace(answer, objective=objective, converged=converged)
-        # Where the cover still touches the cost, another round would pose the same problem.
+        # Where the majorant still touches the cost, another round would pose the same problem.
         self._settled = answer.objective - objective <= SETTLED * self.scale
         return True
 
     def polish(self) -> None:
-        """Move the cover to the best answer and solve again, which can only lower the cost."""
+        """Move the majorant to the best answer and solve again, which can only lower the cost."""
         for _ in range(POLISHES):
             if self.best is None or self._settled or time.monotonic() > self.deadline:
                 break

@@ -35,7 +35,7 @@ class Proposal:
 
 @dataclass(eq=False)
 class _Columns:
-    """The variables that follow the program's own: how full each segment is, and the switches between them."""
+    """The variables that follow the program's own: how full each segment is, and binary switches between them."""
 
     first: int
     start: list[float] = field(default_factory=list)  # the value of each at the centre
@@ -142,7 +142,7 @@ class Piecewise:
         return np.insert(points, at, middles[allowed]), np.insert(values, at, dips[:, allowed], axis=1)
 
     def _add_curve(self, cell: tuple[int, int], points: Array, values: Array, now: float) -> None:
-        """Segments fill from the left. Cost sees to that where the slope rises, and a switch where it falls."""
+        """The incremental model: segments fill from the left, by cost where the slope rises, else by a switch."""
         terms, columns, lagrangian, unit = self._terms, self._columns, self._lagrangian, cell[0]
         left, right, widths = points[:-1], points[1:], np.diff(points)
         zone = terms.curves.prohibited(unit, (left + right) / 2)

@@ -62,7 +62,7 @@ class Ranges:
             lowest[unit], highest[unit] = floor.low, np.negative(mirror.low)
         return np.minimum(lowest, highest), highest
 
-    def split_at_wall(self, output: Array) -> list["Ranges"]:
+    def branch_on_wide_zone(self, output: Array) -> list["Ranges"]:
         """Both sides of the zone that `output` is deepest in, among those that no ramp crosses in one step."""
         deepest, wall = INSIDE, None
         for unit, zones in enumerate(self.zones):

@@ -8,7 +8,7 @@ from mpc.solvers.continuous import Continuous
 from mpc.solvers.nlp import Answer, Nlp, Point, Problem, Solver
 from mpc.solvers.nonconvex.bound import LagrangianBound
 from mpc.solvers.nonconvex.curves import Curves
-from mpc.solvers.nonconvex.improvement import Improvement
+from mpc.solvers.nonconvex.fix_and_optimise import FixAndOptimise
 from mpc.solvers.nonconvex.incumbent import ValveIncumbent
 from mpc.solvers.nonconvex.ranges import Ranges
 from mpc.solvers.nonconvex.terms import Terms
@@ -16,7 +16,7 @@ from mpc.solvers.settings import SolverSettings
 from plant.arrays import Array
 
 GAP = 1e-3
-WALLS = 24  # the most choices between the sides of a wall in one solve
+BRANCHES = 24  # the most choices between the sides of a wide zone in one solve
 KEPT = 4  # of the first earlier solutions, which are a front's ends, and of the latest
 IMBALANCE = 1e-3  # MW
 
@@ -80,9 +80,9 @@ class NonConvex:
             found.bound_from(found.best)
         if found.is_within(self._gap):
             return
-        improvement = Improvement(found, relaxed, self._gap)
+        improvement = FixAndOptimise(found, relaxed, self._gap)
         moving, partial = found.problem.p[terms.nlp.parameters["valve.window"][:, 0]]
-        # What a MW of real shortage or surplus costs makes gaps that no search can close.
+        # The penalty on a real shortage or surplus makes gaps that no search can close.
         unbalanced = any(relaxed.x[slack].max() > IMBALANCE for slack in terms.slacks)
         if again or partial or (moving and unbalanced):
             improvement.briefly()
@@ -90,19 +90,19 @@ class NonConvex:
             improvement.thoroughly()
 
     def _relax(self, found: ValveIncumbent, ranges: Ranges, guess: Point | None) -> Answer | None:
-        hull = self._terms.curves.hull(ranges.lowest, ranges.highest)
-        problem = self._terms.posed(found.problem, hull, ranges.lowest, ranges.highest)
+        envelope = self._terms.curves.envelope(ranges.lowest, ranges.highest)
+        problem = self._terms.posed(found.problem, envelope, ranges.lowest, ranges.highest)
         return self._continuous.solve(problem, guess, found.deadline)
 
     def _choose_sides(self, found: ValveIncumbent, relaxed: Answer) -> Answer:
-        """A zone wider than a step's ramp is a wall: one choice of side holds for the whole window.
+        """Branching on zones. No step's ramp can cross a wide one, so one choice of side holds for the whole window.
 
         Rounding such a choice could strand a large unit all day, so relax both sides and take the cheaper.
         """
         ranges, passed_over, kept = found.ranges, np.inf, -np.inf
         halfway = (time.monotonic() + found.deadline) / 2
-        for _ in range(WALLS):
-            sides = ranges.split_at_wall(relaxed.x[self._terms.output])
+        for _ in range(BRANCHES):
+            sides = ranges.branch_on_wide_zone(relaxed.x[self._terms.output])
             if not sides or time.monotonic() > halfway:
                 break
             options = []

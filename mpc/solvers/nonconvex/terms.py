@@ -103,8 +103,8 @@ class Terms:
         """Zones aside."""
         values = np.concatenate([x, self._true(problem, x)[1]])
         lower, upper = np.concatenate([problem.lbx, problem.lbg]), np.concatenate([problem.ubx, problem.ubg])
-        room = FEASIBILITY * np.maximum(1, np.abs(values) / 1000)
-        return bool(((values >= lower - room) & (values <= upper + room)).all())
+        tolerance = FEASIBILITY * np.maximum(1, np.abs(values) / 1000)
+        return bool(((values >= lower - tolerance) & (values <= upper + tolerance)).all())
 
     def lagrangian(self, problem: Problem, point: Point) -> Lagrangian:
         limit = np.where(point.multipliers > 0, problem.ubg, problem.lbg)

@@ -18,7 +18,7 @@ NEAR = 1e-5  # MW; an output this little above the stop ramp may stop
 
 
 @dataclass(frozen=True, eq=False)
-class Room:
+class UnitLimits:
     """What each unit could do in each step of a window, if it were on in that step and the one before."""
 
     available: Flags
@@ -86,27 +86,29 @@ class Rules:
         """The hours on, or minus the hours off, after one more step."""
         return np.where(on, np.maximum(hours_on, 0) + self.hours, np.minimum(hours_on, 0) - self.hours)
 
-    def room(self, state: State, availability: Array, ramps: Array) -> Room:
+    def unit_limits(self, state: State, availability: Array, ramps: Array) -> UnitLimits:
         minimum, capacity = self._by_row.limits(availability)
         rise = np.diff(minimum, prepend=state["minimum"][:, None])
         fall = -np.diff(capacity, prepend=state["capacity"][:, None])
-        return Room(availability > 0, minimum, capacity, *self._by_row.reach(self.hours * ramps, rise, fall))
+        return UnitLimits(
+            availability > 0, minimum, capacity, *self._by_row.reach(self.hours * ramps, rise, fall)
+        )
 
-    def follow(self, state: State, room: Room, wanted: Flags) -> Schedule:
+    def follow(self, state: State, limits: UnitLimits, wanted: Flags) -> Schedule:
         """What the plant would make of these orders. A start or a stop that comes too soon is put off."""
         on, lowest, before = np.zeros_like(wanted), np.zeros(wanted.shape), np.zeros(wanted.shape)
-        hours_on, available = state["hours_on"], room.available
+        hours_on, available = state["hours_on"], limits.available
         low = np.where(state["output_known"] > 0, state["output"], -np.inf)
         for step in range(wanted.shape[1]):
             before[:, step] = hours_on
             on[:, step] = now = self.switch(hours_on, low, wanted[:, step], available[:, step])
-            low = np.where(hours_on > 0, low - room.down[:, step], -np.inf)
-            lowest[:, step] = low = np.maximum(low, room.minimum[:, step]) * now
+            low = np.where(hours_on > 0, low - limits.down[:, step], -np.inf)
+            lowest[:, step] = low = np.maximum(low, limits.minimum[:, step]) * now
             hours_on = self.count(hours_on, now)
 
         ceiling = np.full(on.shape, np.inf)
         for step in range(on.shape[1] - 1, 0, -1):
             stopping = np.where(available[:, step], self.stop_ramp, np.inf)
-            ceiling[:, step - 1] = np.where(on[:, step], ceiling[:, step] + room.down[:, step], stopping)
+            ceiling[:, step - 1] = np.where(on[:, step], ceiling[:, step] + limits.down[:, step], stopping)
         ceiling = np.minimum(np.maximum(ceiling, lowest), self._by_row.p_max)
         return Schedule(on, self.start_cost(-before) * (on & (before < 0)), ceiling)

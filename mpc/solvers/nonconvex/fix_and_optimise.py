@@ -1,4 +1,4 @@
-"""Which MILPs to solve, and when to stop.
+"""Fix-and-optimise: MILPs for a few steps at a time, while the other outputs stay fixed.
 
 HiGHS solves a few steps of all the units in a fraction of a second, but a whole day of strong valve points not
 in an hour. So the answers come from sliding windows, and the whole MILP mostly serves the bound.
@@ -28,7 +28,7 @@ FINEST = 1e-7  # relative; what a gap of 0 asks of the chords
 MOVED = 1e-3  # MW
 
 
-class Improvement:
+class FixAndOptimise:
     def __init__(self, found: ValveIncumbent, relaxed: Point, gap: float) -> None:
         self._output, self._found, self._relaxed = found.terms.output, found, relaxed
         self._gap, self._allowed = gap, max(gap, FINEST) * found.scale

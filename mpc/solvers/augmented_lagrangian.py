@@ -1,4 +1,4 @@
-"""The arithmetic of the active-set method, compiled for one program.
+"""The augmented Lagrangian of the active-set method, compiled for one program.
 
 Vectors hold the variables' entries and then the constraints'. A mask is a vector of 0 and 1. The formulas
 share these arrays:
@@ -7,8 +7,8 @@ share these arrays:
     side           1 where an upper limit binds and -1 where a lower one does, but 0 for an equality
     next_side      the same, as the next round will find it
     below, above   the limits, measured from the point where the round began
-    position       how far each entry has moved in the round, plus its preload over the stiffness
-    stretch        how far that lies beyond a binding limit; times the stiffness, it is the spring's force
+    shifted        how far each entry has moved in the round, plus its multiplier over the penalty
+    residual       how far that lies beyond a binding limit; times the penalty, it is the next multiplier
     reached, kept  the variables so far in the round, and the multipliers of the rows that still bind
 """
 
@@ -23,12 +23,12 @@ from mpc.solvers.nlp import Nlp
 from mpc.solvers.vectors import Expr, clipped, count, stack, term
 from mpc.solvers.workspace import Workspace
 
-STIFFNESS = 1e6
-SLIGHT = 1e-8  # a force or a breach too small to change which limits bind
+PENALTY = 1e6
+SLIGHT = 1e-8  # a multiplier or a breach too small to change which limits bind
 FLAT = 1e-2  # the curvature assumed where there is none, in guessing whether a slope reaches a bound
 
 
-class Springs:
+class AugmentedLagrangian:
     """Each compiled step is an attribute, with the name of its formula below."""
 
     def __init__(self, nlp: Nlp) -> None:
@@ -39,11 +39,11 @@ class Springs:
             work.add(name, array)
         for name, matrix in (("jacobian", nlp.jacobian), ("hessian", nlp.hessian)):
             work.add(name, matrix.values, matrix.pattern)
-        for name, length in (("solution", total), ("share", 1), ("bold", 1)):
+        for name, length in (("solution", total), ("share", 1), ("is_full", 1)):
             work.add(name, np.zeros(length))
         work.add_block("given", lower=total, upper=total, first_x=size, first_multipliers=rows)
         # The line search reads the last six as a table, and a share of a step rewrites the first seven at once.
-        vectors = dict.fromkeys(("side", "position", "stretch", "active", "step", "below", "above"), total)
+        vectors = dict.fromkeys(("side", "shifted", "residual", "active", "step", "below", "above"), total)
         work.add_block("all", reached=size, model_slope=size, kept=rows, **vectors)
         work.add("state", work.arrays["all"][: -3 * total])
         self._table = work.arrays["all"][-6 * total :].reshape(6, total).T
@@ -54,16 +54,16 @@ class Springs:
         self.begin_round = work.compile(**_begin_round(work))
         self.examine = work.compile(**_examine(work))
         self.accept = work.compile(**_accept(work))
-        self.exchanged = [work.arrays[name] for name in ("solution", "rhs", "verdict", "bold")]
-        self._odd, self._share = work.arrays["odd"], work.arrays["share"]
+        self.exchanged = [work.arrays[name] for name in ("solution", "rhs", "verdict", "is_full")]
+        self._kinked, self._share = work.arrays["kinked"], work.arrays["share"]
 
     @cached_property
     def _advance(self) -> Callable[[], None]:
         return self.work.compile(**_advance(self.work))
 
-    def search_line(self, bend: float) -> None:
+    def search_line(self, curvature: float) -> None:
         """Take the best share of the step, and pose the next within the same local model."""
-        self._share[0] = _line_search(bend, self._table[self._odd.nonzero()[0]].tolist())
+        self._share[0] = _line_search(curvature, self._table[self._kinked.nonzero()[0]].tolist())
         self._advance()
 
 
@@ -92,51 +92,52 @@ def _guess(w: Workspace) -> dict[str, Expr]:
 
 def _measure(w: Workspace) -> dict[str, Expr]:
     """The error in the optimality conditions."""
-    value, push = stack(w.x, w.g), stack(-w.slope, w.multipliers)
+    value, dual = stack(w.x, w.g), stack(-w.slope, w.multipliers)
     below, above = w.lower - value, w.upper - value
-    return {"error": ca.norm_2(clipped(push, below, above)), "below": below, "above": above}
+    return {"error": ca.norm_2(clipped(dual, below, above)), "below": below, "above": above}
 
 
 def _begin_round(w: Workspace) -> dict[str, Expr]:
     """The local model, with the present point as its origin."""
     over, under = w.above < -SLIGHT, w.below > SLIGHT
     side = (over - under + over.equals(under) * w.next_side) * ~w.fixed
-    active, push = w.fixed + abs(side), stack(-w.slope, w.multipliers)
-    position = (side * push >= 0) * active * push * (1 / STIFFNESS)
-    return _pose(w, w.x, w.slope, w.multipliers, side, position, active)
+    active, dual = w.fixed + abs(side), stack(-w.slope, w.multipliers)
+    shifted = (side * dual >= 0) * active * dual * (1 / PENALTY)
+    return _pose(w, w.x, w.slope, w.multipliers, side, shifted, active)
 
 
 def _pose(w: Workspace, *state: Expr) -> dict[str, Expr]:
     """The linear system is for changes, so that its rounding errors shrink with them."""
-    reached, slope, multipliers, side, position, active = state
+    reached, slope, multipliers, side, shifted, active = state
     size, low = w.x.numel(), side < 0
-    stretch = active * position - w.below.where(low) - w.above.where(active - low)
-    kept, (of_x, of_rows) = multipliers * active.cut(size)[1], stretch.cut(size)
+    residual = active * shifted - w.below.where(low) - w.above.where(active - low)
+    kept, (of_x, of_rows) = multipliers * active.cut(size)[1], residual.cut(size)
     slope = slope + ((kept - multipliers).T @ w.jacobian).T
     return {
-        "state": stack(reached, slope, kept, side, position, stretch, active),
-        "rhs": stack(-STIFFNESS * of_x - slope, kept * (1 / STIFFNESS) - of_rows),
+        "state": stack(reached, slope, kept, side, shifted, residual, active),
+        "rhs": stack(-PENALTY * of_x - slope, kept * (1 / PENALTY) - of_rows),
     }
 
 
 def _examine(w: Workspace) -> dict[str, Expr]:
     """The step, the limits that it shows to be wrongly taken, and the model's curvature along it.
 
-    The `odd` springs differ from the model somewhere along the step.
+    The `kinked` limits switch on or off along the step, so the line search must treat them apart. The `verdict`
+    counts the wrong limits and the variables that leap beyond the largest one's size, and then has the curvature.
     """
     size = w.x.numel()
-    (change, forces), (for_x, for_rows) = w.solution.cut(size), w.rhs.cut(size)
+    (change, dual_step), (for_x, for_rows) = w.solution.cut(size), w.rhs.cut(size)
     binding = w.active.cut(size)[1]
     # Where a row binds, its multiplier gives its change with less rounding than the variables do.
-    rows = binding * (forces * (1 / STIFFNESS) + for_rows) + ~binding * (w.jacobian @ change)
+    rows = binding * (dual_step * (1 / PENALTY) + for_rows) + ~binding * (w.jacobian @ change)
     step = stack(change, rows)
-    ahead = w.position + step
+    ahead = w.shifted + step
     beyond = (ahead - w.above > SLIGHT) - (w.below - ahead > SLIGHT)
-    wrong = (w.side * (w.stretch + step) < -SLIGHT / STIFFNESS) + (abs(beyond) > w.active)
-    bend = term(ca.dot(for_x, change)) + STIFFNESS * term(ca.dot(for_rows, rows))
-    verdict = stack(count(wrong), count(abs(change) > w.sizes[1]), bend)
-    odd = (w.side * w.stretch < 0) >= ~wrong
-    return {"step": step, "wrong": wrong, "beyond": beyond, "odd": odd, "verdict": verdict}
+    wrong = (w.side * (w.residual + step) < -SLIGHT / PENALTY) + (abs(beyond) > w.active)
+    curvature = term(ca.dot(for_x, change)) + PENALTY * term(ca.dot(for_rows, rows))
+    verdict = stack(count(wrong), count(abs(change) > w.sizes[1]), curvature)
+    kinked = (w.side * w.residual < 0) >= ~wrong
+    return {"step": step, "wrong": wrong, "beyond": beyond, "kinked": kinked, "verdict": verdict}
 
 
 def _accept(w: Workspace) -> dict[str, Expr]:
@@ -145,9 +146,9 @@ def _accept(w: Workspace) -> dict[str, Expr]:
     side = w.wrong * w.beyond + right * w.side
     of_x, lbx, ubx, fixed, step = (v.cut(size)[0] for v in (side, w.lower, w.upper, w.fixed, w.step))
     low, high = of_x < 0, (of_x > 0) + fixed
-    # Limits that contradict each other make huge forces. They tell which to let go, but are no multipliers.
+    # Limits that contradict each other get huge multipliers. Those tell which to drop, but must not be kept.
     change = w.solution.cut(size)[1]
-    change = change.where(abs(change) * w.bold <= w.sizes[2])
+    change = change.where(abs(change) * w.is_full <= w.sizes[2])
     return {
         "x": (w.reached + step).where(low.equals(high)) + lbx.where(low) + ubx.where(high),
         "multipliers": (w.kept + change) * right.cut(size)[1] * w.active.cut(size)[1],
@@ -157,21 +158,21 @@ def _accept(w: Workspace) -> dict[str, Expr]:
 
 def _advance(w: Workspace) -> dict[str, Expr]:
     move = w.share * w.step
-    position, change = w.position + move, move.cut(w.x.numel())[0]
-    side = w.odd * ((position > w.above) - (position < w.below)) + ~w.odd * w.side
+    shifted, change = w.shifted + move, move.cut(w.x.numel())[0]
+    side = w.kinked * ((shifted > w.above) - (shifted < w.below)) + ~w.kinked * w.side
     slope = w.model_slope + w.hessian @ change
-    return _pose(w, w.reached + change, slope, w.kept, side, position, w.fixed + abs(side))
+    return _pose(w, w.reached + change, slope, w.kept, side, shifted, w.fixed + abs(side))
 
 
-def _line_search(bend: float, springs: Iterable[list[float]]) -> float:
-    """The share of the step, up to 1, at which the energy is least. Its slope is `level + rate * share`."""
-    level, rate, events = -bend / STIFFNESS, bend / STIFFNESS, []
-    for position, stretch, active, step, below, above in springs:
+def _line_search(curvature: float, limits: Iterable[list[float]]) -> float:
+    """The share of the step, up to 1, that minimises the local model. Its slope is `level + rate * share`."""
+    level, rate, events = -curvature / PENALTY, curvature / PENALTY, []
+    for shifted, residual, active, step, below, above in limits:
         if not step:
             continue
-        level, rate = level - active * step * stretch, rate - active * step * step
-        # It is slack from where it passes the first limit until it meets the second.
-        first, second = (below - position) / step, (above - position) / step
+        level, rate = level - active * step * residual, rate - active * step * step
+        # Its penalty is 0 from where it passes the first limit until it meets the second.
+        first, second = (below - shifted) / step, (above - shifted) / step
         if step < 0:
             first, second = second, first
         weight = step * step

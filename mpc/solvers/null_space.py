@@ -1,4 +1,4 @@
-"""The directions in which an optimum's multipliers can move while its equations hold."""
+"""The duals' null space: the directions in which an optimum's multipliers can move while its equations hold."""
 
 from collections.abc import Mapping
 from functools import lru_cache
@@ -11,7 +11,7 @@ from mpc.solvers.nlp import Mask, Nlp
 from plant.arrays import Array, Indices
 
 SINGULAR = 1e-10  # an eigenvalue of the scaled equations' normal matrix that counts as 0
-STILL = 1e-7
+NEGLIGIBLE = 1e-7  # an entry of a direction that counts as 0
 
 
 class _Factors:
@@ -37,13 +37,13 @@ class _Factors:
         self._upper.data[self._places] = values
         self._factors.update(self._upper, True)
 
-    def filter(self, way: Array) -> Array:
+    def filter(self, vector: Array) -> Array:
         """A step of inverse iteration: it keeps what lies in the null space of A', and shrinks the rest."""
-        rhs = np.concatenate([np.zeros(self._first), -SINGULAR * way])
+        rhs = np.concatenate([np.zeros(self._first), -SINGULAR * vector])
         return np.asarray(self._factors.solve(rhs)[self._first :])
 
 
-class Drift:
+class DualNullSpace:
     def __init__(self, nlp: Nlp) -> None:
         self._nlp = nlp
         self._families = [_families(nlp.constraints, nlp.rows), _families(nlp.variables, nlp.size)]
@@ -51,7 +51,7 @@ class Drift:
             lambda rows, columns: _Factors(nlp, np.frombuffer(rows, bool), np.frombuffer(columns, bool))
         )
         self._local: dict[bytes, _Factors] = {}
-        self._ways = np.random.default_rng(0).uniform(-1, 1, (2, nlp.rows))
+        self._seeds = np.random.default_rng(0).uniform(-1, 1, (2, nlp.rows))
 
     def __call__(self, free: Mask, unsettled: Mask, watched: Indices) -> Array | None:
         """Two arbitrary directions, as columns, or None if no watched row moves. It uses the latest Jacobian."""
@@ -62,7 +62,7 @@ class Drift:
         return self._within(self._factors(*(mask.tobytes() for mask in masks)), free, unsettled, watched)
 
     def is_settled_locally(self, free: Mask, unsettled: Mask, watched: Indices) -> bool:
-        """Whether the equations of the watched rows' own variables hold them still, as a network's mostly do."""
+        """Whether the watched rows' own variables determine their multipliers, as a network's mostly do."""
         if (key := watched.tobytes()) not in self._local:
             jacobian, rows, columns = self._nlp.jacobian, np.zeros_like(unsettled), np.zeros_like(free)
             columns[jacobian.columns[np.isin(jacobian.rows, watched)]] = True
@@ -80,15 +80,15 @@ class Drift:
         sizes = _norms(row, values, len(factors.rows))
         factors.update(values / sizes[row])
 
-        drift = np.zeros((len(unsettled), 2))
-        for k, way in enumerate(self._ways):
-            way = way[factors.rows] * unsettled[factors.rows]
+        directions = np.zeros((len(unsettled), 2))
+        for k, vector in enumerate(self._seeds):
+            vector = vector[factors.rows] * unsettled[factors.rows]
             for _ in range(3):
-                way = factors.filter(way)
-                drift[factors.rows, k] = way / sizes * (np.abs(way) > STILL)
-                if not k and not np.count_nonzero(drift[watched, 0]):
+                vector = factors.filter(vector)
+                directions[factors.rows, k] = vector / sizes * (np.abs(vector) > NEGLIGIBLE)
+                if not k and not np.count_nonzero(directions[watched, 0]):
                     return None
-        return drift
+        return directions
 
 
 def _families(index: Mapping[str, Indices], size: int) -> Indices:

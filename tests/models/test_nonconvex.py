@@ -6,9 +6,9 @@ import pytest
 from scipy.ndimage import minimum_filter1d
 
 from experiments import compare, converge, load_scenario, pareto, plan
-from mpc.solvers.nonconvex.curves import Curves
-from mpc.solvers.nonconvex.fix_and_optimise import FixAndOptimise
-from mpc.solvers.nonconvex.ranges import Ranges
+from mpc.blocks.thermal.nonconvex.curves import Curves
+from mpc.blocks.thermal.nonconvex.fix_and_optimise import FixAndOptimise
+from mpc.blocks.thermal.nonconvex.ranges import Ranges
 from plant.errors import InputError
 from tests import audit
 from tests.builders import bundled, small, unit

@@ -5,11 +5,11 @@ from functools import partial
 import casadi as ca
 import numpy as np
 
+from mpc.blocks.thermal.nonconvex.curves import LINES, Curves
 from mpc.program.block import Block
 from mpc.program.objective import Aim
 from mpc.program.window import Window
 from mpc.solvers.nlp import Expr
-from mpc.solvers.nonconvex.curves import LINES, Curves
 from plant.arrays import Array
 from plant.case import Case
 
@@ -29,7 +29,7 @@ class ValvesAndZones(Block):
         self._limited = False
 
     def build(self, window: Window) -> None:
-        from mpc.solvers.nonconvex.search import NonConvex  # SciPy and HiGHS are slow to import
+        from mpc.blocks.thermal.nonconvex.search import NonConvex  # SciPy and HiGHS are slow to import
 
         self._add_lines(window)
         self._add_probes(window)

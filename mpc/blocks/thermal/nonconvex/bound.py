@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from mpc.blocks.thermal.nonconvex.ranges import Ranges
+from mpc.blocks.thermal.nonconvex.terms import Terms
 from mpc.solvers.nlp import Point, Problem
-from mpc.solvers.nonconvex.ranges import Ranges
-from mpc.solvers.nonconvex.terms import Terms
 from plant.arrays import Array
 
 ROUNDING = 1e-4

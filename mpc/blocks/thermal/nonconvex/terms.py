@@ -11,11 +11,11 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
+from mpc.blocks.thermal.nonconvex.curves import LINES, Curves
+from mpc.blocks.thermal.nonconvex.ranges import Ranges
 from mpc.solvers.calls import SparseCall, jacobian
 from mpc.solvers.check import FEASIBILITY
 from mpc.solvers.nlp import Call, Nlp, Point, Problem
-from mpc.solvers.nonconvex.curves import LINES, Curves
-from mpc.solvers.nonconvex.ranges import Ranges
 from mpc.solvers.qp import Entries, Matrix
 from plant.arrays import Array, Indices
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import sparse
 
+from mpc.blocks.thermal.nonconvex.curves import NEAR
+from mpc.blocks.thermal.nonconvex.incumbent import ValveIncumbent
 from mpc.solvers.linearised import LinearisedMilp, LocalModel
 from mpc.solvers.nlp import Mask, Point, Problem
-from mpc.solvers.nonconvex.curves import NEAR
-from mpc.solvers.nonconvex.incumbent import ValveIncumbent
 from mpc.solvers.qp import Matrix
 from plant.arrays import Array, Indices
 

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mpc.blocks.thermal.nonconvex.incumbent import ValveIncumbent
+from mpc.blocks.thermal.nonconvex.piecewise import Effort, Piecewise, Proposal
 from mpc.solvers.nlp import Point
-from mpc.solvers.nonconvex.incumbent import ValveIncumbent
-from mpc.solvers.nonconvex.piecewise import Effort, Piecewise, Proposal
 from plant.arrays import Array
 
 # Sizes count outputs: units times steps.

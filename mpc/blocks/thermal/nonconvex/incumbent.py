@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from mpc.blocks.thermal.nonconvex.bound import LagrangianBound
+from mpc.blocks.thermal.nonconvex.ranges import Ranges
+from mpc.blocks.thermal.nonconvex.terms import Terms
 from mpc.solvers.incumbent import Incumbent
 from mpc.solvers.nlp import Answer, Point, Problem, Solver
-from mpc.solvers.nonconvex.bound import LagrangianBound
-from mpc.solvers.nonconvex.ranges import Ranges
-from mpc.solvers.nonconvex.terms import Terms
 from plant.arrays import Array
 
 POLISHES = 8

@@ -4,14 +4,14 @@ import time
 
 import numpy as np
 
+from mpc.blocks.thermal.nonconvex.bound import LagrangianBound
+from mpc.blocks.thermal.nonconvex.curves import Curves
+from mpc.blocks.thermal.nonconvex.fix_and_optimise import FixAndOptimise
+from mpc.blocks.thermal.nonconvex.incumbent import ValveIncumbent
+from mpc.blocks.thermal.nonconvex.ranges import Ranges
+from mpc.blocks.thermal.nonconvex.terms import Terms
 from mpc.solvers.continuous import Continuous
 from mpc.solvers.nlp import Answer, Nlp, Point, Problem, Solver
-from mpc.solvers.nonconvex.bound import LagrangianBound
-from mpc.solvers.nonconvex.curves import Curves
-from mpc.solvers.nonconvex.fix_and_optimise import FixAndOptimise
-from mpc.solvers.nonconvex.incumbent import ValveIncumbent
-from mpc.solvers.nonconvex.ranges import Ranges
-from mpc.solvers.nonconvex.terms import Terms
 from mpc.solvers.settings import SolverSettings
 from plant.arrays import Array
 

@@ -106,7 +106,7 @@ def measure(scenario: Scenario) -> dict[str, Any]:
 
 def _count_restarts() -> list[int]:
     """An entry for each time that the Newton method starts again from an interior-point solve."""
-    from mpc.solvers.sqp import Newton
+    from mpc.solvers.quadratic.sqp import Newton
 
     restarts: list[int] = []
     if restart := getattr(Newton, "restart", None):

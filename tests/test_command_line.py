@@ -119,7 +119,9 @@ Solver.solve = interrupted
 """
 
 
-@pytest.mark.parametrize(("module", "name", "method"), [("ipopt", "Ipopt", "ipopt"), ("sqp", "Sqp", "auto")])
+@pytest.mark.parametrize(
+    ("module", "name", "method"), [("ipopt", "Ipopt", "ipopt"), ("quadratic.sqp", "Sqp", "auto")]
+)
 def test_ctrl_c_stops_a_solve_and_is_no_solver_failure(module, name, method):
     sets = ["--set", "run.days=200", "--set", f"solver.method={method}"]
     process = start("compare", "gtdr6", *sets, before=MID_SOLVE.format(module=module, name=name))

@@ -8,7 +8,7 @@ from mpc.blocks.network import outflow
 from mpc.program.block import Block
 from mpc.program.layout import constant, stretch
 from mpc.program.window import Window
-from mpc.solvers.linear import minimise
+from mpc.solvers.linear.dense import minimise
 from mpc.solvers.nlp import Expr
 from plant.arrays import Indices
 from plant.equipment.balance import BalanceDevice

@@ -6,8 +6,8 @@ import numpy as np
 
 from mpc.solvers.check import OPTIMALITY
 from mpc.solvers.continuous import Continuous
+from mpc.solvers.integer.pairs import Pairs
 from mpc.solvers.nlp import Answer, Nlp, Point, Problem, Solver
-from mpc.solvers.pairs import Pairs
 from mpc.solvers.settings import SolverSettings
 
 ROUNDS = 4
@@ -62,8 +62,8 @@ class OneWay:
     def _search(
         self, problem: Problem, relaxed: Answer, known: Answer, bound: float, deadline: float
     ) -> Answer | None:
-        from mpc.solvers.incumbent import Incumbent  # SciPy and HiGHS are slow to import
-        from mpc.solvers.mixed_integer import MixedInteger
+        from mpc.solvers.integer.incumbent import Incumbent  # SciPy and HiGHS are slow to import
+        from mpc.solvers.integer.mixed_integer import MixedInteger
 
         exact = MixedInteger(self._nlp, self._repair, self._settings, self.pairs)
         found = Incumbent(known if known.converged else None, bound, least_scale=0)

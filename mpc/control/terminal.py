@@ -18,7 +18,7 @@ from mpc.program.handover import STOCKS
 from mpc.program.layout import constant
 from mpc.program.program import Program
 from mpc.program.window import Situation, Window
-from mpc.solvers import calls
+from mpc.solvers.evaluation import calls
 from mpc.solvers.nlp import Call, Point, Problem
 from plant.arrays import Array
 from plant.settings import PlantSettings

@@ -178,7 +178,7 @@ def _negotiate(day: Setup) -> Tariff:
 
 def _schedule(day: Setup, hours: Indices, price: Array, cap: Array) -> Array:
     """The customers' cheapest hourly load under the cap."""
-    from mpc.solvers.milp import Milp
+    from mpc.solvers.integer.milp import Milp
 
     loads = day.case.customer_loads
     power = np.array([load.power_mw for load in loads])

@@ -5,8 +5,8 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from mpc.solvers.evaluation.vectors import dense
 from mpc.solvers.nlp import Expr
-from mpc.solvers.vectors import dense
 from plant.arrays import Indices
 
 

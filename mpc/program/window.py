@@ -17,8 +17,8 @@ from mpc.program.objective import WeightedSystem
 from mpc.program.rates import Rates
 from mpc.program.situation import Situation as Situation
 from mpc.solvers.choose import Search
+from mpc.solvers.evaluation.vectors import dense
 from mpc.solvers.nlp import Expr
-from mpc.solvers.vectors import dense
 from plant.arrays import Array, Indices
 from plant.errors import InputError
 from plant.simulation.device import Role

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import casadi as ca
 
+from mpc.solvers.evaluation.vectors import count, stack, term
 from mpc.solvers.interrupts import interruptible
 from mpc.solvers.nlp import Call, Nlp, Point, Problem
-from mpc.solvers.vectors import count, stack, term
 
 FEASIBILITY = 1e-6  # in a constraint's own unit, growing in proportion above 1,000
 OPTIMALITY = 1e-6  # relative to the objective

@@ -19,7 +19,7 @@ def solver_for(
     """
     solver: Solver = Continuous(nlp, settings, repeated=repeated)
     if len(nlp.integer):
-        from mpc.solvers.mixed_integer import MixedInteger
+        from mpc.solvers.integer.mixed_integer import MixedInteger
 
         solver = MixedInteger(nlp, solver, settings)
     for search in searches:

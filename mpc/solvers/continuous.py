@@ -15,7 +15,7 @@ from mpc.solvers.settings import SolverSettings
 from plant.arrays import Array
 
 if TYPE_CHECKING:
-    from mpc.solvers.ties import Ties
+    from mpc.solvers.quadratic.ties import Ties
 
 GRACE = 0.1  # of the time limit, for a first method: a search out of time still needs its last solve
 # Up to this many variables, without a guess and with one, an interior-point method solves a linear program about as
@@ -52,7 +52,7 @@ class Continuous:
     @cached_property
     def _methods(self) -> tuple[list[Maker], list[Maker]]:
         """For a solve without a guess, and with one."""
-        from mpc.solvers.sqp import Newton, Sqp  # SciPy and HiGHS are slow to import
+        from mpc.solvers.quadratic.sqp import Newton, Sqp  # SciPy and HiGHS are slow to import
 
         nlp, settings = self._nlp, self._settings
         sqp = _on_demand(lambda: Sqp(nlp, settings, self._check))
@@ -75,7 +75,7 @@ class Continuous:
         return [*cold, last], [*(warm if self.repeated else cold), last]
 
     def _simplex(self) -> Method:
-        from mpc.solvers.lp import Lp
+        from mpc.solvers.linear.lp import Lp
 
         return Lp(self._nlp, self._settings)
 
@@ -113,7 +113,7 @@ class Continuous:
     def _ties(self) -> "Ties | None":
         if not self._nlp.tie_costs.any():
             return None
-        from mpc.solvers.ties import Ties
+        from mpc.solvers.quadratic.ties import Ties
 
         return Ties(self._nlp, self._settings.max_iterations)
 

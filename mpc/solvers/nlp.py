@@ -10,11 +10,11 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
-from mpc.solvers.calls import Call as Call
-from mpc.solvers.calls import Memo, SparseCall, jacobian
+from mpc.solvers.evaluation.calls import Call as Call
+from mpc.solvers.evaluation.calls import Memo, SparseCall, jacobian
+from mpc.solvers.evaluation.jacobians import ColouredJacobian, Jacobian
+from mpc.solvers.evaluation.vectors import Expr as Expr
 from mpc.solvers.interrupts import interruptible
-from mpc.solvers.jacobians import ColouredJacobian, Jacobian
-from mpc.solvers.vectors import Expr as Expr
 from plant.arrays import Array, Indices
 
 Mask = NDArray[np.bool_]

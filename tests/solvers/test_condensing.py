@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 from experiments import compare
-from mpc.solvers import condensing, continuous, mixed_integer
-from mpc.solvers.incumbent import Incumbent
+from mpc.solvers import continuous
+from mpc.solvers.integer import mixed_integer
+from mpc.solvers.integer.incumbent import Incumbent
 from mpc.solvers.ipopt import Ipopt
+from mpc.solvers.quadratic import condensing
 from tests.builders import bundled, small, unit
 
 BUSES, STEPS = 9, 6

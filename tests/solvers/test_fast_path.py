@@ -7,9 +7,9 @@ import pytest
 from experiments import compare, montecarlo, plan
 from experiments.runs.runner import Runner
 from mpc.program.window import Situation
-from mpc.solvers import sqp
 from mpc.solvers.check import Check
 from mpc.solvers.nlp import Point
+from mpc.solvers.quadratic import sqp
 from tests import audit
 from tests.builders import bundled
 

@@ -9,7 +9,7 @@ from experiments import compare, plan
 from mpc.control.planner import Planner, SolverError
 from mpc.solvers.ipopt import Ipopt
 from mpc.solvers.nlp import Point
-from mpc.solvers.sqp import Newton, Sqp
+from mpc.solvers.quadratic.sqp import Newton, Sqp
 from tests import audit
 from tests.builders import bundled
 from tests.equipment.test_grid import site

@@ -9,11 +9,11 @@ import pytest
 from experiments import plan
 from experiments.runs.runner import Runner
 from mpc.program.window import Situation
-from mpc.solvers import milp
 from mpc.solvers.continuous import Continuous
-from mpc.solvers.highs import HighsError
-from mpc.solvers.milp import Milp
-from mpc.solvers.sqp import Sqp
+from mpc.solvers.integer import milp
+from mpc.solvers.integer.milp import Milp
+from mpc.solvers.linear.highs import HighsError
+from mpc.solvers.quadratic.sqp import Sqp
 from tests.builders import bundled, small, unit
 
 

@@ -9,9 +9,8 @@ from hypothesis import strategies as st
 from experiments import compare, plan
 from experiments.runs.runner import Runner
 from mpc.program.window import Situation
-from mpc.solvers import price_ranges
 from mpc.solvers.nlp import Nlp, Point, Problem
-from mpc.solvers.prices import Prices
+from mpc.solvers.prices import Prices, ranges
 from tests.builders import bundled, small, unit
 
 FUEL = {"weights__fuel": 1, "weights__emission": 0}
@@ -95,7 +94,7 @@ def test_prices_match_finite_differences_on_round_numbers(seed, method):
 
 @pytest.mark.parametrize("case", ["gtdr6", "dlc30"])
 def test_unique_prices_need_no_linear_program(case, monkeypatch):
-    monkeypatch.setattr(price_ranges, "PriceRanges", None)
+    monkeypatch.setattr(ranges, "PriceRanges", None)
     assert plan(bundled(case))["plan"]["marginal_price"].notna().all()
 
 

@@ -11,10 +11,11 @@ from experiments import compare
 from experiments.runs.runner import Runner
 from mpc.program.calendar import Calendar, Periods, Windows
 from mpc.program.orders import Orders
-from mpc.solvers import continuous, lp, sifting
+from mpc.solvers import continuous
 from mpc.solvers.check import Check
 from mpc.solvers.ipopt import Ipopt
-from mpc.solvers.simplex import Simplex
+from mpc.solvers.linear import lp, sifting
+from mpc.solvers.linear.simplex import Simplex
 from tests.builders import bundled, small, unit
 from tests.solvers.test_condensing import meshed
 

@@ -9,10 +9,12 @@ from experiments import compare, plan
 from experiments.runs.runner import Runner
 from mpc.program.calendar import Windows
 from mpc.program.program import Program
-from mpc.solvers import calls, continuous, lp, sifting
+from mpc.solvers import continuous
+from mpc.solvers.evaluation import calls
 from mpc.solvers.ipopt import Ipopt
-from mpc.solvers.simplex import Simplex
-from mpc.solvers.sqp import Newton
+from mpc.solvers.linear import lp, sifting
+from mpc.solvers.linear.simplex import Simplex
+from mpc.solvers.quadratic.sqp import Newton
 from tests.builders import bundled, small, unit
 
 NOISE = [{"target": "demand", "kind": "ar1", "std": 0.06, "correlation_hours": 4}]

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from mpc.solvers.milp import NONE, Milp, Term
+from mpc.solvers.integer.milp import NONE, Milp, Term
 from plant.arrays import Array, Indices
 from plant.equipment.commitment.rules import Flags, Rules, UnitLimits
 from plant.simulation.device import State

@@ -12,11 +12,11 @@ from mpc.blocks.commitment.neighbourhoods import NeighbourhoodSearch
 from mpc.blocks.reserve import Reserve
 from mpc.blocks.thermal.committed import CommittedUnits
 from mpc.program.window import Situation
-from mpc.solvers.lifted import Lifted
-from mpc.solvers.linearised import EqualityRelaxation, LinearisedMilp
-from mpc.solvers.milp import NONE, Milp, MilpAnswer
+from mpc.solvers.integer.lifted import Lifted
+from mpc.solvers.integer.linearised import EqualityRelaxation, LinearisedMilp
+from mpc.solvers.integer.milp import NONE, Milp, MilpAnswer
+from mpc.solvers.integer.pairs import Pairs
 from mpc.solvers.nlp import Answer, Nlp, Problem
-from mpc.solvers.pairs import Pairs
 from plant.arrays import Array, Indices
 from plant.equipment.commitment.rules import MOMENT, Flags
 

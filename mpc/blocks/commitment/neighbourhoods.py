@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mpc.solvers.milp import INTEGRAL, Milp, MilpAnswer, fractional
+from mpc.solvers.integer.milp import INTEGRAL, Milp, MilpAnswer, fractional
 from mpc.solvers.nlp import Mask
 from plant.arrays import Array, Indices
 

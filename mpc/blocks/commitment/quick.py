@@ -4,7 +4,7 @@ import numpy as np
 
 from mpc.blocks.commitment.master import Fleet
 from mpc.program.window import Situation
-from mpc.solvers.lifted import Lifted
+from mpc.solvers.integer.lifted import Lifted
 from mpc.solvers.nlp import Answer, Problem
 from plant.arrays import Array
 from plant.equipment.commitment.rules import Flags

@@ -8,11 +8,11 @@ import numpy as np
 from mpc.blocks.commitment.master import LIFTED, SMALL, Fleet, ScheduleMaster
 from mpc.blocks.commitment.quick import worth_starting
 from mpc.program.situation import Posed, Situation
-from mpc.solvers.incumbent import Incumbent
-from mpc.solvers.lifted import Lifted
+from mpc.solvers.integer.incumbent import Incumbent
+from mpc.solvers.integer.lifted import Lifted
+from mpc.solvers.integer.outer_approximation import OuterApproximation
+from mpc.solvers.integer.pairs import NO_PAIRS, Pairs
 from mpc.solvers.nlp import Answer, Nlp, Point, Problem, Solver
-from mpc.solvers.outer_approximation import OuterApproximation
-from mpc.solvers.pairs import NO_PAIRS, Pairs
 from mpc.solvers.settings import SolverSettings
 
 # The default gaps: for a small window, for a large one that is the whole run, and for one of many.

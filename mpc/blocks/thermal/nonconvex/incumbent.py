@@ -8,7 +8,7 @@ import numpy as np
 from mpc.blocks.thermal.nonconvex.bound import LagrangianBound
 from mpc.blocks.thermal.nonconvex.ranges import Ranges
 from mpc.blocks.thermal.nonconvex.terms import Terms
-from mpc.solvers.incumbent import Incumbent
+from mpc.solvers.integer.incumbent import Incumbent
 from mpc.solvers.nlp import Answer, Point, Problem, Solver
 from plant.arrays import Array
 

@@ -7,9 +7,9 @@ from scipy import sparse
 
 from mpc.blocks.thermal.nonconvex.curves import NEAR
 from mpc.blocks.thermal.nonconvex.incumbent import ValveIncumbent
-from mpc.solvers.linearised import LinearisedMilp, LocalModel
+from mpc.solvers.integer.linearised import LinearisedMilp, LocalModel
 from mpc.solvers.nlp import Mask, Point, Problem
-from mpc.solvers.qp import Matrix
+from mpc.solvers.quadratic.qp import Matrix
 from plant.arrays import Array, Indices
 
 APART = 1e-3  # MW between breakpoints

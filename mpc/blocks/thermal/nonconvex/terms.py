@@ -13,10 +13,10 @@ import numpy as np
 
 from mpc.blocks.thermal.nonconvex.curves import LINES, Curves
 from mpc.blocks.thermal.nonconvex.ranges import Ranges
-from mpc.solvers.calls import SparseCall, jacobian
 from mpc.solvers.check import FEASIBILITY
+from mpc.solvers.evaluation.calls import SparseCall, jacobian
 from mpc.solvers.nlp import Call, Nlp, Point, Problem
-from mpc.solvers.qp import Entries, Matrix
+from mpc.solvers.quadratic.qp import Entries, Matrix
 from plant.arrays import Array, Indices
 
 PROBES = ("valve.offset.0", "probe.emissions", "probe.loss")

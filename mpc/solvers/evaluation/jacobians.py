@@ -11,7 +11,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from mpc.solvers.calls import SparseCall, entries_of
+from mpc.solvers.evaluation.calls import SparseCall, entries_of
 from plant.arrays import Array, Indices
 
 LENGTHS = (4, 8, 16, 32, 64, 2**62)  # candidates for the longest row that forward sweeps read

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from mpc.solvers.highs import HighsError
-from mpc.solvers.incumbent import Incumbent
-from mpc.solvers.linearised import LinearisedMilp, LocalModel
-from mpc.solvers.milp import Milp, MilpAnswer, fractional
+from mpc.solvers.integer.incumbent import Incumbent
+from mpc.solvers.integer.linearised import LinearisedMilp, LocalModel
+from mpc.solvers.integer.milp import Milp, MilpAnswer, fractional
+from mpc.solvers.integer.outer_approximation import OuterApproximation
+from mpc.solvers.integer.pairs import NO_PAIRS, Pairs
+from mpc.solvers.linear.highs import HighsError
 from mpc.solvers.nlp import Answer, Nlp, Point, Problem, Solver
-from mpc.solvers.outer_approximation import OuterApproximation
-from mpc.solvers.pairs import NO_PAIRS, Pairs
-from mpc.solvers.qp import Qp
+from mpc.solvers.quadratic.qp import Qp
 from mpc.solvers.settings import SolverSettings
 from plant.arrays import Array, Indices
 

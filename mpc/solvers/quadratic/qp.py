@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from mpc.solvers.calls import SparseCall
-from mpc.solvers.jacobians import Jacobian
+from mpc.solvers.evaluation.calls import SparseCall
+from mpc.solvers.evaluation.jacobians import Jacobian
 from mpc.solvers.nlp import Mask, Nlp, Point, Problem
 from plant.arrays import Array, Indices
 

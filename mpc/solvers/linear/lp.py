@@ -4,13 +4,13 @@ from functools import partial
 
 import numpy as np
 
-from mpc.solvers.condensing import Condensing
+from mpc.solvers.linear.sifting import by_merit, by_parts
+from mpc.solvers.linear.simplex import Simplex
 from mpc.solvers.nlp import Nlp, Point, Problem
-from mpc.solvers.qp import SLIGHT, Qp
+from mpc.solvers.quadratic.condensing import Condensing
+from mpc.solvers.quadratic.qp import SLIGHT, Qp
+from mpc.solvers.quadratic.ties import best_on_face
 from mpc.solvers.settings import SolverSettings
-from mpc.solvers.sifting import by_merit, by_parts
-from mpc.solvers.simplex import Simplex
-from mpc.solvers.ties import best_on_face
 from plant.arrays import Array
 
 FEW = 1000  # variables, up to which sifting costs more than it saves

@@ -9,9 +9,9 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from mpc.solvers.highs import quiet_highs, run
+from mpc.solvers.linear.highs import quiet_highs, run
 from mpc.solvers.nlp import Mask
-from mpc.solvers.qp import Matrix
+from mpc.solvers.quadratic.qp import Matrix
 from plant.arrays import Array, Indices
 
 COSTLY = ("rins", "rens", "root_reduced_cost", "feasibility_jump")  # of the heuristics

@@ -5,7 +5,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from mpc.solvers.highs import HighsError, quiet_highs, run
+from mpc.solvers.linear.highs import HighsError, quiet_highs, run
 from plant.arrays import Array, Indices
 
 Limits = tuple[Array, Array]

@@ -6,8 +6,8 @@ The subproblem, which is the program with that choice fixed, gives a feasible an
 import time
 from typing import Protocol
 
-from mpc.solvers.incumbent import Incumbent
-from mpc.solvers.milp import MilpAnswer
+from mpc.solvers.integer.incumbent import Incumbent
+from mpc.solvers.integer.milp import MilpAnswer
 from mpc.solvers.nlp import Answer, Point, Problem, Solver
 from plant.arrays import Array
 

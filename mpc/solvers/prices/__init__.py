@@ -19,7 +19,7 @@ from mpc.solvers.nlp import Mask, Nlp, Point, Problem
 from plant.arrays import Array, Indices
 
 if TYPE_CHECKING:
-    from mpc.solvers.null_space import DualNullSpace
+    from mpc.solvers.prices.null_space import DualNullSpace
 
 NEAR = 1e-3  # an interior-point method may stop this far from a bound that binds
 CLEAR = NEAR + FEASIBILITY  # of a bound, whatever the method
@@ -34,7 +34,7 @@ class Prices:
 
     @cached_property
     def _null_space(self) -> "DualNullSpace":
-        from mpc.solvers.null_space import DualNullSpace  # SciPy and HiGHS are slow to import
+        from mpc.solvers.prices.null_space import DualNullSpace  # SciPy and HiGHS are slow to import
 
         return DualNullSpace(self._nlp)
 
@@ -89,7 +89,7 @@ class Prices:
         if (directions := self._null_space(free, unsettled, rows)) is None:
             return multipliers
 
-        from mpc.solvers.price_ranges import PriceRanges
+        from mpc.solvers.prices.ranges import PriceRanges
 
         loose = directions[:, 0] != 0
         entries = (live & loose[jacobian.rows] & ~(x_low & x_high)[jacobian.columns]).nonzero()[0]

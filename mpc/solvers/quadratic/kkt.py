@@ -8,9 +8,9 @@ import numpy as np
 import qdldl  # type: ignore[import-not-found, unused-ignore]
 from scipy import sparse
 
+from mpc.solvers.evaluation.vectors import count, term
+from mpc.solvers.evaluation.workspace import Workspace
 from mpc.solvers.nlp import Expr, Nlp
-from mpc.solvers.vectors import count, term
-from mpc.solvers.workspace import Workspace
 from plant.arrays import Array
 
 BULKY = 0.1  # a family of rows with this share of the Jacobian's entries is worth leaving out when none binds

@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components, maximum_bipartite_matchin
 from scipy.sparse.linalg import splu
 
 from mpc.solvers.nlp import Mask, Point
-from mpc.solvers.qp import SLIGHT, Entries, Matrix, Qp, QpSolver
+from mpc.solvers.quadratic.qp import SLIGHT, Entries, Matrix, Qp, QpSolver
 from plant.arrays import Array, Indices
 
 FEW = 200  # determined variables, below which it does not pay

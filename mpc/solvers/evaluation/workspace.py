@@ -11,7 +11,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from mpc.solvers.vectors import Expr, dense, term
+from mpc.solvers.evaluation.vectors import Expr, dense, term
 from plant.arrays import Array
 
 

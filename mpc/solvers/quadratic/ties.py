@@ -9,10 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
-from mpc.solvers.condensing import Condensing
-from mpc.solvers.interior import interior_point
 from mpc.solvers.nlp import Mask, Nlp, Point, Problem
-from mpc.solvers.qp import FIXED, SLIGHT, Entries, Qp
+from mpc.solvers.quadratic.condensing import Condensing
+from mpc.solvers.quadratic.interior import interior_point
+from mpc.solvers.quadratic.qp import FIXED, SLIGHT, Entries, Qp
 from plant.arrays import Array
 
 

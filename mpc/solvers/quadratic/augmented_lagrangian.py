@@ -19,9 +19,9 @@ from math import inf
 import casadi as ca
 import numpy as np
 
+from mpc.solvers.evaluation.vectors import Expr, clipped, count, stack, term
+from mpc.solvers.evaluation.workspace import Workspace
 from mpc.solvers.nlp import Nlp
-from mpc.solvers.vectors import Expr, clipped, count, stack, term
-from mpc.solvers.workspace import Workspace
 
 PENALTY = 1e6
 SLIGHT = 1e-8  # a multiplier or a breach too small to change which limits bind

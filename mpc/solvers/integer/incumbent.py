@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from math import inf, isfinite
 
-from mpc.solvers.highs import HighsError
+from mpc.solvers.linear.highs import HighsError
 from mpc.solvers.nlp import Answer
 
 

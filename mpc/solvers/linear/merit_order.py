@@ -3,7 +3,7 @@
 import numpy as np
 
 from mpc.solvers.nlp import Mask
-from mpc.solvers.qp import SLIGHT, Qp
+from mpc.solvers.quadratic.qp import SLIGHT, Qp
 from plant.arrays import Array
 
 NEIGHBOURS = np.arange(-3, 4)  # places in the order, from the marginal source, that stay in doubt

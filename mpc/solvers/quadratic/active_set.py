@@ -15,9 +15,9 @@ from math import inf
 import casadi as ca
 import numpy as np
 
-from mpc.solvers.augmented_lagrangian import PENALTY, AugmentedLagrangian
-from mpc.solvers.kkt import Kkt
 from mpc.solvers.nlp import Nlp, Point, Problem
+from mpc.solvers.quadratic.augmented_lagrangian import PENALTY, AugmentedLagrangian
+from mpc.solvers.quadratic.kkt import Kkt
 from plant.arrays import Array
 
 MAX_STEPS = 60  # by then an interior-point method would have been quicker

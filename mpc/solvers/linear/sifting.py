@@ -11,10 +11,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mpc.solvers.merit_order import merit_order
+from mpc.solvers.linear.merit_order import merit_order
+from mpc.solvers.linear.simplex import Vertex
 from mpc.solvers.nlp import Mask, Nlp, Point
-from mpc.solvers.qp import SLIGHT, Qp
-from mpc.solvers.simplex import Vertex
+from mpc.solvers.quadratic.qp import SLIGHT, Qp
 from plant.arrays import Array
 
 STRETCH = 30_000  # variables

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from mpc.solvers.milp import NONE, Milp
+from mpc.solvers.integer.milp import NONE, Milp
+from mpc.solvers.integer.pairs import NO_PAIRS, Pairs
 from mpc.solvers.nlp import Nlp, Problem
-from mpc.solvers.pairs import NO_PAIRS, Pairs
-from mpc.solvers.qp import Entries, Matrix
+from mpc.solvers.quadratic.qp import Entries, Matrix
 from plant.arrays import Array, Indices
 
 FIRST_TANGENTS = (-0.3, -0.1, -0.03, 0.03, 0.1, 0.3)  # shares of a variable's range, from the model's point

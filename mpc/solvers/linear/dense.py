@@ -13,7 +13,7 @@ def minimise(cost: Array, most: Array, rows: Array, low: Array, high: Array) -> 
     """The x from 0 to `most`, with `rows` x from `low` to `high`, of the least cost; None if there is none."""
     from highspy import HighsModelStatus as Status  # HiGHS is slow to import
 
-    from mpc.solvers.highs import quiet_highs, run
+    from mpc.solvers.linear.highs import quiet_highs, run
 
     highs, none = quiet_highs(), np.zeros(0, np.int32)
     highs.addCols(len(cost), cost, np.zeros(len(cost)), most, 0, none, none, np.zeros(0))

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import highspy
 import numpy as np
 
-from mpc.solvers.highs import quiet_highs, run
+from mpc.solvers.linear.highs import quiet_highs, run
 from mpc.solvers.nlp import Mask, Point
-from mpc.solvers.qp import SLIGHT, Qp
+from mpc.solvers.quadratic.qp import SLIGHT, Qp
 from plant.arrays import Array
 
 _Status = highspy.HighsBasisStatus

@@ -9,13 +9,13 @@ from functools import cached_property
 
 import numpy as np
 
-from mpc.solvers.active_set import ActiveSet
 from mpc.solvers.check import Check
-from mpc.solvers.condensing import Condensing
-from mpc.solvers.interior import interior_point
 from mpc.solvers.interrupts import interruptible
 from mpc.solvers.nlp import Nlp, Point, Problem
-from mpc.solvers.qp import FIXED, Qp
+from mpc.solvers.quadratic.active_set import ActiveSet
+from mpc.solvers.quadratic.condensing import Condensing
+from mpc.solvers.quadratic.interior import interior_point
+from mpc.solvers.quadratic.qp import FIXED, Qp
 from mpc.solvers.settings import SolverSettings
 
 MAX_ROUNDS = 30

@@ -8,7 +8,7 @@ import piqp
 from scipy import sparse
 
 from mpc.solvers.nlp import Point
-from mpc.solvers.qp import FIXED, Qp
+from mpc.solvers.quadratic.qp import FIXED, Qp
 
 MAX_ITERATIONS = 100
 SHARP = {"eps_abs": 1e-9, "eps_rel": 1e-13, "eps_duality_gap_abs": 1e-8, "eps_duality_gap_rel": 1e-12}

@@ -1,0 +1,1 @@
+"""Evaluating a program's functions and derivatives with CasADi, on arrays that stay in place."""

@@ -71,7 +71,7 @@ class ScheduleMaster:
         *,
         prove: bool,
     ) -> None:
-        """The `free` units may run beyond the schedule, if there is one. Without `prove`, one round will do."""
+        """The `free` units may run beyond the schedule, if there is one. Without `prove`, any answer will do."""
         self._fleet, self._lifted, self._pairs, self._now = fleet, lifted, pairs, now
         self._free, self._prove, self._rounds = free, prove, 0
         self.parameters = np.zeros(0)  # of the best answer, once there is one
@@ -80,9 +80,7 @@ class ScheduleMaster:
         self._limits = limits = fleet.units.unit_limits(fleet.signals, now, steps)
         self._at = at = {name: index[:, :steps] for name, index in lifted.variables.items()}
         self._on, self._on_parameters = at["on"], lifted.nlp.parameters["on"][:, :steps]
-        self._slacks = np.concatenate(
-            [v.ravel() for k, v in lifted.variables.items() if k.startswith(SLACKS)]
-        )
+        self._slacks = [index.ravel() for name, index in lifted.variables.items() if name.startswith(SLACKS)]
         self._switches = fleet.switches[now.start : now.start + steps] | (now.schedule is not None)
 
         rules, inside = fleet.units.rules, wanted[:, :steps]
@@ -125,11 +123,8 @@ class ScheduleMaster:
 
     def without_idle_rests(self, x: Array) -> Problem | None:
         """The best schedule without the rests that save nothing, if it has any. `x` is its dispatch."""
-        rules, state, on = (
-            self._fleet.units.rules,
-            self._now.state,
-            self.parameters[self._on_parameters] > 0.5,
-        )
+        rules, state = self._fleet.units.rules, self._now.state
+        on = self.parameters[self._on_parameters] > 0.5
         more = without_idle_rests(rules, state, self._limits, on, x[self._at["output"]], self._switches)
         return None if (more == on)[self._free].all() else self._on_schedule(more)
 
@@ -146,7 +141,7 @@ class ScheduleMaster:
     def _search(self, gap: float, deadline: float) -> MilpAnswer | None:
         milp, near = self._build(), None
         milp.keep_pairs_apart(self._points[1:])
-        search = NeighbourhoodSearch(milp, self._on, self._slacks, self._fleet.steps_an_hour)
+        search = NeighbourhoodSearch(milp, self._on, np.concatenate(self._slacks), self._fleet.steps_an_hour)
         if self._rounds == 1:
             near = search.near(gap, deadline, wider=self._prove and self._on.size > SMALL)
             if near is None or near.objective - near.lower_bound <= gap * abs(near.lower_bound):

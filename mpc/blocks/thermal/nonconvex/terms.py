@@ -53,9 +53,9 @@ class Terms:
         slopes = ca.gradient(f + ca.dot(multipliers, g), ca.vertcat(x, probes))
         self._first_order = Call([x, multipliers, p, probes], [ca.densify(v) for v in (f, g, slopes)])
         self._ramps = nlp.constraints.get("ramp", np.zeros((0, self.output.shape[1]), np.int64))
-        self._slow = self._ramped_units()
 
-    def _ramped_units(self) -> Indices:
+    @cached_property
+    def _slow(self) -> Indices:
         """The unit of each row of ramps. The first step's row holds that unit's output and nothing else."""
         jacobian = self.nlp.jacobian
         entries = np.flatnonzero(np.isin(jacobian.rows, self._ramps[:, 0]))

@@ -11,8 +11,8 @@ from mpc.program.calendar import Calendar, Periods, Windows
 from mpc.program.layout import Layout, stretch
 from mpc.program.objective import WeightedSystem
 from mpc.program.situation import Situation
+from mpc.solvers.evaluation.vectors import dense
 from mpc.solvers.nlp import Expr
-from mpc.solvers.vectors import dense
 from plant.arrays import Array, Indices
 from plant.errors import InputError, suggest
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import casadi as ca
 
 from mpc.program.objective import WeightedSystem
+from mpc.solvers.evaluation.vectors import dense
 from mpc.solvers.nlp import Expr
-from mpc.solvers.vectors import dense
 from plant.errors import InputError, suggest
 
 

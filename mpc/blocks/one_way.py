@@ -1,26 +1,21 @@
 """Equipment that may not run both ways at once. Binaries are added only where a plan would gain by doing so."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mpc.solvers.check import OPTIMALITY
 from mpc.solvers.continuous import Continuous
+from mpc.solvers.integer.pairs import Pairs
 from mpc.solvers.nlp import Answer, Nlp, Point, Problem, Solver
-from mpc.solvers.pairs import Pairs
 from mpc.solvers.settings import SolverSettings
-
-if TYPE_CHECKING:
-    from mpc.solvers.outer_approximation import OuterApproximation
 
 ROUNDS = 4
 
 
 @dataclass(frozen=True)
-class _Closing:
-    """A feasible answer, soon: wherever both ways are used, close the lesser."""
+class _Repair:
+    """A repair heuristic: wherever both ways are used, fix the lesser at 0 and solve again."""
 
     inner: Solver
     pairs: Pairs
@@ -50,26 +45,31 @@ class OneWay:
             pairs, inner = Pairs(*map(np.vstack, zip(inner.pairs, pairs, strict=True))), inner._inner
         self.pairs: Pairs = pairs
         self._inner: Solver = inner
-        self._nlp, self._settings, self._closing = nlp, settings, _Closing(inner, pairs)
-
-    @cached_property
-    def _exact(self) -> "OuterApproximation":
-        from mpc.solvers.outer_approximation import OuterApproximation  # SciPy and HiGHS are slow to import
-
-        return OuterApproximation(self._nlp, self._closing, self._settings, self.pairs)
+        self._nlp, self._settings, self._repair = nlp, settings, _Repair(inner, pairs)
 
     def solve(self, problem: Problem, guess: Point | None, deadline: float) -> Answer | None:
         relaxed = self._inner.solve(problem, guess, deadline)
         if relaxed is None or not self.pairs.both(relaxed.x).any():
             return relaxed
-        best = self._closing.mended(problem, relaxed, deadline)
+        best = self._repair.mended(problem, relaxed, deadline)
         if best.converged and best.objective - relaxed.objective <= 1e-8 * abs(relaxed.objective):
             return best  # nothing was gained by burning
         bound = relaxed.objective if relaxed.proven else relaxed.lower_bound
         if bound is None:  # the search inside seeks no optimum, as with hubs that decide in turn
             return replace(best, proven=False, lower_bound=None)
-        best, raised = self._exact.within_gap(problem, relaxed, best, bound, deadline)
-        if isinstance(self._inner, Continuous | type(self._exact)):  # another search may know of other costs
-            bound = raised
-        proven = best.converged and best.objective - bound <= OPTIMALITY * abs(best.objective)
-        return replace(best, proven=proven, lower_bound=min(bound, best.objective))
+        return self._search(problem, relaxed, best, bound, deadline)
+
+    def _search(
+        self, problem: Problem, relaxed: Answer, known: Answer, bound: float, deadline: float
+    ) -> Answer | None:
+        from mpc.solvers.integer.incumbent import Incumbent  # SciPy and HiGHS are slow to import
+        from mpc.solvers.integer.mixed_integer import MixedInteger
+
+        exact = MixedInteger(self._nlp, self._repair, self._settings, self.pairs)
+        found = Incumbent(known if known.converged else None, bound, least_scale=0)
+        if not found.is_within(exact.gap):
+            exact.search(problem, relaxed, found, deadline)
+        found.best = found.best or known
+        if not isinstance(self._inner, Continuous | MixedInteger):  # the MILP misses what another search adds
+            found.lower_bound = bound
+        return found.answer(proven=found.best.converged and found.is_within(OPTIMALITY))

@@ -15,7 +15,7 @@ from mpc.solvers.settings import SolverSettings
 from plant.arrays import Array
 
 if TYPE_CHECKING:
-    from mpc.solvers.ties import Ties
+    from mpc.solvers.quadratic.ties import Ties
 
 GRACE = 0.1  # of the time limit, for a first method: a search out of time still needs its last solve
 # Up to this many variables, without a guess and with one, an interior-point method solves a linear program about as
@@ -52,8 +52,7 @@ class Continuous:
     @cached_property
     def _methods(self) -> tuple[list[Maker], list[Maker]]:
         """For a solve without a guess, and with one."""
-        from mpc.solvers import newton  # SciPy and HiGHS are slow to import
-        from mpc.solvers.sqp import Sqp
+        from mpc.solvers.quadratic.sqp import Newton, Sqp  # SciPy and HiGHS are slow to import
 
         nlp, settings = self._nlp, self._settings
         sqp = _on_demand(lambda: Sqp(nlp, settings, self._check))
@@ -65,7 +64,7 @@ class Continuous:
         elif not nlp.linear and self._is_long_and_quadratic:
             warm = cold
         elif not nlp.linear:
-            warm = [_on_demand(lambda: newton.Newton(sqp())), *cold]
+            warm = [_on_demand(lambda: Newton(sqp())), *cold]
         else:
             # The simplex method is the one that stays exact where penalties dwarf the costs.
             simplex = _on_demand(self._simplex)
@@ -76,13 +75,13 @@ class Continuous:
         return [*cold, last], [*(warm if self.repeated else cold), last]
 
     def _simplex(self) -> Method:
-        from mpc.solvers.lp import Lp
+        from mpc.solvers.linear.lp import Lp
 
         return Lp(self._nlp, self._settings)
 
     @property
     def _is_long_and_quadratic(self) -> bool:
-        """Between two plans of days too many limits change for the active-set method, and one QP settles them."""
+        """Between plans that span days, too many limits change for the active-set method. One QP settles them."""
         nlp = self._nlp
         return not nlp.moving and not len(nlp.integer) and nlp.size > LONG and not nlp.jacobian.curved
 
@@ -114,7 +113,7 @@ class Continuous:
     def _ties(self) -> "Ties | None":
         if not self._nlp.tie_costs.any():
             return None
-        from mpc.solvers.ties import Ties
+        from mpc.solvers.quadratic.ties import Ties
 
         return Ties(self._nlp, self._settings.max_iterations)
 

@@ -10,11 +10,11 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
-from mpc.solvers.calls import Call as Call
-from mpc.solvers.calls import Memo, SparseCall, jacobian
+from mpc.solvers.evaluation.calls import Call as Call
+from mpc.solvers.evaluation.calls import Memo, SparseCall, jacobian
+from mpc.solvers.evaluation.jacobians import ColouredJacobian, Jacobian
+from mpc.solvers.evaluation.vectors import Expr as Expr
 from mpc.solvers.interrupts import interruptible
-from mpc.solvers.jacobians import Jacobian, Swept
-from mpc.solvers.vectors import Expr as Expr
 from plant.arrays import Array, Indices
 
 Mask = NDArray[np.bool_]
@@ -162,6 +162,12 @@ class Nlp:
         return np.array_equal(slope, self.first_order(other, multipliers, p)[2])
 
     @cached_property
+    def quadratic(self) -> bool:
+        """Whether a local quadratic model is the whole program."""
+        x, _, f, g = self.exact
+        return self.linear or bool(ca.is_linear(g, x) and ca.is_quadratic(f, x))
+
+    @cached_property
     def _cuts(self) -> list[int]:
         """Where each family of rows begins, and the last ends."""
         return sorted({0, self.rows, *(int(rows.min()) for rows in self.constraints.values() if rows.size)})
@@ -170,7 +176,7 @@ class Nlp:
         return self._by_family(ca.vertsplit(g, self._cuts))
 
     def _by_family(self, families: Iterable[Expr]) -> Expr:
-        """A long row in one family and a long column in another would together need a sweep for each entry."""
+        """Each is coloured apart: a dense row in one and a dense column in another would need a sweep per entry."""
         return ca.vertcat(self._graph(0, self.size), *(jacobian(rows, self.exact[0]) for rows in families))
 
     @cached_property
@@ -183,7 +189,7 @@ class Nlp:
         varies = np.array(ca.which_depends(along, varied, 1, True), bool)
         kept = np.array([not varies[first:last].any() for first, last in pairwise(self._cuts)], bool)
         steady, families = kept.repeat(np.diff(self._cuts)), ca.vertsplit(g, self._cuts)
-        swept = Swept(ca.vertcat(self._graph(0, 1), *compress(families, kept)), [x, held, p])
+        coloured = ColouredJacobian(ca.vertcat(self._graph(0, 1), *compress(families, kept)), [x, held, p])
         changing, curved, watched = None, False, np.zeros(0, np.int64)
         if not self.moving:
             along = ca.vertcat(self._graph(0, 1), *compress(ca.vertsplit(along, self._cuts), kept))
@@ -193,7 +199,7 @@ class Nlp:
             inputs = [_dependence(matrix.nz[:], v) for v in (x, p)]
             curved, at = len(inputs[0]) > 0, self.arguments[::2]
             changing = SparseCall(Memo([x, p], [matrix], inputs, scalar=self._is_small, at=at))
-        return Jacobian(steady, swept, watched, changing, curved=curved)
+        return Jacobian(steady, coloured, watched, changing, curved=curved)
 
     @cached_property
     @interruptible(abort=True)

@@ -1,0 +1,47 @@
+"""Linear programs: the simplex method, and then the choice among equally cheap plans."""
+
+from functools import partial
+
+import numpy as np
+
+from mpc.solvers.linear.sifting import by_merit, by_parts
+from mpc.solvers.linear.simplex import Simplex
+from mpc.solvers.nlp import Nlp, Point, Problem
+from mpc.solvers.quadratic.condensing import Condensing
+from mpc.solvers.quadratic.qp import SLIGHT, Qp
+from mpc.solvers.quadratic.ties import best_on_face
+from mpc.solvers.settings import SolverSettings
+from plant.arrays import Array
+
+FEW = 1000  # variables, up to which sifting costs more than it saves
+MANY = 200_000  # variables, above which a program is solved in parts
+
+
+class Lp:
+    breaks_ties = True  # on the condensed program, which is far smaller
+
+    def __init__(self, nlp: Nlp, settings: SolverSettings) -> None:
+        self._nlp, self._iterations, self._condensing = nlp, settings.max_iterations, Condensing()
+        # A pivot changes one limit, where an iteration of the other methods may change them all.
+        self._simplex = Simplex(settings.max_iterations * (1 + nlp.rows // 25))
+
+    def solve(self, problem: Problem, guess: Point | None, deadline: float) -> Point | None:
+        nlp = self._nlp
+        guess = guess and Point(guess.x, problem.still_bounded(guess.multipliers))
+        lp = Qp.at(nlp, problem, guess or Point(np.zeros(nlp.size), np.zeros(nlp.rows)))
+        return self._condensing.solve(lp, guess, partial(self._optimum, deadline))
+
+    def _optimum(self, deadline: float, lp: Qp, multipliers: Array | None) -> Point | None:
+        simplex = partial(self._simplex.solve, deadline=deadline)
+        vertex = None
+        if len(lp.cost) > MANY:
+            vertex = by_parts(self._nlp, lp, multipliers, simplex)
+        elif len(lp.cost) > FEW:
+            vertex = by_merit(lp, multipliers, simplex)
+        vertex = vertex or simplex(lp, multipliers)
+        if vertex is None or vertex.unique:
+            return vertex
+        free = (np.abs(vertex.slope) <= SLIGHT) & (lp.lbx < lp.ubx)
+        binding = np.abs(vertex.multipliers) > SLIGHT
+        x = best_on_face(lp, vertex.x, free, binding, self._nlp.tie_costs, self._iterations)
+        return Point(x, vertex.multipliers)

@@ -24,7 +24,7 @@ from examples.scenario_mpc import SLOW_UNITS
 from experiments import load_scenario
 from experiments.runs.runner import Runner, realisation
 from experiments.scenario.bundled import bundled_names, copy_case
-from mpc.control.forecasts import Outlook
+from mpc.control.forecasting.forecaster import Outlook
 from plant.simulation.simulator import Simulation
 
 SEED = 2025  # nothing was tuned on it

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from experiments import Scenario
-from mpc.control.forecasts import Outlook
+from mpc.control.forecasting.forecaster import Outlook
 from plant import Observation
 from plant.arrays import Array
 

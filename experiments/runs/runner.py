@@ -14,7 +14,7 @@ from experiments.saved.checkpoint import Checkpoints
 from experiments.saved.revision import user_code
 from experiments.scenario.loading import Scenario
 from mpc.control.controllers import Controller, OnePlan, Optimising, SolverCounts
-from mpc.control.forecasts import Outlook
+from mpc.control.forecasting.forecaster import Outlook
 from mpc.control.horizon import Horizon
 from mpc.control.planner import Planner, SolverError
 from mpc.control.policies import Policies, feedback_policies

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from experiments.scenario.loading import Scenario
-from mpc.control.corrections import MODEST
-from mpc.control.forecasts import HELD_HOURS
+from mpc.control.forecasting.corrections import MODEST
+from mpc.control.forecasting.forecaster import HELD_HOURS
 from mpc.control.policies import feedback_policies
 from mpc.control.settings import ControllerSettings, PolicySettings
 

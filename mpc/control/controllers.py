@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mpc.control.forecasts import Outlook
+from mpc.control.forecasting.forecaster import Outlook
 from mpc.control.horizon import Steps, next_plan
 from mpc.control.planner import Plan, Planner
 from mpc.control.stages.chain import Chain

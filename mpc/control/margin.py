@@ -17,8 +17,8 @@ from itertools import accumulate
 import casadi as ca
 import numpy as np
 
-from mpc.control.forecasts import Outlook
-from mpc.control.spread import declared
+from mpc.control.forecasting.forecaster import Outlook
+from mpc.control.forecasting.spread import declared
 from mpc.program.block import Block
 from mpc.program.layout import constant, stretch
 from mpc.program.model import Model

@@ -9,7 +9,7 @@ import numpy as np
 
 from mpc.control.controllers import Controller, OnePlan, Optimising, RecedingHorizon
 from mpc.control.day_by_day import DayByDay, is_day_by_day
-from mpc.control.forecasts import Outlook
+from mpc.control.forecasting.forecaster import Outlook
 from mpc.control.horizon import Horizon
 from mpc.control.planner import Plan, Planner
 from mpc.control.rules import RULES, undeclared_orders

@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 
 from mpc.control.controllers import RecedingHorizon
-from mpc.control.forecasts import Outlook
+from mpc.control.forecasting.forecaster import Outlook
 from mpc.control.horizon import Steps
 from mpc.control.planner import Plan, Planner
 from mpc.control.settings import ControllerSettings

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mpc.control.forecasts import Outlook
+from mpc.control.forecasting.forecaster import Outlook
 from tests.builders import small, unit
 
 SUN = np.array([0] * 5 + [0.01, 0.5, 1.5, 2.5, 3, 3.5, 3.5, 3, 2.5, 1.5, 0.5] + [0] * 8)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from experiments import compare
-from mpc.control.forecasts import ErrorModel, Outlook
+from mpc.control.forecasting.forecaster import ErrorModel, Outlook
 from plant import InputError
 from tests.builders import bundled, small, unit
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from experiments import compare, plan
-from mpc.control.forecasts import Outlook
-from mpc.control.issued import synthetic
+from mpc.control.forecasting.forecaster import Outlook
+from mpc.control.forecasting.issued import synthetic
 from plant import InputError, InputWarning
 from plant.forecasts import Synthetic
 from tests.builders import bundled, small, unit

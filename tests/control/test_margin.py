@@ -9,7 +9,7 @@ from scipy.stats import norm
 
 from experiments import compare
 from experiments.runs.runner import Runner
-from mpc.control.forecasts import Outlook
+from mpc.control.forecasting.forecaster import Outlook
 from mpc.control.margin import Sizing
 from plant import InputWarning
 from plant.simulation.simulator import Simulation

@@ -4,7 +4,7 @@ import pytest
 
 from experiments import compare, load_scenario, montecarlo
 from experiments.runs.runner import Runner
-from mpc.control.forecasts import Outlook
+from mpc.control.forecasting.forecaster import Outlook
 from mpc.program.window import Situation
 from plant import InputError
 from tests import audit

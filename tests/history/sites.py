@@ -6,7 +6,7 @@ import pandas as pd
 from experiments import load_scenario
 from experiments.runs.orders import as_known
 from experiments.runs.runner import Runner, realisation
-from mpc.control.forecasts import Outlook
+from mpc.control.forecasting.forecaster import Outlook
 from plant.simulation.simulator import Simulation
 from tests.builders import dotted
 

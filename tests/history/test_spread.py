@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from experiments.runs.runner import realisation
-from mpc.control.forecasts import Outlook
+from mpc.control.forecasting.forecaster import Outlook
 from tests.builders import small, unit
 
 MEASURED = pd.DataFrame({"step": range(480), "demand": np.random.default_rng(0).normal(100, 5, 480)})

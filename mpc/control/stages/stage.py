@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from mpc.control.forecasts import Outlook
+from mpc.control.forecasting.forecaster import Outlook
 from mpc.control.planner import Plan, Planner
 from mpc.control.terminal import Links
 from mpc.program.handover import STOCKS, Handover

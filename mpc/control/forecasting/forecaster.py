@@ -12,9 +12,9 @@ import pandas as pd
 
 from disturbances import ForcedOutage
 from disturbances.realisation import select
-from mpc.control.corrections import FIT_DAYS, Correction
-from mpc.control.errors import ErrorModel, Learnt
-from mpc.control.nominal import Nominal
+from mpc.control.forecasting.corrections import FIT_DAYS, Correction
+from mpc.control.forecasting.error_models import ErrorModel, Learnt
+from mpc.control.forecasting.nominal import Nominal
 from mpc.control.settings import ControllerSettings
 from mpc.program.model import Model
 from plant.arrays import Array

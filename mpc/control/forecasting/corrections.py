@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from mpc.control.errors import ErrorModel, Learnt
-from mpc.control.nominal import Errors, Nominal
+from mpc.control.forecasting.error_models import ErrorModel, Learnt
+from mpc.control.forecasting.nominal import Errors, Nominal
 from plant.arrays import Array
 from plant.timeline import Timeline
 

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from mpc.control.issued import Issued, synthetic
+from mpc.control.forecasting.issued import Issued, synthetic
 from mpc.program.model import Model
 from plant.arrays import Array, Indices
 from plant.forecasts import Archive, Synthetic

@@ -24,7 +24,7 @@ from examples.scenario_mpc import SLOW_UNITS
 from experiments import load_scenario
 from experiments.runs.runner import Runner, realisation
 from experiments.scenario.bundled import bundled_names, copy_case
-from mpc.control.forecasting.forecaster import Outlook
+from mpc.control.forecasting.forecaster import Forecaster
 from plant.simulation.simulator import Simulation
 
 SEED = 2025  # nothing was tuned on it
@@ -181,7 +181,7 @@ def forecasters(quick: bool) -> None:
         )
         runs, errors = [realisation(scenario, run) for run in range(3 if quick else 20)], {}
         for method in ("nominal", "bias", "ar", "auto", "fading"):
-            expect = Outlook(scenario.model, method).expect
+            expect = Forecaster(scenario.model, method).expect
             misses = [
                 expect(a[:t], slice(t, t + 6))[:, 0] - a[t : t + 6, 0] for a in runs for t in range(1, 163)
             ]

@@ -11,7 +11,7 @@ import pandas as pd
 
 from experiments.result import Result
 from experiments.runs.orders import OrderReader, as_known
-from experiments.runs.runner import Outcome, Runner, outlook, realisation
+from experiments.runs.runner import Outcome, Runner, forecaster_of, realisation
 from experiments.scenario.loading import Scenario, ScenarioLike, load_scenario
 from experiments.studies.compare import comparison
 from mpc.control.controllers import Optimising, SolverCounts
@@ -30,7 +30,7 @@ class _Bench:
     def __init__(self, scenario: Scenario) -> None:
         if NAME in map(str.casefold, scenario.settings.policies):
             raise InputError(f"{scenario.name}: policies.{NAME} has the name that this run needs. Rename it.")
-        self.scenario, self.model, self.outlook = scenario, scenario.model, outlook(scenario)
+        self.scenario, self.model, self.forecaster = scenario, scenario.model, forecaster_of(scenario)
         self.reader = OrderReader(self.model, lambda: self.runner.policies.receding.program.move_index)
         self.prices = np.zeros(len(self.model.columns))  # of each column, in the objective of one step
         for key, price in self.model.objective.items():
@@ -54,7 +54,7 @@ class Episode:
     def restart(self, run: int = 0) -> None:
         """Go back to the first step, of that run. It is quicker than a new episode, which builds its programs."""
         self._actual, self.run = realisation(self._bench.scenario, run), int(run)
-        self._foresee = self._bench.outlook.for_run(self._actual).expect
+        self._foresee = self._bench.forecaster.for_run(self._actual).expect
         self._record = Record.blank(self._bench.model)
         self._adviser: Optimising | None = None
         self._moves: list[Move] = []

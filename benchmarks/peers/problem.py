@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from experiments import Scenario
-from mpc.control.forecasting.forecaster import Outlook
+from mpc.control.forecasting.forecaster import Forecaster
 from plant import Observation
 from plant.arrays import Array
 
@@ -34,11 +34,11 @@ class Dispatch:
         self.linear = fuel * units.cost_linear + emission * units.emission_linear
         self.quadratic = fuel * units.cost_quad + emission * units.emission_quad
         self.shortage_price, self.surplus_price = settings.plant.shortage_price, settings.plant.surplus_price
-        self._outlook = Outlook(self.model, settings.controller.forecast)
+        self._forecaster = Forecaster(self.model, settings.controller.forecast)
 
     def expect(self, seen: Array, start: int, steps: int) -> dict[str, Array]:
         """Each signal's forecast, as channels by steps."""
-        series = self._outlook.expect(seen, slice(start, start + steps)).T
+        series = self._forecaster.expect(seen, slice(start, start + steps)).T
         return {key: series[index] for key, index in self.model.signal_index.items()}
 
 

@@ -14,7 +14,7 @@ from experiments.saved.checkpoint import Checkpoints
 from experiments.saved.revision import user_code
 from experiments.scenario.loading import Scenario
 from mpc.control.controllers import Controller, OnePlan, Optimising, SolverCounts
-from mpc.control.forecasting.forecaster import Outlook
+from mpc.control.forecasting.forecaster import Forecaster
 from mpc.control.horizon import Horizon
 from mpc.control.planner import Planner, SolverError
 from mpc.control.policies import Policies, feedback_policies
@@ -63,7 +63,7 @@ class Runner:
         self.policies = Policies(self.model, settings.controller, settings.solver, settings.plant, named)
         self.delayed = settings.controller.measurement == "delayed"
         self._reader = OrderReader(self.model, lambda: self.policies.receding.program.move_index)
-        self._outlook = outlook(scenario)
+        self._forecaster = forecaster_of(scenario)
 
     def run(
         self,
@@ -126,7 +126,7 @@ class Runner:
             controller,
             delayed=delayed,
             record=record,
-            foresee=self._outlook.for_run(actual).expect if name in self._own else None,
+            foresee=self._forecaster.for_run(actual).expect if name in self._own else None,
             after_step=after_step,
         )
         outcome = score(self.model, simulation.run(), controller)
@@ -156,9 +156,9 @@ def realisation(scenario: Scenario, number: int) -> Array:
         raise InputError(f"{scenario.name}: {error}") from None
 
 
-def outlook(scenario: Scenario) -> Outlook:
+def forecaster_of(scenario: Scenario) -> Forecaster:
     """A user's controller is offered the forecast that the closed loop uses."""
-    return Outlook.of(scenario.model, scenario.settings.controller)
+    return Forecaster.of(scenario.model, scenario.settings.controller)
 
 
 def ranked(model: Model, outcomes: Mapping[str, Outcome]) -> dict[str, Outcome]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mpc.control.forecasting.forecaster import Outlook
+from mpc.control.forecasting.forecaster import Forecaster
 from mpc.control.horizon import Steps, next_plan
 from mpc.control.planner import Plan, Planner
 from mpc.control.stages.chain import Chain
@@ -141,9 +141,9 @@ class OnePlan(Optimising):
 class RecedingHorizon(Optimising):
     """Plans again from the metered state, `every` so many steps, and follows that plan until the next."""
 
-    def __init__(self, chain: Chain, outlook: Outlook, every: Steps = 1) -> None:
+    def __init__(self, chain: Chain, forecaster: Forecaster, every: Steps = 1) -> None:
         super().__init__(chain.dispatch)
-        self.outlook, self.every, self._chain = outlook, every, chain
+        self.forecaster, self.every, self._chain = forecaster, every, chain
 
     def state(self) -> dict[str, Any]:
         flat = (
@@ -160,7 +160,7 @@ class RecedingHorizon(Optimising):
         self.handovers = handovers
 
     def decide(self, observation: Observation) -> Move:
-        now, commitment = Moment(observation, self.outlook, self.handovers), self._chain.commitment
+        now, commitment = Moment(observation, self.forecaster, self.handovers), self._chain.commitment
         schedule = self._commit(now, commitment) if commitment and commitment.is_due(now) else None
         if self.is_due(now.step):
             self.adopt(self.solve(now))
@@ -206,4 +206,6 @@ class RecedingHorizon(Optimising):
         situation = now.situation(self._chain.stages, series)
         if sizing is None:
             return situation
-        return replace(situation, margin=sizing.margins(self.outlook, now.observation.seen, now.step, series))
+        return replace(
+            situation, margin=sizing.margins(self.forecaster, now.observation.seen, now.step, series)
+        )

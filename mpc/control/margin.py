@@ -17,7 +17,7 @@ from itertools import accumulate
 import casadi as ca
 import numpy as np
 
-from mpc.control.forecasting.forecaster import Outlook
+from mpc.control.forecasting.forecaster import Forecaster
 from mpc.control.forecasting.spread import declared
 from mpc.program.block import Block
 from mpc.program.layout import constant, stretch
@@ -147,18 +147,18 @@ class Sizing:
         parts = [signs.clip(0), signs.clip(max=0)] if self.model.case.network and signs.min() < 0 else []
         return np.array([signs, *parts])
 
-    def margins(self, outlook: Outlook, seen: Array, start: int, series: Array) -> Array:
+    def margins(self, forecaster: Forecaster, seen: Array, start: int, series: Array) -> Array:
         """For a dispatch: the steps that follow the first of `series`."""
         series = series[: _leads(self.model, len(series)) + 1]
         if self.spread:
             return self._stated(series, start + 1 - len(seen))[:, 1:]
-        return self._learnt(outlook, seen, start, series)[0][:, 1:]
+        return self._learnt(forecaster, seen, start, series)[0][:, 1:]
 
-    def for_schedule(self, outlook: Outlook, seen: Array, start: int, series: Array) -> Array:
+    def for_schedule(self, forecaster: Forecaster, seen: Array, start: int, series: Array) -> Array:
         """For every step. A schedule holds for long, so a few errors are too little to size it by."""
         if self.spread:
             return self._stated(series, start + 1 - len(seen))
-        margins, errors = self._learnt(outlook, seen, start, series)
+        margins, errors = self._learnt(forecaster, seen, start, series)
         if errors < ENOUGH and (ways := declared(self.model, series, self._sums, self.quantile)) is not None:
             margins = self._matrix(series, ways.mean(axis=0), (ways[0, 0] - ways[1, 0]) / 2)
         elif errors < 2:
@@ -172,13 +172,13 @@ class Sizing:
         spreads = np.array([0, *self.spread])[np.minimum(unseen + np.arange(len(series)), len(self.spread))]
         return self._matrix(series, ndtri(self.quantile) * spreads * (self._sums.clip(0) @ series.T), 0)
 
-    def _learnt(self, outlook: Outlook, seen: Array, start: int, series: Array) -> tuple[Array, int]:
+    def _learnt(self, forecaster: Forecaster, seen: Array, start: int, series: Array) -> tuple[Array, int]:
         """With the number of errors behind it. The first step gets the margin of the second."""
         from scipy.special import stdtrit
 
         if len(series) < 2:
             return self._matrix(series, np.zeros((len(self._sums), 1)), 0), 0
-        learnt = [outlook.net_load(seen, slice(start, start + len(series)), signs) for signs in self._sums]
+        learnt = [forecaster.net_load(seen, slice(start, start + len(series)), signs) for signs in self._sums]
         mean, _, errors = learnt[0]
         # Student's t widens the margin while there are few errors to go by.
         widths = stdtrit(errors + 2, self.quantile) * np.array([deviation for _, deviation, _ in learnt])

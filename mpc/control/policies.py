@@ -9,7 +9,7 @@ import numpy as np
 
 from mpc.control.controllers import Controller, OnePlan, Optimising, RecedingHorizon
 from mpc.control.day_by_day import DayByDay, is_day_by_day
-from mpc.control.forecasting.forecaster import Outlook
+from mpc.control.forecasting.forecaster import Forecaster
 from mpc.control.horizon import Horizon
 from mpc.control.planner import Plan, Planner
 from mpc.control.rules import RULES, undeclared_orders
@@ -63,8 +63,8 @@ class Policies:
                     InputWarning,
                     stacklevel=2,
                 )
-        self._outlooks = {name: Outlook.of(model, policy) for name, policy in self.settings.items()}
-        self._uncorrected = Outlook(model, "nominal", history=settings.history)
+        self._forecasters = {name: Forecaster.of(model, policy) for name, policy in self.settings.items()}
+        self._uncorrected = Forecaster(model, "nominal", history=settings.history)
         self._sampled = {
             name: ScenarioProgram(self._chains[name].dispatch, policy, plant)
             for name, policy in self.settings.items()
@@ -91,8 +91,8 @@ class Policies:
             )
         if rule := self.settings[name].rule:
             return RULES[rule]()
-        settings, outlook = self.settings[name], self._outlooks[name].for_run(actual)
-        parts = self._chains[name], outlook, settings.every
+        settings, forecaster = self.settings[name], self._forecasters[name].for_run(actual)
+        parts = self._chains[name], forecaster, settings.every
         return ScenarioMpc(*parts, self._sampled[name]) if settings.scenarios else RecedingHorizon(*parts)
 
     def _day_by_day(self, series: Array | None) -> Optimising:
@@ -103,9 +103,11 @@ class Policies:
 
     def _first_forecast(self, actual: Array) -> Array | None:
         """What had been issued or published when the run began; None if the case has only its series."""
-        outlook = self._uncorrected
+        forecaster = self._uncorrected
         return (
-            outlook.for_run(actual).expect(actual[:0], slice(0, len(actual))) if outlook.knows_more else None
+            forecaster.for_run(actual).expect(actual[:0], slice(0, len(actual)))
+            if forecaster.knows_more
+            else None
         )
 
     def is_delayed(self, name: str) -> bool:

@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 
 from mpc.control.controllers import RecedingHorizon
-from mpc.control.forecasting.forecaster import Outlook
+from mpc.control.forecasting.forecaster import Forecaster
 from mpc.control.horizon import Steps
 from mpc.control.planner import Plan, Planner
 from mpc.control.settings import ControllerSettings
@@ -175,14 +175,14 @@ class ScenarioProgram:
 class ScenarioMpc(RecedingHorizon):
     """Its futures come from the errors that it has seen and from its own random numbers, never the plant's."""
 
-    def __init__(self, chain: Chain, outlook: Outlook, every: Steps, program: ScenarioProgram) -> None:
-        super().__init__(chain, outlook, every)
+    def __init__(self, chain: Chain, forecaster: Forecaster, every: Steps, program: ScenarioProgram) -> None:
+        super().__init__(chain, forecaster, every)
         self._program = program
 
     def solve(self, now: Moment) -> Plan:
         step, expected = now.step, super().solve(now)
         window, rng = self.planner.horizon.at(step), np.random.default_rng(step)
-        futures = self.outlook.sample(now.observation.seen, window, self._program.count, rng)
+        futures = self.forecaster.sample(now.observation.seen, window, self._program.count, rng)
         situation = self.situation(now)
         plan = self._program.plan([replace(situation, series=series) for series in futures], self.solution)
         return replace(plan, seconds=plan.seconds + expected.seconds)

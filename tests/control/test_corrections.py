@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mpc.control.forecasting.forecaster import Outlook
+from mpc.control.forecasting.forecaster import Forecaster
 from tests.builders import small, unit
 
 SUN = np.array([0] * 5 + [0.01, 0.5, 1.5, 2.5, 3, 3.5, 3.5, 3, 2.5, 1.5, 0.5] + [0] * 8)
@@ -16,7 +16,7 @@ def corrected(model, method, key, measured, steps, **options):
     seen, column = model.forecast[: len(measured)].copy(), model.signal_index[key].start
     seen[:, column] = measured
     ahead = slice(len(seen), len(seen) + steps)
-    return Outlook(model, method, **options).expect(seen, ahead)[:, column] / model.forecast[ahead, column]
+    return Forecaster(model, method, **options).expect(seen, ahead)[:, column] / model.forecast[ahead, column]
 
 
 def flat(days):

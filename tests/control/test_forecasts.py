@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from experiments import compare
-from mpc.control.forecasting.forecaster import ErrorModel, Outlook
+from mpc.control.forecasting.forecaster import ErrorModel, Forecaster
 from plant import InputError
 from tests.builders import bundled, small, unit
 
@@ -25,8 +25,10 @@ def test_the_autoregressive_forecast_beats_the_others_on_persistent_errors():
     actual = scenario.model.realise(scenario.disturbances, 0)
 
     def error(method):
-        outlook = Outlook(scenario.model, method)
-        misses = [outlook.expect(actual[:t], slice(t, t + 1))[0, 0] - actual[t, 0] for t in range(200, 960)]
+        forecaster = Forecaster(scenario.model, method)
+        misses = [
+            forecaster.expect(actual[:t], slice(t, t + 1))[0, 0] - actual[t, 0] for t in range(200, 960)
+        ]
         return np.sqrt(np.mean(np.square(misses)))
 
     assert error("ar") == pytest.approx(5 * np.sqrt(1 - 0.81), rel=0.1)
@@ -76,7 +78,7 @@ def test_auto_is_within_two_per_cent_of_the_best_forecaster_over_a_week(noise):
     runs = [scenario.model.realise(scenario.disturbances, 1, run) for run in range(4)]
 
     def error(method):
-        expect = Outlook(scenario.model, method).expect
+        expect = Forecaster(scenario.model, method).expect
         misses = [expect(a[:t], slice(t, t + 6))[:, 0] - a[t : t + 6, 0] for a in runs for t in range(1, 163)]
         return np.sqrt(np.mean(np.square(misses)))
 
@@ -89,7 +91,9 @@ def test_auto_learns_the_suns_bias_by_day_alone():
     tables = {"renewables": {"name": ["PV"], "kind": ["pv"]}}
     scenario = small([unit("G")], [100] * 48, series=sun, tables=tables, disturbance=dull)
     model, actual = scenario.model, scenario.model.realise(scenario.disturbances, 0)
-    expected = Outlook(model, "auto").expect(actual[:36], slice(36, 48))[:, model.signal_index["available"]]
+    expected = Forecaster(model, "auto").expect(actual[:36], slice(36, 48))[
+        :, model.signal_index["available"]
+    ]
     np.testing.assert_allclose(expected[:, 0], [0] * 4 + [40] * 8, atol=0.5)
 
 
@@ -98,5 +102,5 @@ def test_what_is_out_is_expected_back_after_repair_hours(hours, expected):
     outage = [{"target": "G", "kind": "outage", "start": 1, "steps": 5}]
     scenario = small([unit("G")], [100] * 6, disturbance=outage)
     model, actual = scenario.model, scenario.model.realise(scenario.disturbances, 0)
-    series = Outlook(model, "bias", hours).expect(actual[:3], slice(2, 6))
+    series = Forecaster(model, "bias", hours).expect(actual[:3], slice(2, 6))
     assert series[:, model.signal_index["availability"]].ravel().tolist() == expected

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from experiments import compare, plan
-from mpc.control.forecasting.forecaster import Outlook
+from mpc.control.forecasting.forecaster import Forecaster
 from mpc.control.forecasting.issued import synthetic
 from plant import InputError, InputWarning
 from plant.forecasts import Synthetic
@@ -20,8 +20,8 @@ KNOWN = [[100, 110, 120, 100], [110, 120, 140], [130, 140], [140]]
 def known(forecasts, **overrides):
     """What is expected of demand at each step, before anything is measured."""
     model = small([unit("G")], [100] * 4, case__forecasts=forecasts, **overrides).model
-    outlook, steps = Outlook(model, "nominal"), len(model.timeline)
-    return [outlook.expect(model.forecast[:0], slice(now, steps))[:, 0].tolist() for now in range(steps)]
+    forecaster, steps = Forecaster(model, "nominal"), len(model.timeline)
+    return [forecaster.expect(model.forecast[:0], slice(now, steps))[:, 0].tolist() for now in range(steps)]
 
 
 def test_each_step_has_the_latest_issue_or_else_the_series():
@@ -114,8 +114,10 @@ def test_synthetic_errors_shrink_with_the_lead_as_stated():
         [unit("G")], [100] * 24, disturbance=noise, run__days=200, case__forecasts={"skill_hours": 6}
     )
     actual = scenario.model.realise(scenario.disturbances, 0)
-    outlook = Outlook(scenario.model, "nominal").for_run(actual)
-    misses = [outlook.expect(actual[:t], slice(t, t + 24))[:, 0] - actual[t : t + 24, 0] for t in range(4700)]
+    forecaster = Forecaster(scenario.model, "nominal").for_run(actual)
+    misses = [
+        forecaster.expect(actual[:t], slice(t, t + 24))[:, 0] - actual[t : t + 24, 0] for t in range(4700)
+    ]
     np.testing.assert_allclose(
         np.std(misses, axis=0), 5 * np.sqrt(1 - np.exp(-(np.arange(24) + 0.5) / 6)), rtol=0.08
     )
@@ -155,9 +157,9 @@ def test_no_trip_is_foreseen(trip, std, least):
     options = {"tables": {"renewables": [{"name": "W", "kind": "wind"}]}, "series": {"available_w": 50}}
     scenario = small([unit("G")], [100] * 24, disturbance=laws, case__forecasts={"skill_hours": 6}, **options)
     actual, wind = scenario.model.realise(scenario.disturbances, 0), scenario.model.signal_index["available"]
-    outlook = Outlook(scenario.model, "nominal").for_run(actual)
+    forecaster = Forecaster(scenario.model, "nominal").for_run(actual)
     assert actual[:, wind].min() < 20
-    assert min(outlook.expect(actual[:t], slice(t, 24))[:, wind].min() for t in range(24)) >= least
+    assert min(forecaster.expect(actual[:t], slice(t, 24))[:, wind].min() for t in range(24)) >= least
 
 
 def test_interpolation_keeps_each_hours_energy_and_leaves_prices_and_nights_alone():

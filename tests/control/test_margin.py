@@ -9,7 +9,7 @@ from scipy.stats import norm
 
 from experiments import compare
 from experiments.runs.runner import Runner
-from mpc.control.forecasting.forecaster import Outlook
+from mpc.control.forecasting.forecaster import Forecaster
 from mpc.control.margin import Sizing
 from plant import InputWarning
 from plant.simulation.simulator import Simulation
@@ -59,10 +59,10 @@ def test_the_learnt_margin_covers_its_quantile_at_each_lead(forecasts):
     noise = [{"target": "demand", "kind": "ar1", "std": 0.05, "correlation_hours": 4}]
     scenario = small(UNITS, [120] * 24, disturbance=noise, run__days=50, **forecasts)
     actual, sizing = scenario.model.realise(scenario.disturbances, 0), Sizing(scenario.model, 0.9, ())
-    outlook, above = Outlook(scenario.model, "nominal").for_run(actual), []
+    forecaster, above = Forecaster(scenario.model, "nominal").for_run(actual), []
     for step in range(100, 1190, 2):
-        series = outlook.expect(actual[: step + 1], slice(step, step + 4))
-        up = sizing.margins(outlook, actual[: step + 1], step, series)[0]
+        series = forecaster.expect(actual[: step + 1], slice(step, step + 4))
+        up = sizing.margins(forecaster, actual[: step + 1], step, series)[0]
         above.append(actual[step + 1 : step + 4, 0] > series[1:, 0] + up)
     np.testing.assert_allclose(np.mean(above, axis=0), 0.1, atol=0.045)
 

@@ -4,7 +4,7 @@ import pytest
 
 from experiments import compare, load_scenario, montecarlo
 from experiments.runs.runner import Runner
-from mpc.control.forecasting.forecaster import Outlook
+from mpc.control.forecasting.forecaster import Forecaster
 from mpc.program.window import Situation
 from plant import InputError
 from tests import audit
@@ -73,7 +73,7 @@ def test_futures_fail_and_are_repaired_at_the_scenarios_rates():
     for status in (0, 1):
         seen = model.forecast[:1].copy()
         seen[0, model.signal_index["availability"].start] = status
-        futures = Outlook(model, "bias").sample(seen, slice(0, 12), 4000, np.random.default_rng(0))
+        futures = Forecaster(model, "bias").sample(seen, slice(0, 12), 4000, np.random.default_rng(0))
         up = futures[..., model.signal_index["availability"]].mean(axis=0)
         np.testing.assert_allclose(up[:, 0], 0.8 + (status - 0.8) * np.exp(-0.25 * np.arange(12)), atol=0.025)
         assert (up[:, 1] == 1).all()

@@ -6,7 +6,7 @@ import pandas as pd
 from experiments import load_scenario
 from experiments.runs.orders import as_known
 from experiments.runs.runner import Runner, realisation
-from mpc.control.forecasting.forecaster import Outlook
+from mpc.control.forecasting.forecaster import Forecaster
 from plant.simulation.simulator import Simulation
 from tests.builders import dotted
 
@@ -43,8 +43,10 @@ def site(actual, **overrides):
 def expected(scenario, step, steps, key="demand"):
     """What the closed loop expects of a signal from this step on."""
     model, actual = scenario.model, realisation(scenario, 0)
-    outlook = Outlook.of(model, scenario.settings.controller).for_run(actual)
-    return outlook.expect(actual[: step + 1], slice(step, step + steps))[:, model.signal_index[key]].ravel()
+    forecaster = Forecaster.of(model, scenario.settings.controller).for_run(actual)
+    return forecaster.expect(actual[: step + 1], slice(step, step + steps))[
+        :, model.signal_index[key]
+    ].ravel()
 
 
 def run(scenario, policy="closed_loop"):

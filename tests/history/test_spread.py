@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from experiments.runs.runner import realisation
-from mpc.control.forecasting.forecaster import Outlook
+from mpc.control.forecasting.forecaster import Forecaster
 from tests.builders import small, unit
 
 MEASURED = pd.DataFrame({"step": range(480), "demand": np.random.default_rng(0).normal(100, 5, 480)})
@@ -15,8 +15,8 @@ def spread(seen_steps, **overrides):
     scenario = small([unit("A")], [100] * 480, case__actual=MEASURED, **overrides)
     model, actual = scenario.model, realisation(scenario, 0)
     signs = np.array([channel.name == "demand" for channel in model.channels], float)
-    outlook = Outlook.of(model, scenario.settings.controller).for_run(actual)
-    return outlook.net_load(actual[:seen_steps], slice(0, 5), signs)[1:]
+    forecaster = Forecaster.of(model, scenario.settings.controller).for_run(actual)
+    return forecaster.net_load(actual[:seen_steps], slice(0, 5), signs)[1:]
 
 
 @pytest.mark.parametrize("series", [{}, {"case__series": None}], ids=["given", "from history"])

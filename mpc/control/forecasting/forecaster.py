@@ -24,19 +24,19 @@ from plant.profiles import Method
 
 # (series name, its actual values so far, its forecast for those steps, its forecast for the steps that follow)
 # to a better forecast of those that follow, perhaps with its standard deviation. It may also ask for `times`.
-Forecaster = Callable[..., Any]
+ForecastFunction = Callable[..., Any]
 
 HELD_HOURS = 6  # between plans, from which one that is wrong cannot be revised soon
 SURE = 1000  # the number of errors that a user's standard deviation counts as
 
 
-class Outlook:
+class Forecaster:
     """It looks back a bounded time, so no step is slower than another. Each run needs its own, `for_run`."""
 
     def __init__(
         self,
         model: Model,
-        method: str | Forecaster,
+        method: str | ForecastFunction,
         repair_hours: float | None = None,
         history: Method = "profile",
         *,
@@ -53,7 +53,7 @@ class Outlook:
         self._times = _times(model) if _takes_times(method) else None
 
     @classmethod
-    def of(cls, model: Model, settings: ControllerSettings) -> "Outlook":
+    def of(cls, model: Model, settings: ControllerSettings) -> "Forecaster":
         """`settings` count in steps."""
         hours = 24 if settings.every == "day" else settings.every * model.timeline.step_hours
         held = is_committed(model.case) or hours >= HELD_HOURS
@@ -64,11 +64,11 @@ class Outlook:
         """Whether what is known as the run begins may differ from the case's series."""
         return self._nominal.is_renewed or bool(self._model.case.settings.published)
 
-    def for_run(self, actual: Array) -> "Outlook":
-        outlook = copy.copy(self)
-        outlook._nominal = self._nominal.for_run(actual)
-        outlook._correction = replace(self._correction, nominal=outlook._nominal)
-        return outlook
+    def for_run(self, actual: Array) -> "Forecaster":
+        forecaster = copy.copy(self)
+        forecaster._nominal = self._nominal.for_run(actual)
+        forecaster._correction = replace(self._correction, nominal=forecaster._nominal)
+        return forecaster
 
     def expect(self, seen: Array, window: slice) -> Array:
         """The window's series, as steps by channels."""
@@ -172,7 +172,7 @@ class Outlook:
             return self._bounded(seen, self._ask(self._method, seen, forecast)[0])
         return self._bounded(seen, forecast + self._correction(seen, forecast, scale))
 
-    def _ask(self, forecaster: Forecaster, seen: Array, forecast: Array) -> Array:
+    def _ask(self, function: ForecastFunction, seen: Array, forecast: Array) -> Array:
         """The means, and the standard deviations or else NaN."""
         answers, (actual, past) = np.full((2, *forecast.shape), np.nan), self._nominal.record(seen)
         for k, name in enumerate(self._nominal.names):
@@ -180,7 +180,7 @@ class Outlook:
             first = len(actual) - int(np.argmax(np.append(np.isnan(actual[::-1, k]), True)))
             more = {} if self._times is None else {"times": self._times[first : len(actual) + len(forecast)]}
             given = actual[first:, k].copy(), past[first:, k].copy(), forecast[:, k].copy()
-            answer = _as_rows(forecaster(name, *given, **more) if len(given[0]) else given[2])
+            answer = _as_rows(function(name, *given, **more) if len(given[0]) else given[2])
             if answer.shape not in ((1, len(forecast)), (2, len(forecast))) or not np.isfinite(answer).all():
                 raise InputError(
                     f"controller.forecast must return {len(forecast)} finite numbers for '{name}' after "
@@ -198,7 +198,7 @@ def _as_rows(answer: Any) -> Array:
         return np.zeros((0, 0))
 
 
-def _takes_times(method: str | Forecaster) -> bool:
+def _takes_times(method: str | ForecastFunction) -> bool:
     try:
         return callable(method) and "times" in inspect.signature(method).parameters
     except ValueError:  # a built-in need not have a signature

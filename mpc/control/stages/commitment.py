@@ -90,7 +90,7 @@ class CommitmentStage(Stage):
         planner, series = self.planner, now.expect(self.planner.horizon.at(now.step))
         situation = now.situation(above, series)
         if self._sizing:
-            margin = self._sizing.for_schedule(now.outlook, now.observation.seen, now.step, series)
+            margin = self._sizing.for_schedule(now.forecaster, now.observation.seen, now.step, series)
             situation = replace(situation, margin=margin)
         plan = planner.plan(situation)
         # With no answer at all it has no steps, and the units stay as they are.

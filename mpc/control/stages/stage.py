@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from mpc.control.forecasting.forecaster import Outlook
+from mpc.control.forecasting.forecaster import Forecaster
 from mpc.control.planner import Plan, Planner
 from mpc.control.terminal import Links
 from mpc.program.handover import STOCKS, Handover
@@ -21,7 +21,7 @@ class Moment:
     """A controller at one step."""
 
     observation: Observation
-    outlook: Outlook
+    forecaster: Forecaster
     handovers: dict[str, Handover]  # the latest of each stage
 
     @property
@@ -29,7 +29,7 @@ class Moment:
         return self.observation.step
 
     def expect(self, window: slice) -> Array:
-        return self.outlook.expect(self.observation.seen, window)
+        return self.forecaster.expect(self.observation.seen, window)
 
     def situation(self, above: Sequence["Stage"], series: Array) -> Situation:
         """For a window on these series, which follows those stages. The slowest comes first."""

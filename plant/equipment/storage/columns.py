@@ -57,6 +57,7 @@ COLUMNS = (
     Column("self_discharge", "1/h", 0, minimum=0, maximum=1, rarer="standing loss, self discharge rate"),
     Column("cycle_cost", "money/MWh", 0, minimum=0,
            rarer="marginal cost, degradation cost, cycling cost, throughput cost, wear cost, variable cost"),
+    Column("annual_cost", "money/MWh", np.nan, minimum=0, local=True),  # a year, for each MWh of capacity
     Column("regulates", default=False),
 )
 # fmt: on

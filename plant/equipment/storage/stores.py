@@ -33,6 +33,7 @@ class Stores(Part):
     cycle_cost: Any = None  # per MWh discharged
     regulates: Any = None
     required: Any = None  # whether `final_mwh` was asked for, and is not the default
+    annual_cost: Any = None  # of the whole store, in money; NaN if none is given
 
     def __post_init__(self) -> None:
         zero = np.zeros(len(self.names))
@@ -88,6 +89,7 @@ def _read(case: Case, tables: Tables) -> Case:
         table.numbers("cycle_cost"),
         table.flags("regulates").astype(float),
         1.0 - np.isnan(final),
+        size * table.numbers("annual_cost"),
     )
     for row in np.flatnonzero((power + stores.charge_mw == 0) & (size > 0)).tolist():
         raise table.error(

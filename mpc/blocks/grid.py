@@ -1,5 +1,7 @@
 """A connection to a wider grid."""
 
+from collections.abc import Callable
+
 import casadi as ca
 import numpy as np
 
@@ -8,7 +10,8 @@ from mpc.blocks.one_way import OneWay
 from mpc.program.block import Block
 from mpc.program.window import Window
 from mpc.solvers.nlp import Expr
-from plant.equipment.grid import PRICES, GridDevice
+from plant.arrays import Array
+from plant.equipment.grid import CHARGED, EMISSIONS, IMPORTED, PEAK, PRICES, UNLIMITED, GridDevice
 from plant.errors import InputError
 
 
@@ -21,7 +24,10 @@ class GridConnection(GridDevice, Block):
 
     0 <= imported <= a import_mw,  0 <= exported <= a export_mw,  and one of them is 0
     cost = import_price imported - export_price exported
-    peak >= imported, and >= the highest import so far;  demand_charge is paid on its rise
+    emissions = import_emissions imported
+
+    In each billing period, peak >= the peak so far, and >= imported where demand_period is 1.
+    demand_charge is paid on its rise.
     """
 
     def build(self, window: Window) -> None:
@@ -38,19 +44,33 @@ class GridConnection(GridDevice, Block):
         window.add("exported", exported)
         window.add("grid_cost", self.energy_cost(imported, exported, prices))
         window.put_off(imported + exported)
+        if self.emits:
+            window.add("emissions", window.series(EMISSIONS) * imported)
         if grid.demand_charge:
-            whole, so_far = (
-                window.periods(np.zeros(len(window.model.timeline), np.int64)),
-                ca.fmax(window.state("peak_import"), window.as_planned("peak_import")),
-            )
-            peak = window.variable("peak_import", 1, so_far, per=whole, nodes=grid.node)
-            window.constrain("peak_import", imported - peak, upper=0)
-            window.add_amount("grid_cost", grid.demand_charge * (peak - so_far))
+            self._charge_for_peaks(window, imported)
         if grid.import_mw and grid.export_mw:
             self._one_way(window, imported, exported, prices[1] > prices[0])
         net, (most_in, most_out) = imported - exported, (limit * live for limit in self.limits)
         window.move("grid", net)
         window.move("grid_room", ca.vertcat(most_in - net, net + most_out))
+
+    def _charge_for_peaks(self, window: Window, imported: Expr) -> None:
+        grid, periods = self.grid, window.per(PEAK)
+        metered = ca.horzcat(window.state(PEAK), ca.MX.zeros(1, periods.count - 1))
+        so_far = ca.fmax(metered, window.as_planned(PEAK))
+        peak = window.variable(PEAK, 1, so_far, per=periods, nodes=grid.node)
+        by_step = periods.by_step(peak) if periods.count > 1 else ca.repmat(peak, 1, window.steps)
+        charged = window.series(CHARGED) > 0 if self.timed else ca.MX.ones(1, window.steps)
+        window.constrain(PEAK, imported - by_step, upper=ca.if_else(charged, 0, np.inf))
+        window.add_amount("grid_cost", grid.demand_charge * (peak - so_far))
+        if grid.initial_peak_mw:
+            first = window.calendar(1, 1, lambda start: np.array([[float(start == 0)]]))
+            window.add_amount("grid_cost", grid.demand_charge * grid.initial_peak_mw * first)
+        if (stores := window.model.case.storage) and stores.regulates.any():
+            window.move("import_ceiling", ca.if_else(charged, by_step, UNLIMITED))
+
+    def peaks(self, rate: Callable[[str], Array]) -> dict[str, float]:
+        return {"peak_import_mw": float(rate(IMPORTED).max())}
 
     def _one_way(self, window: Window, imported: Expr, exported: Expr, pays: Expr) -> None:
         """Doing both `pays` where exports earn more than imports cost. If that is foreseen, a binary decides."""

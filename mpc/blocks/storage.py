@@ -7,12 +7,14 @@ from mpc.blocks.kind import Context
 from mpc.blocks.one_way import OneWay
 from mpc.program.block import Block, symbolic
 from mpc.program.calendar import Periods
+from mpc.program.layout import constant
 from mpc.program.objective import WeightedSystem
 from mpc.program.window import Situation, Window
 from mpc.solvers.nlp import Expr
 from plant.arrays import Array
 from plant.case import Case
 from plant.equipment.commitment.settings import is_committed
+from plant.equipment.grid import PEAK
 from plant.equipment.penalties import cost_ceiling, peak_price, shedding_price
 from plant.equipment.storage import StorageDevice
 from plant.equipment.storage.ending import EndingDevice, deficit_price
@@ -31,6 +33,7 @@ class Storage(StorageDevice, Block):
         level[t] = (1 - self_discharge)^h level[t-1] + h (charge_efficiency charge - discharge / discharge_efficiency)
         0 <= charge <= a charge_mw,  0 <= discharge <= a power_mw,  min_mwh <= level <= energy_mwh
 
+    A reservoir's level also gains h (inflow - overflow). A day's discharge is at most daily_cycles x energy_mwh.
     It costs cycle_cost x discharge.
     """
 
@@ -49,7 +52,16 @@ class Storage(StorageDevice, Block):
                 ("level", self._least(window), self._most(window)),
             ]
         )
-        kept = ca.DM(self.kept) * window.stock("level", window.state("level"), self._cycle_hours())
+        kept = ca.DM(self.kept) * window.stock("level", window.state("level"), self._cycle_hours(window))
+        if self.fed:
+            inflow, places = window.series("inflow"), constant(np.eye(count)[:, self.fed])
+            overflow = window.variable("overflow", len(self.fed), 0, inflow, nodes=self.stores.node[self.fed])
+            kept += places @ (inflow - overflow) * window.hours
+            window.add("overflow.*", overflow)
+            window.put_off(overflow)
+        if self.cycles_limited:
+            cycles = window.ledger(self.stores.daily_mwh, "discharged_today")
+            window.keep_within("daily_cycles", window.days.total(discharge), cycles)
         window.constrain("storage", level - kept - stores.inflow(charge, discharge) * window.hours, 0, 0)
 
         window.inject(discharge - charge, stores.node)
@@ -70,10 +82,11 @@ class Storage(StorageDevice, Block):
             window.move("stores_in_service", available)
         window.search(_ChargeOrDischarge, continuous=True)
 
-    def _cycle_hours(self) -> float:
+    def _cycle_hours(self, window: Window) -> float:
         """To fill the slowest store and empty it."""
         stores = self.stores
-        power = np.array([stores.charge_mw * stores.charge_efficiency, stores.power_mw])
+        inflow = self.gained(lambda key: _reader(window, window.model.forecast)(key).mean(axis=0))
+        power = np.array([stores.charge_mw * stores.charge_efficiency + inflow, stores.power_mw])
         return float(
             ((stores.energy_mwh - stores.min_mwh) / np.where(power > 0, power, np.inf)).sum(axis=0).max()
         )
@@ -159,7 +172,7 @@ class Ending(EndingDevice, Block):
 
         def fill(now: Situation) -> Array:
             series, stop = _reader(window, now.series), window.horizon.stop(now.start)
-            room = supply.room_under_peak(series, float(now.state["peak_import"].max()))
+            room = supply.room_under_peak(series, float(now.state[PEAK].max()))
             powers = shared(room, series("store") * stores.charge_mw)
             powers -= shared(-room, series("store") * stores.power_mw)
             gains = stores.inflow(np.maximum(powers, 0), np.maximum(-powers, 0)) * window.hours

@@ -1,6 +1,6 @@
 """A block: a device in the plant, together with its part of the controller's program."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import fields, replace
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mpc.program.window import Window
+from plant.arrays import Array
 from plant.simulation.device import Device
 
 NET_COST = "net cost"  # among the totals that `figures` gets: every weighted term but emissions, unweighted
@@ -28,6 +29,10 @@ class Block(Device):
 
     def figures(self, totals: Mapping[str, float]) -> dict[str, float]:
         """Further figures for the summary, from the meters' totals."""
+        return {}
+
+    def peaks(self, rate: Callable[[str], Array]) -> dict[str, float]:
+        """Figures that need each step's reading of a meter."""
         return {}
 
     def tables(self) -> dict[str, pd.DataFrame]:

@@ -1,6 +1,7 @@
 """A model: a case, its blocks, and the figures that sum up a run."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 from mpc.program.block import NET_COST, OPERATING_COST, Block
 from mpc.program.objective import Aim, Measure, WeightedSystem
@@ -32,5 +33,5 @@ class Model(WeightedSystem):
         costs = {key: m.price for key, m in self.meters.items() if m.weight == "fuel" and m.price > 0}
         totals[OPERATING_COST] = self.value(costs, readings)
         for block in self.blocks:
-            figures |= block.figures(totals)
+            figures |= block.figures(totals) | block.peaks(partial(self.rate, readings))
         return figures | load_indices(self, readings)

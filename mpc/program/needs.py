@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from mpc.solvers.nlp import Expr
 from plant.arrays import Indices
+from plant.timeline import Spans
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,7 @@ class Scheduled:
 @dataclass(eq=False)
 class Needs:
     stocks: dict[str, float] = field(default_factory=dict)  # variables, each with the hours of its cycle
-    lasting: set[str] = field(default_factory=set)  # variables that hold for the whole run
+    lasting: dict[str, Spans] = field(default_factory=dict)  # variables that hold over each of some periods
     orders: set[str] = field(default_factory=set)
     allotted: set[str] = field(default_factory=set)  # ledgers
     loans: set[str] = field(
@@ -54,4 +55,12 @@ class Needs:
     @property
     def hours(self) -> float:
         """How long the slowest of them takes."""
-        return np.inf if self.lasting else max(self.stocks.values(), default=0.0)
+        return np.inf if self.lasting else self.cycle_hours
+
+    @property
+    def cycle_hours(self) -> float:
+        return max(self.stocks.values(), default=0.0)
+
+    def lasts_until(self, step: int) -> int:
+        """The step after the periods that are under way."""
+        return max((int(spans.end[step]) for spans in self.lasting.values()), default=step)

@@ -81,20 +81,22 @@ class Window(Builder):
 
         return self.parameter("carried_on", 1, 1, fill)
 
-    def as_planned(self, variable: str, rows: int = 1) -> Expr:
-        """What a longer plan makes of a variable that has one column for the whole run; 0 without such a plan.
+    def as_planned(self, ledger: str) -> Expr:
+        """What a longer plan makes of the variable of a ledger's name, in each period; 0 without such a plan.
 
-        That plan then sees to the end of the run.
+        That plan then sees to the end of the period.
         """
-        self.needs.lasting.add(variable)
+        spans, per, rows = self.model.spans(ledger), self.per(ledger), self._initial[ledger].size
+        self.needs.lasting[ledger] = spans
         if not self.horizon.steered:
-            return ca.MX.zeros(rows)
+            return ca.MX.zeros(rows, per.count)
 
         def fill(now: Situation) -> Array:
-            plan = now.plan_with(lambda plan: variable in plan.planned)
-            return plan.planned[variable] if plan else np.zeros((0, 0))
+            if (plan := now.plan_with(lambda plan: ledger in plan.planned)) is None:
+                return np.zeros((0, 0))
+            return plan.planned[ledger][:, spans.number[now.start] - spans.number[plan.start] :][:, : per.count]
 
-        return self.parameter(f"planned.{variable}", rows, 1, fill)
+        return self.parameter(f"planned.{ledger}", rows, per.count, fill)
 
     # Limits over a period
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from plant.arrays import TOLERANCE
 from plant.case import Case
+from plant.equipment.grid import EMISSIONS, highest
 from plant.equipment.kind import Kind
 from plant.settings import Limit, PlantSettings, Section
 from plant.simulation.device import Device, Meter, State, Step
@@ -25,6 +26,7 @@ class EmissionCapDevice(Device):
         units, full = case.generators, case.generators.p_max
         steepest = units.emission_linear + 2 * units.emission_quad * full
         steepest += units.emission_exp_rate * units.exponential_emission(full, 1)
+        steepest = np.append(steepest, highest(case, EMISSIONS) if case.grid else 0)
         # As dear as it can be while shedding load stays dearer than passing the cap.
         self._price = case[PlantSettings].shortage_price / (
             2 * max(float(steepest.max(initial=0)), TOLERANCE)

@@ -1,19 +1,23 @@
 """A connection to a wider grid, which sells and buys at a price and takes up any imbalance first."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from disturbances.realisation import Channel
 from plant.arrays import Array, Indices, Quantity
 from plant.case import Case, Part
 from plant.equipment.kind import Kind, Tables
-from plant.errors import InputError, suggest
+from plant.errors import InputError, suggest, warn
 from plant.inputs import Column
 from plant.settings import Amount, Limit, Section, Weighting
 from plant.simulation.device import Device, Meter, Order, Signal, State, Step
 from plant.simulation.room import Room, Turn
+from plant.timeline import Period
 
 # fmt: off
 SERIES = (
@@ -21,9 +25,13 @@ SERIES = (
     Column("export_price", "money/MWh", 0, family=True,
            rarer="sell price, feed in tariff, feed in price, export tariff, price export",
            if_unused='To read it, set columns = {{ export_price = "{}" }}, say'),
+    Column("import_emissions", "mass/MWh", rarer="carbon intensity, grid intensity, co2 intensity"),
+    Column("demand_period", "fraction"),
 )
 # fmt: on
-PRICES = tuple(column.name for column in SERIES)
+PRICES = tuple(column.name for column in SERIES[:2])
+EMISSIONS, CHARGED = (column.name for column in SERIES[2:])
+PEAK = "peak_import"  # its meter, and its entry in the state: the highest charged import of the billing period
 IMPORTED = "imported"  # its meter
 UNLIMITED = 1e9  # MW; orders must be finite
 
@@ -31,7 +39,9 @@ UNLIMITED = 1e9  # MW; orders must be finite
 class GridSettings(Section):
     import_mw: Limit
     export_mw: Limit = 0.0
-    demand_charge: Amount = 0.0  # per MW of the run's highest import
+    demand_charge: Amount = 0.0  # per MW of each billing period's highest import
+    billing: Literal["run", "month"] = "run"
+    initial_peak_mw: Amount = 0.0  # of the billing period in which the run begins
     bus: str | int | None = None  # or hub
 
 
@@ -45,14 +55,17 @@ class Grid(Part):
     export_mw: float
     demand_charge: float
     node: Indices
+    billing: Literal["run", "month"] = "run"
+    initial_peak_mw: float = 0.0
 
     def dearest(self, case: Case) -> float:
-        given = [
-            series
-            for series in (case.series, case.actual)
-            if series is not None and series.has("import_price")
-        ]
-        return max(float(series.numbers("import_price").max()) for series in given)
+        return highest(case, PRICES[0])
+
+
+def highest(case: Case, column: str) -> float:
+    """Of a series, as forecast or as it happens; 0 if the case lacks it."""
+    given = [series for series in (case.series, case.actual) if series is not None and series.has(column)]
+    return max((float(series.numbers(column).max()) for series in given), default=0.0)
 
 
 def _read(case: Case, tables: Tables) -> Case:
@@ -67,8 +80,27 @@ def _read(case: Case, tables: Tables) -> Case:
         raise InputError(
             f"case.grid.bus must name the {case.node_column} that is connected. {suggest(bus, case.nodes)}"
         )
-    node = np.array([case.nodes.index(bus)])
-    return case.having(grid=Grid(given.import_mw, given.export_mw, given.demand_charge, node))
+    if not given.demand_charge:
+        for key in sorted(given.model_fields_set & {"billing", "initial_peak_mw"}):
+            warn(f"case.grid.{key} is not used without a demand_charge. Set one, per MW, or remove it.")
+        if case.series.has(CHARGED):
+            warn(f"The series {CHARGED} is not used without case.grid.demand_charge. Set one, per MW.")
+    if given.initial_peak_mw > given.import_mw:
+        warn(f"case.grid.initial_peak_mw is {given.initial_peak_mw:g}, above import_mw. Check that it is in MW.")
+    node, keys = np.array([case.nodes.index(bus)]), given.model_dump(exclude={"bus"})
+    return case.having(grid=Grid(node=node, **keys))
+
+
+def _charged(case: Case) -> Array:
+    """1 in the steps whose imports count for the peak. It is a calendar, so it is known wherever it is given."""
+    series = case.actual if case.actual is not None and case.actual.has(CHARGED) else case.series
+    values = series.numbers(CHARGED, 0)
+    if values.max() > 1:
+        raise InputError(
+            f"{series.origin}: {CHARGED} is {values.max():g} at step {values.argmax()}. "
+            "Enter 1 where the peak is charged, and 0 elsewhere."
+        )
+    return values
 
 
 KIND = Kind(
@@ -89,6 +121,10 @@ class GridDevice(Device):
             [series.numbers(k) if series.has(k) else np.zeros(len(case.timeline)) for k in PRICES]
         )
         self._exports_earn = series.has("export_price")
+        self.emits, self.timed = series.has(EMISSIONS), bool(self.grid.demand_charge) and series.has(CHARGED)
+        self._signals = [case.signal(EMISSIONS, minimum=0, proportional=False)] if self.emits else []
+        if self.timed:
+            self._signals.append(Signal(CHARGED, [Channel(CHARGED, (), 0, 1)], _charged(case)[None], "hidden"))
 
     def signals(self) -> Sequence[Signal]:
         # Noise on "price" gives no price to exports that have none.
@@ -99,6 +135,7 @@ class GridDevice(Device):
                 for c, prices in zip(channels, self.prices, strict=True)
             ),
             Signal.factors("grid", [Channel("grid", (), 0, 1)], self.prices.shape[1], "status"),
+            *self._signals,
         )
 
     def meters(self) -> Sequence[Meter]:
@@ -107,22 +144,25 @@ class GridDevice(Device):
             Meter.power(IMPORTED, "Imported", "imported_mwh", supply=1),
             Meter.power("exported", "Exported", "exported_mwh", supply=-1),
             Meter.money("grid_cost", "Grid cost"),
-            *([charged] if self.grid.demand_charge else []),
+            *([charged, Meter.power(PEAK, "Peak import so far")] if self.grid.demand_charge else []),
             Meter.power("grid_balancing", "Imbalance taken by the grid", "grid_balancing_mwh"),
             Meter("import_price", label="Import price", unit="money/MWh"),
             Meter("export_price", label="Export price", unit="money/MWh"),
         )
 
     def orders(self) -> Mapping[str, Order]:
-        # It takes up whatever each future leaves, so its order is only what the plan expects.
-        grid, room = (
-            Order(["grid"], default=0, role="report"),
-            Order(["up", "down"], default=np.inf, role="report"),
-        )
-        return {"grid": grid, "grid_room": room}
+        report = partial(Order, default=np.inf, role="report")
+        return {
+            "grid": report(["grid"], default=0),  # only what the plan expects: it takes up what each future leaves
+            "grid_room": report(["up", "down"]),
+            **({"import_ceiling": report(["grid"])} if self.grid.demand_charge else {}),
+        }
+
+    def ledgers(self) -> Mapping[str, Period]:
+        return {PEAK: self.grid.billing}
 
     def initial_state(self) -> State:
-        return {"net_import": np.zeros(1), "peak_import": np.zeros(1)}
+        return {"net_import": np.zeros(1), PEAK: np.array([self.grid.initial_peak_mw])}
 
     @staticmethod
     def energy_cost(imported: Quantity, exported: Quantity, prices: Sequence[Quantity]) -> Quantity:
@@ -137,30 +177,48 @@ class GridDevice(Device):
             step.state["net_import"] = step.state["net_import"] + change
             step.inject(change, self.grid.node)
 
-        def room(sign: int) -> Room:
+        def room(turn: Turn, ceiling: float, sign: int) -> Room:
             power = step.state["net_import"]
-            mw = np.maximum(most_in - power if sign > 0 else power + most_out, 0)
+            mw = np.maximum(ceiling - power if sign > 0 else power + most_out, 0)
             known = step.order("grid_room")[int(sign < 0)]
             if sign > 0:  # no plan may shed load to go on exporting, or to lower a demand charge
                 known = 0.0 if self.grid.demand_charge else min(known, most_in)
-            return Room(
-                Turn.GRID, mw, self.grid.node, take, self._fuel_weight * step.series(PRICES[0]), known
-            )
+            return Room(turn, mw, self.grid.node, take, self._fuel_weight * step.series(PRICES[0]), known)
+
+        def above(ceiling: float, sign: int) -> Room:
+            whole = room(Turn.PEAK, most_in, sign)
+            return replace(whole, mw=np.minimum(whole.mw, most_in - ceiling) * (sign > 0))
 
         take(np.clip(step.order("grid"), -most_out, most_in))
-        step.offers.append(room)
+        ceiling = min(float(step.order("import_ceiling")[0]), most_in) if self.grid.demand_charge else most_in
+        step.offers.append(partial(room, Turn.GRID, ceiling))
+        if ceiling < most_in:
+            step.offers.append(partial(above, ceiling))
 
     def settle(self, step: Step) -> None:
         state, prices = step.state, [float(step.series(key)[0]) for key in PRICES]
         power = float(state["net_import"][0])
         imported, exported = max(power, 0), max(-power, 0)
-        charge = self.grid.demand_charge * max(imported - state["peak_import"][0], 0) / step.hours
-        state["peak_import"] = np.maximum(state["peak_import"], imported)
+        paid = state[PEAK][0] if step.index else 0.0  # the peak from before the run is on its first bill
+        peak = max(state[PEAK][0], imported if not self.timed or step.series(CHARGED)[0] > 0 else 0)
+        charge = self.grid.demand_charge * (peak - paid) / step.hours
+        state[PEAK] = np.array([0.0 if step.ends(PEAK) and not step.ends_run else peak])
         step.add(IMPORTED, imported)
         step.add("exported", exported)
         step.add("grid_cost", self.energy_cost(imported, exported, prices) + charge)
         if self.grid.demand_charge:
             step.add("demand_charge", charge)
+            step.add(PEAK, peak)
+        if self.emits:
+            step.add("emissions", step.series(EMISSIONS)[0] * imported)
         step.add("grid_balancing", abs(power - step.order("grid", state["net_import"])[0]))
         for key, price in zip(PRICES, prices, strict=True):
             step.add(key, price)
+
+
+def in_billing_period(step: Step) -> tuple[slice, NDArray[np.bool_]]:
+    """Of the steps so far, those of the present billing period, and which of them are charged."""
+    number, steps = step.system.spans(PEAK).number, len(step.series_so_far("grid"))
+    period = slice(max(steps - 1 - step.index + int(np.searchsorted(number, number[step.index])), 0), steps)
+    charged = step.series_so_far(CHARGED)[:, 0] > 0 if CHARGED in step.system.signal_index else np.ones(steps, bool)
+    return period, charged[period]

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from plant.case import Case, Part
 from plant.equipment.contracts import Customers
-from plant.equipment.grid import Grid
+from plant.equipment.grid import EMISSIONS, Grid, highest
 from plant.equipment.kind import Kind, Tables
 from plant.equipment.storage.stores import Stores
 from plant.equipment.thermal.generators import Generators
@@ -21,7 +21,8 @@ def _dearest(case: Case) -> float:
     costs = [part.dearest(case) for part in case.parts.values() if isinstance(part, Part)]
     if customers := case.get(Customers):
         costs.append(float(customers.cost_linear.max()))
-    return max(Merit(case[Generators], weights).dearest(), weights.fuel * max(costs))
+    emitted = weights.emission * highest(case, EMISSIONS) if case.get(Grid) else 0
+    return max(Merit(case[Generators], weights).dearest(), weights.fuel * max(costs) + emitted)
 
 
 def cost_ceiling(case: Case) -> float:

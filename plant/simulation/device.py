@@ -257,13 +257,16 @@ class Step:
 
     left_today = left
 
+    def ends(self, ledger: str) -> bool:
+        """Whether this is the last step of the ledger's period."""
+        return bool(self.system.spans(ledger).end[self.index] == self.index + 1)
+
     def book(self, ledger: str, rate: float | Array) -> Array:
         """Add this step's use to a ledger, and give the period's total. It resets as the period ends."""
-        ends = self.system.spans(ledger).end[self.index] == self.index + 1
         today = self.state[ledger] + rate * self.hours
         used = today - self.state[ledger]
         self.booked[ledger] = self.booked[ledger] + used if ledger in self.booked else used
-        self.state[ledger] = np.zeros_like(today) if ends else today
+        self.state[ledger] = np.zeros_like(today) if self.ends(ledger) else today
         return today
 
 

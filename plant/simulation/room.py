@@ -15,8 +15,9 @@ class Turn(IntEnum):
 
     GRID = 0
     REGULATION = 1  # only this turn is held to the regulation band
-    GIVE_WAY = 2  # what can wait stops: a draw before load is shed, and a discharge before power is wasted
-    SPILL = 3
+    PEAK = 2  # imports above the ceiling that was ordered
+    GIVE_WAY = 3  # what can wait stops: a draw before load is shed, and a discharge before power is wasted
+    SPILL = 4
 
 
 class Segments(NamedTuple):

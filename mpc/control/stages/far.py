@@ -42,7 +42,10 @@ class Reach:
     def of(cls, sample: Program, follower: Horizon) -> "Reach | None":
         """None if the follower sees far enough. `sample` is any program of the model."""
         timeline, nlp, hours = follower.timeline, sample.nlp, sample.needs.hours
-        day, seen = timeline.steps_per_day, max(CYCLES * hours / 24, WEEK)
+        day, needs = timeline.steps_per_day, sample.needs
+        periods = (np.bincount(spans.number).max() / day for spans in needs.lasting.values())
+        whole_run = needs.lasts_until(0) == len(timeline)
+        seen = np.inf if whole_run else max(CYCLES * needs.cycle_hours / 24, WEEK, *map(math.ceil, periods))
         near = math.ceil(
             max(follower.stop(today.stop - 1) - today.start + 1 for today in timeline.days) / day
         )
@@ -95,7 +98,9 @@ class FarStage(Stage):
 
     def made(self, step: int, state: State, expect: Callable[[slice], Array]) -> tuple[Plan, Handover]:
         reach, horizon, day = self._reach, self.planner.horizon, self._model.timeline.steps_per_day
-        days = int(min(reach.seen, (len(horizon.timeline) - step) // day))
+        days, needs = int(min(reach.seen, (len(horizon.timeline) - step) // day)), self.planner.program.needs
+        if needs.lasting:  # days that stand for others must lie in the period that they are charged to
+            days = min(days, int(max((needs.lasts_until(step) - step) // day, CYCLES * needs.cycle_hours / 24)))
         if days <= reach.planned:
             situation, exact = Situation(step, expect(horizon.at(step)), state), None
         else:

@@ -109,7 +109,7 @@ class Redispatch:
         )
         price = np.concatenate([(part.first + part.last) / 2 for part in parts])
         # Every move costs more than any saves, so regulation never trades for profit alone.
-        cost = 2 + 3 * np.minimum(turn, Turn.GIVE_WAY) + price / max(np.abs(price).max(), TOLERANCE)
+        cost = 2 + 3 * np.minimum(turn, Turn.PEAK) + price / max(np.abs(price).max(), TOLERANCE)
         node = np.concatenate([room.node[part.owner] for (*_, room), part in zip(rooms, parts, strict=True)])
         moves = _Moves(
             np.append(cost, np.full(len(stranded), -PRIORITY)),

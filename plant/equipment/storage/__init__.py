@@ -3,10 +3,11 @@
 `stores` has their table, `ending` settles their last level, and `supply` says what power there is for them.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
+from disturbances.realisation import Channel
 from plant.arrays import Array, clip
 from plant.case import Case
 from plant.equipment.kind import availability
@@ -23,20 +24,31 @@ class StorageDevice(Device):
         self.stores = stores = case[Stores]
         self.kept = (1 - stores.self_discharge) ** case.timeline.step_hours  # of the level, over a step
         self._availability = availability(case, "store", stores.names, "stores")
-        self._fuel_weight = case[Weighting].fuel
+        self._fuel_weight, self.cycles_limited = case[Weighting].fuel, bool(np.isfinite(stores.daily_mwh).any())
+        # The reservoirs among the stores, and what flows into each.
+        self.fed = [k for k, name in enumerate(stores.names) if case.series.has(f"inflow_{name}")]
+        channels = [Channel(f"inflow_{stores.names[k]}", ("inflow",), 0) for k in self.fed]
+        flows = np.array([case.series.numbers(channel.name, 0) for channel in channels])
+        self._inflow = [Signal("inflow", channels, flows)] if channels else []
 
     def signals(self) -> Sequence[Signal]:
-        return (self._availability,)
+        return (self._availability, *self._inflow)
 
     def meters(self) -> Sequence[Meter]:
         stores, names = self.stores, self.stores.names
         limits = tuple(zip(stores.min_mwh.tolist(), stores.energy_mwh.tolist(), strict=True))
+        fed = tuple(names[k] for k in self.fed)
+        water = [
+            Meter.power("inflow", "Inflow", "inflow_mwh", members=fed),
+            Meter.power("overflow", "Inflow spilled", "overflow_mwh", members=fed),
+        ]
         chart = Chart("storage", "Energy held in storage", "panels", limits=limits)
         return (
             Meter.power("charge", "Charged", "charged_mwh", members=names, supply=-1),
             Meter.power("discharge", "Discharged", "discharged_mwh", members=names, supply=1),
             Meter("level", members=names, label="Level", unit="MWh", chart=chart),
             *([Meter.money("cycle_cost", "Cycling cost")] if stores.cycle_cost.any() else []),
+            *(water if fed else []),
         )
 
     def orders(self) -> Mapping[str, Order]:
@@ -47,28 +59,40 @@ class StorageDevice(Device):
         }
 
     def initial_state(self) -> State:
-        return {"level": self.stores.initial_mwh}
+        used = {"discharged_today": 0 * self.stores.initial_mwh} if self.cycles_limited else {}
+        return {"level": self.stores.initial_mwh, **used}
 
-    def power_range(self, level: Array, available: Array, hours: float) -> tuple[Array, Array]:
+    def gained(self, series: Callable[[str], Array]) -> Array | float:
+        """The MW that flow into each store."""
+        return np.bincount(self.fed, series("inflow"), len(self.kept)) if self.fed else 0.0
+
+    def power_range(
+        self, state: State, series: Callable[[str], Array], hours: float, day_share: float
+    ) -> tuple[Array, Array]:
         """The least and the most that each can give in a step. One below its minimum must charge."""
-        stores, kept = self.stores, self.kept * level
+        stores, kept, available = self.stores, self.kept * state["level"], series("store")
         room = (stores.energy_mwh - kept) / (stores.charge_efficiency * hours)
-        least = -clip(room, 0, available * stores.charge_mw)
-        spare = (kept - stores.min_mwh) / hours
+        least, rating = -clip(room, 0, available * stores.charge_mw), available * stores.power_mw
+        if self.cycles_limited:
+            rating = clip((day_share * stores.daily_mwh - state["discharged_today"]) / hours, 0, rating)
+        spare = (kept - stores.min_mwh) / hours + self.gained(series)
         most = np.where(spare > 0, spare * stores.discharge_efficiency, spare / stores.charge_efficiency)
-        return least, clip(most, least, available * stores.power_mw)
+        return least, clip(most, least, rating)
 
     def apply(self, step: Step) -> None:
         """One signed order, so that a store cannot charge and discharge at once."""
         stores, before = self.stores, step.state["level"]
-        least, most = self.power_range(before, step.series("store"), step.hours)
+        least, most = self.power_range(step.state, step.series, step.hours, step.day_share)
         fullest = np.maximum(stores.energy_mwh, before)  # it may start above its band
+        unused = self.kept * before + self.gained(step.series) * step.hours
         ways = np.zeros((2, len(before)))  # charge and discharge, as metered so far
 
         def take(change: Array) -> None:
             power = ways[1] - ways[0] + change
             now = np.maximum([-power, power], 0)
-            after = clip(self.kept * before + stores.inflow(*now) * step.hours, 0, fullest)
+            after = clip(unspilled := unused + stores.inflow(*now) * step.hours, 0, fullest)
+            if self.fed:
+                step.rates("overflow.*")[:] = np.maximum(unspilled - after, 0)[self.fed] / step.hours
             step.inject(change, stores.node)
             step.rates("charge.*")[:], step.rates("discharge.*")[:] = now
             step.rates("level.*")[:] = after
@@ -100,3 +124,7 @@ class StorageDevice(Device):
         stores = self.stores
         if stores.cycle_cost.any():
             step.add("cycle_cost", stores.cycle_cost @ step.rates("discharge.*"))
+        if self.cycles_limited:
+            step.book("discharged_today", step.rates("discharge.*"))
+        if self.fed:
+            step.add("inflow.*", step.series("inflow"))

@@ -57,7 +57,9 @@ COLUMNS = (
     Column("self_discharge", "1/h", 0, minimum=0, maximum=1, rarer="standing loss, self discharge rate"),
     Column("cycle_cost", "money/MWh", 0, minimum=0,
            rarer="marginal cost, degradation cost, cycling cost, throughput cost, wear cost, variable cost"),
+    Column("daily_cycles", default=np.inf, above=0, rarer="cycles per day, max cycles per day, max daily cycles"),
     Column("annual_cost", "money/MWh", np.nan, minimum=0, local=True),  # a year, for each MWh of capacity
     Column("regulates", default=False),
 )
 # fmt: on
+INFLOW = Column("inflow", "MW", family=True)

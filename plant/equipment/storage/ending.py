@@ -8,10 +8,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from plant.arrays import TOLERANCE, Array
 from plant.case import Case
-from plant.equipment.grid import UNLIMITED, Grid
+from plant.equipment.grid import PEAK, UNLIMITED, Grid, in_billing_period
 from plant.equipment.storage.stores import Stores
 from plant.equipment.storage.supply import HALVINGS, Supply, shared
 from plant.settings import PlantSettings, Weighting
@@ -80,15 +81,22 @@ class EndingDevice(Device):
         spare = self.supply.spare(series)
         if self.grid is None or not self.grid.demand_charge or not bought.any():
             return price(spare)
-        imports = self._imports(step)
+        (period, charged), imports = in_billing_period(step), self._imports(step)
+        # An earlier period's peak is at least each of its imports, which is all that is counted on.
+        room = np.zeros(len(imports))
+        room[period] = np.where(charged, self._peak(step, charged) - imports[period], np.inf)
         passing = self._weights.fuel * self.grid.demand_charge * unused.sum(axis=1).max() / bought.sum()
-        return min(price(np.minimum(spare, imports.max() - imports)), price(spare) + float(passing))
+        return min(price(np.minimum(spare, room)), price(spare) + float(passing))
 
     @staticmethod
     def _imports(step: Step) -> Array:
         """The grid has yet to meter the present step."""
         rates = step.rates_so_far
         return np.append((rates("imported") - rates("exported"))[:-1], step.state["net_import"])
+
+    @staticmethod
+    def _peak(step: Step, charged: NDArray[np.bool_]) -> float:
+        return float(max(step.state[PEAK][0], step.state["net_import"][0] * charged[-1]))
 
     def _worth(self, step: Step) -> Array:
         """Of a MWh left over in each store. Nothing, if a plan ever had more power there than it could use."""
@@ -115,21 +123,22 @@ class EndingDevice(Device):
         """
         if self.grid is None or not self.grid.demand_charge:
             return 0.0
-        stores, rates = self.stores, step.rates_so_far
-        imports = self._imports(step)
-        power, room = rates("discharge.*") - rates("charge.*"), stores.energy_mwh - rates("level.*")
-        most_in = step.series_so_far("grid")[:, 0] * min(self.grid.import_mw, UNLIMITED)
-        limits = step.series_so_far("store") * stores.charge_mw + power
+        stores, (period, charged) = self.stores, in_billing_period(step)
+        imports, level = self._imports(step)[period], step.rates_so_far("level.*")[period]
+        power = (step.rates_so_far("discharge.*") - step.rates_so_far("charge.*"))[period]
+        room = stores.energy_mwh - level
+        most_in = step.series_so_far("grid")[period, 0] * min(self.grid.import_mw, UNLIMITED)
+        limits = step.series_so_far("store")[period] * stores.charge_mw + power
         deficit = np.maximum(stores.final_mwh - step.state["level"], 0)
 
         def refilled(peak: float) -> float:
-            more = shared(np.minimum(peak, most_in) - imports, limits * (deficit > 0))
+            more = shared(np.where(charged, np.minimum(peak, most_in), most_in) - imports, limits * (deficit > 0))
             held_back = np.minimum(more, np.maximum(power, 0))
             gains = stores.inflow(more - held_back, -held_back) * step.hours
             return float(np.minimum(self.reach(0 * deficit, gains, np.maximum(room, 0)), deficit).sum())
 
-        low = paid = max(float(imports.max()), 0)
-        high = max(paid, float(np.minimum(imports + power.sum(axis=1), most_in).max()))
+        low = paid = self._peak(step, charged)
+        high = max(paid, float(np.minimum(imports + power.sum(axis=1), most_in)[charged].max(initial=0)))
         if refilled(paid) >= (enough := refilled(high) * (1 - 1e-9)):
             return 0.0
         for _ in range(HALVINGS):

@@ -8,7 +8,7 @@ import numpy as np
 from plant.arrays import TOLERANCE, Array, Indices, Quantity
 from plant.case import Case, Part
 from plant.equipment.kind import Kind, Tables, nodes_of
-from plant.equipment.storage.columns import COLUMNS
+from plant.equipment.storage.columns import COLUMNS, INFLOW
 from plant.errors import warn
 from plant.inputs import Table
 from plant.settings import Section, TableKey
@@ -34,11 +34,13 @@ class Stores(Part):
     regulates: Any = None
     required: Any = None  # whether `final_mwh` was asked for, and is not the default
     annual_cost: Any = None  # of the whole store, in money; NaN if none is given
+    daily_mwh: Any = None  # the most that it may discharge in a day
 
     def __post_init__(self) -> None:
         zero = np.zeros(len(self.names))
         required = zero + (self.final_mwh is not None)
         defaults = {"charge_mw": self.power_mw, "final_mwh": self.initial_mwh, "required": required}
+        defaults["daily_mwh"] = zero + np.inf
         for name in [name for name, value in vars(self).items() if value is None]:
             object.__setattr__(self, name, defaults.get(name, zero))
 
@@ -90,6 +92,7 @@ def _read(case: Case, tables: Tables) -> Case:
         table.flags("regulates").astype(float),
         1.0 - np.isnan(final),
         size * table.numbers("annual_cost"),
+        np.where(size > 0, size, 1) * table.numbers("daily_cycles"),
     )
     for row in np.flatnonzero((power + stores.charge_mw == 0) & (size > 0)).tolist():
         raise table.error(
@@ -136,4 +139,4 @@ def _efficiencies(table: Table) -> tuple[Array, Array]:
     return np.nan_to_num(charge, nan=1), np.nan_to_num(discharge, nan=1)
 
 
-KIND = Kind(StorageKeys, _read, {"storage": None}, columns={"storage": COLUMNS})
+KIND = Kind(StorageKeys, _read, {"storage": None}, columns={"storage": COLUMNS, "series": (INFLOW,)})

@@ -7,7 +7,7 @@ import numpy as np
 from plant.arrays import TOLERANCE, Array
 from plant.case import Case
 from plant.equipment.commitment.settings import is_committed
-from plant.equipment.grid import UNLIMITED, Grid
+from plant.equipment.grid import EMISSIONS, UNLIMITED, Grid
 from plant.equipment.renewables import Renewables
 from plant.equipment.storage.stores import Stores
 from plant.equipment.thermal.generators import Generators
@@ -31,6 +31,7 @@ class Supply:
     def __init__(self, case: Case, *, purchases: bool) -> None:
         self._units, self._plants, self._grid = case[Generators], case.get(Renewables), case.get(Grid)
         self._weight, self._purchases = case[Weighting].fuel, purchases
+        self._emission = case[Weighting].emission * case.series.has(EMISSIONS)
         self._outputs = Merit(self._units, case[Weighting]).outputs
         self._may_stop = is_committed(case)
         limits = case.network.limit_mw if case.network else np.zeros(len(case.nodes) - 1)
@@ -49,7 +50,8 @@ class Supply:
             lots.append((series("available") * plants.efficiency, cost))
         if self._grid:
             most_in, most_out = (limit[:, None] for limit in self._grid_limits(series))
-            lots.append((most_in, self._weight * series("import_price")))
+            emitted = self._emission * series(EMISSIONS) if self._emission else 0
+            lots.append((most_in, self._weight * series("import_price") + emitted))
             lots.append((most_out, self._weight * series("export_price")))
             demand = demand + most_out[:, 0]
         if self._purchases:

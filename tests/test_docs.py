@@ -115,6 +115,6 @@ def test_the_public_names():
     import plant
 
     assert mpc.__all__ == ["Block", "Controller", "Window"]
-    assert plant.__all__ == ["Case", "InputError", "InputWarning", "Meter", "Observation", "Step"]
+    assert plant.__all__ == ["Case", "InputError", "InputWarning", "Meter", "Observation", "Order", "Step"]
     for package in (experiments, mpc, plant, disturbances):
         assert all(getattr(package, name).__doc__ for name in package.__all__)

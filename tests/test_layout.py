@@ -1,6 +1,7 @@
 """The rules of docs/architecture.md that import-linter's layers do not cover."""
 
 import ast
+import re
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -33,35 +34,22 @@ def test_a_kind_has_one_name_on_both_sides():
     assert names("plant/equipment") ^ names("mpc/blocks") == {"penalties", "one_way"}
 
 
+GENERIC = ("plant/simulation", "mpc/program", "mpc/control", "mpc/solvers", "experiments")
+PARTICULAR = re.compile(r"rules|papers|release_|version")  # these are about particular kinds
+BY_NAME = re.compile(
+    r"(nlp\.\w+|\.[xgp]\.\w+|\.(meters|objective|state|moves|orders?|rates?|series|curves|(meter|signal|move)_index))$"
+)
+
+
 def test_no_generic_module_looks_up_a_kinds_names():
-    """Rules, named models, papers and the tables of older releases are about particular kinds."""
-    tables = {
-        "variables",
-        "constraints",
-        "parameters",
-        "matrices",
-        "index",
-        "meters",
-        "objective",
-        "state",
-        "moves",
-    }
-    tables |= {"meter_index", "signal_index", "move_index", "orders", "rate", "rates", "series", "curves"}
-    found = []
-    for folder in ("plant/simulation", "mpc/program", "mpc/control", "mpc/solvers", "experiments"):
-        for path in (ROOT / folder).rglob("*.py"):
-            if path.stem.startswith(("rules", "release_", "version")) or {"papers", "rules"} & set(
-                path.parts
-            ):
-                continue
-            for table, key in _lookups(ast.parse(path.read_text(encoding="utf-8"))):
-                if (
-                    isinstance(key, ast.Constant)
-                    and isinstance(key.value, str)
-                    and getattr(table, "attr", "") in tables
-                ):
-                    found.append(f"{path.relative_to(ROOT)}:{key.lineno} {key.value}")
-    assert not found
+    paths = [path.relative_to(ROOT) for folder in GENERIC for path in (ROOT / folder).rglob("*.py")]
+    assert not [
+        f"{path}:{key.lineno} {key.value}"
+        for path in paths
+        if not PARTICULAR.search(str(path))
+        for table, key in _lookups(ast.parse((ROOT / path).read_text(encoding="utf-8")))
+        if isinstance(key, ast.Constant) and isinstance(key.value, str) and BY_NAME.search(ast.unparse(table))
+    ]
 
 
 def _lookups(tree):

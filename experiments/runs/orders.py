@@ -3,7 +3,6 @@
 import copy
 import difflib
 import json
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -16,7 +15,7 @@ from mpc.program.handover import within
 from mpc.program.model import Model
 from plant.arrays import Array
 from plant.case import Case
-from plant.errors import InputError, InputWarning, suggest
+from plant.errors import InputError, suggest, warn
 from plant.simulation.device import Move
 from plant.simulation.simulator import Observation
 
@@ -79,7 +78,7 @@ class OrderReader:
         message = (
             f"No block declares the order '{key}', so it may do nothing. List it in your block's orders()."
         )
-        warnings.warn(message, InputWarning, stacklevel=1)
+        warn(message)
         return None
 
 

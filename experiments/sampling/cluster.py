@@ -2,14 +2,13 @@
 
 import logging
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Executor
 from contextlib import contextmanager
 from typing import Any
 
 from mpc.control.planner import SolverError
-from plant.errors import InputError, InputWarning
+from plant.errors import InputError, warn
 
 CONNECT_SECONDS = 10.0
 QUIET_SECONDS = 3.0  # without workers, before the user is told
@@ -96,10 +95,8 @@ class _Workers:
             )
         if waited > QUIET_SECONDS and not self._told:
             self._told = True
-            warnings.warn(
+            warn(
                 f"The Dask scheduler at {self._address} has no workers. Start one with `dask worker {self._address}`; "
-                f"this waits for {PATIENCE_SECONDS / 60:.0f} minutes, or until Ctrl-C. {KEPT}",
-                InputWarning,
-                stacklevel=2,
+                f"this waits for {PATIENCE_SECONDS / 60:.0f} minutes, or until Ctrl-C. {KEPT}"
             )
         return max(threads, 1)

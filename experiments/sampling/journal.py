@@ -2,7 +2,6 @@
 
 import io
 import json
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import count, takewhile
@@ -16,7 +15,7 @@ from experiments.sampling.work import COUNTS, Batch
 from experiments.saved.folder import MONTE_CARLO, RESULT_VERSION, SUMMARY, OutputError, OutputFolder
 from experiments.saved.formats import csv_text, parse_csv
 from experiments.saved.revision import REVISION
-from plant.errors import InputError, InputWarning
+from plant.errors import InputError, warn
 
 RUNS, PATHS = "runs.csv", "paths.csv"
 CHUNK_LINES = 20_000
@@ -122,7 +121,7 @@ class Journal:
         self._folder.remove(SUMMARY)
         self._redoing = reason
         message = f"The runs in {self._folder.path} were made {reason}, so they are done again."
-        warnings.warn(message, InputWarning, stacklevel=5)
+        warn(message)
 
     def append(self, batch: Batch) -> None:
         # Paths go first: a run counts as done once its rows are in runs.csv.

@@ -3,7 +3,6 @@
 import io
 import json
 import time
-import warnings
 import zipfile
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -15,7 +14,7 @@ from experiments.saved.folder import SUMMARY, OutputFolder
 from experiments.saved.revision import REVISION
 from mpc.control.controllers import Controller
 from mpc.program.model import Model
-from plant.errors import InputWarning
+from plant.errors import warn
 from plant.simulation.simulator import Record
 
 FORMAT_VERSION = 2
@@ -124,9 +123,7 @@ class Checkpoint:
             reason = str(error)
         except (OSError, ValueError, KeyError, TypeError, IndexError, EOFError, zipfile.BadZipFile):
             reason = "is damaged"
-        warnings.warn(
-            f"{folder.path / self._name} {reason}, so this policy starts again.", InputWarning, stacklevel=2
-        )
+        warn(f"{folder.path / self._name} {reason}, so this policy starts again.")
         return None
 
     def _columns(self, facts: Facts) -> list[str]:

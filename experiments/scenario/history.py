@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from experiments.scenario.loading import Scenario, ScenarioLike, load_scenario
-from plant.errors import InputError, InputWarning
+from plant.errors import InputError, warn
 from plant.timeline import Timeline
 
 
@@ -54,10 +54,8 @@ def _lengthened(scenario: Scenario, days: int) -> Scenario:
     assert actual is not None
     if early := int(actual.rows[0]):
         origin = scenario.case.series.origin
-        warnings.warn(
+        warn(
             f"The run starts on the date of {origin}, and so leaves out the first {early:,} steps of "
-            f"{actual.origin}. To replay those too, give {origin} an earlier date.",
-            InputWarning,
-            stacklevel=3,
+            f"{actual.origin}. To replay those too, give {origin} an earlier date."
         )
     return scenario

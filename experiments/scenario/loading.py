@@ -4,7 +4,6 @@ import hashlib
 import json
 import os
 import re
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -24,7 +23,7 @@ from mpc.models import MODELS
 from mpc.models.setup import BlockMaker, Setup
 from mpc.program.model import Model
 from mpc.program.program import refuse_oversized
-from plant.errors import InputError, InputWarning, suggest
+from plant.errors import InputError, suggest, warn
 from plant.loading import load_case
 from plant.settings import PlantSettings, Section, Weighting
 from plant.span import HISTORY_DAYS, Span, check_measured
@@ -88,7 +87,7 @@ class Scenario:
         unused = others & {f"{name}.{key}" for name, section in given.items() for key in section}
         if unused:
             message = f"{self.name}: the model {settings.model} does not use {', '.join(sorted(unused, reverse=True))}."
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn(message)
 
     def _weights(self) -> dict[str, float]:
         model = self.settings.model
@@ -203,7 +202,7 @@ def _locate(name: str) -> Path:
             message = (
                 f"Using the bundled case {name}. For the copy in this folder, give {name}/scenario.toml."
             )
-            warnings.warn(message, InputWarning, stacklevel=3)
+            warn(message)
         return BUNDLED / name / "scenario.toml"
     path = path / "scenario.toml" if os.path.isdir(path) else path  # noqa: PTH112 - never raises on a bad name
     if not os.path.isfile(path):  # noqa: PTH113

@@ -1,6 +1,5 @@
 """What feedback is worth, and which part of it earns that."""
 
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -19,7 +18,7 @@ from experiments.studies.baselines import commitment_rungs, commitment_steps, st
 from experiments.studies.montecarlo import means, reliability, sample_notes
 from experiments.studies.skeleton import Study, own_facts, refuse_table_names
 from mpc.control.settings import PolicySettings
-from plant.errors import InputWarning
+from plant.errors import warn
 
 
 @dataclass(frozen=True)
@@ -66,7 +65,7 @@ def value(
         message = (
             f"{scenario.name} has no [[disturbance]], so all {runs:,} runs will be the same. One is enough."
         )
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn(message)
     with study.opened(out, formats, *TABLES, "parts", *names) as folder:
         sample = draw((scenario, controllers, ladder), runs, jobs, scheduler, folder, show_first=True)
         evidence = Evidence.of_sample(sample, ladder)

@@ -2,7 +2,6 @@
 
 import copy
 import time
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -20,7 +19,7 @@ from mpc.solvers.interrupts import interruptible
 from mpc.solvers.nlp import Answer, Point
 from mpc.solvers.settings import SolverSettings
 from plant.arrays import Array
-from plant.errors import InputWarning
+from plant.errors import warn
 from plant.simulation.device import Move
 from plant.simulation.simulator import Rehearsal, rehearse
 
@@ -96,12 +95,10 @@ class Planner:
             metered = self.model.rate(readings, meter)
             errors = np.abs(metered - expected[: len(metered)])
             if errors[step := int(errors.argmax())] > 1e-5 + 1e-3 * np.abs([*metered, *expected]).max():
-                warnings.warn(
+                warn(
                     f"The two sides of {block} disagree. At step {step}, with nothing disturbed, the plan expects "
                     f"'{meter}' to read {expected[step]:.4g}, and the plant meters {metered[step]:.4g}. Compare "
-                    "build with apply and settle. If they differ on purpose, set matches_plant = False.",
-                    InputWarning,
-                    stacklevel=1,
+                    "build with apply and settle. If they differ on purpose, set matches_plant = False."
                 )
                 return
 

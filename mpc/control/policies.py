@@ -1,6 +1,5 @@
 """The policies of one model, by name. Their programs are built once and serve every run."""
 
-import warnings
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Literal, overload
@@ -19,7 +18,7 @@ from mpc.control.stages.chain import Chains
 from mpc.program.model import Model
 from mpc.solvers.settings import SolverSettings
 from plant.arrays import Array
-from plant.errors import InputWarning
+from plant.errors import warn
 from plant.settings import PlantSettings
 
 
@@ -55,13 +54,11 @@ class Policies:
         for name, policy in self.settings.items():
             if policy.spread and not any(other.margin for other in self.settings.values()):
                 message = f"{name}: spread is not used without a margin. Set margin = 0.99, say."
-                warnings.warn(message, InputWarning, stacklevel=2)
+                warn(message)
             if policy.rule and (keys := undeclared_orders(model)):
-                warnings.warn(
+                warn(
                     f"{name}: a rule gives no order '{keys[0]}', and no block says what happens then, so its score "
-                    "may be unfair. In orders(), give a plant.Order whose default is the uncontrolled behaviour.",
-                    InputWarning,
-                    stacklevel=2,
+                    "may be unfair. In orders(), give a plant.Order whose default is the uncontrolled behaviour."
                 )
         self._forecasters = {name: Forecaster.of(model, policy) for name, policy in self.settings.items()}
         self._uncorrected = Forecaster(model, "nominal", history=settings.history)

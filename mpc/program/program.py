@@ -1,7 +1,5 @@
 """A model's blocks composed into one parametric program, built once."""
 
-import warnings
-
 import casadi as ca
 import numpy as np
 
@@ -15,7 +13,7 @@ from mpc.solvers.nlp import Answer, Call, Expr, Nlp, Point, Problem
 from mpc.solvers.prices import Prices
 from plant.arrays import Array
 from plant.case import Case
-from plant.errors import InputError, InputWarning
+from plant.errors import InputError, warn
 
 MAX_VARIABLES = 3_000_000
 
@@ -41,11 +39,9 @@ def built(model: Model, horizon: Windows) -> Window:
             and window.injections > before[0]
             and window.rates.supplied == before[1]
         ):
-            warnings.warn(
+            warn(
                 f"{window.rates.block} injects power, but none of its meters has a `supply`. So what it makes is not "
-                "sold, and what it draws earns revenue. Give its meter supply=1, or supply=-1 for a draw.",
-                InputWarning,
-                stacklevel=1,
+                "sold, and what it draws earns revenue. Give its meter supply=1, or supply=-1 for a draw."
             )
     window.rates.refuse_unplanned()
     return window

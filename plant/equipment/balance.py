@@ -1,6 +1,5 @@
 """The balance of each step: regulation, and the settlement of whatever imbalance it leaves."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
@@ -15,7 +14,7 @@ from plant.equipment.network.power_flow import PowerFlow
 from plant.equipment.network.redispatch import LinearSolver, Redispatch, windfall
 from plant.equipment.thermal.generators import Generators
 from plant.equipment.thermal.merit import Merit
-from plant.errors import InputError, InputWarning
+from plant.errors import InputError, warn
 from plant.settings import PlantSettings, Weighting
 from plant.simulation.device import Device, Meter, Order, Signal, Step
 from plant.simulation.regulation import Regulation, unseen
@@ -187,7 +186,7 @@ class BalanceDevice(Device):
             step.add("loss", -unfed)
             step.add("supply", unfed)
             if short.sum() > max(demand, 0) + 100 * TOLERANCE:
-                warnings.warn(KEPT_DRAWING, InputWarning, stacklevel=1)
+                warn(KEPT_DRAWING)
         step.add(self.short, short.sum())
         step.add("surplus", spare.sum())
         if self.network:

@@ -1,6 +1,5 @@
 """The demand that no one controls."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,7 +8,7 @@ from disturbances.realisation import Channel
 from plant.arrays import Array, total
 from plant.case import Case
 from plant.equipment.kind import Kind
-from plant.errors import InputWarning
+from plant.errors import warn
 from plant.inputs import Column
 from plant.settings import Section
 from plant.simulation.device import Device, Meter, Signal, Step
@@ -95,10 +94,8 @@ def _stays_positive(case: Case, column: str, forecast: Array) -> bool:
     for origin, values in given:
         negative, positive = np.unique(values[values < 0]), values[values > 0]
         if len(negative) == 1 and len(positive) and -negative[0] > np.median(positive) / 2:
-            warnings.warn(
+            warn(
                 f"{origin}: {column} is {values.min():g} MW at step {values.argmin()}, read as power fed in. "
-                "Check its sign; if it marks a missing value, blank the cell and set `fill`.",
-                InputWarning,
-                stacklevel=2,
+                "Check its sign; if it marks a missing value, blank the cell and set `fill`."
             )
     return all(values.min() >= 0 for _, values in given)

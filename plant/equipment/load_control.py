@@ -1,6 +1,5 @@
 """Direct load control: substations shed load in an event, and owe a rebound (Hlalele et al. 2021)."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import takewhile
@@ -12,7 +11,7 @@ from disturbances.realisation import Channel
 from plant.arrays import TOLERANCE, Array, Indices, Quantity
 from plant.case import Case
 from plant.equipment.kind import Kind
-from plant.errors import InputError, InputWarning, suggest
+from plant.errors import InputError, suggest, warn
 from plant.inputs import Column
 from plant.series import Series
 from plant.settings import Amount, Section
@@ -165,11 +164,9 @@ def _check_loads(case: Case, before: Array, after: Array, event: Indices) -> Non
                 f"{series.origin} has no column 'event'. Add it, with one label on the rows of each "
                 "shedding and its rebound, and blanks elsewhere."
             )
-        warnings.warn(
+        warn(
             f"{first(wrong)}: load_after differs from load_before, but event is blank, so the difference "
-            "is ignored. Label the row with its event.",
-            InputWarning,
-            stacklevel=2,
+            "is ignored. Label the row with its event."
         )
 
 

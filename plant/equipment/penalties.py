@@ -1,7 +1,6 @@
 """The prices of shortage, surplus and the like, kept above the cost of avoiding them in any currency."""
 
 import math
-import warnings
 from dataclasses import replace
 
 from plant.case import Case, Part
@@ -11,7 +10,7 @@ from plant.equipment.kind import Kind, Tables
 from plant.equipment.storage.stores import Stores
 from plant.equipment.thermal.generators import Generators
 from plant.equipment.thermal.merit import Merit
-from plant.errors import InputWarning
+from plant.errors import warn
 from plant.settings import PlantSettings, Section, Weighting
 
 
@@ -54,11 +53,9 @@ def _scale(case: Case, tables: Tables) -> Case:
     given = {key: getattr(settings, key) for key in defaults if key in settings.model_fields_set}
     for key, price in given.items():
         if 0 < price < dearest:  # 0 says plainly that it is free
-            warnings.warn(
+            warn(
                 f"plant.{key} is {price:,g}, below the dearest weighted marginal cost, {dearest:,.6g} per MWh. "
-                "A plan may pay it rather than run that source. Raise it, or leave it out for a default that fits.",
-                InputWarning,
-                stacklevel=2,
+                "A plan may pay it rather than run that source. Raise it, or leave it out for a default that fits."
             )
     case = case.having(dearest_cost=dearest)
     # Reported prices are unweighted and stop at the shortage price, which is ten times the least penalty.

@@ -1,6 +1,5 @@
 """Wind, PV and other plant whose output is free up to what is available."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from operator import methodcaller
@@ -11,7 +10,7 @@ from disturbances.realisation import Channel
 from plant.arrays import Array, Indices, clip, total
 from plant.case import Case, Part
 from plant.equipment.kind import Kind, Tables, nodes_of
-from plant.errors import InputError, InputWarning
+from plant.errors import InputError, warn
 from plant.inputs import Column
 from plant.settings import Section, TableKey, Weighting
 from plant.simulation.device import Chart, Device, Meter, Order, Signal, Step
@@ -102,11 +101,9 @@ class RenewablesDevice(Device):
         self._available = np.minimum(available, plants.capacity_mw[:, None])
         peaks = available.max(axis=1)
         for k in np.flatnonzero(peaks > 1.01 * plants.capacity_mw).tolist():  # less is rounding
-            warnings.warn(
+            warn(
                 f"{case.series.origin}: {plants.columns[k]} reaches {peaks[k]:g} MW, and is cut to the capacity "
-                f"of {plants.names[k]}, {plants.capacity_mw[k]:g} MW. Check that both are in MW.",
-                InputWarning,
-                stacklevel=2,
+                f"of {plants.names[k]}, {plants.capacity_mw[k]:g} MW. Check that both are in MW."
             )
 
     def signals(self) -> Sequence[Signal]:

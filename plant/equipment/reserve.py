@@ -1,7 +1,6 @@
 """Spinning reserve, held in the spare capacity of units and stores."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +12,7 @@ from plant.arrays import TOLERANCE, Array
 from plant.case import Case
 from plant.equipment.commitment.settings import is_committed
 from plant.equipment.kind import Kind
-from plant.errors import InputError, InputWarning
+from plant.errors import InputError, warn
 from plant.settings import Amount, PlantSettings, Section
 from plant.simulation.device import Device, Meter, Step
 
@@ -65,7 +64,7 @@ def has_reserve(case: Case) -> bool:
         message = (
             f"case.{idle[0]} is not used, since no reserve is held. Set case.reserve_fraction or reserve_mw."
         )
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn(message)
     return False
 
 

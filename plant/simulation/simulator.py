@@ -1,6 +1,5 @@
 """The SimPy simulation: disturbances, controller, units and meters on one clock."""
 
-import warnings
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -11,7 +10,7 @@ import numpy as np
 import simpy
 
 from plant.arrays import Array
-from plant.errors import InputError, InputWarning, suggest
+from plant.errors import InputError, suggest, warn
 from plant.simulation.device import Move, State, Step
 from plant.simulation.system import Phase, System
 
@@ -154,7 +153,7 @@ class Stepper:
     def _close(self, index: int) -> None:
         if not index and (stray := self._record.state.keys() - self._system.initial_state().keys()):
             message = f"A block keeps '{min(stray)}' in the state. Add it to initial_state(), or checkpoints lose it."
-            warnings.warn(message, InputWarning, stacklevel=1)
+            warn(message)
         for name, label in self._step.labels.items():
             self._record.labels.setdefault(name, []).append(label)
         self._record.steps_done = index + 1

@@ -1,7 +1,6 @@
 """Devices put together: where each signal and meter sits in the arrays of a run."""
 
 import difflib
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -12,7 +11,7 @@ from disturbances import Disturbance
 from disturbances.realisation import realise
 from plant.arrays import Array
 from plant.case import Case
-from plant.errors import InputError, InputWarning, suggest
+from plant.errors import InputError, suggest, warn
 from plant.simulation.device import Device, Meter, Order, State, Step
 from plant.timeline import Spans
 
@@ -152,7 +151,7 @@ class System:
         remedy = f"If some models rightly lack it, give a default: rate('{meter}', 0)."
         if difflib.get_close_matches(meter, self.meters, cutoff=0.8):
             raise InputError(f"{lacking}. {suggest(meter, self.meters)} {remedy}")
-        warnings.warn(f"{lacking}, so it reads 0. {remedy}", InputWarning, stacklevel=1)
+        warn(f"{lacking}, so it reads 0. {remedy}")
         return 0.0
 
     def rate(self, readings: Array, meter: str) -> Array:

@@ -1,6 +1,5 @@
 """Which stages a policy has, and the programs that go with them."""
 
-import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -19,7 +18,7 @@ from mpc.program.model import Model
 from mpc.program.program import Program
 from mpc.solvers.settings import SolverSettings
 from plant.equipment.commitment.settings import is_committed
-from plant.errors import InputWarning
+from plant.errors import warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +61,7 @@ class Chains:
             commitment = CommitmentStage(planner, every, sizing, planned=planned)
         elif policy.commitment_every:
             message = "commitment_every is not used without a [commitment] section."
-            warnings.warn(message, InputWarning, stacklevel=1)
+            warn(message)
         if short and planned and not commitment:
             far = self._far_stage(longer)
         steered = short and bool(far or (commitment and commitment.planner.program.needs.hours))

@@ -73,7 +73,7 @@ class Vocabulary:
         return twin
 
     def is_field(self, name: str) -> bool:
-        return name in self.own or self[name].has_meaning
+        return any(column.name == name for column in self.columns) or self[name].has_meaning
 
     def unit(self, name: str) -> Unit | None:
         return declared_unit(self[name].unit)

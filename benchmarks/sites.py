@@ -36,6 +36,7 @@ class Site:
     most_in: float
     most_out: float
     published: int | None = None  # the hour from which tomorrow's prices are known; None for a fixed tariff
+    demand_charge: float = 0  # on each month's peak
 
     @property
     def hours(self) -> float:
@@ -57,6 +58,8 @@ class Site:
             "renewables": pd.DataFrame({"name": ["PV"], "kind": ["pv"]}),
             "storage": pd.DataFrame([store]),
         }
+        if self.demand_charge:
+            case["grid"] |= {"demand_charge": 1000 * self.demand_charge, "billing": "month"}
         if self.published is None:
             case |= {"actual": measured.drop(columns=prices), "series": self.mean_day()[prices]}
         else:

@@ -94,7 +94,9 @@ class Window(Builder):
         def fill(now: Situation) -> Array:
             if (plan := now.plan_with(lambda plan: ledger in plan.planned)) is None:
                 return np.zeros((0, 0))
-            return plan.planned[ledger][:, spans.number[now.start] - spans.number[plan.start] :][:, : per.count]
+            return plan.planned[ledger][:, spans.number[now.start] - spans.number[plan.start] :][
+                :, : per.count
+            ]
 
         return self.parameter(f"planned.{ledger}", rows, per.count, fill)
 

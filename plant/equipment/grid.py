@@ -14,6 +14,7 @@ from plant.case import Case, Part
 from plant.equipment.kind import Kind, Tables
 from plant.errors import InputError, suggest, warn
 from plant.inputs import Column
+from plant.series import Series
 from plant.settings import Amount, Limit, Section, Weighting
 from plant.simulation.device import Device, Meter, Order, Signal, State, Step
 from plant.simulation.room import Room, Turn
@@ -25,13 +26,15 @@ SERIES = (
     Column("export_price", "money/MWh", 0, family=True,
            rarer="sell price, feed in tariff, feed in price, export tariff, price export",
            if_unused='To read it, set columns = {{ export_price = "{}" }}, say'),
-    Column("import_emissions", "mass/MWh", rarer="carbon intensity, grid intensity, co2 intensity"),
+    Column("import_emissions", "mass/MWh", 0),
     Column("demand_period", "fraction"),
 )
 # fmt: on
 PRICES = tuple(column.name for column in SERIES[:2])
 EMISSIONS, CHARGED = (column.name for column in SERIES[2:])
-PEAK = "peak_import"  # its meter, and its entry in the state: the highest charged import of the billing period
+PEAK = (
+    "peak_import"  # its meter, and its entry in the state: the highest charged import of the billing period
+)
 IMPORTED = "imported"  # its meter
 UNLIMITED = 1e9  # MW; orders must be finite
 
@@ -86,14 +89,15 @@ def _read(case: Case, tables: Tables) -> Case:
         if case.series.has(CHARGED):
             warn(f"The series {CHARGED} is not used without case.grid.demand_charge. Set one, per MW.")
     if given.initial_peak_mw > given.import_mw:
-        warn(f"case.grid.initial_peak_mw is {given.initial_peak_mw:g}, above import_mw. Check that it is in MW.")
+        warn(
+            f"case.grid.initial_peak_mw is {given.initial_peak_mw:g}, above import_mw. Check that it is in MW."
+        )
     node, keys = np.array([case.nodes.index(bus)]), given.model_dump(exclude={"bus"})
     return case.having(grid=Grid(node=node, **keys))
 
 
-def _charged(case: Case) -> Array:
+def _charged(series: Series) -> Array:
     """1 in the steps whose imports count for the peak. It is a calendar, so it is known wherever it is given."""
-    series = case.actual if case.actual is not None and case.actual.has(CHARGED) else case.series
     values = series.numbers(CHARGED, 0)
     if values.max() > 1:
         raise InputError(
@@ -121,10 +125,13 @@ class GridDevice(Device):
             [series.numbers(k) if series.has(k) else np.zeros(len(case.timeline)) for k in PRICES]
         )
         self._exports_earn = series.has("export_price")
-        self.emits, self.timed = series.has(EMISSIONS), bool(self.grid.demand_charge) and series.has(CHARGED)
+        given = [each for each in (case.actual, series) if each is not None and each.has(CHARGED)]
+        self.emits, self.timed = series.has(EMISSIONS), bool(self.grid.demand_charge and given)
         self._signals = [case.signal(EMISSIONS, minimum=0, proportional=False)] if self.emits else []
         if self.timed:
-            self._signals.append(Signal(CHARGED, [Channel(CHARGED, (), 0, 1)], _charged(case)[None], "hidden"))
+            self._signals.append(
+                Signal(CHARGED, [Channel(CHARGED, (), 0, 1)], _charged(given[0])[None], "hidden")
+            )
 
     def signals(self) -> Sequence[Signal]:
         # Noise on "price" gives no price to exports that have none.
@@ -153,7 +160,9 @@ class GridDevice(Device):
     def orders(self) -> Mapping[str, Order]:
         report = partial(Order, default=np.inf, role="report")
         return {
-            "grid": report(["grid"], default=0),  # only what the plan expects: it takes up what each future leaves
+            "grid": report(
+                ["grid"], default=0
+            ),  # only what the plan expects: it takes up what each future leaves
             "grid_room": report(["up", "down"]),
             **({"import_ceiling": report(["grid"])} if self.grid.demand_charge else {}),
         }
@@ -220,5 +229,7 @@ def in_billing_period(step: Step) -> tuple[slice, NDArray[np.bool_]]:
     """Of the steps so far, those of the present billing period, and which of them are charged."""
     number, steps = step.system.spans(PEAK).number, len(step.series_so_far("grid"))
     period = slice(max(steps - 1 - step.index + int(np.searchsorted(number, number[step.index])), 0), steps)
-    charged = step.series_so_far(CHARGED)[:, 0] > 0 if CHARGED in step.system.signal_index else np.ones(steps, bool)
+    charged = (
+        step.series_so_far(CHARGED)[:, 0] > 0 if CHARGED in step.system.signal_index else np.ones(steps, bool)
+    )
     return period, charged[period]

@@ -100,7 +100,9 @@ class FarStage(Stage):
         reach, horizon, day = self._reach, self.planner.horizon, self._model.timeline.steps_per_day
         days, needs = int(min(reach.seen, (len(horizon.timeline) - step) // day)), self.planner.program.needs
         if needs.lasting:  # days that stand for others must lie in the period that they are charged to
-            days = min(days, int(max((needs.lasts_until(step) - step) // day, CYCLES * needs.cycle_hours / 24)))
+            days = min(
+                days, int(max((needs.lasts_until(step) - step) // day, CYCLES * needs.cycle_hours / 24))
+            )
         if days <= reach.planned:
             situation, exact = Situation(step, expect(horizon.at(step)), state), None
         else:

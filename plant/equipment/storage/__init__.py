@@ -12,6 +12,7 @@ from plant.arrays import Array, clip
 from plant.case import Case
 from plant.equipment.kind import availability
 from plant.equipment.storage.stores import KIND, StorageKeys, Stores
+from plant.errors import warn
 from plant.settings import Weighting
 from plant.simulation.device import Chart, Device, Meter, Order, Signal, State, Step
 from plant.simulation.room import Room, Turn
@@ -24,9 +25,15 @@ class StorageDevice(Device):
         self.stores = stores = case[Stores]
         self.kept = (1 - stores.self_discharge) ** case.timeline.step_hours  # of the level, over a step
         self._availability = availability(case, "store", stores.names, "stores")
-        self._fuel_weight, self.cycles_limited = case[Weighting].fuel, bool(np.isfinite(stores.daily_mwh).any())
+        self._fuel_weight, self.cycles_limited = (
+            case[Weighting].fuel,
+            bool(np.isfinite(stores.daily_mwh).any()),
+        )
         # The reservoirs among the stores, and what flows into each.
         self.fed = [k for k, name in enumerate(stores.names) if case.series.has(f"inflow_{name}")]
+        for name in (f"inflow_{name}" for k, name in enumerate(stores.names) if k not in self.fed):
+            if case.actual is not None and case.actual.has(name):
+                warn(f"Only case.actual has {name}, so it is not used. Add a forecast of it to case.series.")
         channels = [Channel(f"inflow_{stores.names[k]}", ("inflow",), 0) for k in self.fed]
         flows = np.array([case.series.numbers(channel.name, 0) for channel in channels])
         self._inflow = [Signal("inflow", channels, flows)] if channels else []
@@ -64,7 +71,7 @@ class StorageDevice(Device):
 
     def gained(self, series: Callable[[str], Array]) -> Array | float:
         """The MW that flow into each store."""
-        return np.bincount(self.fed, series("inflow"), len(self.kept)) if self.fed else 0.0
+        return np.bincount(self.fed, series("inflow"), len(self.kept)).astype(float) if self.fed else 0.0
 
     def power_range(
         self, state: State, series: Callable[[str], Array], hours: float, day_share: float

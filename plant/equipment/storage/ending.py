@@ -132,7 +132,9 @@ class EndingDevice(Device):
         deficit = np.maximum(stores.final_mwh - step.state["level"], 0)
 
         def refilled(peak: float) -> float:
-            more = shared(np.where(charged, np.minimum(peak, most_in), most_in) - imports, limits * (deficit > 0))
+            more = shared(
+                np.where(charged, np.minimum(peak, most_in), most_in) - imports, limits * (deficit > 0)
+            )
             held_back = np.minimum(more, np.maximum(power, 0))
             gains = stores.inflow(more - held_back, -held_back) * step.hours
             return float(np.minimum(self.reach(0 * deficit, gains, np.maximum(room, 0)), deficit).sum())

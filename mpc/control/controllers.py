@@ -203,7 +203,7 @@ class RecedingHorizon(Optimising):
     def situation(self, now: Moment) -> Situation:
         series, sizing = self.expected, self._chain.sizing
         assert series is not None
-        situation = now.situation(self._chain.stages, series)
+        situation = now.situation(self.planner, self._chain.stages, series)
         if sizing is None:
             return situation
         return replace(

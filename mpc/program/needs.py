@@ -46,6 +46,7 @@ class Needs:
     # MW in each step that a margin may not count on: held as reserve, and spared by shedding load.
     reserve: Expr = 0
     shortfall: Expr = 0
+    spread: bool = False  # of the net load
     schedule: Scheduled | None = None
     prices: tuple[str, str] = (
         "",

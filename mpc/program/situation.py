@@ -18,6 +18,7 @@ class Situation:
     state: State
     plans: tuple[Handover, ...] = ()  # of the slower stages, the nearest first
     margin: Array | None = None  # MW to keep in hand, up and down, then each bus's share of it; by step
+    spread: Array | None = None  # the standard deviation of the net load in each step, where a block needs it
     schedule: Array | None = None  # units by steps from the start: 1 for on. Without it, the solve commits
     settled: bool = False  # all is as the schedule assumed, so a shorter window has no ground to add to it
     repeats: Array | None = None  # in a coarse window, how many steps each stands for

@@ -88,7 +88,7 @@ class CommitmentStage(Stage):
 
     def renew(self, now: Moment, above: Sequence[Stage]) -> Plan:
         planner, series = self.planner, now.expect(self.planner.horizon.at(now.step))
-        situation = now.situation(above, series)
+        situation = now.situation(planner, above, series)
         if self._sizing:
             margin = self._sizing.for_schedule(now.forecaster, now.observation.seen, now.step, series)
             situation = replace(situation, margin=margin)

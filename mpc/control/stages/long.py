@@ -39,7 +39,7 @@ class LongStage(Stage):
         return not np.allclose(now.expect(slice(step, plan.stop)), plan.series[age:], 1e-6)
 
     def renew(self, now: Moment, above: Sequence[Stage]) -> Plan:
-        situation = now.situation(above, now.expect(self.planner.horizon.at(now.step)))
+        situation = now.situation(self.planner, above, now.expect(self.planner.horizon.at(now.step)))
         plan = self.planner.plan(situation)
         handed = self._handed(situation, plan)
         now.handovers[self.key] = self._with_ledgers(handed, situation, plan)

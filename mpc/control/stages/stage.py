@@ -31,9 +31,16 @@ class Moment:
     def expect(self, window: slice) -> Array:
         return self.forecaster.expect(self.observation.seen, window)
 
-    def situation(self, above: Sequence["Stage"], series: Array) -> Situation:
+    def spread(self, planner: Planner, steps: int) -> Array | None:
+        """Nothing is in doubt about the present step: regulation and the next plan see to that."""
+        if not planner.program.needs.spread or steps < 2:
+            return None
+        window, signs = slice(self.step, self.step + steps), planner.model.net_load
+        return np.append(0, self.forecaster.net_load(self.observation.seen, window, signs)[1])
+
+    def situation(self, planner: Planner, above: Sequence["Stage"], series: Array) -> Situation:
         """For a window on these series, which follows those stages. The slowest comes first."""
-        situation = Situation(self.step, series, self.observation.state)
+        situation = Situation(self.step, series, self.observation.state, spread=self.spread(planner, len(series)))
         for stage in above:
             situation = stage.tell(self, situation)
         return situation

@@ -2,7 +2,6 @@
 
 import copy
 import difflib
-import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -113,6 +112,14 @@ def _listed(names: Sequence[str]) -> str:
     return ", ".join(names) if len(names) <= 8 else f"{', '.join(names[:6])} and {len(names) - 6} more"
 
 
+def _survives_json(value: Any) -> bool:
+    if isinstance(value, dict):
+        return all(isinstance(key, str) and _survives_json(entry) for key, entry in value.items())
+    if isinstance(value, list | tuple):
+        return all(map(_survives_json, value))
+    return value is None or isinstance(value, str | int | float | np.number | np.bool_)
+
+
 def can_resume(controller: Controller) -> bool:
     """One that has no `restore` of its own may well use the name `state` for something else."""
     return type(controller).restore is not Controller.restore
@@ -136,14 +143,11 @@ class Checked(Controller):
         if (state := self._controller.state()) is None:
             return None
         for key, value in state.items():
-            try:
-                if not isinstance(value, np.ndarray) or value.dtype.kind == "O":
-                    json.dumps(value, default=np.generic.item)
-            except TypeError:
+            if not (value.dtype.kind != "O" if isinstance(value, np.ndarray) else _survives_json(value)):
                 raise InputError(
-                    f"The controller '{self._name}': '{key}' in its state() cannot be saved. "
-                    "Give an array of numbers, or numbers, text and lists of these."
-                ) from None
+                    f"The controller '{self._name}': '{key}' in its state() cannot be saved. Give an array, or "
+                    "numbers and text. Those may be in lists, and in dictionaries whose keys are text."
+                )
         return {f"controller/{key}": value for key, value in state.items()}
 
     def restore(self, state: Mapping[str, Any]) -> None:

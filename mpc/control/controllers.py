@@ -133,7 +133,9 @@ class OnePlan(Optimising):
             if np.array_equal(series, model.forecast):
                 self.adopt(planner.nominal)
             else:
-                self.adopt(planner.plan(Situation(0, series, model.initial_state()), planner.guess(0, None)))
+                self.adopt(
+                    planner.audited(Situation(0, series, model.initial_state()), planner.guess(0, None))
+                )
         assert self.plan is not None
         return planner.move(self.plan, observation.step)
 

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from mpc.control.audit import audit
 from mpc.control.horizon import Horizon
 from mpc.program.block import Block
 from mpc.program.model import Model
@@ -19,7 +20,6 @@ from mpc.solvers.interrupts import interruptible
 from mpc.solvers.nlp import Answer, Point
 from mpc.solvers.settings import SolverSettings
 from plant.arrays import Array
-from plant.errors import warn
 from plant.simulation.device import Move
 from plant.simulation.simulator import Rehearsal, rehearse
 
@@ -82,28 +82,20 @@ class Planner:
     @cached_property
     def nominal(self) -> Plan:
         """The first window on the forecast, solved once however many runs follow."""
-        situation = Situation(0, self.model.forecast[self.horizon.at(0)], self.model.initial_state())
-        plan = self.plan(situation)
-        if self.program.own_meters and isinstance(plan.schedule, Orders) and plan.answer:
-            planned = self.program.own_rates(plan.schedule.problem, plan.answer)
-            self._compare_sides(planned, self.rehearse(plan, situation).readings)
+        return self.audited(Situation(0, self.model.forecast[self.horizon.at(0)], self.model.initial_state()))
+
+    def audited(self, situation: Situation, guess: Point | None = None) -> Plan:
+        plan = self.plan(situation, guess)
+        if self.model.own and isinstance(plan.schedule, Orders) and plan.answer:
+            claims = self.program.claims(plan.schedule.problem, plan.answer)
+            audit(self.model, situation, self._moves(plan), claims)
         return plan
 
-    def _compare_sides(self, planned: Array, readings: Array) -> None:
-        """A plan that meets its own forecast must be metered as it expects."""
-        for (meter, block), expected in zip(self.program.own_meters.items(), planned.T, strict=True):
-            metered = self.model.rate(readings, meter)
-            errors = np.abs(metered - expected[: len(metered)])
-            if errors[step := int(errors.argmax())] > 1e-5 + 1e-3 * np.abs([*metered, *expected]).max():
-                warn(
-                    f"The two sides of {block} disagree. At step {step}, with nothing disturbed, the plan expects "
-                    f"'{meter}' to read {expected[step]:.4g}, and the plant meters {metered[step]:.4g}. Compare "
-                    "build with apply and settle. If they differ on purpose, set matches_plant = False."
-                )
-                return
+    def _moves(self, plan: Plan) -> list[Move]:
+        return [self.move(plan, plan.start + ahead) for ahead in range(len(plan.schedule))]
 
     def rehearse(self, plan: Plan, situation: Situation) -> Rehearsal:
-        moves = [self.move(plan, plan.start + ahead) for ahead in range(len(plan.schedule))]
+        moves = self._moves(plan)[: len(situation.series)]
         return rehearse(self.model, plan.start, situation.state, situation.series, moves)
 
     def guess(self, start: int, last: Point | None) -> Point | None:

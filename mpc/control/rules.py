@@ -132,7 +132,7 @@ def _in_turn(amount: float, limits: Array) -> Array:
 
 def undeclared_orders(model: Model) -> list[str]:
     """Those of users' blocks that do not say what happens when no order is given."""
-    planned = built(model, Windows(model.timeline, 1, moving=True)).moves if model.own else {}
+    planned = built(model, Windows(model.timeline, 1, moving=True))[0].moves if model.own else {}
     return [
         key for key in {**planned, **model.orders} if getattr(model.orders.get(key), "default", None) is None
     ]

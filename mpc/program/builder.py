@@ -31,6 +31,7 @@ class Builder:
         self.held: dict[str, Expr] = {}
         self.integer: list[Indices] = []
         self.owners: list[tuple[Indices, Indices]] = []
+        self.carried: list[tuple[Expr, Expr]] = []  # what `previous` was given
         self._initial = model.initial_state()
         self.calendar = Calendar(horizon, self._dated)
         self._series = self.parameter("series", len(model.channels), self.steps, self._padded_series)
@@ -60,6 +61,11 @@ class Builder:
 
     def known(self, values: Array) -> Expr:
         """The window's part of a matrix that has a column for every step of the run."""
+
+        if np.ndim(values) != 2 or values.shape[1] < len(self.model.timeline):
+            raise InputError(
+                f"window.known needs a matrix of {len(self.model.timeline)} columns, one for each step."
+            )
 
         def part(start: int) -> Array:
             return values[:, self.horizon.at(start)]
@@ -147,6 +153,7 @@ class Builder:
 
     def previous(self, value: Expr, before: Expr) -> Expr:
         """Each step's predecessor, with `before` ahead of the first."""
+        self.carried.append((value, before))
         return ca.horzcat(before, value)[:, : self.steps]
 
     def at_end(self, value: Expr) -> Expr:

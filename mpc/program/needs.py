@@ -37,10 +37,8 @@ class Needs:
     stocks: dict[str, float] = field(default_factory=dict)  # variables, each with the hours of its cycle
     lasting: set[str] = field(default_factory=set)  # variables that hold for the whole run
     orders: set[str] = field(default_factory=set)
-    allotted: set[str] = field(default_factory=set)  # ledgers
-    loans: set[str] = field(
-        default_factory=set
-    )  # rows that may pass their allotment, at the longer plan's price
+    ledgers: dict[str, set[str]] = field(default_factory=dict)  # each with the rows that hold its limit
+    allotted: set[str] = field(default_factory=set)  # those of them that a longer plan shares out
     overdrafts: set[str] = field(default_factory=set)  # variables; one above 0 calls for a new longer plan
     # MW in each step that a margin may not count on: held as reserve, and spared by shedding load.
     reserve: Expr = 0

@@ -17,6 +17,9 @@ from plant.errors import InputError, warn
 
 MAX_VARIABLES = 3_000_000
 
+# What a user's block says will happen: its place among those blocks; a meter, state, ledger or injection; a key.
+Claim = tuple[int, str, str]
+
 
 def refuse_oversized(case: Case) -> None:
     """Every study plans the whole run at once, so call this before any block is made."""
@@ -28,23 +31,43 @@ def refuse_oversized(case: Case) -> None:
         )
 
 
-def built(model: Model, horizon: Windows) -> Window:
-    window = Window(model, horizon)
+def built(model: Model, horizon: Windows) -> tuple[Window, dict[Claim, Expr]]:
+    window, claims = Window(model, horizon), dict[Claim, Expr]()
     for block in model.blocks:
-        window.rates.block, before = type(block).__name__, (window.injections, window.rates.supplied)
-        block.build(window)
-        if (
-            model.sells
-            and block in model.own
-            and window.injections > before[0]
-            and window.rates.supplied == before[1]
-        ):
-            warn(
-                f"{window.rates.block} injects power, but none of its meters has a `supply`. So what it makes is not "
-                "sold, and what it draws earns revenue. Give its meter supply=1, or supply=-1 for a draw."
-            )
+        window.rates.block = type(block).__name__
+        if any(block is own for own in model.own):
+            claims |= _build_own(window, block, next(k for k, own in enumerate(model.own) if own is block))
+        else:
+            block.build(window)
     window.rates.refuse_unplanned()
-    return window
+    for place, block in enumerate(model.own):
+        for key in {meter.key for meter in block.meters()} - window.rates.amounts.keys():
+            if key in window.rates.by_step or key in model.objective:
+                claims[place, "meter", key] = window.rate(key)
+    return window, claims
+
+
+def _build_own(window: Window, block: Block, place: int) -> dict[Claim, Expr]:
+    name, before = type(block).__name__, ca.vertcat(window.located, window.spread)
+    injections, supplied, ledgers = window.injections, window.rates.supplied, set(window.needs.ledgers)
+    window.carried.clear()
+    try:
+        block.build(window)
+    except RuntimeError as error:
+        error.add_note(f"CasADi refused something in {name}.build. A matrix has a column for each step.")
+        raise
+    if window.model.sells and window.injections > injections and window.rates.supplied == supplied:
+        warn(
+            f"{name} injects power, but none of its meters has a `supply`. So what it makes is not "
+            "sold, and what it draws earns revenue. Give its meter supply=1, or supply=-1 for a draw."
+        )
+    claims = {(place, "injection", ""): ca.vertcat(window.located, window.spread) - before}
+    claims |= {(place, "ledger", key): window.active for key in window.needs.ledgers.keys() - ledgers}
+    keys = {id(window.p.matrices.get(f"state.{key}")): key for key in block.initial_state()}
+    claims |= {
+        (place, "state", keys[id(first)]): value for value, first in window.carried if id(first) in keys
+    }
+    return claims
 
 
 class Program:
@@ -52,7 +75,7 @@ class Program:
 
     def __init__(self, model: Model, horizon: Windows) -> None:
         self.model, self.horizon = model, horizon
-        window = built(model, horizon)
+        window, claims = built(model, horizon)
         objective = (_objective(window) + window.guidance) / window.hours
         self.searches, self.needs, self.continuous = window.searches, window.needs, window.continuous
 
@@ -90,16 +113,8 @@ class Program:
             horizon.moving,
             _slopes(window.tie_cost, x, p),
         )
-        rates = window.rates
-        self.own_meters = {  # those of users' blocks that the plan has, or should have, each with its block
-            key: type(block).__name__
-            for block in model.own
-            if block.matches_plant and type(block).build is not Block.build
-            for key in (meter.key for meter in block.meters())
-            if key not in rates.amounts and (key in rates.by_step or key in model.objective)
-        }
-        own = ca.vertcat(ca.MX(0, window.steps), *map(window.rate, self.own_meters))
-        self._own_rates = Call([x, p], [ca.densify(own)]) if self.own_meters else None
+        self._claimed = list(claims)
+        self._claims = Call([x, p], list(map(ca.densify, claims.values()))) if claims else None
         self.by_step = window.x.stepped, window.g.stepped  # the names of variables, and of rows
         self._prices = Prices(self.nlp, window.g.index[window.needs.prices[0]])
         self._fills = [(int(window.p.index[k].flat[0]), fill) for k, fill in window.fills.items()]
@@ -139,10 +154,13 @@ class Program:
             multipliers = self._prices.multipliers(point.problem, point, first=first)
         return self._moves(point.x, multipliers, problem.p)[0].reshape(self.horizon.steps, -1)
 
-    def own_rates(self, problem: Problem, point: Point) -> Array:
-        """Steps by `own_meters`: what the plan expects the meters of users' blocks to read."""
-        assert self._own_rates is not None
-        return self._own_rates(point.x, problem.p)[0].reshape(self.horizon.steps, -1).copy()
+    def claims(self, problem: Problem, point: Point) -> dict[Claim, Array]:
+        """Each as steps by members."""
+        values = self._claims(point.x, problem.p) if self._claims else ()
+        return {
+            key: v.reshape(self.horizon.steps, -1).copy()
+            for key, v in zip(self._claimed, values, strict=True)
+        }
 
     def shifted(self, point: Point, *, new_day: bool) -> Point:
         """A solution as the guess for the next step."""

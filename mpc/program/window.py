@@ -149,7 +149,15 @@ class Window(Builder):
         limit = ledger.sign * stretch(limit, *shape) * stretch(self.run_share(key), *shape)
         left = limit - ledger.sign * ca.horzcat(so_far, ca.MX.zeros(shape[0], per.count - 1))
         left, share = left if credit else ca.fmax(left, 0), stretch(per.share(weights), *shape)
-        if self.horizon.follows == "nothing" or (self.horizon.follows == "limits" and worth is None):
+        follows, lasts = self.horizon.follows, ledger.spans.number is not self.model.timeline.day
+        self.needs.ledgers.setdefault(key, set())
+        if lasts:
+            self.needs.lasting.add(key)
+        if not (
+            follows == "plan"
+            or (follows == "limits" and worth is not None)
+            or (lasts and self.horizon.steered)
+        ):
             return Allowance.shared(ledger, left, share)
         self.needs.allotted.add(key)
         uses = self.parameter(f"allotment.{len(self.fills)}", 2 + 3 * shape[0], per.count, ledger.uses)
@@ -182,8 +190,6 @@ class Window(Builder):
 
     def _borrowing(self, name: str, value: Expr, bounds: Any, mark: Expr, allowance: Allowance) -> Expr:
         """A row with a loan on each side that the limit eases, as large as all that is left would make that."""
-        if allowance.ledger.key not in self.needs.allotted:
-            return value
         row = value
         for sign, bound in zip((-1, 1), bounds, strict=True):
             if isinstance(bound, ca.MX) or np.isfinite(bound).any():
@@ -196,9 +202,9 @@ class Window(Builder):
     def _loan(self, row: str, allowance: Allowance, most: Expr) -> Expr:
         """What a row takes beyond its allotment, at a little more than that is worth to the longer plan."""
         ledger, name = allowance.ledger, f"loan.{row}.{len(self.fills)}"
+        self.needs.ledgers[ledger.key].add(row)
         if ledger.key not in self.needs.allotted:
             return 0
-        self.needs.loans.add(row)
         self.needs.overdrafts |= set() if allowance.worth is None else {name}
         price = PREMIUM * self.parameter(name, most.size1(), most.size2(), partial(ledger.price, row))
         loan = ca.MX.sym(name, *most.shape)
@@ -215,6 +221,11 @@ class Window(Builder):
         self.injections += 1
         if nodes is None:
             self.spread += ca.sum1(power)
+        elif np.shape(nodes) != (power.size1(),) or not np.isin(nodes, range(self.located.size1())).all():
+            raise InputError(
+                f"{self.rates.block}: `nodes` needs a place in case.nodes, from 0 to {self.located.size1() - 1}, "
+                f"for each of the {power.size1()} rows of its power. It is {nodes!r}."
+            )
         else:
             self.located += constant(np.arange(self.located.size1())[:, None] == nodes) @ power
 

@@ -75,6 +75,12 @@ class Meter:
     chart: Chart | None = None
     role: Literal["equipment", "customers", "balance"] = "equipment"
 
+    def __post_init__(self) -> None:
+        if self.supply not in (-1, 0, 1) or self.role not in ("equipment", "customers", "balance"):
+            raise InputError(
+                f'The meter {self.name} needs a supply of 1, -1 or 0, and a role of "customers" or none.'
+            )
+
     @classmethod
     def power(
         cls, name: str, label: str, total: str | None = None, price: float = 0.0, **more: Any
@@ -131,7 +137,7 @@ class Order:
     def given(self, step: "Step", values: Array | None) -> Array:
         if values is None:
             default: Any = self.default(step) if callable(self.default) else self.default
-            values = self._zeros + default
+            values = self._zeros + (0 if default is None else default)
         return clip(values, self.low, self.high) if self._is_clipped else values
 
 
@@ -196,8 +202,8 @@ class Step:
         ordered, declared = self.move.get(key), self.system.orders.get(key)
         if default is not None:
             size, ordered = len(default), default if ordered is None else ordered
-        elif declared is None or declared.default is None:
-            raise InputError(f"The order '{key}' has no default. Declare one in orders(), with plant.Order.")
+        elif declared is None:
+            raise InputError(f"No block declares the order '{key}'. {suggest(key, self.system.orders)}")
         else:
             size = len(declared.members)
         if ordered is not None and len(ordered) != size:
@@ -230,7 +236,12 @@ class Step:
 
     def add(self, meter: str, rate: float | Array) -> None:
         """Add to a meter's reading. `name.*` takes a value for each member."""
-        self._readings[self._place(meter)] += rate
+        try:
+            self._readings[self._place(meter)] += rate
+        except ValueError:
+            if meter not in self._meters or np.size(rate) != 1:
+                raise
+            self.add(meter, np.ravel(rate)[0])
 
     def _place(self, meter: str) -> int | slice:
         try:

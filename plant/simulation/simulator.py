@@ -12,12 +12,10 @@ import simpy
 from plant.arrays import Array
 from plant.errors import InputError, suggest, warn
 from plant.simulation.device import Move, State, Step
-from plant.simulation.system import Phase, System
+from plant.simulation.system import OTHER_COLUMNS, Phase, System
 
 # From the series seen so far to those expected in a window of steps. Both are steps by channels.
 Foresee = Callable[[Array, slice], Array]
-
-_OTHER_COLUMNS = ("step", "day", "hour", "time", "solver_status", "cause")
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +145,7 @@ class Stepper:
             record.set_points[step.index] = np.concatenate(given)
         if self._observation._recorded:
             record.recorded[step.index] = recorded = dict(self._observation._recorded)
-            for name in recorded.keys() & {*self._system.columns, *_OTHER_COLUMNS}:
+            for name in recorded.keys() & {*self._system.columns, *OTHER_COLUMNS}:
                 raise InputError(f"Cannot record '{name}': the CSV has such a column. Choose another name.")
 
     def _close(self, index: int) -> None:

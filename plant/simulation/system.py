@@ -16,6 +16,7 @@ from plant.simulation.device import Device, Meter, Order, State, Step
 from plant.timeline import Spans
 
 MAX_READINGS = 200_000_000  # 1.6 GB for one policy
+OTHER_COLUMNS = ("step", "day", "hour", "time", "solver_status", "cause")
 PHASES = ("apply", "regulate", "settle")  # of a step, once the controller has decided
 
 Phase = Sequence[Callable[[Step], None]]
@@ -31,7 +32,7 @@ class System:
         self._index_signals()
         self._initial: State = self._gathered("state", lambda device: device.initial_state())
         self._index_orders()
-        periods = self._gathered("ledger", lambda device: device.ledgers())
+        periods = self._gathered("ledger", lambda device: type(device).ledgers(device))
         for key, period in periods.items():
             named = isinstance(period, str)
             if period not in ("day", "month", "run") if named else np.shape(period) != (len(self.timeline),):
@@ -70,8 +71,9 @@ class System:
         self.meters: dict[str, Meter] = {}
         self.meter_index: dict[str, int | slice] = {}
         self.columns: list[str] = []
-        owners: dict[str, Device] = {}
+        owners, totals = dict[str, Device](), dict[str | None, Meter]()
         for device, meter in [(each, meter) for each in self.devices for meter in each.meters()]:
+            _check_names(meter, totals.setdefault(meter.total, meter))
             if (first := self.meters.setdefault(meter.key, meter)) is meter and meter.key not in owners:
                 start, owners[meter.key] = len(self.columns), device
                 self.columns += meter.columns
@@ -161,6 +163,11 @@ class System:
     def totals(self, readings: Array) -> dict[str, float]:
         """Each summed meter over the run, by its name in the summary."""
         sums = readings.sum(axis=0) * self.timeline.step_hours
+        for column in np.flatnonzero(np.isnan(sums))[:1].tolist():
+            step = np.isnan(readings[:, column]).argmax()
+            raise InputError(
+                f"At step {step}, a block added NaN to the meter {self.columns[column]}. Check its data."
+            )
         totals: dict[str, float] = {}
         for key, meter in self.meters.items():
             if meter.total:
@@ -176,6 +183,16 @@ class System:
             clock["time"] = timeline.time
         metered = pd.DataFrame(readings + 0.0, columns=self.columns)  # adding 0 clears negative zeros
         return pd.concat([pd.DataFrame(clock), metered, pd.DataFrame(labels)], axis=1)
+
+
+def _check_names(meter: Meter, first: Meter) -> None:
+    """`first` is the earliest meter with the same total."""
+    if meter.key in OTHER_COLUMNS or meter.total in ("objective", "regret", "solver"):
+        raise InputError(f"The results already use the name or total of the meter {meter.name}. Rename it.")
+    if meter.total and meter.key != first.key and (meter.price, meter.weight) != (first.price, first.weight):
+        warn(
+            f"The meters {first.name} and {meter.name} differ in price, but share {meter.total}. Rename one total."
+        )
 
 
 def clash(what: str, key: str, first: Device, second: Device) -> InputError:

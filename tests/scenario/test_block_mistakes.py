@@ -83,6 +83,10 @@ def test_a_block_after_the_balance_reads_the_shortage():
             "Mine and Balance both have the meter 'surplus'",
         ),
         ({"meters": lambda self: [Meter("generated", "own", 3)]}, "both have the meter 'generated'"),
+        ({"meters": lambda self: [Meter("mine", "objective")]}, "already use"),
+        ({"meters": lambda self: [Meter("mine", role="customer")]}, "a role of"),
+        ({"settle": lambda self, step: step.add("fuel_cost", np.nan)}, "NaN to the meter fuel_cost"),
+        ({"build": lambda self, window: window.inject(window.variable("v"), [1])}, "a place in case.nodes"),
         ({"build": lambda self, window: window.state("levle")}, "Did you mean 'level'"),
         ({"build": lambda self, window: window.series("demnd")}, "Did you mean 'demand'"),
         ({"ledgers": lambda self: {"level": "week"}}, '"day", "month", "run"'),
@@ -121,9 +125,70 @@ class Misspelt(Undeclared):
         step.draw("heating", step.order("heatng", np.zeros(1)))
 
 
+class Undelivered(Building):
+    def apply(self, step):
+        step.add("heating", step.order("heating"))
+
+
+class Frozen(Building):
+    def settle(self, step):
+        step.add("cold", 0)
+
+
+class Early(Building):
+    def apply(self, step):
+        super().apply(step)
+        super().settle(step)
+
+    def settle(self, step):
+        pass
+
+
+class Counting(Building):
+    calls = 0
+
+    def settle(self, step):
+        super().settle(step)
+        self.calls += 1
+
+
+class Royalty(Building):
+    def settle(self, step):
+        super().settle(step)
+        step.rate("revenue")
+
+
+class Monthly(Building):
+    def ledger(self):
+        return {}
+
+
+class Unbooked(Building):
+    def initial_state(self):
+        return {**super().initial_state(), "used": np.zeros(1)}
+
+    def build(self, window):
+        super().build(window)
+        used = window.days.total(window.rate("heating"))
+        window.constrain("quota", used, upper=window.left_today(900, "used"), per=window.days)
+
+
+class Backwards(Building):
+    def meters(self):
+        return [Meter("heating", "heating_mwh", supply=1), *super().meters()[1:]]
+
+
 @pytest.mark.parametrize(
     ("block", "settings", "message"),
     [
+        (Undelivered, {}, "expects it to inject"),
+        (Frozen, {}, "the state 'indoor' to reach"),
+        (Early, {}, "changes the state 'indoor' in apply"),
+        (Counting, {}, "changes self.calls"),
+        (Royalty, {"model": "pbdeed"}, "reads the meter 'revenue' before"),
+        (Monthly, {}, "Did you mean ledgers"),
+        (Unbooked, {}, "never books it"),
+        (Backwards, {}, "the meters that have a `supply`"),
         (Undeclared, {"policies": {"r": {"rule": "idle"}}}, "r: a rule gives no order 'heating'"),
         (
             Undeclared,
@@ -215,3 +280,16 @@ def test_a_ledger_may_have_any_period(period, expected, controller):
     labels = {"month": time.month, "run": 0 * time.month}[period] if isinstance(period, str) else period
     for name in ("closed_loop", "perfect_foresight"):
         np.testing.assert_allclose(6 * result[name]["bought"].groupby(labels).sum(), expected, atol=1e-3)
+
+
+@pytest.mark.parametrize("period", ["run", "month"])
+def test_a_terminal_plan_keeps_a_long_limit_for_the_dearest_day(period):
+    dear, demand = pd.DataFrame([unit("G", 200, cost_quad=0.5)]), np.repeat([60.0] * 5 + [120, 60, 60], 4)
+    block = imports(LIMITS["as it is"], period, 600 * (31 / 8 if period == "month" else 1))
+    settings = {
+        "case__generators": dear,
+        "case__step_minutes": 360,
+        "controller": {"horizon": 2, "terminal": "plan"},
+    }
+    result = compare(scenario(block, demand=demand, **settings))
+    assert 6 * result["closed_loop"]["bought"][20:24].sum() == pytest.approx(600, abs=0.1)

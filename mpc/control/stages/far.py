@@ -67,7 +67,10 @@ class Reach:
 
 
 class FarStage(Stage):
-    """It hands on the levels of the stores and the peaks. It is made daily, and when equipment trips or returns."""
+    """It hands on the levels of the stores, the peaks and the use of long limits.
+
+    It is made daily, and when equipment trips or returns.
+    """
 
     key = "far_plan"
 
@@ -105,7 +108,8 @@ class FarStage(Stage):
             situation = Situation(step, np.vstack([self._typical(group) for group in groups]), state)
             situation = replace(situation, repeats=np.repeat(spans, day))
         plan = self.planner.plan(situation)
-        return plan, self._handed(situation, plan, exact)
+        needs, handed = self.planner.program.needs, self._handed(situation, plan, exact)
+        return plan, self._with_ledgers(handed, situation, plan, needs.lasting & needs.ledgers.keys())
 
     def _typical(self, days: Array) -> Array:
         """One day with the mean of these, and with their peaks and troughs of power, which a mean day would lack.

@@ -1,14 +1,12 @@
 """The plan to the end of the day, or of the next, that a short window keeps to."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from mpc.control.planner import Plan, Planner
 from mpc.control.stages.stage import Moment, Stage
-from mpc.program.handover import EDGE, STOCKS, Handover
-from mpc.program.situation import Situation
+from mpc.program.handover import EDGE, STOCKS
 
 RENEWAL_HOURS = 4  # the least age at which a plan is renewed only because the forecast has moved
 
@@ -42,22 +40,10 @@ class LongStage(Stage):
         situation = now.situation(above, now.expect(self.planner.horizon.at(now.step)))
         plan = self.planner.plan(situation)
         handed = self._handed(situation, plan)
-        now.handovers[self.key] = self._with_ledgers(handed, situation, plan)
-        return plan
-
-    def _with_ledgers(self, handed: Handover, situation: Situation, plan: Plan) -> Handover:
-        """The plant itself says what the plan books, so a block needs to declare nothing more."""
-        needs, rows = self._follower.program.needs, self.planner.program.nlp.constraints
-        if plan.answer is None or not needs.allotted:
-            return handed
-        steps, hours = self.planner.rehearse(plan, situation).steps, self._model.timeline.step_hours
-        opening = {key: situation.state[key].ravel() for key in needs.allotted}
-        return replace(
-            handed,
-            opening=opening,
-            used={k: np.array([np.ravel(s.booked.get(k, 0 * v)) for s in steps]) for k, v in opening.items()},
-            price={row: np.abs(plan.answer.multipliers[rows[row]]) * hours for row in needs.loans},
+        now.handovers[self.key] = self._with_ledgers(
+            handed, situation, plan, self._follower.program.needs.allotted
         )
+        return plan
 
     def is_overdrawn(self, plan: Plan) -> bool:
         """Whether its follower could not keep to the allotment of a limit that must not be broken."""

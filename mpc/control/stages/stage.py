@@ -1,6 +1,6 @@
 """What every stage has in common: a plan that is made now and then, and what it hands to the faster ones."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -96,6 +96,24 @@ class Stage:
             plan.start,
             series,
             {links.key: links.edges(problem, plan.answer, prices)[: len(series)] for links in self._links},
-            {name: plan.answer.x[program.nlp.variables[name]] for name in needs.lasting},
+            {
+                name: plan.answer.x[program.nlp.variables[name]]
+                for name in needs.lasting - needs.ledgers.keys()
+            },
             {key: orders[:, program.move_index[key]].T for key in ordered},
+        )
+
+    def _with_ledgers(self, handed: Handover, situation: Situation, plan: Plan, keys: Set[str]) -> Handover:
+        """The plant itself says what the plan books, so a block needs to declare nothing more."""
+        if plan.answer is None or not keys:
+            return handed
+        program, hours = self.planner.program, self._model.timeline.step_hours
+        steps = self.planner.rehearse(plan, replace(situation, series=handed.series)).steps
+        opening = {key: situation.state[key].ravel() for key in keys}
+        rows = {row: program.nlp.constraints[row] for key in keys for row in program.needs.ledgers[key]}
+        return replace(
+            handed,
+            opening=opening,
+            used={k: np.array([np.ravel(s.booked.get(k, 0 * v)) for s in steps]) for k, v in opening.items()},
+            price={row: np.abs(plan.answer.multipliers[index]) * hours for row, index in rows.items()},
         )

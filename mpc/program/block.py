@@ -21,6 +21,7 @@ class Block(Device):
 
     # False if what it allows depends on the forecast, so that perfect foresight can be beaten.
     foresight_bounds = True
+    needs_far_plan = False  # whatever `controller.terminal` says
     after_balance = False  # then it can read losses, shortage and revenue, but cannot inject power
     matches_plant = True  # False if `build` differs on purpose from what the plant does
 

@@ -11,7 +11,7 @@ RULES = {"idle": Idle, "self_consumption": SelfConsumption, "peak_shaving": Peak
 
 def undeclared_orders(model: Model) -> list[str]:
     """Those of users' blocks that do not say what happens when no order is given."""
-    planned = built(model, Windows(model.timeline, 1, moving=True)).moves if model.own else {}
+    planned = built(model, Windows(model.timeline, 1, moving=True))[0].moves if model.own else {}
     return [
         key for key in {**planned, **model.orders} if getattr(model.orders.get(key), "default", None) is None
     ]

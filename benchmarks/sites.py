@@ -4,7 +4,7 @@ The data is not part of the project; docs/references.md says where it goes. The 
 with the toolkit.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -98,7 +98,7 @@ def office(start: str = "2019-02-01", days: int = 334) -> Site:
 
 
 def _first_move(
-    site: Site, series: np.ndarray, level: float, final: float
+    site: Site, series: np.ndarray, level: float, final: float, peak: float
 ) -> tuple[float, float, float, float]:
     """Import, export, charge and discharge. A small cost on each puts off whatever cannot be undone."""
     demand, pv, buy, sell = series.T
@@ -119,7 +119,11 @@ def _first_move(
     bounds = np.column_stack([np.zeros(6 * steps), np.concatenate([nothing + limit for limit in limits])])
     bounds[-1, 0] = final
     sides = np.concatenate([demand - pv, [level], nothing[1:]])
-    bought, sold, charge, discharge = linprog(1e3 * cost, A_eq=rows, b_eq=sides, bounds=bounds).x[::steps][:4]
+    # The last variable is the peak, which no import passes.
+    cost, bounds = np.append(cost, site.demand_charge / site.hours), np.vstack([bounds, [peak, np.inf]])
+    under = sparse.hstack([sparse.eye(steps, 6 * steps), -np.ones((steps, 1))])
+    rows = sparse.hstack([rows, np.zeros((2 * steps, 1))])
+    bought, sold, charge, discharge = linprog(1e3 * cost, under, nothing, rows, sides, bounds).x[::steps][:4]
     return bought, sold, charge, discharge
 
 
@@ -128,6 +132,7 @@ def bare(site: Site, *, mean_day: bool = False, refill: bool = True) -> float:
     values, day = site.measured.to_numpy(), round(24 / site.hours)
     first = int(site.measured.index.searchsorted(site.start))
     level, bill, end, typical = site.energy / 2, 0.0, first + site.days * day, site.mean_day().to_numpy()
+    months, peaks = site.measured.index.month, dict[int, float]()
     for now in range(first, end):
         ahead = np.arange(now, min(now + day, end) if refill else now + day)
         series = typical[ahead % day] if mean_day else values[ahead - day * np.arange(1, 31)[:, None]].mean(0)
@@ -136,10 +141,11 @@ def bare(site: Site, *, mean_day: bool = False, refill: bool = True) -> float:
         series[0] = values[now]
         final = site.energy / 2 if refill and ahead[-1] == end - 1 else 0
         final = min(final, level + site.hours * np.minimum(site.most_in - series[:, 0], site.power).sum())
-        bought, sold, charge, discharge = _first_move(site, series, level, final)
+        bought, sold, charge, discharge = _first_move(site, series, level, final, peaks.get(months[now], 0))
+        peaks[months[now]] = max(peaks.get(months[now], 0), bought)
         level += site.hours * (site.efficiency * charge - discharge / site.efficiency)
         bill += site.hours * (bought * values[now, 2] - sold * values[now, 3] + site.wear * discharge)
-    return bill
+    return bill + site.demand_charge * sum(peaks.values())
 
 
 def _paid(result: Result, days: int | None = None) -> pd.Series:
@@ -179,9 +185,10 @@ def _solar_home() -> None:
     print(f"\nFrom history: {from_history.finding}")
 
 
-def _office(quick: bool) -> None:
-    site = office(days=28) if quick else office()
-    result = backtest(site.scenario())
+def _office(quick: bool, demand_charge: float) -> None:
+    site = replace(office(days=28) if quick else office(), demand_charge=demand_charge)
+    planned = {"planned": {"terminal": "plan"}} if demand_charge else {}
+    result = backtest(site.scenario() | {"policies": planned})
     paid = _paid(result).to_dict()
     paid["bare LP"] = bare(site)
     most = paid["idle"] - paid["perfect_foresight"]
@@ -189,7 +196,9 @@ def _office(quick: bool) -> None:
         {"policy": name, "GBP": bill, "share of the saving": f"{(paid['idle'] - bill) / most:.1%}"}
         for name, bill in paid.items()
     ]
-    print_table(f"The office, over {site.days} days", rows)
+    print_table(
+        f"The office, over {site.days} days, with {demand_charge:g} GBP a kW on each month's peak", rows
+    )
     print(f"\n{result.finding}")
 
 
@@ -198,4 +207,5 @@ def run(quick: bool) -> None:
         print("\nThe measured sites are left out: their data is absent.")
         return
     _solar_home()
-    _office(quick)
+    for demand_charge in (0, 12):
+        _office(quick, demand_charge)

@@ -19,12 +19,13 @@ from experiments.scenario.bundled import BUNDLED, bundled_names
 from experiments.scenario.disturbances import read_disturbance
 from experiments.scenario.document import departures, overridden, plain, read_document
 from experiments.scenario.labels import LabelSettings
-from experiments.scenario.schema import Settings, validated
+from experiments.scenario.schema import Settings, check_tables, validated
 from mpc.models import MODELS
 from mpc.models.setup import BlockMaker, Setup
 from mpc.program.model import Model
 from mpc.program.program import refuse_oversized
 from plant.errors import InputError, InputWarning, suggest
+from plant.inputs import TableFile
 from plant.loading import load_case
 from plant.settings import PlantSettings, Section, Weighting
 from plant.span import HISTORY_DAYS, Span, check_measured
@@ -37,6 +38,7 @@ class Scenario:
         self, name: str, folder: Path, document: Mapping[str, Any], blocks: Sequence[BlockMaker] = ()
     ) -> None:
         self.name, self.folder, self.document, self.blocks = name, folder, document, tuple(blocks)
+        check_tables(document, name)
         self.settings = settings = validated(Settings, document, name)
         self._warn_unused()
         self.weights = self._weights()
@@ -156,6 +158,8 @@ def _contents(value: Any, folder: Path) -> Iterator[bytes]:
         yield value.to_csv().encode()
     elif isinstance(value, BaseModel | Mapping):
         for key, entry in sorted(dict(value).items()):
+            if key == "cells" and isinstance(value, TableFile):
+                continue
             if key not in ("target", "kind", "column", "columns", "where", "ignore", "table"):
                 yield from _contents(entry, folder)
     elif isinstance(value, list):

@@ -22,6 +22,7 @@ from mpc.models import MODELS
 from mpc.solvers.settings import SolverSettings
 from plant.equipment.commitment.settings import CommitmentSettings
 from plant.equipment.grid import GridSettings
+from plant.equipment.kinds import KINDS
 from plant.errors import InputError, suggest
 from plant.inputs import SeriesFile, TableFile
 from plant.settings import Amount, Section
@@ -103,6 +104,24 @@ def _implied(keys: Mapping[str, Any]) -> dict[str, Any]:
     if keys.get("every") == "day":  # each commitment would bring a new plan
         implied["commitment_every"] = None
     return implied
+
+
+def check_tables(document: Mapping[str, Any], origin: str) -> None:
+    """A cell that is set in a table which is not there would otherwise show as a missing file."""
+    case = document.get("case")
+    if not isinstance(case, Mapping):
+        return
+    own = case["tables"] if isinstance(case.get("tables"), Mapping) else {}
+    tables = {key: case[key] for kind in KINDS for key in kind.tables if key in case}
+    tables |= {f"tables.{name}": source for name, source in own.items()}
+    absent = [key for key, source in tables.items() if isinstance(source, Mapping) and "file" not in source]
+    for key in absent:
+        if any(isinstance(v, Mapping) and k not in TableFile.model_fields for k, v in tables[key].items()):
+            hint = f" {suggest(key, others)}" if (others := [k for k in tables if k not in absent]) else ""
+            raise InputError(
+                f"{origin}: case.{key} names no file, so it has no cell to set. Give it one, or set a cell of "
+                f"a table that the scenario names.{hint}"
+            )
 
 
 def validated(schema: type[Schema], data: Any, origin: str, prefix: tuple[str | int, ...] = ()) -> Schema:

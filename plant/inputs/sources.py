@@ -1,11 +1,20 @@
 """Where a table comes from, and the settings that settle what a file leaves open."""
 
 import datetime as dt
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Literal, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias
 
 import pandas as pd
-from pydantic import BaseModel, ConfigDict, Field, field_serializer
+from pydantic import BaseModel, ConfigDict, Field, field_serializer, model_validator
+
+
+def _leaves(section: Mapping[Any, Any], path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
+    for key, value in section.items():
+        if isinstance(value, Mapping):
+            yield from _leaves(value, (*path, str(key)))
+        else:
+            yield (*path, str(key)), value
 
 
 class TableFile(BaseModel):
@@ -23,6 +32,25 @@ class TableFile(BaseModel):
     columns: dict[str, str] = Field(default_factory=dict)
     ignore: bool | str | list[str] | None = None
     scale: float | None = Field(default=None, allow_inf_nan=False)
+    cells: dict[str, dict[str, Any]] = Field(default_factory=dict)  # by row and field, over the file's
+
+    @model_validator(mode="before")
+    @classmethod
+    def _gather_cells(cls, given: Any) -> Any:
+        """A section under any other name than an option's is a row: `Battery.energy_mwh = 0.1`."""
+        if not isinstance(given, Mapping) or not isinstance(listed := given.get("cells", {}), Mapping):
+            return given
+        if "time" in cls.model_fields:
+            if listed:
+                raise ValueError("a series has no named rows, so its cells cannot be set. Edit its file")
+            return given
+        rows = {k: v for k, v in given.items() if k not in cls.model_fields and isinstance(v, Mapping)}
+        cells: dict[str, dict[str, Any]] = {}
+        for (*row, field), value in (*_leaves(listed), *_leaves(rows)):
+            if not row or not isinstance(value, str | int | float | dt.date | dt.time):
+                raise ValueError(f"give {'.'.join([*row, field])} as row.column, with one number or text")
+            cells.setdefault(".".join(row), {})[field] = value  # a row's name may have dots
+        return {key: value for key, value in given.items() if key not in rows} | {"cells": cells}
 
     @field_serializer("file", when_used="json")
     def _describe(self, file: str | Path | pd.DataFrame) -> str:

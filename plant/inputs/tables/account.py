@@ -4,6 +4,9 @@ import difflib
 import json
 from collections.abc import Iterable
 
+import numpy as np
+from numpy.typing import NDArray
+
 from plant.errors import InputError, some, suggest
 from plant.inputs.cells.numerals import is_blank
 from plant.inputs.tables.headers import fold, parse_header
@@ -64,6 +67,20 @@ def missing(raw: RawTable, name: str) -> InputError:
         f"{raw.origin} has no column '{name}'. Its headers{place} are: {some(raw.titles())}. "
         + (advice or f'Add the column, or point to it with columns = {{ {name} = "{example}" }}.')
     )
+
+
+def meaning(default: float) -> str:
+    return "not given" if np.isnan(default) else "no limit" if np.isinf(default) else f"{default:g}"
+
+
+def report_blanks(raw: RawTable, name: str, column: int, blank: NDArray[np.bool_], default: float) -> None:
+    line, count, taken = raw.lines[int(blank.argmax())], int(blank.sum()), meaning(default)
+    others = f" and {count - 1} more" if count > 1 else ""
+    text = f"column '{raw.title(column)}' is blank in row {line}{others}, read as {taken}"
+    if raw.vocabulary[name].warn_blank and not np.isnan(default):
+        raw.warn(f"{text}. Enter the value, even if it is {taken}.")
+    else:
+        raw.note(text)
 
 
 def warn_misspelt(raw: RawTable, among: Iterable[int]) -> None:

@@ -15,6 +15,7 @@ from plant.inputs.tables import account, measures
 from plant.inputs.tables.columns import Column
 from plant.inputs.tables.layout import SUMMARY
 from plant.inputs.tables.matrix import read_matrix
+from plant.inputs.tables.overrides import Overrides
 from plant.inputs.tables.raw import RawTable, label_of
 from plant.inputs.tables.reshape import stack_blocks, turn_fields_upright
 from plant.inputs.tables.service import FLAGS, rows_in_service
@@ -37,8 +38,9 @@ class Table:
         self._listed = list(raw.columns), list(raw.lines)
         self.side: int | None = None  # of a matrix, once it has been read as one
         self.units_listed: tuple[str, ...] = ()  # for a matrix: every unit, in service or not
+        self._set = Overrides(raw, source.cells)
         if not self._is_measured:
-            self.keep(rows_in_service(raw), "out of service")
+            self.keep(self._set.serving(rows_in_service(raw)), "out of service")
 
     def keep(self, serving: list[bool], why: str) -> None:
         """Leave out the other rows."""
@@ -83,10 +85,12 @@ class Table:
         return self.raw.vocabulary.own.get(name) or Column(name)
 
     def has(self, name: str) -> bool:
-        return self._find(name) is not None
+        return self._find(name) is not None or name in self._set
 
     def error(self, row: int, name: str, problem: str) -> InputError:
         """An error about the field `name` in data row `row`, counted from 0."""
+        if row in self._set.rows(name):
+            return self._set.error(int(row), name, problem)
         column = self._find(name)
         return self.raw.error(int(row), name if column is None else column, problem)
 
@@ -109,15 +113,16 @@ class Table:
         default = default if default is not None or own.default is None else float(own.default)
         limits = ((minimum, own.minimum), (above, own.above), (maximum, own.maximum))
         minimum, above, maximum = (declared if given is None else given for given, declared in limits)
-        if column is None:
-            if raw.vocabulary[name].usual_share == 0 and self._rating() is not None:
-                default = 0.0  # PyPSA leaves out a column that is at its default
+        if column is None and raw.vocabulary[name].usual_share == 0 and self._rating() is not None:
+            default = 0.0  # PyPSA leaves out a column that is at its default
+        if not self._set.take(name) and column is None:
             if default is None:
                 raise account.missing(raw, name)
-            raw.defaults[name] = _meaning(default)
+            raw.defaults[name] = account.meaning(default)
             return np.full(len(self), default, dtype=np.float64)
         wanted = measures.unit_of(raw, name, unit)
-        values = self._in_units(name, column, wanted)
+        values = np.full(len(self), np.nan) if column is None else self._in_units(name, column, wanted)
+        values = self._set.over(name, values, wanted, self)
         checks = [(np.isinf(values) & (not infinite and own.default != np.inf), "a finite number")]
         if minimum is not None:
             checks.append((values < minimum, f"{minimum:g} or more"))
@@ -128,18 +133,20 @@ class Table:
         for wrong, need in checks:
             if wrong.any():
                 row = int(wrong.argmax())
-                is_percentage = wanted == FRACTION and 1 < values[row] <= 100 and not raw.headers[column].unit
+                is_bare = column is not None and not raw.headers[column].unit and name not in self._set
+                is_percentage = wanted == FRACTION and 1 < values[row] <= 100 and is_bare
                 hint = " If the column is in per cent, write (%) in its header." * bool(is_percentage)
-                raise raw.error(row, column, f"{values[row]:g} is out of range. Enter {need}.{hint}")
+                raise self.error(row, name, f"{values[row]:g} is out of range. Enter {need}.{hint}")
         if (blank := np.isnan(values)).any():
             row = int(blank.argmax())
             if default is None:
-                cell = raw.columns[column][row]
-                raise raw.error(
-                    row, column, f"the cell {f'holds {cell!r}' if cell else 'is blank'}. Enter a number."
+                cell = "" if column is None or row in self._set.rows(name) else raw.columns[column][row]
+                raise self.error(
+                    row, name, f"the cell {f'holds {cell!r}' if cell else 'is blank'}. Enter a number."
                 )
             values[blank] = default
-            self._report_blanks(name, column, row, int(blank.sum()), default)
+            if column is not None:
+                account.report_blanks(raw, name, column, blank, default)
         return values
 
     def _in_units(self, name: str, column: int, wanted: Unit | None) -> Floats:
@@ -158,7 +165,9 @@ class Table:
             if self._rating() is not None:  # PyPSA's blanks
                 shares[np.isnan(shares)] = raw.vocabulary[name].usual_share
             raw.used.add(rating)
-            return shares * self._in_units(raw.vocabulary[name].share_of, rating, MW)
+            whole = raw.vocabulary[name].share_of
+            base = self._in_units(whole, rating, MW)
+            return shares * (self._set.over(whole, base, MW, self) if rating == raw.locate(whole) else base)
         measures.warn_if_bare(raw, column, stated, wanted)
         values = raw.numbers(column, wanted)
         ratio = measures.conversion(raw, column, stated, wanted)
@@ -185,27 +194,19 @@ class Table:
         unit = None if base is None else self.raw.headers[base].unit
         return base if unit is None or unit.power else None
 
-    def _report_blanks(self, name: str, column: int, row: int, count: int, default: float) -> None:
-        raw = self.raw
-        others = f" and {count - 1} more" if count > 1 else ""
-        meaning = _meaning(default)
-        text = f"column '{raw.title(column)}' is blank in row {raw.lines[row]}{others}, read as {meaning}"
-        if raw.vocabulary[name].warn_blank and not np.isnan(default):
-            raw.warn(f"{text}. Enter the value, even if it is {meaning}.")
-        else:
-            raw.note(text)
-
     def texts(self, name: str, default: str | None = None) -> tuple[str, ...]:
         column, declared = self._find(name), self._own(name).default
         default = declared if default is None and isinstance(declared, str) else default
-        if column is None:
+        given = self._set.take(name)
+        if column is None and not given:
             if default is None:
                 raise account.missing(self.raw, name)
             self.raw.defaults[name] = default or "none"
             return (default,) * len(self)
-        cells = self.raw.texts(column)
+        cells = [""] * len(self) if column is None else self.raw.texts(column)
+        cells = [label_of(str(given[row])) if row in given else cell for row, cell in enumerate(cells)]
         if default is None and "" in cells:
-            raise self.raw.error(cells.index(""), column, "the cell is blank. Fill it in.")
+            raise self.error(cells.index(""), name, "the cell is blank. Fill it in.")
         return tuple(cell or default or "" for cell in cells)
 
     def flags(self, name: str, default: bool | None = None) -> NDArray[np.bool_]:
@@ -230,6 +231,7 @@ class Table:
 
     def warn_unused(self) -> None:
         """Call once every field has been asked for: one warning names the columns that none took."""
+        self._set.check_read()
         account.warn_unused(self.raw)
 
     def describe(self) -> list[str]:
@@ -248,10 +250,6 @@ class Table:
             return values
         self.raw.note(f"values are multiplied by {self._scale:g}")
         return values * self._scale
-
-
-def _meaning(default: float) -> str:
-    return "not given" if np.isnan(default) else "no limit" if np.isinf(default) else f"{default:g}"
 
 
 def read_table(source: TableSource, folder: Path, label: str, vocabulary: Vocabulary) -> Table:

@@ -90,6 +90,7 @@ _ATOM = re.compile(
 _QUALIFIERS = re.compile(
     r"(?<=[a-z]) ?-?(?:of )?co2(?:[ -]?eq?)?|(?<=[wh]) ?(?:ac|dc)$| (?:net|gross|avg|average|mean|el|th)\b"
     r"|^(?:net|gross|avg|average|mean) |/start$"
+    r"|(?<=/[km]wh)[ /*·-]*(?:year|yr|y|a|annum|p\.a\.)$|/(?:year|yr|a)(?=/[km]wh$)"  # a store's annual cost
     r"|(?<=wh)[ /](?:\d+ ?min\w*|half[ -]?hour|hh|interval|period)$|^\d+[ -]?(?:分|min\w*) ?(?=\S*wh?$)"
 )
 # What stands for the degree sign. A bare letter has it only in a rate: alone, C may be cents, and K thousands.

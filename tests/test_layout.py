@@ -30,7 +30,7 @@ def test_a_kind_has_one_name_on_both_sides():
     def names(folder):
         return {path.stem for path in (ROOT / folder).iterdir() if not path.name.startswith("_")}
 
-    assert names("plant/equipment") ^ names("mpc/blocks") == {"penalties", "one_way"}
+    assert names("plant/equipment") ^ names("mpc/blocks") == {"bills", "penalties", "one_way"}
 
 
 def test_no_generic_module_looks_up_a_kinds_names():

@@ -8,13 +8,15 @@ from typing import Self
 import numpy as np
 
 from experiments.runs.runner import Outcome
-from experiments.sampling.bootstrap import Bounds, Resamples, block_days
+from experiments.sampling.bootstrap import FEWEST_BLOCKS, FEWEST_DAYS, Bounds, Resamples, block_days
 from experiments.sampling.statistics import TIE
 from mpc.program.model import Measure, Model
 from plant.arrays import Array
+from plant.equipment.bills import is_monthly, month_starts
 
 HALF_A_CENT = 0.005  # less would be shown as 0.00
 NEXT_TO_NOTHING = 1e-4  # of the money that changes hands
+ROUGH = "A demand charge falls on the few days that raise the peak, so the intervals are rough."
 
 
 @dataclass(frozen=True)
@@ -48,11 +50,13 @@ class Bills:
     cost: Mapping[str, Array]
     penalties: Mapping[str, Array]
     seed: int
+    months: tuple[int, ...] = ()  # the first day of each, where each has a demand charge
 
     @classmethod
     def of(cls, model: Model, outcomes: Mapping[str, Outcome], seed: int) -> Self:
         cost, penalties = (by_day(model, measure, outcomes) for measure in cost_and_penalties(model))
-        return cls(cost, penalties, seed)
+        firsts = model.timeline.day[month_starts(model.timeline)].tolist() if is_monthly(model) else ()
+        return cls(cost, penalties, seed, tuple(firsts))
 
     @property
     def days(self) -> int:
@@ -60,8 +64,25 @@ class Bills:
 
     @cached_property
     def resamples(self) -> Resamples | None:
+        """A monthly charge is booked on the few days that raise the peak, but is earned by the whole month."""
+        if count := len(self.months):
+            return Resamples(count, 1, self.seed, self.months) if count >= FEWEST_BLOCKS else None
         block = block_days(self.days)
         return Resamples(self.days, block, self.seed) if block else None
+
+    @property
+    def method(self) -> str:
+        if self.months:
+            return "Intervals are from a bootstrap of whole months, since each has one demand charge."
+        return f"Intervals are from a bootstrap of the days, in blocks of {block_days(self.days)}."
+
+    @property
+    def too_few(self) -> str:
+        if self.months:
+            return (
+                f"too few months for an interval, which with a monthly charge takes at least {FEWEST_BLOCKS}"
+            )
+        return f"too few days for an interval, which takes at least {FEWEST_DAYS}"
 
     def paid(self, policy: str) -> dict[str, float]:
         return {"cost": float(self.cost[policy].sum()), "penalties": float(self.penalties[policy].sum())}

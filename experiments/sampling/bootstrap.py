@@ -1,6 +1,7 @@
 """Intervals for sums over one history, whose days are not independent: a circular block bootstrap."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -22,12 +23,15 @@ def block_days(days: int) -> int | None:
 
 
 class Resamples:
-    """The same resampled histories serve every series, so differences and ratios stay paired."""
+    """The same resampled histories serve every series, so differences and ratios stay paired.
 
-    def __init__(self, days: int, block: int, seed: int) -> None:
+    With `firsts`, the first day of each month, it resamples whole months, and the other two count months.
+    """
+
+    def __init__(self, days: int, block: int, seed: int, firsts: Sequence[int] = ()) -> None:
         from scipy.special import ndtri, stdtrit
 
-        self.block = block
+        self.block, self._firsts = block, firsts
         whole, self._rest = divmod(days, block)
         self._starts = np.random.default_rng(seed).integers(days, size=(RESAMPLES, whole + 1))
         # Few blocks make the spread both too small and uncertain. These are Bessel's and Student's remedies.
@@ -47,6 +51,7 @@ class Resamples:
 
     def _sums(self, daily: Array) -> Array:
         """The last block is cut short, so that each resample has as many days as the history."""
+        daily = np.add.reduceat(daily, self._firsts) if self._firsts else daily
         so_far = np.append(0, np.tile(daily, 2).cumsum())
         lengths = np.append(np.full(self._starts.shape[1] - 1, self.block), self._rest)
         return np.asarray((so_far[self._starts + lengths] - so_far[self._starts]).sum(axis=1))

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import pandas as pd
 
 from experiments.output.report import wording
+from experiments.output.report.bills import bill_frames, bill_names, bill_tables
 from experiments.output.report.findings import Evidence
 from experiments.progress import progress
 from experiments.result import Out, Result
@@ -42,8 +43,8 @@ def compare(
         raise InputError(f"There is no run {run}. Runs count from 0.")
     study = Study("compare", scenario, controllers)
     scenario, names = study.scenario, all_policies(study.scenario, study.controllers)
-    with study.opened(out, formats, *names) as folder:
-        refuse_table_names(names, wording.block_tables(scenario.model))
+    with study.opened(out, formats, *names, *bill_names(scenario.model)) as folder:
+        refuse_table_names(names, [*bill_names(scenario.model), *wording.block_tables(scenario.model)])
         identity = scenario.fingerprint(run), user_code(scenario), equivalent_revisions(scenario, runs=[run])
         checkpoints = Checkpoints(folder, *identity) if folder else None
         with progress("Simulating", len(names) * len(scenario.case.timeline)) as advance:
@@ -87,6 +88,7 @@ def _result(study: Study, run: int, outcomes: Mapping[str, Outcome], own: Iterab
     table = wording.metrics_table(title, results, evidence.labels, "" if bound else BEST_KNOWN)
     facts = wording.time_facts(model) | own_facts(own)
     facts |= {"run": run, "regret_from": "perfect_foresight" if bound else "best_known", "results": results}
-    return study.result(
-        evidence.feedback(), [table], frames | wording.block_tables(model), notes, facts, options
-    )
+    bills = bill_frames(model, outcomes)
+    tables = [table, *bill_tables(model, bills, evidence.labels)]
+    frames |= bills | wording.block_tables(model)
+    return study.result(evidence.feedback(), tables, frames, notes, facts, options)

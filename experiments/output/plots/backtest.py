@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,8 +17,9 @@ from experiments.output.report import Plot
 _MOST_TICKS = 7
 
 
-def by_period(periods: pd.DataFrame, kind: str, baseline: str, labels: Labels) -> Plot:
+def by_period(periods: pd.DataFrame, summary: Mapping[str, Any], labels: Labels) -> Plot:
     """Penalties get a panel of their own, since they can dwarf the cost."""
+    kind, baseline = summary["period"], summary["baseline"]
     names, policies = list(periods["period"].unique()), list(periods["policy"].unique())
     styles, width = style.policy_styles(policies), 0.8 / len(policies)
     shown = ["cost", *(["penalties"] if _has_penalties(periods) else []), "saving"]
@@ -37,7 +39,8 @@ def by_period(periods: pd.DataFrame, kind: str, baseline: str, labels: Labels) -
     caption = f"Each policy's cost by {kind}. At the bottom, its saving against '{policy_label(baseline)}'"
     caption += ", which counts the penalties too." if "penalties" in shown else "."
     if (days := periods["days"]).min() < 0.9 * days.max():
-        caption += f" A {kind} that is run in part has only the cost of those days."
+        caption += f" A {kind} that is run in part has only the cost of those days"
+        caption += ", and its whole demand charge." if summary.get("monthly_charge") else "."
     return style.with_legend("periods", caption, figure)
 
 

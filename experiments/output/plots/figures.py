@@ -11,14 +11,14 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from experiments.output.labels import Labels
-from experiments.output.plots import backtest, sampling, studies, value
+from experiments.output.plots import backtest, bills, sampling, studies, value
 from experiments.output.plots.fonts import fallbacks
 from experiments.output.plots.horizon import horizon_plots
 from experiments.output.plots.runs import Runs
 from experiments.output.plots.sources import BASELINE
 from experiments.output.plots.specification import PlotSpec
 from experiments.output.plots.specified import drawn, picture
-from experiments.output.plots.trajectories import trajectory_plots
+from experiments.output.plots.trajectories import backtest_plots, trajectory_plots
 from experiments.output.report import Plot
 from experiments.saved import release_0_1
 from plant.errors import suggest
@@ -96,14 +96,20 @@ def _plots(summary: Summary, frames: Frames, extras: Mapping[str, Any]) -> Itera
     if summary.get("study") == "tune":
         yield value.trials(tables["trials"], summary, labels)
         return
+    if summary.get("study") == "sweep" and "sizing" in tables:
+        yield studies.sizing(tables["sizing"], summary["store"], labels)
+        return
     if "runs" in tables and "sweep" not in tables:
         yield from _over_runs(summary, tables, runs, hours, labels)
         yield from sampling.fans(tables["paths"], steps, hours, labels) if "paths" in tables else ()
         return
+    billed = "peak_import_mw" in tables.get("bills", ())  # a block may have a table of that name
+    imports = bills.imports(Runs(runs, hours, labels), tables["bills"]) if billed else ()
     if summary.get("study") == "backtest":
-        yield backtest.by_period(tables["periods"], summary["period"], summary["baseline"], labels)
+        yield backtest.by_period(tables["periods"], summary, labels)
         yield backtest.cumulative(tables["days"], runs, summary["baseline"], hours, labels)
-        yield from trajectory_plots(runs, hours, labels, brief=True)
+        yield from imports
+        yield from backtest_plots(Runs(runs, hours, labels))
         return
     if "demand_forecast" in extras:
         forecast = pd.Series(extras["demand_forecast"], dtype=float)
@@ -111,6 +117,7 @@ def _plots(summary: Summary, frames: Frames, extras: Mapping[str, Any]) -> Itera
     if "predictions" in tables and runs:
         yield from horizon_plots(Runs(runs, hours, labels), tables["predictions"])
     yield from trajectory_plots(runs, hours, labels, results)
+    yield from imports
     if "sweep" in tables:
         yield from studies.sweep(tables["sweep"], summary["key"], labels)
     if "front" in tables:

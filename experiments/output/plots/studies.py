@@ -1,4 +1,4 @@
-"""Plots of a sweep, of a Pareto front, and of a loop that converges."""
+"""Plots of a sweep, of a store's sizes, of a Pareto front, and of a loop that converges."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -43,6 +43,26 @@ def sweep(table: pd.DataFrame, key: str, labels: Labels) -> Iterator[Plot]:
     panels[-1].set_xticks(range(0, len(ticks), every), ticks[::every])
     bands = " Bands are 95% intervals of the means." * ("objective_ci_low" in table)
     yield style.with_legend("sweep", f"Each policy at each value of {key}.{bands}", figure)
+
+
+def sizing(table: pd.DataFrame, store: str, labels: Labels) -> Plot:
+    figure, (axes,) = style.new_figure(height=4.2)
+    styles, sizes = style.policy_styles(table["policy"].unique()), table["energy_mwh"] * labels.factor("MWh")
+    for policy, rows in table.groupby("policy", sort=False):
+        look, across, net = styles[str(policy)], sizes[rows.index], rows["net_saving"].round(2)
+        axes.plot(across, net, marker="o", markersize=4, **look)
+        axes.plot(across[rows["best"]], net[rows["best"]], "*", markersize=14, color=look["color"], zorder=3)
+        if policy == "closed_loop" and "net_saving_ci_low" in rows:
+            low, high = rows["net_saving_ci_low"], rows["net_saving_ci_high"]
+            axes.fill_between(
+                across, low.round(2), high.round(2), color=look["color"], alpha=0.13, linewidth=0
+            )
+    axes.axhline(0, color=style.INK, linewidth=0.8, zorder=1.5)
+    axes.set_xlabel(style.plain(labels.heading(f"Size of {style.shorten(store)}", "MWh")))
+    style.y_label(axes, labels.heading("Net saving a year", "money"))
+    band = " The band is the closed loop's 95% interval." * ("net_saving_ci_low" in table)
+    caption = f"The yearly saving against no store, less the annual cost. A star marks each policy's best size.{band}"
+    return style.with_legend("sizing", caption, figure)
 
 
 def front(table: pd.DataFrame, objectives: Sequence[str], labels: Labels, remark: str) -> Plot:

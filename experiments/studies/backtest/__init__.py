@@ -6,6 +6,7 @@ from typing import Any
 from experiments.output.files import checked_formats
 from experiments.output.labels import plural
 from experiments.output.report import wording
+from experiments.output.report.bills import bill_frames, bill_names, bill_tables, shortfall_table
 from experiments.result import Out, Result
 from experiments.runs.runner import Controllers, Outcome, all_policies, foresight_is_bound, ranked
 from experiments.sampling.bills import Bills
@@ -18,6 +19,7 @@ from experiments.studies.backtest.verdict import BEST, OURS, Verdict
 from experiments.studies.baselines import simple_baselines, standard_policies
 from experiments.studies.compare import BEST_KNOWN
 from experiments.studies.skeleton import Study, own_facts, refuse_table_names
+from plant.equipment.bills import is_monthly
 
 TABLES = ("periods", "days")
 
@@ -43,8 +45,9 @@ def backtest(
     scenario, controllers = study.scenario, study.controllers
     added = standard_policies(scenario, [*simple_baselines(scenario), "day_ahead"])
     names = [name for name in all_policies(scenario, controllers, added) if name != "open_loop"]
-    refuse_table_names(names, [*TABLES, *wording.block_tables(scenario.model)])
-    with study.opened(out, formats, *TABLES, *names) as folder:
+    summed = [*TABLES, *bill_names(scenario.model)]
+    refuse_table_names(names, [*summed, *wording.block_tables(scenario.model)])
+    with study.opened(out, formats, *summed, *names) as folder:
         outcomes = replay((scenario, controllers, added), names, jobs, scheduler, folder)
         return _result(study, ranked(scenario.model, outcomes))
 
@@ -55,10 +58,13 @@ def _result(study: Study, outcomes: Mapping[str, Outcome]) -> Result:
     figures = {name: outcome.figures for name, outcome in outcomes.items()}
     frames = {name: outcome.frame(model) for name, outcome in outcomes.items()}
     verdict, bound = Verdict(scenario, labels, bills, figures), foresight_is_bound(model, outcomes)
-    baseline, (period, spans) = verdict.baseline, tables.periods(model.timeline)
+    baseline, (period, spans) = verdict.baseline, tables.periods(model.timeline, monthly=is_monthly(model))
     by_period = tables.by_period(model, outcomes, bills, baseline, spans)
+    monthly = bill_frames(model, outcomes)
     shown = [
         wording.metrics_table("Each policy's figures", figures, labels, "" if bound else BEST_KNOWN),
+        *bill_tables(model, monthly, labels),
+        shortfall_table(model, outcomes, labels),
         *tables.shown_by_period(by_period, period, verdict),
         tables.savings(verdict),
     ]
@@ -68,7 +74,8 @@ def _result(study: Study, outcomes: Mapping[str, Outcome]) -> Result:
     facts |= {
         "days": bills.days,
         "period": period,
-        "block_days": bills.resamples.block if bills.resamples else None,
+        "block_days": bills.resamples.block if bills.resamples and not bills.months else None,
+        "monthly_charge": is_monthly(model),
         "baseline": baseline,
         "against_best_baseline": {"baseline": verdict.rival}
         | bills.saving(OURS, verdict.rival).facts("saving"),
@@ -76,7 +83,7 @@ def _result(study: Study, outcomes: Mapping[str, Outcome]) -> Result:
         "results": {name: row | _money(bills, name, baseline) for name, row in figures.items()},
     }
     summed = {"periods": by_period, "days": tables.by_day(model.timeline, bills, baseline)}
-    frames = summed | frames | wording.block_tables(model)
+    frames = summed | monthly | frames | wording.block_tables(model)
     return study.result(verdict.finding(), shown, frames, notes, facts, extent=plural(bills.days, "day"))
 
 

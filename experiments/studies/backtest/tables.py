@@ -12,19 +12,25 @@ from experiments.runs.runner import Outcome
 from experiments.sampling.bills import Bills, Estimate
 from experiments.studies.backtest.verdict import BEST, Verdict
 from mpc.program.model import Model
+from plant.equipment.bills import month_names, month_starts
 from plant.timeline import Timeline
 
 MOST_DAYS_BY_WEEK = 56
 UNDATED_MONTH = 30
 
 
-def periods(timeline: Timeline) -> tuple[str, dict[str, slice]]:
-    """The kind of period, and the days of each by its name. Weeks count from the run's first day."""
+def periods(timeline: Timeline, *, monthly: bool) -> tuple[str, dict[str, slice]]:
+    """The kind of period, and the days of each by its name. Weeks count from the run's first day.
+
+    A `monthly` charge would fall on whichever week began the month, so it is never split into weeks.
+    """
     count, dates = len(timeline.days), _dates(timeline)
     kind, length = ("week", 7) if count <= MOST_DAYS_BY_WEEK else ("month", UNDATED_MONTH)
-    if dates and kind == "month":
-        months, firsts = np.unique([date[:7] for date in dates], return_index=True)
-        return kind, dict(zip(months.tolist(), map(slice, firsts, [*firsts[1:], count]), strict=True))
+    if monthly or (dates and kind == "month"):
+        firsts = timeline.day[month_starts(timeline)]
+        return "month", dict(
+            zip(month_names(timeline), map(slice, firsts, [*firsts[1:], count]), strict=True)
+        )
     spans = [slice(first, min(first + length, count)) for first in range(0, count, length)]
     return kind, {dates[s.start] if dates else f"days {s.start} to {s.stop - 1}": s for s in spans}
 
@@ -96,7 +102,7 @@ def savings(verdict: Verdict) -> Table:
     if "Share" in table:
         note.append("The share is of perfect foresight's saving.")
     if bills.resamples:
-        note.append(f"Intervals are from a bootstrap of the days, in blocks of {bills.resamples.block}.")
+        note.append(bills.method)
     title = verdict.labels.heading(f"Cost, and saving against {in_words(baseline)}", "money")
     return Table(title, table.droplevel(1, axis=1), " ".join(filter(None, note)))
 

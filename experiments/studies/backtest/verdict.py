@@ -10,11 +10,11 @@ from experiments.output.policies import in_words
 from experiments.output.report.findings import NOTICEABLE, TUNE
 from experiments.output.report.makeup import Makeup
 from experiments.output.report.wording import failed_solves, redefined
-from experiments.sampling.bills import HALF_A_CENT, Bills, Estimate, cost_and_penalties
-from experiments.sampling.bootstrap import FEWEST_DAYS
+from experiments.sampling.bills import HALF_A_CENT, ROUGH, Bills, Estimate, cost_and_penalties
 from experiments.scenario.loading import Scenario
 from experiments.studies.baselines import simple_baselines
 from mpc.program.model import Measure
+from plant.equipment.bills import DEMAND_CHARGE
 
 OURS, BEST = "closed_loop", "perfect_foresight"
 
@@ -129,7 +129,7 @@ class Verdict:
         if self.bills.saving(BEST, OURS).value > self.bills.least(OURS, NOTICEABLE):
             yield TUNE
         if not self.bills.resamples:
-            yield f"There are too few days for an interval, which takes at least {FEWEST_DAYS}."
+            yield f"There are {self.bills.too_few}."
 
     def terms(self) -> str:
         """What the cost and the penalties are made of."""
@@ -151,8 +151,8 @@ class Verdict:
         elif scenario.disturbances:
             yield "Run 0 of the scenario's disturbances is laid over the measurements."
         yield from redefined(scenario, [*simple_baselines(scenario), "day_ahead"])
-        if self.bills.resamples and any(row.get("demand_charge") for row in self.figures.values()):
-            yield "A demand charge falls on the few days that raise the peak, so the intervals are rough."
+        if self.bills.resamples and not self.bills.months and DEMAND_CHARGE in scenario.model.meters:
+            yield ROUGH
 
     @property
     def _cost_terms(self) -> Measure:

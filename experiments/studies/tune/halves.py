@@ -181,7 +181,7 @@ class _History(Halves):
         )
         frames = {"days": days.sort_values("day", kind="stable", ignore_index=True)}
         frames |= {name: outcome.frame(model) for name, outcome in outcomes.items()}
-        doubts = [f"There are too few days for an interval, which takes {FEWEST_DAYS} in each half."]
+        doubts = [f"There are {bills.too_few} in each half."]
         sets = " ".join(f"--set {key}={value}" for key, value in self._later.items())
         notes = [f"To replay the second half alone: deedmpc backtest scenario.toml {sets}"]
         if scenario.disturbances:

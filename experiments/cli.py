@@ -205,8 +205,9 @@ def sweep(
     key: Annotated[str, typer.Option(help="The setting to vary, such as controller.horizon.")] = HORIZON,
     values: Annotated[str | None, typer.Option(help="Its values, as 1,2,4,8.")] = None,
     runs: Annotated[int, typer.Option(min=1, help="Realisations to average at each value.")] = 1,
+    life: Annotated[float | None, typer.Option(help="A store's life in years, for its payback.")] = None,
 ) -> Options:
-    """Compare the policies at each value of one setting."""
+    """Compare the policies at each value of one setting, or find the best size of a store."""
     return {"values": _values(values or ("1,2,4,8,12,24" if key == HORIZON else ""))}
 
 

@@ -1,7 +1,8 @@
 """The policies compared at each value of one setting."""
 
+import math
 import shlex
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -17,8 +18,10 @@ from experiments.result import Out, Result
 from experiments.runs.runner import Controllers, all_policies
 from experiments.sampling.sample import check_size
 from experiments.scenario.document import plain
+from experiments.scenario.history import load_history
 from experiments.scenario.loading import Scenario, ScenarioLike, load_scenario
 from experiments.studies.montecarlo import montecarlo
+from experiments.studies.sizing import TABLE, size_of, sized_store, sizing
 from experiments.studies.skeleton import Study, own_facts, refuse_table_names
 from plant.errors import InputError
 
@@ -31,6 +34,7 @@ def sweep(
     values: Sequence[Any],
     *,
     runs: int = 1,
+    life: float | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     controllers: Controllers | None = None,
@@ -40,6 +44,8 @@ def sweep(
     """Set the dotted `key` to each of `values`, with the same draws at each.
 
     Figures are means over `runs`, with their intervals. `result["runs"]` has a row for each value, run and policy.
+    If `key` is the size of a store with an `annual_cost`, `result["sizing"]` has each size's yearly saving instead,
+    and its payback for a `life` in years.
     """
     check_size(runs, jobs)
     study = Study("sweep", scenario, controllers)
@@ -51,9 +57,28 @@ def sweep(
     variants = [load_scenario(scenario, {key: value}) for value in values]  # a bad one fails before any work
     for variant in variants:
         refuse_table_names(all_policies(variant, controllers))
+    store = next(filter(None, (sized_store(variant, key) for variant in variants)), None)
+    sizes = [size_of(variant, store) for variant in variants] if store else []
+    is_sizing = any(size.mwh for size in sizes) and not any(math.isnan(size.annual_cost) for size in sizes)
+    if life is not None and not (is_sizing and 0 < life < math.inf):
+        raise InputError(
+            "--life is a number of years above 0, for a sweep over the size of a store that has an annual_cost, "
+            "as with --key case.storage.Battery.energy_mwh. Correct or remove it."
+        )
+    if is_sizing:
+        study.scenario = load_history(scenario, needed=False)
+        if study.scenario is not scenario:
+            variants = [load_scenario(study.scenario, {key: value}) for value in values]
+        options = _options(key, [_shown(value, {}) for value in values], runs)
+        with study.opened(out, formats, TABLE):
+            return sizing(study, key, str(store), variants, options, life, runs, jobs, scheduler)
     with study.opened(out, formats, "sweep", "runs", "differences"):
         points: dict[Any, Result] = {}
         notes, makeups = list(scenario.case.notes), dict[Any, Makeup]()
+        if any(size.mwh for size in sizes):
+            notes.append(
+                f"For each size's net saving and payback, give {store} an annual_cost, per MWh and year."
+            )
         with progress("Sweeping", len(values)) as advance:
             for value in values:
                 last = variants.pop(0)  # so that only one model is held at a time
@@ -75,8 +100,11 @@ def sweep(
             _table(frames["sweep"], key, name, labels) for name in ("objective", "regret", "unserved_mwh")
         ]
         facts = {"key": key, "runs": runs, "points": rows} | own_facts(controllers)
-        options = f"--key {shlex.quote(key)} --values {shlex.quote(','.join(map(str, points)))} --runs {runs}"
-        return study.result(finding, tables, frames, notes, facts, options)
+        return study.result(finding, tables, frames, notes, facts, _options(key, points, runs))
+
+
+def _options(key: str, values: Iterable[Any], runs: int) -> str:
+    return f"--key {shlex.quote(key)} --values {shlex.quote(','.join(map(str, values)))} --runs {runs}"
 
 
 def _shown(value: Any, taken: Mapping[Any, Any]) -> Any:

@@ -22,7 +22,8 @@ def simple_baselines(scenario: Scenario) -> list[str]:
     undercuts = (
         case.grid and (case.generators.cost_linear < case.grid.dearest(case))[case.generators.p_max > 0].any()
     )
-    return ["idle", "self_consumption", *(["myopic"] if undercuts else [])]
+    shaving = ["peak_shaving"] if case.storage and case.grid and case.grid.demand_charge else []
+    return ["idle", "self_consumption", *shaving, *(["myopic"] if undercuts else [])]
 
 
 def standard_policies(scenario: Scenario, names: Iterable[str]) -> dict[str, PolicySettings]:

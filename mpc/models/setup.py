@@ -8,6 +8,7 @@ from mpc.blocks.kinds import SETTLEMENT, SUPPLY
 from mpc.program.block import Block
 from mpc.program.model import Model
 from plant.case import Case
+from plant.equipment.demand import refuse_unfound_demand
 from plant.settings import Section
 
 BlockMaker = Callable[[Case], Block]
@@ -30,7 +31,9 @@ class Setup:
         )
         users = [make(self.case) for make in self.own_blocks]
         early, late = ([block for block in users if block.after_balance == last] for last in (False, True))
-        return Model(self.case, [*before, *own, *early, *after, *late], self.weights, own=users)
+        model = Model(self.case, [*before, *own, *early, *after, *late], self.weights, own=users)
+        refuse_unfound_demand(self.case)
+        return model
 
 
 @dataclass(frozen=True)

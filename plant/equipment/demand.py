@@ -1,6 +1,5 @@
 """The demand that no one controls."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,7 +8,7 @@ from disturbances.realisation import Channel
 from plant.arrays import Array, total
 from plant.case import Case
 from plant.equipment.kind import Kind
-from plant.errors import InputWarning
+from plant.errors import warn
 from plant.inputs import Column
 from plant.settings import Section
 from plant.simulation.device import Device, Meter, Signal, Step
@@ -35,12 +34,27 @@ def demand_shares(case: Case) -> tuple[list[str], Array]:
     return columns, np.ones((1, len(columns)))
 
 
+def _has_no_demand(case: Case) -> bool:
+    """As a battery that only trades has none."""
+    given = (series.has(DEMAND.name) for series in (case.series, case.actual) if series is not None)
+    return bool(case.grid) and demand_shares(case)[0] == [DEMAND.name] and not any(given)
+
+
+def refuse_unfound_demand(case: Case) -> None:
+    """Once all other series have been read, one that is left over may be the demand under another name."""
+    for series in (case.series, case.actual) if _has_no_demand(case) else ():
+        if series is not None and series.table is not None and series.table.has_unused:
+            series.table.numbers(DEMAND.name)  # it raises, with the remedy
+
+
 class DemandDevice(Device):
     """One series, or one for each hub, bus or area. Net demand may be negative, as behind rooftop PV."""
 
     def __init__(self, case: Case) -> None:
         series, (columns, self.shares) = case.series, demand_shares(case)
-        if case.hubs is None:
+        if _has_no_demand(case):
+            demand = np.zeros((1, len(case.timeline)))
+        elif case.hubs is None:
             demand = np.array([series.numbers(column) for column in columns])
         else:
             demand = case.hubs.fixed_mw[:, case.timeline.hour - 1]
@@ -95,10 +109,8 @@ def _stays_positive(case: Case, column: str, forecast: Array) -> bool:
     for origin, values in given:
         negative, positive = np.unique(values[values < 0]), values[values > 0]
         if len(negative) == 1 and len(positive) and -negative[0] > np.median(positive) / 2:
-            warnings.warn(
+            warn(
                 f"{origin}: {column} is {values.min():g} MW at step {values.argmin()}, read as power fed in. "
-                "Check its sign; if it marks a missing value, blank the cell and set `fill`.",
-                InputWarning,
-                stacklevel=2,
+                "Check its sign; if it marks a missing value, blank the cell and set `fill`."
             )
     return all(values.min() >= 0 for _, values in given)

@@ -1,17 +1,16 @@
 """The prices of shortage, surplus and the like, kept above the cost of avoiding them in any currency."""
 
 import math
-import warnings
 from dataclasses import replace
 
 from plant.case import Case, Part
 from plant.equipment.contracts import Customers
-from plant.equipment.grid import Grid
+from plant.equipment.grid import EMISSIONS, Grid, highest
 from plant.equipment.kind import Kind, Tables
 from plant.equipment.storage.stores import Stores
 from plant.equipment.thermal.generators import Generators
 from plant.equipment.thermal.merit import Merit
-from plant.errors import InputWarning
+from plant.errors import warn
 from plant.settings import PlantSettings, Section, Weighting
 
 
@@ -21,7 +20,8 @@ def _dearest(case: Case) -> float:
     costs = [part.dearest(case) for part in case.parts.values() if isinstance(part, Part)]
     if customers := case.get(Customers):
         costs.append(float(customers.cost_linear.max()))
-    return max(Merit(case[Generators], weights).dearest(), weights.fuel * max(costs))
+    emitted = weights.emission * highest(case, EMISSIONS) if case.get(Grid) else 0
+    return max(Merit(case[Generators], weights).dearest(), weights.fuel * max(costs) + emitted)
 
 
 def cost_ceiling(case: Case) -> float:
@@ -54,11 +54,9 @@ def _scale(case: Case, tables: Tables) -> Case:
     given = {key: getattr(settings, key) for key in defaults if key in settings.model_fields_set}
     for key, price in given.items():
         if 0 < price < dearest:  # 0 says plainly that it is free
-            warnings.warn(
+            warn(
                 f"plant.{key} is {price:,g}, below the dearest weighted marginal cost, {dearest:,.6g} per MWh. "
-                "A plan may pay it rather than run that source. Raise it, or leave it out for a default that fits.",
-                InputWarning,
-                stacklevel=2,
+                "A plan may pay it rather than run that source. Raise it, or leave it out for a default that fits."
             )
     case = case.having(dearest_cost=dearest)
     # Reported prices are unweighted and stop at the shortage price, which is ten times the least penalty.

@@ -162,6 +162,10 @@ class SeriesTable:
         texts = part.texts(key, default)
         return tuple(texts[row] for row in self._rows[part])
 
+    @property
+    def has_unused(self) -> bool:
+        return any(not part.raw.ignore_rest and account.unused(part.raw, part.values) for part in self._parts)
+
     def warn_misspelt(self, known: Iterable[str]) -> None:
         """Warn of each unused series whose name is close to a known one that is absent."""
         for name in known:

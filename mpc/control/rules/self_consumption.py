@@ -1,19 +1,13 @@
-"""Policies that follow a fixed rule, as baselines for those that optimise.
-
-A rule remembers nothing between steps, so a run of it can be carried on from the plant's state alone.
-"""
+"""The rule of a battery's inverter, and the same site with its stores at rest."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from mpc.control.controllers import Controller
-from mpc.program.calendar import Windows
 from mpc.program.model import Model
-from mpc.program.program import built
 from plant.arrays import TOLERANCE, Array
-from plant.case import Case
-from plant.equipment.grid import Grid
+from plant.equipment.grid import PEAK, Grid
 from plant.equipment.renewables import Renewables
 from plant.equipment.storage import StorageDevice
 from plant.equipment.storage.ending import TOP_UP
@@ -30,7 +24,8 @@ class SelfConsumption(Controller):
     level that is required justifies running a unit for that, or any topping up beside a demand charge.
     """
 
-    def start(self, case: Case) -> None:
+    def __init__(self, model: Model) -> None:
+        case = model.case
         self._units, self._plants, self._grid = case[Generators], case.get(Renewables), case.get(Grid)
         self._storage, self._timeline = case.storage and StorageDevice(case), case.timeline
         self._merit = np.argsort(self._units.cost_linear + self._units.cost_quad * self._units.p_max)
@@ -62,7 +57,7 @@ class SelfConsumption(Controller):
         move = {}
         if self._storage:
             supply = most_in + (most - least).sum() * self._storage.stores.required.max()
-            move["storage"] = self._stores(observation, now("store"), lack, supply)
+            move["storage"] = self._stores(observation, now, lack, supply)
             lack -= move["storage"].sum()
         if self._grid:
             move["grid"] = np.clip([lack], -most_out, most_in)
@@ -70,7 +65,7 @@ class SelfConsumption(Controller):
         output[self._merit] += _in_turn(lack - most_in, (most - least)[self._merit])
         return {**move, "output": output, **self._spilling(now, -lack - most_out)}
 
-    def _wanted(self, lack: float, least: Array, most: Array) -> Array:
+    def _wanted(self, observation: Observation, lack: float, least: Array, most: Array) -> Array:
         """Each store's power, before any topping up."""
         return _in_turn(lack, np.maximum(most, 0)) - _in_turn(-lack, -least)
 
@@ -78,10 +73,14 @@ class SelfConsumption(Controller):
         """The plant spills what is left over by itself."""
         return {}
 
-    def _stores(self, observation: Observation, available: Array, lack: float, supply: float) -> Array:
+    def _stores(
+        self, observation: Observation, now: Callable[[str], Array], lack: float, supply: float
+    ) -> Array:
         stores, level, hours = self._storage.stores, observation.state["level"], self._timeline.step_hours
-        least, most = self._storage.power_range(level, available, hours)
-        power = np.minimum(self._wanted(lack, least, most), most)
+        least, most = self._storage.power_range(
+            observation.state, now, hours, self._timeline.day_share[observation.step]
+        )
+        power = np.minimum(self._wanted(observation, lack, least, most), most)
         peak_counts = bool(self._grid and self._grid.demand_charge)
         if peak_counts and not stores.required.any():
             return power
@@ -89,7 +88,7 @@ class SelfConsumption(Controller):
         kept = self._storage.kept * level
         if peak_counts:
             # It counts only on room under the peak, and passes that only at the even rate which is still needed.
-            peak = float(observation.state["peak_import"].max())
+            peak = float(observation.state[PEAK].max())
             rate = np.minimum(rate, self._room_under(peak, observation) / stores.required.sum())
             missing = np.maximum(stores.final_mwh - level, 0) / (hours_left + hours) + (level - kept) / hours
             supply = min(supply, max(peak, lack + stores.required @ (missing / stores.charge_efficiency)))
@@ -113,7 +112,7 @@ class SelfConsumption(Controller):
 class Idle(SelfConsumption):
     """The site as if it had no stores: they rest, but for the same topping up to their final levels."""
 
-    def _wanted(self, lack: float, least: Array, most: Array) -> Array:
+    def _wanted(self, observation: Observation, lack: float, least: Array, most: Array) -> Array:
         return np.zeros(len(most))
 
     def _spilling(self, now: Callable[[str], Array], excess: float) -> Move:
@@ -128,19 +127,3 @@ class Idle(SelfConsumption):
 def _in_turn(amount: float, limits: Array) -> Array:
     """Each takes all that it can before the next."""
     return np.diff(np.minimum(np.cumsum(limits), max(amount, 0)), prepend=0)
-
-
-def undeclared_orders(model: Model) -> list[str]:
-    """Those of users' blocks that do not say what happens when no order is given."""
-    planned = built(model, Windows(model.timeline, 1, moving=True)).moves if model.own else {}
-    return [
-        key for key in {**planned, **model.orders} if getattr(model.orders.get(key), "default", None) is None
-    ]
-
-
-def rules_fit(model: Model) -> bool:
-    """Whether a rule, which orders only units, stores and the grid, leaves the rest to behave as it would."""
-    return not (any(order.needs_plan for order in model.orders.values()) or undeclared_orders(model))
-
-
-RULES = {"idle": Idle, "self_consumption": SelfConsumption}

@@ -4,16 +4,16 @@ import numpy as np
 import pandas as pd
 
 from plant.arrays import Array, Indices
-from plant.equipment.grid import IMPORTED, PRICES
+from plant.equipment.grid import IMPORTED, PEAK, PRICES
 from plant.simulation.system import System
 from plant.timeline import Timeline
 
-DEMAND_CHARGE, PEAK = "demand_charge", "peak_import"  # meters, where there is such a charge
+DEMAND_CHARGE = "demand_charge"  # a meter, where there is such a charge
 
 
 def is_monthly(system: System) -> bool:
     """Whether a demand charge is paid for each month, even for one that is run in part."""
-    return DEMAND_CHARGE in system.meters and getattr(system.case.grid, "billing", "") == "month"
+    return DEMAND_CHARGE in system.meters and system.case.grid.billing == "month"
 
 
 def month_starts(timeline: Timeline) -> Indices:

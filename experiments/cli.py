@@ -134,13 +134,14 @@ def _study(
     """Makes the command for the study of the function's name, with the options that all studies share.
 
     The function declares the study's own options, and returns any that it has converted from text.
+    It may also return another `load`.
     """
 
     def register(own: Callable[..., Options | None]) -> None:
         def command(**options: Any) -> None:
             options |= own(**{name: options[name] for name in signature(own).parameters}) or {}
-            if load:
-                options["scenario"] = load(options["scenario"], options.pop("sets"))
+            if loader := options.pop("load", load):
+                options["scenario"] = loader(options["scenario"], options.pop("sets"))
             _run(getattr(experiments, own.__name__), **options)
 
         listed = [*signature(own).parameters.values(), *(_WORKERS if parallel else ())]
@@ -208,7 +209,10 @@ def sweep(
     life: Annotated[float | None, typer.Option(help="A store's life in years, for its payback.")] = None,
 ) -> Options:
     """Compare the policies at each value of one setting, or find the best size of a store."""
-    return {"values": _values(values or ("1,2,4,8,12,24" if key == HORIZON else ""))}
+    from experiments.studies.sizing import is_size
+
+    load = partial(_load_history, needed=False) if is_size(key) else _load
+    return {"values": _values(values or ("1,2,4,8,12,24" if key == HORIZON else "")), "load": load}
 
 
 @_study()

@@ -21,7 +21,7 @@ from experiments.scenario.document import plain
 from experiments.scenario.history import load_history
 from experiments.scenario.loading import Scenario, ScenarioLike, load_scenario
 from experiments.studies.montecarlo import montecarlo
-from experiments.studies.sizing import TABLE, size_of, sized_store, sizing
+from experiments.studies.sizing import TABLE, is_size, size_of, sized_store, sizing
 from experiments.studies.skeleton import Study, own_facts, refuse_table_names
 from plant.errors import InputError
 
@@ -48,7 +48,7 @@ def sweep(
     and its payback for a `life` in years.
     """
     check_size(runs, jobs)
-    study = Study("sweep", scenario, controllers)
+    study = Study("sweep", load_history(scenario, needed=False) if is_size(key) else scenario, controllers)
     scenario, values, controllers = study.scenario, list(values), study.controllers
     if not 1 <= len(values) <= MAX_VALUES:
         raise InputError(
@@ -66,9 +66,6 @@ def sweep(
             "as with --key case.storage.Battery.energy_mwh. Correct or remove it."
         )
     if is_sizing:
-        study.scenario = load_history(scenario, needed=False)
-        if study.scenario is not scenario:
-            variants = [load_scenario(study.scenario, {key: value}) for value in values]
         options = _options(key, [_shown(value, {}) for value in values], runs)
         with study.opened(out, formats, TABLE):
             return sizing(study, key, str(store), variants, options, life, runs, jobs, scheduler)

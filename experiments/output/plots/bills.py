@@ -46,4 +46,4 @@ def imports(runs: Runs, bills: pd.DataFrame) -> Iterator[Plot]:
         caption += " Imports above it fall outside the hours that are charged."
     if len(shown) < len(curves):
         caption += f" These are {len(shown)} of the {len(curves)} policies."
-    yield style.with_legend("imports", caption, figure)
+    yield style.with_legend("peaks", caption, figure)

@@ -1,5 +1,6 @@
 """A sweep over the size of a store that has an annual cost: what each size saves, under each kind of controller."""
 
+import math
 import warnings
 from typing import Any
 
@@ -15,16 +16,20 @@ from experiments.studies.sizing.appraisal import NONE, Appraisal, Size
 from experiments.studies.sizing.verdict import Verdict
 from experiments.studies.skeleton import Study, own_facts
 from plant.inputs import Table
-from plant.inputs.tables.overrides import DURATION, POWER, SIZE
+from plant.inputs.tables.overrides import DURATION, LEVELS, POWER, SIZE
 
 LIFE_YEARS = 10.0  # assumed for the payback, unless another is given
 TABLE = "sizing"
 
 
+def is_size(key: str) -> bool:
+    return key.startswith("case.storage.") and key.endswith((f".{SIZE}", f".{DURATION}"))
+
+
 def sized_store(scenario: Scenario, key: str) -> str | None:
     """The store whose size the key sets, in a scenario that has that key."""
-    row, _, field = key.removeprefix("case.storage.").removeprefix("cells.").rpartition(".")
-    if not (key.startswith("case.storage.") and field in (SIZE, DURATION) and scenario.case.storage):
+    row = key.removeprefix("case.storage.").removeprefix("cells.").rpartition(".")[0]
+    if not (is_size(key) and scenario.case.storage):
         return None
     names = sorted(scenario.case.storage.names, key=lambda name: name != row)
     return next((name for name in names if name.casefold() == row.casefold()), None)
@@ -93,8 +98,9 @@ def sizing(
 def _without(scenario: Scenario, key: str) -> Scenario:
     """It keeps the store's name, so that a disturbance may still target it, and every draw stays the same."""
     row = key.rpartition(".")[0]
+    cells = dict.fromkeys((SIZE, POWER, "charge_mw"), 0.0) | dict.fromkeys(LEVELS, math.nan)
     with warnings.catch_warnings(action="ignore"):  # the other sizes have given them
-        return load_scenario(scenario, {f"{row}.{field}": 0 for field in (SIZE, POWER, "charge_mw")})
+        return load_scenario(scenario, {f"{row}.{field}": value for field, value in cells.items()})
 
 
 def _facts(scenario: Scenario, appraisal: Appraisal) -> dict[str, Any]:

@@ -165,6 +165,8 @@ class Verdict:
                     f"{policy_label(policy)}: at {self._size(sums.shown)}, {self._money(refill)} of the yearly cost "
                     "is an estimate for the stores' level at the end of the run. A longer run lessens it."
                 )
+        if self.labels.given(sums.paid[NONE].results).emissions:
+            yield "Emissions are in the objective, but in no saving. To drop them, set weights.emission = 0."
         if spends:
             yield f"{self.store} may end the run below its start, and using that energy counts as a saving."
         if not (scenario.disturbances or model.replayed):

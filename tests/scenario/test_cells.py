@@ -123,7 +123,8 @@ def test_a_blocks_own_table():
 
 def test_a_cell_is_stored_and_fingerprinted():
     key = "case.storage.Battery.energy_mwh"
-    plain, small, large = (load_scenario("microgrid", sets) for sets in ({}, {key: "75 kWh"}, {key: 1}))
+    plain = load_scenario("microgrid", {"case.grid.demand_charge": 1})
+    small, large = (load_scenario(plain, {key: value}) for value in ("75 kWh", 1))
     assert len({each.fingerprint() for each in (plain, small, large)}) == 3
     assert "cells" not in str(load_scenario("microgrid", {"case.storage.decimal": "."}).resolved())
     for document in (tomllib.loads(small.toml()), small.resolved()):

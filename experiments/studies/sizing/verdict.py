@@ -150,6 +150,8 @@ class Verdict:
                 hourly > 1
             )
             yield f"The run of {days} is scaled to a year, by {hourly:,.4g}.{seasons}"
+            if scenario.disturbances:
+                yield "The disturbances are scaled with it, so an outage in the run is taken to recur as often."
         if is_monthly(model) and (charged != 1 or hourly > NEARLY_A_YEAR):
             months = plural(round(YEAR_MONTHS / charged), "billing month")
             yield f"The demand charge is scaled from {months} to 12, since a month that is run in part pays in full."

@@ -11,8 +11,11 @@ from mpc.program.block import Block
 from mpc.program.window import Window
 from mpc.solvers.nlp import Expr
 from plant.arrays import Array
+from plant.case import Case
 from plant.equipment.grid import CHARGED, EMISSIONS, IMPORTED, PEAK, PRICES, UNLIMITED, GridDevice
 from plant.errors import InputError
+
+HIGH_ERROR, ITS_CHANCE = 1.5, 0.07  # in standard deviations, and the normal tail beyond that
 
 
 class _ImportOrExport(OneWay):
@@ -29,6 +32,10 @@ class GridConnection(GridDevice, Block):
     In each billing period, peak >= the peak so far, and >= imported where demand_period is 1.
     demand_charge is paid on its rise.
     """
+
+    def __init__(self, case: Case) -> None:
+        super().__init__(case)
+        self.needs_far_plan = self.grid.billing == "month" and bool(self.grid.demand_charge)
 
     def build(self, window: Window) -> None:
         grid, live = self.grid, window.series("grid")
@@ -63,11 +70,25 @@ class GridConnection(GridDevice, Block):
         charged = window.series(CHARGED) > 0 if self.timed else ca.MX.ones(1, window.steps)
         window.constrain(PEAK, imported - by_step, upper=ca.if_else(charged, 0, np.inf))
         window.add_amount("grid_cost", grid.demand_charge * (peak - so_far))
+        if grid.billing == "month" and window.horizon.moving and window.model.uncertain:
+            self._hedge(window, imported - by_step, charged)
         if grid.initial_peak_mw:
             first = window.calendar(1, 1, lambda start: np.array([[float(start == 0)]]))
             window.add_amount("grid_cost", grid.demand_charge * grid.initial_peak_mw * first)
         if (stores := window.model.case.storage) and stores.regulates.any():
             window.move("import_ceiling", ca.if_else(charged, by_step, UNLIMITED))
+
+    def _hedge(self, window: Window, above_peak: Expr, charged: Expr) -> None:
+        """A forecast is a mean, and a plan that just holds the peak on it has nothing left for a busier day.
+
+        So it also pays for the peak that a high error would set, times the chance of that error.
+        """
+        spread, periods = window.spread_of_net_load(), window.per(PEAK)
+        overshoot = window.variable("peak_overshoot", per=periods)
+        upper = ca.if_else(ca.logic_and(charged, spread > 0), -HIGH_ERROR * spread, np.inf)
+        window.constrain("peak_overshoot", above_peak - periods.by_step(overshoot), upper=upper)
+        price = window.model.objective.get("grid_cost", 0) * self.grid.demand_charge
+        window.guide(ITS_CHANCE * price * ca.sum2(overshoot))
 
     def peaks(self, rate: Callable[[str], Array]) -> dict[str, float]:
         return {"peak_import_mw": float(rate(IMPORTED).max())}

@@ -133,7 +133,9 @@ class OnePlan(Optimising):
             if np.array_equal(series, model.forecast):
                 self.adopt(planner.nominal)
             else:
-                self.adopt(planner.plan(Situation(0, series, model.initial_state()), planner.guess(0, None)))
+                self.adopt(
+                    planner.audited(Situation(0, series, model.initial_state()), planner.guess(0, None))
+                )
         assert self.plan is not None
         return planner.move(self.plan, observation.step)
 
@@ -203,7 +205,7 @@ class RecedingHorizon(Optimising):
     def situation(self, now: Moment) -> Situation:
         series, sizing = self.expected, self._chain.sizing
         assert series is not None
-        situation = now.situation(self._chain.stages, series)
+        situation = now.situation(self.planner, self._chain.stages, series)
         if sizing is None:
             return situation
         return replace(

@@ -33,5 +33,5 @@ class Model(WeightedSystem):
         costs = {key: m.price for key, m in self.meters.items() if m.weight == "fuel" and m.price > 0}
         totals[OPERATING_COST] = self.value(costs, readings)
         for block in self.blocks:
-            figures |= block.figures(totals) | block.peaks(partial(self.rate, readings))
+            figures |= block.figures(totals) | type(block).peaks(block, partial(self.rate, readings))
         return figures | load_indices(self, readings)

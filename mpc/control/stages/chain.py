@@ -55,15 +55,17 @@ class Chains:
         short = horizon.stop(0) < len(timeline)
         longer = self._within_schedule(to_midnight_after(horizon, spare=int(planned)), policy)
         far = commitment = long = None
+        # A window of one step is meant to see no further.
+        sees_far = planned or (horizon.steps > 1 and any(block.needs_far_plan for block in model.blocks))
         if self._committed:
             every = interval(model.case, policy)
-            far, planner = self.committing(every, sees_far=planned, margin=bool(sizing))
+            far, planner = self.committing(every, sees_far=sees_far, margin=bool(sizing))
             commitment = CommitmentStage(planner, every, sizing, planned=planned)
         elif policy.commitment_every:
             message = "commitment_every is not used without a [commitment] section."
             warn(message)
-        if short and planned and not commitment:
-            far = self._far_stage(longer)
+        if short and sees_far and not commitment:
+            far = self._far_stage(longer if planned else horizon)
         steered = short and bool(far or (commitment and commitment.planner.program.needs.hours))
         if short:
             horizon = replace(horizon, follows="plan" if planned else "limits", steered=planned or steered)

@@ -31,7 +31,7 @@ def test_a_kind_has_one_name_on_both_sides():
     def names(folder):
         return {path.stem for path in (ROOT / folder).iterdir() if not path.name.startswith("_")}
 
-    assert names("plant/equipment") ^ names("mpc/blocks") == {"penalties", "one_way"}
+    assert names("plant/equipment") ^ names("mpc/blocks") == {"bills", "penalties", "one_way"}
 
 
 GENERIC = ("plant/simulation", "mpc/program", "mpc/control", "mpc/solvers", "experiments")

@@ -122,11 +122,8 @@ def fit_weibull_pair(measurements: ArrayLike) -> tuple[float, float, float, floa
     from scipy.optimize import minimize  # slow to import, and nothing else here needs SciPy
 
     logs = np.sort(_positive_logs(measurements, least=20))
-    bounds = [
-        (1e-3, 1 - 1e-3),
-        *[(math.log(_SHAPES[0]), math.log(_SHAPES[1]))] * 2,
-        *[(logs[0], logs[-1])] * 2,
-    ]
+    log_shapes, log_scales = tuple(map(math.log, _SHAPES)), (logs[0], logs[-1])
+    bounds = [(1e-3, 1 - 1e-3), log_shapes, log_shapes, log_scales, log_scales]
     results = []
     for weight in (0.25, 0.5, 0.75):  # the likelihood has local maxima, so start from several splits
         modes = [_weibull_from_logs(part) for part in np.split(logs, [round(weight * len(logs))])]

@@ -6,20 +6,9 @@ from disturbances.events import Derate, Outage, Spike, Step
 from disturbances.noise import AR1, Bootstrap, Gaussian, Uniform
 from disturbances.weather import WeibullIrradiance, WeibullWind
 
-_CLASSES: tuple[type[Disturbance], ...] = (
-    Uniform,
-    Gaussian,
-    AR1,
-    Bootstrap,
-    Step,
-    Spike,
-    Outage,
-    Derate,
-    Scale,
-    ForcedOutage,
-    PartialDelivery,
-    WeibullWind,
-    WeibullIrradiance,
-)
+_NOISE = (Uniform, Gaussian, AR1, Bootstrap)
+_EVENTS = (Step, Spike, Outage, Derate)
+_EQUIPMENT = (Scale, ForcedOutage, PartialDelivery)
+_CLASSES: tuple[type[Disturbance], ...] = (*_NOISE, *_EVENTS, *_EQUIPMENT, WeibullWind, WeibullIrradiance)
 
 KINDS: dict[str, type[Disturbance]] = {cls.model_fields["kind"].default: cls for cls in _CLASSES}

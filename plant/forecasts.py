@@ -47,9 +47,8 @@ class Issues:
 
     def latest(self, known_at: int | Indices, steps: Indices, otherwise: Array) -> Array:
         found = np.searchsorted(self.keys, steps * self.steps + known_at, side="right") - 1
-        return np.where(
-            (found >= 0) & (self.keys[found] // self.steps == steps), self.values[found], otherwise
-        )
+        is_issued = (found >= 0) & (self.keys[found] // self.steps == steps)
+        return np.where(is_issued, self.values[found], otherwise)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,11 +86,8 @@ class Archive:
 
     def of(self, channels: list[Channel]) -> dict[int, Issues]:
         """By each channel's place in the list."""
-        if (key := tuple(channels)) not in self._laid:
-            self._laid[key] = self._of(channels)
-        return self._laid[key]
-
-    def _of(self, channels: list[Channel]) -> dict[int, Issues]:
+        if (key := tuple(channels)) in self._laid:
+            return self._laid[key]
         found = {k: issues for k, channel in enumerate(channels) if (issues := self.issues(channel))}
         origin, names = self.table.origin, [channel.name for channel in channels]
         if not any(self.table.find(name) is not None for name in names):
@@ -102,6 +98,7 @@ class Archive:
         if not found:
             warn(f"{origin} has no forecast for any step of the run, so case.series stands. Check its times.")
         account.warn_unused(self.table.raw)
+        self._laid[key] = found
         return found
 
 

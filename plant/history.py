@@ -28,17 +28,15 @@ class History:
         if unit is not None or asked not in self._made:
             past = self.table.measured(name, minimum=minimum, unit=unit)[: self.start]
             self.check(name, self.method, unit)
-            self._made[asked] = Profile(self.timeline, self.method).expect(
-                past, np.arange(len(self.timeline))
-            )
+            profile = Profile(self.timeline, self.method)
+            self._made[asked] = profile.expect(past, np.arange(len(self.timeline)))
         self.first_forecasts[name] = self._made.get(usual, self._made[asked])
         return self._made[asked]
 
     def check(self, name: str, method: Method, unit: str | None = None) -> None:
         days = 7 if method == "last_week" else 1
-        hours = (
-            np.isfinite(self.table.measured(name, unit=unit)[: self.start]).sum() * self.timeline.step_hours
-        )
+        past = self.table.measured(name, unit=unit)[: self.start]
+        hours = np.isfinite(past).sum() * self.timeline.step_hours
         if hours < 0.75 * 24 * days:  # a gap or a change of the clocks may take a little
             raise InputError(
                 f"{self.table.origin} has {hours:g} hours of {name} before the run starts, and history = "

@@ -62,16 +62,14 @@ class Profile:
         everyday = np.ones_like(weekday)
         if self._method == "profile":
             weights = 0.5 ** (np.arange(len(days))[::-1] / HALF_LIFE)
-            own, common = (
-                _mean(days, like * weights) for like in (_alike(days, weekday) @ weekday, everyday)
-            )
+            own = _mean(days, _alike(days, weekday) @ weekday * weights)
+            common = _mean(days, everyday * weights)
         else:
             common = _latest(days, everyday)
             own = _latest(days, weekday) if self._method == "last_week" else common
         slots, given = np.arange(days.shape[1]), ~np.isnan(common[0])
-        return np.where(
-            np.isnan(own), np.interp(slots, slots[given], common[0, given], period=len(slots)), own
-        )
+        without_gaps = np.interp(slots, slots[given], common[0, given], period=len(slots))
+        return np.where(np.isnan(own), without_gaps, own)
 
 
 def _mean(days: Array, weights: Array) -> Array:

@@ -17,7 +17,7 @@ from mpc.solvers.settings import SolverSettings
 from plant.arrays import Array, Indices
 from plant.equipment.elasticity import Elasticity
 from plant.errors import InputError
-from plant.inputs.series.interpolation import interpolated
+from plant.inputs.series.resample import interpolated
 from plant.series import Series
 from plant.settings import Section, Share
 
@@ -125,55 +125,35 @@ def _negotiate(day: Setup) -> Tariff:
     hourly = np.bincount(hour, baseline) / np.bincount(hour)
     _positive(hourly[hour], case.series, "demand")
 
+    # Revenue is bilinear in the prices, which only IPOPT handles.
+    solver = case[SolverSettings].model_copy(update={"method": "ipopt"})
+    labels = {"hour": hours, "period": np.array(periods)[first]}
     rounds, history = [], []
     load: Array | None = None
     for number in range(1, MAX_ROUNDS + 1):
         model = day.assemble(TariffDesign(base_price, hour, matrix, day.case[TariffSettings].price_band))
-        # Revenue is bilinear in the prices, which only IPOPT handles.
-        planner = Planner(
-            model,
-            Horizon.whole(case.timeline),
-            day.case[SolverSettings].model_copy(update={"method": "ipopt"}),
-        )
+        planner = Planner(model, Horizon.whole(case.timeline), solver)
         figures, answer = metered(planner, model.forecast, "the utility's tariff")
         # Prices at the band's edge tie. Unrounded, the solver's noise would pick the customers' schedule.
         change = answer.x[planner.program.nlp.variables["price_change"][:, 0]].round(6)
         price, expected = base_price[first] * (1 + change), matrix @ change
         forecast = hourly * (1 + expected)
-        previous = load
-        load = (
-            _schedule(day, hours, price, forecast if load is None else load)
-            if case.customer_loads
-            else forecast
-        )
+        previous, cap = load, forecast if load is None else load
+        load = _schedule(day, hours, price, cap) if case.customer_loads else forecast
         observed = load / (hourly * load.sum() / hourly.sum()) - 1
         gain = float(np.clip(observed @ expected / (expected @ expected), 0.5, 2)) if expected.any() else 1.0
-        rounds.append(
-            {"round": number, **{key: figures[key] for key in ("fuel_cost", "emissions", "loss_mwh")}}
-            | {
-                "forecast_peak_mw": forecast.max(),
-                "load_peak_mw": load.max(),
-                "bill": price @ load,
-                "gain": gain,
-            }
-        )
-        columns = {
-            "price": price,
-            "price_change": change,
-            "baseline": hourly,
-            "forecast": forecast,
-            "load": load,
-        }
-        history.append(
-            pd.DataFrame({"round": number, "hour": hours, "period": np.array(periods)[first], **columns})
-        )
+        totals = {key: figures[key] for key in ("fuel_cost", "emissions", "loss_mwh")}
+        peaks = {"forecast_peak_mw": forecast.max(), "load_peak_mw": load.max()}
+        rounds.append({"round": number, **totals, **peaks, "bill": price @ load, "gain": gain})
+        prices = {"price": price, "price_change": change}
+        loads = {"baseline": hourly, "forecast": forecast, "load": load}
+        history.append(pd.DataFrame({"round": number, **labels, **prices, **loads}))
         if not case.customer_loads or (previous is not None and np.allclose(load, previous)):
             break
         matrix = gain * matrix
     assert load is not None
-    return Tariff(
-        base_price * (1 + change[hour]), (load / hourly - 1)[hour], pd.DataFrame(rounds), pd.concat(history)
-    )
+    response = load / hourly - 1
+    return Tariff(base_price * (1 + change[hour]), response[hour], pd.DataFrame(rounds), pd.concat(history))
 
 
 def _schedule(day: Setup, hours: Indices, price: Array, cap: Array) -> Array:

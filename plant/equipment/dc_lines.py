@@ -56,14 +56,12 @@ def _read(case: Case, tables: Tables) -> Case:
     start, end = (locate(table, column, case.nodes) for column in ("from_bus", "to_bus"))
     most = table.numbers("limit_mw")
     least = table.numbers("min_mw")
-    for row in np.flatnonzero(start == end).tolist():
-        raise table.error(row, "to_bus", "The line starts and ends at the same bus. Correct one end.")
+    table.refuse(start == end, "to_bus", "The line starts and ends at the same bus. Correct one end.")
     for row in np.flatnonzero(least > most).tolist():
         raise table.error(row, "min_mw", f"This is above limit_mw ({most[row]:g}). Lower it.")
     losses = table.numbers("loss_share"), table.numbers("loss_mw")
-    return case.having(
-        dc_lines=DcLines(table.names(), start, end, np.where(np.isnan(least), -most, least), most, *losses)
-    )
+    least = np.where(np.isnan(least), -most, least)
+    return case.having(dc_lines=DcLines(table.names(), start, end, least, most, *losses))
 
 
 COLUMNS = (
@@ -103,7 +101,7 @@ class DcLinesDevice(Device):
             flow[:], ends[:] = mw, now
 
         send(np.clip(step.order("dc_flow"), available * lines.min_mw, available * lines.max_mw))
-        # What one island sends to another is an export, which gives way to its own load.
+        # What one island sends to another is an export, which is cut before its own load is shed.
         island = self._network.topology(step.series("branch")).island
         if (apart := island[lines.from_bus] != island[lines.to_bus]).any():
             senders, way = np.where(flow > 0, lines.from_bus, lines.to_bus), np.sign(flow)

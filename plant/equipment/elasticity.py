@@ -121,9 +121,8 @@ class ResponseDevice(Device):
 
     def signals(self) -> Sequence[Signal]:
         # It shows in metered demand, so a controller can learn it.
-        return (
-            Signal.factors("elasticity", [Channel("elasticity", lower=0)], len(self.response), "measured"),
-        )
+        channel = Channel("elasticity", lower=0)
+        return (Signal.factors("elasticity", [channel], len(self.response), "measured"),)
 
     def meters(self) -> Sequence[Meter]:
         billed = [

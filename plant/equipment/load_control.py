@@ -42,12 +42,11 @@ class LoadControlDevice(Device):
         self.event = _events(series.texts("event", ""))
         _check_loads(case, self.before, after, self.event)
         if _event_goes_on(case, -1):
-            # Its shedding lies before the run, so joining now would be a rebound that nobody owes.
+            # This event's shedding came before the run, so taking part now would bring only its rebound.
             self.event[self.event == 0] = -1
         self.relief = (self.before - after) * (self.event >= 0)  # positive: shedding; negative: rebound
-        late_before, late_after = _loads(
-            replace(series, rows=np.array(_event_goes_on(case, 1), int)), self.names
-        )
+        after_run = replace(series, rows=np.array(_event_goes_on(case, 1), int))
+        late_before, late_after = _loads(after_run, self.names)
         self._rebound_after_run = np.maximum(late_after - late_before, 0).sum(axis=1)
         self._price_column = series.first(f"price_{settings.prices}", "price")
         self.price = series.numbers(self._price_column)
@@ -129,13 +128,10 @@ def _substations(case: Case) -> tuple[tuple[str, ...], Indices | None]:
     return names, np.array([case.nodes.index(name) for name in names], dtype=np.int64)
 
 
-def _loads(series: Series, names: Sequence[str]) -> tuple[Array, Array]:
+def _loads(series: Series, names: Sequence[str]) -> Array:
     """Each substation's load without control and with it, as substations by steps."""
-    before, after = (
-        np.array([series.numbers(f"load_{when}_bus{name}", 0) for name in names])
-        for when in ("before", "after")
-    )
-    return before, after
+    columns = [[f"load_{when}_bus{name}" for name in names] for when in ("before", "after")]
+    return np.array([[series.numbers(column, 0) for column in listed] for listed in columns])
 
 
 def _check_loads(case: Case, before: Array, after: Array, event: Indices) -> None:

@@ -1,8 +1,10 @@
 """Wind, PV and other plant whose output is free up to what is available."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import compress
 from operator import methodcaller
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +33,13 @@ class Renewables(Part):
     must_take: tuple[str, ...] = ()  # the plants that cannot be curtailed
     minimums: Mapping[str, str] = field(default_factory=dict)  # by plant, a series below which it is not
 
+    @classmethod
+    def of(cls, names: Sequence[str], kinds: Sequence[str], **given: Any) -> "Renewables":
+        """Unless given otherwise, each reads available_<name>, has no limit, cost or loss, and is at node 0."""
+        ones, node = np.ones(len(names)), np.zeros(len(names), np.int64)
+        plain = cls(tuple(names), tuple(kinds), _columns(names), np.inf * ones, 0 * ones, ones, node)
+        return replace(plain, **given)
+
     def dearest(self, case: Case) -> float:
         return float((self.tariff / self.efficiency).max())
 
@@ -39,9 +48,12 @@ class RenewableKeys(Section):
     renewables: TableKey = None
 
 
-def _columns(tables: Tables) -> tuple[str, ...]:
-    names = tables["renewables"].names() if "renewables" in tables else ()
+def _columns(names: Sequence[str]) -> tuple[str, ...]:
     return tuple(f"available_{name.lower()}" for name in names)
+
+
+def _needed(tables: Tables) -> tuple[str, ...]:
+    return _columns(tables["renewables"].names()) if "renewables" in tables else ()
 
 
 def _read(case: Case, tables: Tables) -> Case:
@@ -49,19 +61,17 @@ def _read(case: Case, tables: Tables) -> Case:
     if case.get(Renewables):
         raise InputError(f"{case.series.origin} has pv_hub columns. Move that PV to {table.origin}.")
     names = table.names()
-    columns = _columns(tables)
+    columns = _columns(names)
     for row, column in enumerate(columns):
         if columns.index(column) != row:
             raise table.error(row, "name", f"An earlier plant also reads the series {column}. Rename one.")
-    plants = Renewables(
+    plants = Renewables.of(
         names,
-        tuple(kind.lower() for kind in table.texts("kind")),
-        columns,
-        table.numbers("capacity_mw"),
-        table.numbers("tariff"),
-        np.ones(len(names)),
-        nodes_of(table, case),
-        tuple(name for name, firm in zip(names, table.flags("must_take"), strict=True) if firm),
+        [kind.lower() for kind in table.texts("kind")],
+        capacity_mw=table.numbers("capacity_mw"),
+        tariff=table.numbers("tariff"),
+        node=nodes_of(table, case),
+        must_take=tuple(compress(names, table.flags("must_take"))),
     )
     return case.having(renewables=plants)
 
@@ -84,7 +94,7 @@ COLUMNS = {
     ),
 }
 # fmt: on
-KIND = Kind(RenewableKeys, _read, {"renewables": None}, series=_columns, columns=COLUMNS)
+KIND = Kind(RenewableKeys, _read, {"renewables": None}, series=_needed, columns=COLUMNS)
 
 
 class RenewablesDevice(Device):
@@ -117,15 +127,11 @@ class RenewablesDevice(Device):
         return (Signal("available", channels, self._available, proportional=scaling, net_load=-1),)
 
     def meters(self) -> Sequence[Meter]:
+        names = self.plants.names
         chart = Chart("renewables", "Renewable output by source", axis="Output", companion="spilled")
         return (
             Meter.power(
-                "renewable",
-                "Renewable energy",
-                "renewable_mwh",
-                members=self.plants.names,
-                supply=1,
-                chart=chart,
+                "renewable", "Renewable energy", "renewable_mwh", members=names, supply=1, chart=chart
             ),
             Meter.power("spilled", "Spilled", "spilled_mwh"),
             Meter.money("renewable_cost", "Renewable cost"),

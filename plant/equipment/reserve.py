@@ -58,13 +58,11 @@ def has_reserve(case: Case) -> bool:
     keys = case[ReserveKeys]
     if keys.reserve_fraction or keys.reserve_mw or case.get(ReserveAreas) is not None:
         return True
-    if idle := sorted(
-        keys.model_fields_set & ReserveKeys.model_fields.keys() - {"reserve_fraction", "reserve_mw"}
-    ):
-        message = (
+    given = keys.model_fields_set & ReserveKeys.model_fields.keys()
+    if idle := sorted(given - {"reserve_fraction", "reserve_mw"}):
+        warn(
             f"case.{idle[0]} is not used, since no reserve is held. Set case.reserve_fraction or reserve_mw."
         )
-        warn(message)
     return False
 
 
@@ -74,15 +72,10 @@ class ReserveDevice(Device):
     def __init__(self, case: Case) -> None:
         keys, steps = case[ReserveKeys], len(case.timeline)
         self.units, self.fraction = case.generators, keys.reserve_fraction
-        self.within_ramp = (
-            is_committed(case) if keys.reserve_within_ramp is None else keys.reserve_within_ramp
-        )
-        self.leeway = LEEWAY * is_committed(case)
-        self.amount = (
-            case.series.numbers(keys.reserve_mw, 0)
-            if isinstance(keys.reserve_mw, str)
-            else np.full(steps, float(keys.reserve_mw))
-        )
+        committed, mw = is_committed(case), keys.reserve_mw
+        self.within_ramp = committed if keys.reserve_within_ramp is None else keys.reserve_within_ramp
+        self.leeway = LEEWAY * committed
+        self.amount = case.series.numbers(mw, 0) if isinstance(mw, str) else np.full(steps, float(mw))
         areas = case.get(ReserveAreas) or ReserveAreas((), np.zeros((0, len(self.units))))
         self.members = areas.members
         self.by_area = np.reshape([case.series.numbers(column, 0) for column in areas.columns], (-1, steps))

@@ -26,9 +26,8 @@ def link(tables: Mapping[str, Table], series: Iterable[SeriesTable] = ()) -> Sta
                 if gone and table.has(field):
                     serving = [label not in gone for label in table.texts(field, "")]
                     table.keep(serving, f"its {field} is out of service")
-    listed = [
-        name for key in ("generators", "chp") if key in tables for name in tables[key].all_labels("name")
-    ]
+    fleets = (tables[key] for key in ("generators", "chp") if key in tables)
+    listed = tuple(name for fleet in fleets for name in fleet.all_labels("name"))
     for table in tables.values():
-        table.raw.units, table.units_listed = units, tuple(listed)
+        table.raw.units, table.units_listed = units, listed
     return units

@@ -90,11 +90,8 @@ def _tiers(table: Table, row: int, columns: dict[str, Array]) -> Tiers:
         if np.isnan(after):
             raise table.error(row, f"{tier}_cost", f"It needs {tier}_after, in hours off. Add that.")
         if cost < tiers[-1][1]:
-            raise table.error(
-                row,
-                f"{tier}_cost",
-                f"{cost:g} is below {earlier}_cost, {tiers[-1][1]:g}. Give the whole cost of such a start.",
-            )
+            problem = f"{cost:g} is below {earlier}_cost, {tiers[-1][1]:g}"
+            raise table.error(row, f"{tier}_cost", f"{problem}. Give the whole cost of such a start.")
         if after < tiers[-1][0]:
             raise table.error(row, f"{tier}_after", f"{after:g} is below {earlier}_after. Raise it.")
         tiers.append((after, cost))

@@ -90,9 +90,8 @@ class Rules:
         minimum, capacity = self._by_row.limits(availability)
         rise = np.diff(minimum, prepend=state["minimum"][:, None])
         fall = -np.diff(capacity, prepend=state["capacity"][:, None])
-        return UnitLimits(
-            availability > 0, minimum, capacity, *self._by_row.reach(self.hours * ramps, rise, fall)
-        )
+        up, down = self._by_row.reach(self.hours * ramps, rise, fall)
+        return UnitLimits(availability > 0, minimum, capacity, up, down)
 
     def follow(self, state: State, limits: UnitLimits, wanted: Flags) -> Schedule:
         """What the plant would make of these orders. A start or a stop that comes too soon is put off."""

@@ -56,7 +56,7 @@ class CommittedUnitsDevice(UnitsDevice):
 
         starting = on & (hours_on < 0)
         step.reach = np.where(starting, np.minimum(step.capacity, rules.start_ramp), step.reach)
-        # A unit that cannot obey an order to stop makes for the first stop that is allowed.
+        # A unit that may not stop yet, though ordered to, ramps down towards the earliest stop that is allowed.
         more = rules.steps(units.min_up - np.maximum(hours_on, 0)) - 1
         soonest = rules.stop_ramp + more * np.minimum(units.ramp_down * step.hours, units.p_max)
         ceiling = np.where(wanted | rules.must_run, step.order("ceiling"), soonest)

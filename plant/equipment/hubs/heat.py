@@ -49,7 +49,7 @@ class HeatDevice(Device):
         }
 
     def _left_on_purpose(self, step: Step) -> Array:
-        """The plan's shortfall or surplus in each hub, less what a change of availability that it missed can mend."""
+        """The planned heat shortfall or surplus in each hub, less what an unforeseen return or outage corrects."""
         planned = step.order("heat_shortfall")
         size = step.series("availability")[[unit.unit for unit in self.chp]]
         gained = (size - step.order("chp_in_service")) * [unit.region.pieces[-1].right for unit in self.chp]

@@ -1,15 +1,15 @@
 """Energy hubs, with their converters, CHP units and loads (Dzobo and Xia 2017)."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 from plant.arrays import Array
+from plant.case import Case
 from plant.equipment.hubs.loads import LOAD_COLUMNS, ShiftableLoad, read_loads
 from plant.equipment.hubs.region import Region
-from plant.equipment.kind import locate
+from plant.equipment.kind import Tables, locate
 from plant.equipment.renewables import Renewables
 from plant.equipment.thermal.generators import UNIT_COLUMNS, Generators, read_generators
 from plant.errors import InputError
@@ -51,22 +51,19 @@ class Hubs:
     loads: tuple[ShiftableLoad, ...]
 
 
-def read_hubs(
-    tables: Mapping[str, Table], units: Generators, series: Series, step_hours: float
-) -> tuple[Hubs, Generators, Renewables | None]:
-    """The hubs, the thermal and CHP units with their converters' losses, and the hubs' PV."""
-    table = tables["hubs"]
+def read_hubs(case: Case, tables: Tables) -> Case:
+    """Adds the hubs, the thermal and CHP units with their converters' losses, and the hubs' PV."""
+    table, series = tables["hubs"], case.series
     names = table.names("hub")
     transformer, pv, chp_power, chp_heat = (table.numbers(key) for key in EFFICIENCIES)
-    units = _behind_converters(units, tables["generators"], names, transformer)
+    units = _behind_converters(case.generators, tables["generators"], names, transformer)
 
     chp: list[Chp] = []
     if "chp" in tables:
         if "chp_vertices" not in tables:
             raise InputError("case.chp needs case.chp_vertices, the corners of each unit's feasible region.")
-        plants = _behind_converters(
-            read_generators(tables["chp"], step_hours), tables["chp"], names, chp_power
-        )
+        plants = read_generators(tables["chp"], case.timeline.step_hours)
+        plants = _behind_converters(plants, tables["chp"], names, chp_power)
         regions = _regions(tables["chp_vertices"], plants)
         for row, (name, hub) in enumerate(zip(plants.names, plants.node, strict=True)):
             if name in units.names:
@@ -84,7 +81,8 @@ def read_hubs(
         read_loads(tables["loads"], names) if "loads" in tables else (np.zeros((len(names), 24)), ())
     )
     hubs = Hubs(names, tuple(sorted(chp, key=lambda unit: unit.name)), fixed, loads)
-    return hubs, units, _pv(names, pv, series)
+    case = case.having(hubs=hubs, generators=units, renewables=_pv(names, pv, series))
+    return replace(case, nodes=names, node_column="hub")
 
 
 def _behind_converters(
@@ -132,14 +130,7 @@ def _within_regions(plants: Generators, regions: list[Region], table: Table) -> 
 
 def _pv(hubs: tuple[str, ...], efficiency: Array, series: Series) -> Renewables | None:
     at = [hub for hub, name in enumerate(hubs) if series.has(f"pv_hub{name}")]
-    if not at:
-        return None
-    return Renewables(
-        names=tuple(f"PV{hubs[hub]}" for hub in at),
-        kinds=("pv",) * len(at),
-        columns=tuple(f"pv_hub{hubs[hub]}" for hub in at),
-        capacity_mw=np.full(len(at), np.inf),
-        tariff=np.zeros(len(at)),
-        efficiency=efficiency[at],
-        node=np.array(at, dtype=np.int64),
-    )
+    names, columns = [f"PV{hubs[hub]}" for hub in at], tuple(f"pv_hub{hubs[hub]}" for hub in at)
+    node = np.array(at, dtype=np.int64)
+    plants = Renewables.of(names, ["pv"] * len(at), columns=columns, efficiency=efficiency[at], node=node)
+    return plants if at else None

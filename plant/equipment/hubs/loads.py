@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -97,7 +98,7 @@ def _by_hour(table: Table, column: str, rows: dict[int, list[int]], default: flo
 
 
 def _power_shiftable(table: Table, rows: dict[int, list[int]], load: ShiftableLoad) -> ShiftableLoad:
-    first, inside = next(iter(rows)), load.inside > 0
+    fault, inside = partial(table.error, next(iter(rows))), load.inside > 0
     p_min, p_max = _by_hour(table, "p_min", rows, 0), _by_hour(table, "p_max", rows, np.nan)
     energies = _by_hour(table, "daily_energy_mwh", rows, np.nan)[inside]
     switches = bool(_by_hour(table, "can_switch_off", rows, 0).any() and p_min.any())
@@ -106,16 +107,13 @@ def _power_shiftable(table: Table, rows: dict[int, list[int]], load: ShiftableLo
         if p_min[hours[0]] > p_max[hours[0]]:
             raise table.error(row, "p_min", "p_min is above p_max. Correct one of them.")
     if np.ptp(energies):
-        raise table.error(first, "daily_energy_mwh", "Rows of one load share one energy. Repeat it in each.")
+        raise fault("daily_energy_mwh", "Rows of one load share one energy. Repeat it in each.")
     if switches and (np.ptp(p_min[inside]) or np.ptp(p_max[inside])):
-        raise table.error(
-            first, "can_switch_off", "Such a load has one p_min and p_max. Repeat them in each row."
-        )
+        raise fault("can_switch_off", "Such a load has one p_min and p_max. Repeat them in each row.")
     running = np.arange(inside.sum() + 1) if switches else np.array([inside.sum()])
     least, most = running * p_min[inside].mean(), running * p_max[inside].mean()
     if not ((least - TOLERANCE <= energy) & (energy <= most + TOLERANCE)).any():
-        raise table.error(
-            first,
+        raise fault(
             "daily_energy_mwh",
             f"No schedule between p_min and p_max draws {energy:g} MWh in this window. "
             "Change the energy, the limits or can_switch_off.",

@@ -86,7 +86,7 @@ class NetworkDevice(Device):
 
 
 def _refuse_dark_islands(case: Case, network: Network) -> None:
-    """Load that nothing can ever reach is a missing branch, far more often than a study of a blackout."""
+    """Load on an island with no source usually means a missing branch, and seldom a study of a blackout."""
     island = network.topology().island
     located = [part.node for part in case.parts.values() if getattr(part, "node", None) is not None]
     fed = island[np.concatenate([np.flatnonzero(network.load_share < 0), *map(np.ravel, located)])]

@@ -93,10 +93,9 @@ class Topology:
         self._pushed = network.incidence.T @ self._shift
         incidence = sparse.csc_array(network.incidence)[:, self._free]
         self._by_angle = sparse.csr_array(sparse.diags_array(network.susceptance * closed) @ incidence)
+        laplacian = sparse.csc_array(incidence.T @ self._by_angle)
         try:
-            self._factors: Any = (
-                splu(sparse.csc_array(incidence.T @ self._by_angle)) if len(self._free) else None
-            )
+            self._factors: Any = splu(laplacian) if len(self._free) else None
         except RuntimeError:  # how SciPy reports a singular matrix
             raise InputError(
                 f"{network.origin}: negative reactances cancel the others, so the flows are undefined. Change one."
@@ -105,9 +104,8 @@ class Topology:
     def flows(self, injection: Array) -> Array:
         if self._factors is None:
             return np.asarray(self._shift)
-        return np.asarray(
-            self._by_angle @ self._factors.solve((injection - self._pushed)[self._free]) + self._shift
-        )
+        angles = self._factors.solve((injection - self._pushed)[self._free])
+        return np.asarray(self._by_angle @ angles + self._shift)
 
     def sensitivity(self, branches: Indices) -> Array:
         """Branches by buses: the flow caused by one MW, sent from the bus to its island's reference."""

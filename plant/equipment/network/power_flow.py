@@ -11,7 +11,7 @@ from plant.simulation.device import Step
 
 
 class PowerFlow:
-    """DC flows, with losses by Kron's formula. The balance knows no physics but what this tells it."""
+    """DC flows, with losses by Kron's formula. The balance takes all its physics from here."""
 
     def __init__(self, case: Case, *, islands: bool) -> None:
         """With `islands`, each hub balances by itself."""

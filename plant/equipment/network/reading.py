@@ -31,26 +31,15 @@ COLUMNS = {
 def read_network(buses: Table, branches: Table, series: Series) -> Network:
     names = buses.names("bus")
     reactance = branches.numbers("reactance_pu")
-    for row in np.flatnonzero(reactance == 0).tolist():
-        raise branches.error(row, "reactance_pu", "A reactance of 0 has no DC flow. Give a small value.")
-    from_bus, to_bus = (locate(branches, end, names) for end in ("from_bus", "to_bus"))
-    for row in np.flatnonzero(from_bus == to_bus).tolist():
-        raise branches.error(row, "to_bus", "The branch starts and ends at the same bus. Correct one end.")
+    branches.refuse(reactance == 0, "reactance_pu", "A reactance of 0 has no DC flow. Give a small value.")
+    start, end = (locate(branches, column, names) for column in ("from_bus", "to_bus"))
+    branches.refuse(start == end, "to_bus", "The branch starts and ends at the same bus. Correct one end.")
     own = [_column(series, "bus", name) for name in names]
     given = buses.numbers("load_share", 0 if any(own) else None)
     share, regions = spread_demand(buses.origin, names, given, buses.texts("area"), series)
-    limit = branches.numbers("limit_mw")
+    limit, shift = branches.numbers("limit_mw"), np.zeros(len(branches))
     return Network(
-        branches.origin,
-        names,
-        share,
-        branches.names(),
-        from_bus,
-        to_bus,
-        1 / reactance,
-        limit,
-        0 * reactance,
-        regions,
+        branches.origin, names, share, branches.names(), start, end, 1 / reactance, limit, shift, regions
     )
 
 

@@ -59,7 +59,7 @@ class Redispatch:
         return self._move(injection, 0 * injection, usable, slack, None)
 
     def give_way(self, injection: Array, slack: Array) -> Array:
-        """The same, by the draws that can wait. Their room overlaps that of regulation, so they come apart."""
+        """The same, by deferrable draws such as charging. Their room overlaps regulation's, so they move separately."""
         return self._move(injection, 0 * injection, lambda room, _: unseen(room), slack, None, draws=True)
 
     def share(self, injection: Array, slack: Array, load: Array) -> Array:
@@ -104,9 +104,8 @@ class Redispatch:
         if not any(part.width.any() for part in parts):
             return slack
         sizes, stranded = [len(part.owner) for part in parts], np.flatnonzero(slack)
-        turn, sign = (
-            np.repeat(values, sizes) for values in zip(*((r.turn, s) for _, s, r in rooms), strict=True)
-        )
+        turn = np.repeat([room.turn for _, _, room in rooms], sizes)
+        sign = np.repeat([way for _, way, _ in rooms], sizes)
         price = np.concatenate([(part.first + part.last) / 2 for part in parts])
         # Every move costs more than any saves, so regulation never trades for profit alone.
         cost = 2 + 3 * np.minimum(turn, Turn.GIVE_WAY) + price / max(np.abs(price).max(), TOLERANCE)
@@ -127,9 +126,8 @@ class Redispatch:
         """Only the lines that turn out to matter get a row."""
         network, regulation, topology = self.network, self.regulation, self.network.topology(self.available)
         overloads, flows = self._overloads(injection), topology.flows(injection - due)
-        low, high = (
-            limit * np.where(self.available > 0, self.available, 1) - flows for limit in network.limits
-        )
+        derate = np.where(self.available > 0, self.available, 1)
+        low, high = (limit * derate - flows for limit in network.limits)
         islands = np.unique(topology.island[moves.node])
         sums = np.vstack([(topology.island[moves.node] == islands[:, None]) * moves.sign, moves.banded])
         totals = np.bincount(topology.island, due)[islands]

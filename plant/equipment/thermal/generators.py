@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,6 @@ from plant.equipment.thermal.columns import COLUMNS, OPTIONAL
 from plant.equipment.thermal.curves import Lines, read_lines
 from plant.errors import InputError, warn
 from plant.inputs import Table
-
-__all__ = ["Generators", "Lines", "Zones", "read_generators"]
 
 MAX_UNITS = 5000
 UNIT_COLUMNS = (*COLUMNS, *columns.COLUMNS)
@@ -87,9 +86,9 @@ class Generators(Part):
         """The polynomial part of the cost."""
         return self.cost_const * on + output * (self.cost_linear + self.cost_quad * output)
 
-    def valve_sine(self, output: Quantity, maths: Any = np) -> Quantity:
+    def valve_sine(self, output: Array) -> Array:
         """The valve-point cost is the size of this."""
-        return self.valve_amplitude * maths.sin(self.valve_frequency * (output - self.p_min))
+        return self.valve_amplitude * np.sin(self.valve_frequency * (output - self.p_min))
 
     def emission(self, output: Quantity, on: Quantity) -> Quantity:
         """The polynomial part of the emissions."""
@@ -117,15 +116,20 @@ class Generators(Part):
 
         A trip or a derate overrides the ramp down. A unit that returns may jump to its minimum.
         """
-        return maths.fmax(self.ramp_up * hours, minimum_rise), maths.fmax(
-            self.ramp_down * hours, capacity_fall
-        )
+        up = maths.fmax(self.ramp_up * hours, minimum_rise)
+        return up, maths.fmax(self.ramp_down * hours, capacity_fall)
+
+
+def between(zones: Zones, least: float, most: float) -> list[tuple[float, float]]:
+    """The ranges of output that these prohibited zones leave."""
+    edges = [least, *(edge for zone in zones for edge in zone), most]
+    return list(zip(edges[::2], edges[1::2], strict=True))
 
 
 def read_generators(table: Table, step_hours: float, *, committed: bool = False) -> Generators:
     if not 0 < len(table) <= MAX_UNITS:
         raise InputError(f"{table.origin} lists {len(table):,} units. Give between 1 and {MAX_UNITS:,}.")
-    points = table.texts("cost_points")
+    points, rows = table.texts("cost_points"), range(len(table))
     units = Generators.of(
         table.names(),
         p_min=table.numbers("p_min"),
@@ -136,17 +140,15 @@ def read_generators(table: Table, step_hours: float, *, committed: bool = False)
     )
     for constant in (units.cost_const, units.emission_const, units.emission_exp_scale):
         constant[units.p_max == 0] = 0  # a unit of no capacity is not there
-    for row in range(len(units)):
+    for row in rows:
         _check_unit(table, units, row)
-    lines = (
-        read_lines(table, row, text, units.p_min[row], units.p_max[row]) for row, text in enumerate(points)
-    )
+    lines = (read_lines(table, row, points[row], units.p_min[row], units.p_max[row]) for row in rows)
     units = replace(units, cost_lines=tuple(lines))
     if committed:
         units = replace(units, **columns.read_columns(table, units.p_min, units.initial_output))
     else:
         columns.warn_unused(table)
-    for row in range(len(units)):
+    for row in rows:
         if not (committed and units.initial_output[row] == 0 and not units.initial_hours[row] > 0):
             _check_start(table, units, row, step_hours)
     return units
@@ -157,9 +159,8 @@ def _linear_costs(table: Table, points: Sequence[str]) -> Array:
     if not any(points):
         return table.numbers("cost_linear")
     costs = table.numbers("cost_linear", np.nan)
-    for row in np.flatnonzero(np.isnan(costs)).tolist():
-        if not points[row]:
-            raise table.error(row, "cost_points", "The unit has no cost. Give cost_points or cost_linear.")
+    costless = np.isnan(costs) & (np.array(points) == "")
+    table.refuse(costless, "cost_points", "The unit has no cost. Give cost_points or cost_linear.")
     return np.nan_to_num(costs)
 
 
@@ -186,32 +187,23 @@ def _check_unit(table: Table, units: Generators, row: int) -> None:
     edge = p_min
     for low, high in units.zones[row]:
         if not edge <= low < high <= p_max:
-            raise table.error(
-                row,
-                "prohibited_zones",
-                f"The zone {low:g}-{high:g} must rise, lie within {p_min:g} to {p_max:g} MW "
-                "and overlap no other.",
-            )
+            rule = f"must rise, lie within {p_min:g} to {p_max:g} MW and overlap no other"
+            raise table.error(row, "prohibited_zones", f"The zone {low:g}-{high:g} {rule}.")
         edge = high
 
 
 def _check_start(table: Table, units: Generators, row: int, step_hours: float) -> None:
     """Published systems start some units where they may not run. One step's ramp must lead out."""
     start, p_min, p_max = units.initial_output[row], units.p_min[row], units.p_max[row]
-    edges = [p_min, *(edge for zone in units.zones[row] for edge in zone), p_max]
-    allowed = list(zip(edges[::2], edges[1::2], strict=True))
+    allowed = between(units.zones[row], p_min, p_max)
     if np.isnan(start) or any(low <= start <= high for low, high in allowed):
         return
     where = f"outside the unit's limits, {p_min:g} to {p_max:g} MW"
     for low, high in units.zones[row]:
         where = f"in the prohibited zone {low:g}-{high:g}" if low < start < high else where
     least, most = start - units.ramp_down[row] * step_hours, start + units.ramp_up[row] * step_hours
+    fault, problem = partial(table.error, row, "initial_output"), f"{start:g} MW is {where}"
     if not any(low <= most + TOLERANCE and least - TOLERANCE <= high for low, high in allowed):
-        raise table.error(
-            row,
-            "initial_output",
-            f"{start:g} MW is {where}, and one step's ramp reaches no allowed output. "
-            "Give a nearer value, or leave it blank for a free start.",
-        )
-    problem = f"{start:g} MW is {where}. The first step moves it to an allowed output."
-    warn(table.error(row, "initial_output", problem))
+        remedy = "Give a nearer value, or leave it blank for a free start."
+        raise fault(f"{problem}, and one step's ramp reaches no allowed output. {remedy}")
+    warn(fault(f"{problem}. The first step moves it to an allowed output."))

@@ -8,16 +8,11 @@ from plant.inputs.cells.numerals import read_number
 from plant.inputs.tables.raw import RawTable
 
 _TRIPLES = ("a b c", "c0 c1 c2", "a0 a1 a2", "alpha beta gamma", "α β γ", "d e f", "e f g")  # noqa: RUF001
+_VALVES = ("d e", "e f")
+_EXPONENTIALS = ("eta delta", "η δ", "zeta lambda", "xi lambda", "ξ λ", "ζ λ")
 _PAIRS = {
-    ("valve_amplitude", "valve_frequency"): ("d e", "e f"),
-    ("emission_exp_scale", "emission_exp_rate"): (
-        "eta delta",
-        "η δ",
-        "zeta lambda",
-        "xi lambda",
-        "ξ λ",
-        "ζ λ",
-    ),
+    ("valve_amplitude", "valve_frequency"): _VALVES,
+    ("emission_exp_scale", "emission_exp_rate"): _EXPONENTIALS,
 }
 
 

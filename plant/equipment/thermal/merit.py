@@ -7,7 +7,8 @@ import numpy as np
 
 from plant.arrays import Array, Indices, clip
 from plant.equipment.losses import Losses
-from plant.equipment.thermal.generators import Generators, Lines
+from plant.equipment.thermal.curves import Lines
+from plant.equipment.thermal.generators import Generators
 from plant.settings import Weighting
 from plant.simulation.device import Step
 from plant.simulation.room import Offer, Room, Segments, Turn, giving_way
@@ -56,7 +57,7 @@ class Merit:
         return self._segments(self._units.p_min, self._units.p_max - self._units.p_min)
 
     def offers(self, step: Step, losses: Losses) -> list[Offer]:
-        """A unit that draws power, as a pump does, gives way even if it takes no part in regulation."""
+        """A unit that draws power, as a pump does, is cut in a shortage even if it takes no part in regulation."""
 
         def take(change: Array) -> None:
             step.output = step.output + change
@@ -75,9 +76,8 @@ class Merit:
         mw = np.maximum(step.highest - step.output if sign > 0 else step.output - step.lowest, 0)
         known = step.order("headroom" if sign > 0 else "footroom")
         price = partial(self._segments, step.output)
-        return Room(
-            Turn.REGULATION, mw * self._takes_part, self._units.node, take, price, known, self._weight, loss
-        )
+        mw *= self._takes_part
+        return Room(Turn.REGULATION, mw, self._units.node, take, price, known, self._weight, loss)
 
 
 def _pieces(lines: Lines) -> list[tuple[float, float, float]]:

@@ -7,7 +7,7 @@ import numpy as np
 from disturbances.realisation import Channel
 from plant.arrays import TOLERANCE, Array, Quantity, clip, total
 from plant.case import Case
-from plant.equipment.thermal.generators import Generators
+from plant.equipment.thermal.generators import Generators, Zones, between
 from plant.settings import Weighting
 from plant.simulation.device import Chart, Device, Meter, Order, Signal, State, Step
 
@@ -34,10 +34,7 @@ class UnitsDevice(Device):
 
     def _penalty_factors(self) -> Array:
         """Each unit's cost per unit of emission at full output (Dehnavi, Abdi and Mohammadi 2016)."""
-        full = self.units.p_max
-        cost = self.fuel(full, 1)
-        emission = self.units.emission(full, 1) + self.units.exponential_emission(full, 1)
-        emission += self.units.emission_per_cost * self._piecewise_cost(full, 1)
+        cost, emission = self.fuel(self.units.p_max, 1), self._emission(self.units.p_max, 1)
         return np.where(emission > 0, cost / np.where(emission > 0, emission, 1), 0.0)
 
     def signals(self) -> Sequence[Signal]:
@@ -136,13 +133,10 @@ class UnitsDevice(Device):
         step.state |= {"output": output} if step.index else running_at(output)
 
 
-def _keep_out_of_zones(step: Step, unit: int, zones: Sequence[tuple[float, float]]) -> None:
+def _keep_out_of_zones(step: Step, unit: int, zones: Zones) -> None:
     """Move to the nearest allowed range in reach, and confine regulation to that range."""
-    edges = [-np.inf, *(edge for zone in zones for edge in zone), np.inf]
     wanted, lowest, highest = step.output[unit], step.lowest[unit], step.highest[unit]
-    ranges = [
-        (max(low, lowest), min(high, highest)) for low, high in zip(edges[::2], edges[1::2], strict=True)
-    ]
+    ranges = [(max(low, lowest), min(high, highest)) for low, high in between(zones, -np.inf, np.inf)]
     low, high = min(ranges, key=lambda r: (max(r[0] - r[1], TOLERANCE), max(r[0] - wanted, wanted - r[1])))
     step.lowest[unit], step.highest[unit] = min(low, high), high
     step.output[unit] = min(max(wanted, low), high)

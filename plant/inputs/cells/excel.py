@@ -72,10 +72,8 @@ def read_xlsx(data: bytes, choice: Choice) -> Sheet:
 def _show_uncomputed(sheet: Sheet, formulas: Any, placeholders: tuple[object, ...]) -> None:
     for values, row in zip(sheet.values, formulas.iter_rows(), strict=False):
         for column, (value, cell) in enumerate(zip(values, row, strict=False)):
-            if (
-                cell.data_type == "f"
-                and (float(value) if isinstance(value, Percent) else value) in placeholders
-            ):
+            stored = float(value) if isinstance(value, Percent) else value
+            if cell.data_type == "f" and stored in placeholders:
                 values[column] = getattr(cell.value, "text", cell.value)
 
 
@@ -104,8 +102,5 @@ def read_xls(data: bytes, choice: Choice) -> Sheet:
 
     page = pages[choice.among({name: not page.visibility for name, page in pages.items()}, has_table)]
     limits.check_shape(choice.origin, page.nrows, page.ncols)
-    return Sheet(
-        page.name,
-        [[value(cell) for cell in row] for row in page.get_rows()],
-        [(top, left, bottom - 1, right - 1) for top, bottom, left, right in page.merged_cells],
-    )
+    merged = [(top, left, bottom - 1, right - 1) for top, bottom, left, right in page.merged_cells]
+    return Sheet(page.name, [[value(cell) for cell in row] for row in page.get_rows()], merged)

@@ -87,10 +87,8 @@ def proven_mark(cells: Iterable[str]) -> str | None:
 
 def first_doubtful(cells: Sequence[str], marks: str) -> int | None:
     """The first number written with one of `marks`, such as 1,234."""
-    for row, cell in enumerate(cells):
-        if any(mark in cell for mark in marks) and not isinstance(cell, Exact) and is_number(cell):
-            return row
-    return None
+    marked = (row for row, cell in enumerate(cells) if any(mark in cell for mark in marks))
+    return next((row for row in marked if not isinstance(cells[row], Exact) and is_number(cells[row])), None)
 
 
 def read_plain(cells: Sequence[str]) -> Floats | None:

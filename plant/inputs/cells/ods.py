@@ -69,9 +69,8 @@ def read_ods(data: bytes, choice: Choice) -> Sheet:
 
     visible = {page.name: page.visible == SheetVisibleEnum.Visible for page in book.sheets_metadata}
     title = choice.among(visible, has_table)
-    values: list[list[object]] = [
-        list(row) for row in book.get_sheet_by_name(title).to_python(skip_empty_area=False)
-    ]
+    page = book.get_sheet_by_name(title)
+    values: list[list[object]] = [list(row) for row in page.to_python(skip_empty_area=False)]
     for (row, column), text in marks[title].cells.items():
         values += [[] for _ in range(row + 1 - len(values))]
         values[row] += [""] * (column + 1 - len(values[row]))

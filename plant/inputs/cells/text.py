@@ -45,11 +45,8 @@ def decode(rows: Rows, data: bytes, encoding: str | None) -> str:
         rows.guessed_encoding = True
     if "\0" in text:
         raise binary
-    rows.notes.append(
-        "encoding cp1252, assumed as it is not UTF-8"
-        if rows.guessed_encoding
-        else f"encoding {encoding or 'utf-8'}"
-    )
+    name = "cp1252, assumed as it is not UTF-8" if rows.guessed_encoding else encoding or "utf-8"
+    rows.notes.append(f"encoding {name}")
     return text.lstrip("\ufeff")
 
 
@@ -57,10 +54,9 @@ def _find_delimiter(text: str, count_headers: CountHeaders) -> str:
     sample = [line for line in text[:200_000].splitlines()[:200] if line.strip()]
 
     def score(delimiter: str) -> tuple[int, int]:
+        reader = csv.reader(sample, delimiter=delimiter, skipinitialspace=True)
         try:
-            split = [
-                row for row in csv.reader(sample, delimiter=delimiter, skipinitialspace=True) if len(row) > 1
-            ]
+            split = [row for row in reader if len(row) > 1]
         except csv.Error:
             return 0, 0
         if not split:

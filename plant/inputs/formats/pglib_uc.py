@@ -104,18 +104,14 @@ def load(
     if extra is not None:
         check_length(extra, origin, len(columns["demand"]))
     for name, plant in instance.renewable_generators.items():
-        least, most = (
-            series(getattr(plant, f"power_output_{end}"), f"renewable_generators.{name}.power_output_{end}")
-            for end in ("minimum", "maximum")
-        )
+        where = f"renewable_generators.{name}.power_output"
+        least = series(plant.power_output_minimum, f"{where}_minimum")
+        most = series(plant.power_output_maximum, f"{where}_maximum")
         if (least > most + 1e-6).any():
             raise InputError(f"{origin}: {name} has a minimum above its maximum. Correct one of them.")
         columns |= {f"minimum_{name.lower()}": least, f"available_{name.lower()}": most}
     units = _thermal(instance, origin)
-    parts: dict[str, Any] = {
-        "generators": units,
-        "renewables": _renewables(list(instance.renewable_generators)),
-    }
+    parts: dict[str, Any] = {"generators": units, "renewables": _renewables(instance)}
     if instance.reserves is not None and (reserves := series(instance.reserves, "reserves")).any():
         columns["reserve"] = reserves
         parts["reserve_areas"] = ReserveAreas(("reserve",), np.ones((1, len(units))), firm=True)
@@ -159,17 +155,11 @@ def _parse(path: Path) -> Instance:
 
 
 def _thermal(instance: Instance, origin: str) -> Generators:
-    rows = [
-        _unit(unit, f"{origin}: thermal_generators.{name}")
-        for name, unit in instance.thermal_generators.items()
-    ]
-    fields: dict[str, Any] = {key: tuple(row[key] for row in rows) for key in rows[0]}
-    arrays = {
-        k: np.array(v, dtype=float) for k, v in fields.items() if k not in ("cost_lines", "start_costs")
-    }
-    return Generators.of(
-        list(instance.thermal_generators), cost_linear=np.zeros(len(rows)), **fields | arrays
-    )
+    units = instance.thermal_generators
+    rows = [_unit(unit, f"{origin}: thermal_generators.{name}") for name, unit in units.items()]
+    curves = {key: tuple(row.pop(key) for row in rows) for key in ("cost_lines", "start_costs")}
+    arrays = {key: np.array([row[key] for row in rows], dtype=float) for key in rows[0]}
+    return Generators.of(list(units), cost_linear=np.zeros(len(rows)), **arrays, **curves)
 
 
 def _unit(unit: Thermal, where: str) -> dict[str, Any]:
@@ -204,18 +194,10 @@ def _unit(unit: Thermal, where: str) -> dict[str, Any]:
     return row
 
 
-def _renewables(names: list[str]) -> Renewables | None:
-    if not (count := len(names)):
-        return None
+def _renewables(instance: Instance) -> Renewables | None:
+    names = list(instance.renewable_generators)
     # The files name no kinds, but most put one in each name, by which a disturbance can then target them.
-    kinds = ("wind", "rtpv", "pv", "hydro", "csp")
-    return Renewables(
-        names=tuple(names),
-        kinds=tuple(next((kind for kind in kinds if kind in name.lower()), "renewable") for name in names),
-        columns=tuple(f"available_{name.lower()}" for name in names),
-        capacity_mw=np.full(count, np.inf),
-        tariff=np.zeros(count),
-        efficiency=np.ones(count),
-        node=np.zeros(count, np.int64),
-        minimums={name: f"minimum_{name.lower()}" for name in names},
-    )
+    known = ("wind", "rtpv", "pv", "hydro", "csp")
+    kinds = [next((kind for kind in known if kind in name.lower()), "renewable") for name in names]
+    minimums = {name: f"minimum_{name.lower()}" for name in names}
+    return Renewables.of(names, kinds, minimums=minimums) if names else None

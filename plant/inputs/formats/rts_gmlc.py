@@ -101,17 +101,11 @@ def load(
         parts["reserve_areas"], needs = _reserve(folder, gen, bus, read, len(load), pooled=network is None)
         expected |= needs
     replayed = [table.origin for path, table in tables.items() if path.name.startswith("REAL_TIME")]
+    measured = Series(", ".join(replayed), forecast.rows, derived=actual) if actual else None
+    notes = (COMMITTED if committed else RELAXED, *_left_out(folder, gen, settings, list(tables), committed))
+    series = replace(forecast, table=extra, derived=expected)
     case = Case(
-        settings,
-        timeline,
-        replace(forecast, table=extra, derived=expected),
-        parts,
-        actual=Series(", ".join(replayed), forecast.rows, derived=actual) if actual else None,
-        notes=(
-            COMMITTED if committed else RELAXED,
-            *_left_out(folder, gen, settings, list(tables), committed),
-        ),
-        sources=(gen, bus, *tables.values()),
+        settings, timeline, series, parts, actual=measured, notes=notes, sources=(gen, bus, *tables.values())
     )
     return with_network(case, network)
 
@@ -144,10 +138,8 @@ def _left_out(folder: Path, gen: Table, settings: FormatKeys, read: list[Path], 
 def _look(folder: Path, *names: str) -> Path | None:
     """The files may lie together, or in the sub-folders of the original."""
     for name in names:
-        if found := sorted(
-            folder.rglob(name), key=lambda path: ("SourceData" not in path.parts, len(path.parts))
-        ):
-            return found[0].resolve()
+        if found := list(folder.rglob(name)):
+            return min(found, key=lambda path: ("SourceData" not in path.parts, len(path.parts))).resolve()
     return None
 
 
@@ -193,13 +185,11 @@ def _renewables(gen: Table, node: Indices, network: Network | None) -> tuple[Ren
             groups.setdefault((RENEWABLE[unit_type], int(node[row])), []).append(row)
     keys, capacity, units = sorted(groups), gen.numbers("PMax MW"), gen.names("GEN UID")
     names = tuple(f"{kind}_{network.buses[at]}" if network else kind for kind, at in keys)
-    plants = Renewables(
-        names=names,
-        kinds=tuple(kind for kind, _ in keys),
+    plants = Renewables.of(
+        names,
+        [kind for kind, _ in keys],
         columns=tuple(f"available_{name}" for name in names),
         capacity_mw=np.array([capacity[groups[key]].sum() for key in keys]),
-        tariff=np.zeros(len(keys)),
-        efficiency=np.ones(len(keys)),
         node=np.array([at for _, at in keys], dtype=np.int64),
     )
     return plants, [[units[row] for row in groups[key]] for key in keys]
@@ -226,9 +216,9 @@ def _dc_lines(folder: Path, network: Network) -> DcLines | None:
     if _look(folder, "dc_branch.csv") is None:
         return None
     table = _table(folder, "dc_branch.csv")
-    ends = (locate(table, column, network.buses) for column in ("From Bus", "To Bus"))
+    start, end = (locate(table, column, network.buses) for column in ("From Bus", "To Bus"))
     most = table.numbers("MW Load", minimum=0)
-    return DcLines(table.names("UID"), next(ends), next(ends), -most, most, 0 * most, 0 * most)
+    return DcLines(table.names("UID"), start, end, -most, most, 0 * most, 0 * most)
 
 
 def _network(folder: Path, bus: Table, areas: list[str]) -> Network:

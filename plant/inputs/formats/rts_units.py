@@ -53,11 +53,8 @@ def thermal(gen: Table, node: Indices, *, committed: bool) -> Generators:
         )
         curves["start_costs"] = _start_costs(gen, rows, price, arrays["min_down"])
     else:
-        arrays |= {
-            "p_min": np.zeros(len(gen)),
-            "cost_linear": heat[:, -1] * price + upkeep,
-            "emission_linear": heat[:, -1] * carbon,
-        }
+        rate = heat[:, -1]  # at full load
+        arrays |= {"p_min": 0 * p_max, "cost_linear": rate * price + upkeep, "emission_linear": rate * carbon}
     names = gen.names("GEN UID")
     return Generators.of([names[row] for row in rows], **{k: v[rows] for k, v in arrays.items()}, **curves)
 
@@ -65,9 +62,7 @@ def thermal(gen: Table, node: Indices, *, committed: bool) -> Generators:
 def _lines(gen: Table, row: int, power: Array, cost: Array, p_min: float, p_max: float) -> Lines:
     if p_min > p_max:
         raise gen.error(row, "PMin MW", f"This is above PMax MW, {p_max:g}. Correct one of them.")
-    points = [
-        (mw, money) for mw, money in zip(power.tolist(), cost.tolist(), strict=True) if not np.isnan(mw)
-    ]
+    points = np.column_stack([power, cost])[~np.isnan(power)].tolist()
     try:  # the first segment also serves a minimum below the first point
         return lines_through(points, max(p_min, points[0][0]) if points else p_min, p_max)
     except ValueError as error:

@@ -34,21 +34,18 @@ def _units_column(raw: RawTable, column: int, wanted: Unit | None) -> int | None
     """The one that is named after this column, or else the nearest whose units fit, or else its neighbour."""
     stem = raw.headers[column].stem
     found = []
-    for other in (
-        c for c, header in enumerate(raw.headers) if c != column and header.stem.endswith(UNIT_WORDS)
-    ):
-        about = re.sub(f"(unit)?({'|'.join(UNIT_WORDS)})$", "", raw.headers[other].stem)
-        if about and about != stem and any(header.stem == about for header in raw.headers):
+    for other, header in enumerate(raw.headers):
+        if other == column or not header.stem.endswith(UNIT_WORDS):
+            continue
+        about = re.sub(f"(unit)?({'|'.join(UNIT_WORDS)})$", "", header.stem)
+        if about and about != stem and any(each.stem == about for each in raw.headers):
             continue
         units = filter(None, map(parse_unit, set(raw.columns[other])))
         fits = wanted is not None and any(measures.fits(unit, wanted, per_row=True) for unit in units)
         # A column headed "Unit" may well name a generator.
-        is_plain = is_units_column(raw, other) or (not about and raw.headers[other].stem != "unit")
-        if (
-            fits
-            or about == stem
-            or (other == column + 1 and is_plain and column_kind(raw.columns[other]) == "text")
-        ):
+        is_plain = is_units_column(raw, other) or (not about and header.stem != "unit")
+        is_neighbour = other == column + 1 and is_plain and column_kind(raw.columns[other]) == "text"
+        if fits or about == stem or is_neighbour:
             found.append((about != stem, not fits, abs(other - column - 0.5), other))
     return min(found)[-1] if found else None
 
@@ -75,10 +72,9 @@ def _row_units(raw: RawTable, column: int, wanted: Unit | None) -> tuple[Unit | 
             raise raw.error(cells.index(cell), other, problem)
         factors[cell] = unit.scale / first.scale
     if len(set(factors.values())) > 1:
-        for row in (
-            r for r, cell in enumerate(cells) if is_blank(cell) and not is_blank(raw.columns[column][r])
-        ):
-            raise raw.error(row, other, "the unit is blank, and the other rows have several. Fill it in.")
+        for row, cell in enumerate(cells):
+            if is_blank(cell) and not is_blank(raw.columns[column][row]):
+                raise raw.error(row, other, "the unit is blank, and the other rows have several. Fill it in.")
     raw.note(f"column '{raw.title(column)}' is in the units of column '{raw.title(other)}'")
     return first, np.array([factors.get(cell, 1.0) for cell in cells])
 

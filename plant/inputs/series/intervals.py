@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plant.inputs.series import zones
-from plant.inputs.series.snapping import corrections, usual_length
 from plant.inputs.series.stamps import DAY, EPOCH, Times
 from plant.inputs.series.zones import NO_TIME, Ints
 from plant.inputs.sources import SeriesFile
 from plant.inputs.tables.raw import RawTable
 
 _REPEAT_FLAGS = ("DST", "*", "B")  # what exports write after the second of two equal times
+_LENGTHS = np.array([1, 2, 5, 10, 15, 20, 30, 60, 120, 180, 240, 360]) * 60
 
 
 @dataclass
@@ -40,6 +40,43 @@ def within_span(wall: Ints, source: SeriesFile) -> NDArray[np.bool_]:
     return (days >= first.toordinal()) & (days <= last.toordinal())
 
 
+def _commonest(values: Ints) -> int:
+    distinct, counts = np.unique(values, return_counts=True)
+    return int(distinct[counts.argmax()])
+
+
+def _gaps(times: Ints) -> Ints:
+    return np.asarray(np.diff(np.unique(times)), dtype=np.int64)
+
+
+def _corrections(raw: RawTable, times: Ints, rows: Ints, column: int) -> Ints:
+    """Seconds to add to each of these times to put it on the grid. Two rows are never moved onto one time."""
+    none, gaps = np.zeros(len(times), np.int64), _gaps(times)
+    if len(gaps) < 3 or (length := _commonest(gaps)) >= DAY:
+        return none
+    if length % 60 == 0 and not (gaps % length).any():  # already on a grid
+        return none
+    middle = float(np.median(gaps))
+    length = int(_LENGTHS[np.abs(_LENGTHS - middle).argmin()])
+    if abs(length - middle) > length / 5:
+        return none
+    phase = _commonest(times % length)
+    phase = phase if 2 * np.count_nonzero(times % length == phase) > len(times) else 0
+    shifts = (phase - times + length // 2) % length - length // 2
+    is_few = np.count_nonzero(np.abs(shifts) > length / 10) <= max(2, len(times) / 10)
+    if not is_few or np.abs(shifts).max() > 0.4 * length or not shifts.any():
+        return none
+    if len(np.unique(times + shifts)) < len(np.unique(times)):
+        return none
+    first = int(rows[np.flatnonzero(shifts)[0]])
+    raw.warn(
+        f"{np.count_nonzero(shifts)} time(s) are off the {length // 60}-minute grid by up to "
+        f"{np.abs(shifts).max() / 60:.3g} minutes, and are moved onto it; the first is "
+        f"'{raw.columns[column][first]}' in row {raw.lines[first]}."
+    )
+    return np.asarray(shifts, dtype=np.int64)
+
+
 def _length(raw: RawTable, source: SeriesFile, times: Times, offsets: Ints | None, step: int) -> int:
     """The usual seconds in a row, within the study's span. Slightly irregular times are corrected first."""
     stamps = times.stamps
@@ -49,8 +86,9 @@ def _length(raw: RawTable, source: SeriesFile, times: Times, offsets: Ints | Non
     rows = rows if len(rows) > 1 else np.arange(len(raw))
     offset = 0 if offsets is None else offsets[rows]
     if stamps.lengths is None:
-        stamps.wall[rows] += corrections(raw, stamps.wall[rows] - offset, rows, times.column or 0)
-    return usual_length(stamps.wall[rows] - offset, step)
+        stamps.wall[rows] += _corrections(raw, stamps.wall[rows] - offset, rows, times.column or 0)
+    gaps = _gaps(stamps.wall[rows] - offset)
+    return _commonest(gaps) if len(gaps) else step
 
 
 def _offsets(raw: RawTable, times: Times, zone: dt.tzinfo | None) -> Ints | None:
@@ -114,10 +152,11 @@ def _readings(
         yield np.where(ends == NO_TIME, NO_TIME, ends - lengths)
 
 
-def _faults(starts: Ints, lengths: Ints) -> int:
+def _faults(starts: Ints, lengths: Ints) -> tuple[int, int]:
+    """How many rows do not begin where the one before ends, and how many are at times that the clocks skip."""
     real = np.flatnonzero(starts != NO_TIME)
     order = real[np.argsort(starts[real])]
-    return int((np.diff(starts[order]) != lengths[order][:-1]).sum())
+    return int((np.diff(starts[order]) != lengths[order][:-1]).sum()), len(starts) - len(real)
 
 
 def _marks_end(raw: RawTable, source: SeriesFile, times: Times, length: int) -> bool:
@@ -136,9 +175,8 @@ def _marks_end(raw: RawTable, source: SeriesFile, times: Times, length: int) -> 
 
 def _range_lengths(stated: Ints, usual: int) -> Ints:
     """A range across a change of the clocks looks an hour longer or shorter than it is."""
-    return np.where(
-        (stated <= 0) | np.isin(stated - usual, (3600, DAY - 3600)) & (usual <= 3600), usual, stated
-    )
+    is_an_hour_off = np.isin(stated - usual, (3600, DAY - 3600)) & (usual <= 3600)
+    return np.where((stated <= 0) | is_an_hour_off, usual, stated)
 
 
 def build_axis(
@@ -165,11 +203,8 @@ def build_axis(
         zone = local or stated or raw.zone or times.local
         zone = zone or zones.zone_of_offsets(instants, offsets, set(stamps.zones))
         if zone is None:
-            raise raw.error(
-                int((offsets != offsets[0]).argmax()),
-                times.column or 0,
-                'the offset from UTC changes here. Set `timezone`, such as "Europe/Berlin".',
-            )
+            problem = 'the offset from UTC changes here. Set `timezone`, such as "Europe/Berlin".'
+            raise raw.error(int((offsets != offsets[0]).argmax()), times.column or 0, problem)
     else:
         written = times.zone or stated or local
         zone = local or stated or (times.local if written is dt.UTC else None) or written
@@ -185,10 +220,9 @@ def build_axis(
 
 
 def _best(readings: Iterator[Ints], lengths: Ints) -> Ints:
-    scored = []
+    faulty = []
     for starts in readings:
-        skipped: NDArray[np.bool_] = starts == NO_TIME
-        scored.append(((_faults(starts, lengths), int(skipped.sum())), starts))
-        if scored[-1][0] == (0, 0):
-            break
-    return min(scored, key=lambda pair: pair[0])[1]
+        if _faults(starts, lengths) == (0, 0):
+            return starts
+        faulty.append(starts)
+    return min(faulty, key=lambda starts: _faults(starts, lengths))

@@ -43,7 +43,10 @@ class IssuedTable(SeriesPart):
 
     def _lay_on_steps(self, source: SeriesFile, step: int) -> None:
         """Forecasts of several issues overlap in time, so the rows are not resampled."""
-        raw, axis, column = self.raw, self.axis, self._require_issued()
+        raw, axis, column = self.raw, self.axis, self.raw.find("issued")
+        assert column is not None
+        raw.used.update(set(range(len(raw.headers))) - set(self.values))  # the times
+        self.values = [other for other in self.values if other != column]
         # The spacing of sparse rows overstates their length, so the series' own length caps it.
         longest = max(step, int(self._like.axis.lengths.max())) if self._like else None
         if axis.dated and longest and axis.lengths.min() > longest:
@@ -53,21 +56,15 @@ class IssuedTable(SeriesPart):
         _, first, group = np.unique(
             [self.issued, axis.starts], axis=1, return_index=True, return_inverse=True
         )
-        for row in np.flatnonzero((first[group.ravel()] != np.arange(len(raw))) & (axis.starts != NO_TIME)):
+        twin = first[group.ravel()]  # the first row with the same two times
+        for row in np.flatnonzero((twin != np.arange(len(raw))) & (axis.starts != NO_TIME)):
             raise raw.error(
                 int(row),
                 column,
-                f"row {raw.lines[first[group.ravel()[row]]]} has the same time and issue. Remove one of them, "
+                f"row {raw.lines[twin[row]]} has the same time and issue. Remove one of them, "
                 "or choose with `where`. If the clocks go back here, write the times with their offsets.",
             )
         raw.note(f"{len(raw)} forecasts, issued at {len(np.unique(self.issued))} times")
-
-    def _require_issued(self) -> int:
-        column = self.raw.find("issued")
-        assert column is not None
-        self.raw.used.update(set(range(len(self.raw.headers))) - set(self.values))  # the times
-        self.values = [other for other in self.values if other != column]
-        return column
 
     def _numbered(self, column: int) -> Ints:
         raw, axis = self.raw, self.axis
@@ -75,14 +72,10 @@ class IssuedTable(SeriesPart):
             raise InputError(f"{raw.origin} needs a column 'step' from 0, or dates and times. Add one.")
         issued = raw.numbers(column)
         for row in np.flatnonzero(~(np.abs(issued) < 1e9)):
-            raise raw.error(
-                int(row),
-                column,
-                "the forecast has no time of issue that is a step. Enter one, or remove the row.",
-            )
-        return np.asarray(
-            axis.starts - np.round((raw.numbers(axis.column) - issued) * axis.lengths), np.int64
-        )
+            problem = "the forecast has no time of issue that is a step. Enter one, or remove the row."
+            raise raw.error(int(row), column, problem)
+        lead = np.round((raw.numbers(axis.column) - issued) * axis.lengths)
+        return np.asarray(axis.starts - lead, np.int64)
 
     def _stamped(self, source: SeriesFile, column: int) -> Ints:
         raw, zone = self.raw, self.axis.zone

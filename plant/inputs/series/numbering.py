@@ -26,13 +26,10 @@ def marks_of(header: str) -> str | None:
 def counts(raw: RawTable, column: int, *, whole: bool = True) -> Floats:
     values = raw.numbers(column)
     wrong = ~np.isfinite(values) | (values < 0) | (values > 1e13)
-    if (wrong := wrong | (whole & (values != np.round(values)))).any():
-        row = int(wrong.argmax())
-        cell = raw.columns[column][row]
+    if len(rows := np.flatnonzero(wrong | (whole & (values != np.round(values))))):
+        cell = raw.columns[column][rows[0]]
         found = f"'{cell}' cannot number a row" if cell else "the cell is blank"
-        raise raw.fault(
-            np.flatnonzero(wrong), column, f"{found}. Enter a whole number from 0 up, or remove the row."
-        )
+        raise raw.fault(rows, column, f"{found}. Enter a whole number from 0 up, or remove the row.")
     return values
 
 
@@ -51,13 +48,8 @@ def check_hourly(raw: RawTable, step: int, why: str) -> None:
 def _is_hours(raw: RawTable, column: int) -> bool:
     header = raw.headers[column]
     in_hours = header.unit is not None and (header.unit.scale, header.unit.hours) == (1, 1)
-    return (
-        header.stem in HOURS
-        or "hour" in header.stem
-        or header.stem.endswith("hr")
-        or in_hours
-        or column == raw.chosen.get("hour")
-    )
+    is_named = header.stem in HOURS or "hour" in header.stem or header.stem.endswith("hr")
+    return is_named or in_hours or column == raw.chosen.get("hour")
 
 
 def _first_number(raw: RawTable, source: SeriesFile, column: int, values: Floats) -> int:
@@ -89,13 +81,10 @@ def numbered_days(
     values = counts(raw, column).clip(max=1e6).astype(np.int64)
     first = _first_number(raw, source, column, values.astype(np.float64))
     if _is_hours(raw, column):
-        if (wrong := values > 25).any():
-            raise raw.fault(
-                np.flatnonzero(wrong), column, "a day has no such hour. Count from 1 to 24 each day."
-            )
-        if (
-            minute := next((c for c in numeric if raw.headers[c].stem in ("minute", "min")), None)
-        ) is not None:
+        if len(rows := np.flatnonzero(values > 25)):
+            raise raw.fault(rows, column, "a day has no such hour. Count from 1 to 24 each day.")
+        minute = next((c for c in numeric if raw.headers[c].stem in ("minute", "min")), None)
+        if minute is not None:
             used.add(minute)
             values -= values.min() == 1 and np.count_nonzero(values == 24) > 1  # 24:15 is 23:15
             wall = days + values * 3600 + counts(raw, minute).clip(max=60).astype(np.int64) * 60

@@ -2,17 +2,17 @@
 
 import re
 from dataclasses import replace
+from itertools import filterfalse
 
 import numpy as np
 
 from plant.errors import InputError
 from plant.inputs.cells.numerals import Floats, is_blank, is_number
-from plant.inputs.series import sparse, zones
+from plant.inputs.series import resample, zones
 from plant.inputs.series.amounts import Amounts, is_power, read_amounts
-from plant.inputs.series.interpolation import interpolated
 from plant.inputs.series.intervals import within_span
 from plant.inputs.series.placing import make_long, place
-from plant.inputs.series.resample import FILL_HINT, check_gaps, cut_steps, fill_blanks, select_rows
+from plant.inputs.series.resample import FILL_HINT, NO_SUMMER_TIME, check_gaps, fill_blanks
 from plant.inputs.series.stamps import DAY
 from plant.inputs.series.zones import Ints
 from plant.inputs.sources import SeriesFile
@@ -22,7 +22,6 @@ from plant.inputs.tables.reshape import is_units_column
 from plant.inputs.tables.units import MW
 
 STANDBY = 0.02  # of a plant's peak: the most that its inverter may draw at night
-_NO_SUMMER_TIME = 'If the file ignores summer time, set its `timezone` to an offset such as "UTC+1".'
 
 
 class SeriesPart:
@@ -37,11 +36,11 @@ class SeriesPart:
         column = make_long(raw, source)
         self.raw, self._placed = raw, place(raw, source, step, timezone, column)
         self.axis, times = self._placed.axis, self._placed.times
-        self.values = [i for i, header in enumerate(raw.headers) if header.text and i not in times.columns]
+        headed = (i for i, header in enumerate(raw.headers) if header.text and i not in times.columns)
+        self.values = [i for i in headed if not is_units_column(raw, i)]
         self._source, self._fill = source, source.fill
         self.name, self.step = name, step
         self.stated_zone = zones.parse_zone(source.timezone, raw.origin) or times.zone
-        self.values = [column for column in self.values if not is_units_column(raw, column)]
         if column is not None:
             self.values = [column]
             self.name = name or self._natural_name()
@@ -53,15 +52,14 @@ class SeriesPart:
 
     def _lay_on_steps(self, source: SeriesFile, step: int) -> None:
         raw = self.raw
-        self._rows = rows = select_rows(
-            raw, self._placed, source, self.values if self.name else self._numeric(), step
-        )
+        values = self.values if self.name else self._numeric()
+        self._rows = rows = resample.select_rows(raw, self._placed, source, values, step)
         self._wall = self._placed.times.stamps.wall
         self._skipped = np.flatnonzero((self.axis.starts == zones.NO_TIME) & within_span(self._wall, source))
         if len(self._skipped):
             raw.note(f"left out {len(self._skipped)} rows in the hour that the clocks skip")
         try:
-            self.steps = cut_steps(raw, self.axis, rows, step)
+            self.steps = resample.cut_steps(raw, self.axis, rows, step)
         except InputError:
             check_gaps(raw, self.axis, rows, source.fill)  # a gap is the likelier cause, and names its row
             raise
@@ -86,10 +84,8 @@ class SeriesPart:
         self._needed = first, last + 1
 
     def _numeric(self) -> list[int]:
-        firsts = {
-            c: next((cell for cell in self.raw.columns[c] if not is_blank(cell)), "") for c in self.values
-        }
-        return [column for column, cell in firsts.items() if is_number(cell)]
+        """The value columns whose first cell that is not blank is a number."""
+        return [c for c in self.values if is_number(next(filterfalse(is_blank, self.raw.columns[c]), ""))]
 
     def _natural_name(self) -> str:
         """A lone `column` is the demand, unless its header says that it is something else."""
@@ -129,7 +125,7 @@ class SeriesPart:
         """Values on every second or fourth row stand for the blank rows beside them too."""
         axis, rows, values = self.axis, self._rows, amounts.values.copy()
         given = ~np.isnan(values[rows])
-        seconds = sparse.spacing(axis, rows, given)
+        seconds = resample.spacing(axis, rows, given)
         if not seconds or self._fill == "zero" or (self._fill == "linear" and not amounts.is_energy):
             return amounts.per_row(axis.lengths)
         text = f"column '{self.raw.title(column)}' has a value every {seconds / 60:g} minutes"
@@ -139,17 +135,17 @@ class SeriesPart:
             self.raw.warn(
                 f'{text}, so each is taken to stand for that long. Set fill = "hold" to confirm it.'
             )
-        values[rows] = values[sparse.sources(axis, rows, given, seconds)]
+        values[rows] = values[resample.value_rows(axis, rows, given, seconds)]
         return replace(amounts, values=values).per_row(np.full(len(values), seconds))
 
     def _check_skipped(self, values: Floats) -> None:
         """Some operators fill the hour that the clocks skip with a copy of the one before or after."""
         for row in self._skipped[np.nan_to_num(values[self._skipped]) != 0]:
             if values[row] not in values[np.abs(self._wall - self._wall[row]) == 3600]:
-                problem = f"the clocks skip this time, yet it has a value. {_NO_SUMMER_TIME}"
+                problem = f"the clocks skip this time, yet it has a value. {NO_SUMMER_TIME}"
                 raise self.raw.error(int(row), self.axis.column or 0, problem)
             self.raw.warn(
-                f"the hour that the clocks skip repeats other values, and is left out. {_NO_SUMMER_TIME}"
+                f"the hour that the clocks skip repeats other values, and is left out. {NO_SUMMER_TIME}"
             )
 
     def _check_range(self, column: int, values: Floats, rows: Ints, minimum: float | None) -> None:
@@ -159,16 +155,14 @@ class SeriesPart:
 
     def numbers(self, name: str, minimum: float | None, unit: str | None, *, filled: bool = True) -> Floats:
         raw, column, rows = self.raw, self._require(name), self.steps.rows
-        amounts = self._amounts(column, name, unit)
+        title, amounts = raw.title(column), self._amounts(column, name, unit)
         self._check_skipped(amounts.values)
         values = self._spread(column, amounts)
         slices = np.where(rows >= 0, values[rows], np.nan)
         inverters = (declared.name for declared in raw.vocabulary.columns if declared.shape == "inverter")
         is_output = minimum == 0 and (slices < 0).any() and name.startswith(tuple(inverters))
         if is_output and -np.nanmin(slices) <= STANDBY * np.nanmax(slices):
-            raw.warn(
-                f"column '{raw.title(column)}' is at times just below 0, as in standby, and is taken as 0."
-            )
+            raw.warn(f"column '{title}' is at times just below 0, as in standby, and is taken as 0.")
             slices = np.maximum(slices, 0)
         self._check_range(column, slices, rows, minimum)
         unknown, (past, stop) = np.isnan(slices), (step * self.steps.per_step for step in self._needed)
@@ -179,23 +173,20 @@ class SeriesPart:
             raise raw.error(int(blank[0]), column, f"there is no value here{more}. {remedy}")
         if len(blank):
             raw.warn(
-                f"{len(blank)} blank cell(s) in column '{raw.title(column)}' are filled ({self._fill}), "
+                f"{len(blank)} blank cell(s) in column '{title}' are filled ({self._fill}), "
                 f"the first in row {raw.lines[blank[0]]}."
             )
         if unknown[:past].any():
             hours = unknown[:past].sum() / self.steps.per_step * self.step / 3600
-            raw.note(
-                f"column '{raw.title(column)}' lacks {hours:g} hours before the run, which are passed over"
-            )
+            raw.note(f"column '{title}' lacks {hours:g} hours before the run, which are passed over")
         slices = fill_blanks(slices, self._fill or "hold") if unknown.any() else slices
         shape = raw.vocabulary[name.lower()].shape
-        is_continuous = (
-            raw.vocabulary.unit(name.lower()) == MW and shape != "switched"
-        )  # prices change in steps
+        # Prices change in steps, as switched loads do.
+        is_continuous = raw.vocabulary.unit(name.lower()) == MW and shape != "switched"
         if self.interpolate and is_continuous and self.axis.lengths.max() > self.step:
             raw.note("power is interpolated within each row, whose energy is kept")
             one_day = len(self.steps.starts) * self.step == DAY  # which may repeat
-            slices = interpolated(slices, rows, cyclic=one_day, capped=shape != "load")
+            slices = resample.interpolated(slices, rows, cyclic=one_day, capped=shape != "load")
         return self.steps.mean(slices if filled else np.where(unknown, np.nan, slices))
 
     def texts(self, name: str, default: str | None) -> tuple[str, ...]:

@@ -10,7 +10,7 @@ from plant.inputs.series import zones
 from plant.inputs.series.intervals import TimeAxis, build_axis
 from plant.inputs.series.spelling import respell
 from plant.inputs.series.stamps import Times
-from plant.inputs.series.timecolumns import find_times
+from plant.inputs.series.timecolumns import TimeFinder
 from plant.inputs.series.wide import unfold
 from plant.inputs.series.years import set_year
 from plant.inputs.series.zones import Ints
@@ -39,10 +39,8 @@ def make_long(raw: RawTable, source: SeriesFile) -> int | None:
     if melted and source.column is not None:
         # It names some of the rows, as it would in a table on its side.
         for column, cells in enumerate(raw.columns[:-2]):
-            if fold(source.column) in map(fold, set(cells)):
-                raw.select(
-                    raw.title(column), next(c for c in cells if fold(c) == fold(source.column)), column
-                )
+            if names := [cell for cell in dict.fromkeys(cells) if fold(cell) == fold(source.column)]:
+                raw.select(raw.title(column), names[0], column)
                 return len(raw.headers) - 1
     if source.column is not None:
         return raw.require(source.column, "`column`")
@@ -62,19 +60,16 @@ class Placed:
             return
         if not len(rows):
             raise self.aside[0][0]
-        rows = rows[np.argsort(self.axis.starts[rows])]
-        edges = np.array(
-            [self.axis.starts[rows[0]], self.axis.starts[rows[-1]] + self.axis.lengths[rows[-1]]]
-        )
+        starts, lengths = self.axis.starts, self.axis.lengths
+        rows = rows[np.argsort(starts[rows])]
+        edges = np.array([starts[rows[0]], starts[rows[-1]] + lengths[rows[-1]]])
         first, last = (wall.item() for wall in zones.to_wall(edges, self.axis.zone).astype("datetime64[s]"))
         ends = (
             (rows[0], first.date() == source.start and first.time() == dt.time()),
             (rows[-1], last.date() - dt.timedelta(days=1) == source.end and last.time() == dt.time()),
         )
         # Where the rows stop short of the span, a faulty one next to them is probably part of it.
-        beside = [
-            self.positions[row] + side for row, is_reached in ends if not is_reached for side in (-1, 1)
-        ]
+        beside = [self.positions[row] + side for row, reached in ends if not reached for side in (-1, 1)]
         low, high = self.positions[rows].min(), self.positions[rows].max()
         for fault, positions in self.aside:
             if (inside := (low < positions) & (positions < high) | np.isin(positions, beside)).any():
@@ -92,7 +87,7 @@ def place(raw: RawTable, source: SeriesFile, step: int, timezone: str | None, va
     while True:
         try:
             raw.check_widths()
-            times = find_times(raw, source, step, stated, values)
+            times = TimeFinder(raw, source, step, stated, values).find()
             if yearless or source.year is not None:
                 set_year(raw, times, source)
             return Placed(times, build_axis(raw, source, times, step, stated, local), positions, aside)

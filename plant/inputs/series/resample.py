@@ -5,6 +5,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from plant.errors import InputError
 from plant.inputs import limits
@@ -12,13 +13,13 @@ from plant.inputs.cells.numerals import Floats, is_blank
 from plant.inputs.series import zones
 from plant.inputs.series.intervals import TimeAxis, within_span
 from plant.inputs.series.placing import Placed
-from plant.inputs.series.sparse import block_of, spacing
 from plant.inputs.series.stamps import DAY, EPOCH
 from plant.inputs.series.zones import NO_TIME, Ints
 from plant.inputs.sources import SeriesFile
 from plant.inputs.tables.raw import RawTable
 
 FILL_HINT = 'set fill = "linear", "hold" or "zero"'
+NO_SUMMER_TIME = 'If the file ignores summer time, set its `timezone` to an offset such as "UTC+1".'
 
 
 @dataclass
@@ -80,7 +81,7 @@ def _drop_blank_ends(raw: RawTable, axis: TimeAxis, rows: Ints, values: list[int
     given = np.array([has_value(row) for row in rows])
     if not given.any():
         return rows[:0]
-    blocks = block_of(axis, rows, max(step, spacing(axis, rows, given), 1))
+    blocks = _block_of(axis, rows, max(step, spacing(axis, rows, given), 1))
     kept: Ints = rows[(blocks >= blocks[given][0]) & (blocks <= blocks[given][-1])]
     if 0 < len(kept) < len(rows):
         finish = axis.starts[kept[-1]] + axis.lengths[kept[-1]]
@@ -137,7 +138,7 @@ def check_gaps(raw: RawTable, axis: TimeAxis, rows: Ints, fill: str | None) -> N
         if axis.dated and gaps[at] == 3600 and axis.zone is None:
             clocks = ' If the clocks go forward here, set `timezone`, such as "Europe/Berlin".'
         elif gaps[at] == 3600 and np.ptp(zones.to_wall(around, axis.zone)) != np.ptp(around):
-            clocks = ' If the file ignores summer time, set its `timezone` to an offset such as "UTC+1".'
+            clocks = f" {NO_SUMMER_TIME}"
         elif axis.dated and gaps[at] > 300 * DAY:
             clocks = " If this is a typical year, with its months from several, set `year`."
         problem = f"{missing}. Add the rows, or {FILL_HINT}.{clocks}"
@@ -167,11 +168,7 @@ def cut_steps(raw: RawTable, axis: TimeAxis, rows: Ints, step: int) -> Steps:
         )
     moments = begin + lead + piece * np.arange(count * step // piece, dtype=np.int64)
     within = np.searchsorted(starts, moments, side="right") - 1
-    steps = Steps(
-        np.where(moments < (starts + lengths)[within], rows[within], -1),
-        step // piece,
-        moments[:: step // piece],
-    )
+    slices = np.where(moments < (starts + lengths)[within], rows[within], -1)
     usual = int(np.median(lengths))
     how = "" if usual == step == piece else "held over" if piece == step else "averaged into"
     raw.note(
@@ -179,7 +176,7 @@ def cut_steps(raw: RawTable, axis: TimeAxis, rows: Ints, step: int) -> Steps:
         + (f" from {axis.show(begin)} to {axis.show(finish)}" if axis.dated else "")
         + (f", {how} {count} steps of {step // 60} minutes" if how else "")
     )
-    return steps
+    return Steps(slices, step // piece, moments[:: step // piece])
 
 
 def fill_blanks(slices: Floats, fill: str) -> Floats:
@@ -191,3 +188,50 @@ def fill_blanks(slices: Floats, fill: str) -> Floats:
         return np.asarray(np.interp(everywhere, known, slices[known]), dtype=np.float64)
     last = (np.searchsorted(known, everywhere, side="right") - 1).clip(min=0)
     return np.asarray(slices[known[last]], dtype=np.float64)
+
+
+def spacing(axis: TimeAxis, rows: Ints, given: NDArray[np.bool_]) -> int:
+    """The seconds from one value to the next where blanks lie regularly between them, or else 0."""
+    gaps = np.diff(axis.starts[rows[given]])
+    if len(gaps) < 2 or given.all():
+        return 0
+    every, length = int(np.gcd.reduce(gaps)), int(axis.lengths[rows].max())
+    is_regular = np.count_nonzero(gaps == every) >= 0.8 * len(gaps)
+    return every if is_regular and length < every <= max(3600, 2 * length) and not every % length else 0
+
+
+def _block_of(axis: TimeAxis, rows: Ints, seconds: int) -> Ints:
+    """Which interval of this length, by the clock, each row begins in."""
+    starts = axis.starts[rows]
+    offset = zones.to_wall(starts[:1], axis.zone)[0] - starts[0]
+    return np.asarray((starts + offset) // seconds, dtype=np.int64)
+
+
+def value_rows(axis: TimeAxis, rows: Ints, given: NDArray[np.bool_], seconds: int) -> Ints:
+    """For each row, the row that holds the value of its longer interval; itself if there is none."""
+    blocks = _block_of(axis, rows, seconds)
+    at = np.searchsorted(blocks[given], blocks).clip(max=np.count_nonzero(given) - 1)
+    return np.where(blocks[given][at] == blocks, rows[given][at], rows)
+
+
+def interpolated(slices: Floats, rows: Ints, *, cyclic: bool, capped: bool = False) -> Floats:
+    """The curve of least squared slope that has each row's mean. `rows` gives the row of each slice.
+
+    It is the slope of a cubic spline through the cumulative energy. Where it would change sign, or if
+    `capped` pass the highest row, it is drawn towards the row's mean.
+    """
+    from scipy.interpolate import CubicSpline  # SciPy is slow to import
+
+    firsts = np.flatnonzero((np.diff(rows, prepend=-2) != 0) | (rows < 0))
+    if len(firsts) in (1, len(slices)):
+        return slices
+    edges, level = np.append(firsts, len(slices)), slices.mean()
+    energy = np.append(0, np.cumsum(slices - level))[edges]
+    energy[-1] = 0  # exactly, as a periodic spline needs
+    spline = CubicSpline(edges, energy, bc_type="periodic" if cyclic else "natural")
+    swing = np.diff(spline(np.arange(len(slices) + 1))) + level - slices
+    floor = 0 if slices.min() >= 0 else -np.inf
+    ceiling = slices.max() if capped else np.inf
+    room = np.where(swing > 0, ceiling - slices, slices - floor)
+    scale = np.minimum.reduceat(np.minimum(room / np.maximum(np.abs(swing), 1e-12), 1), firsts)
+    return np.asarray(np.clip(slices + swing * np.repeat(scale, np.diff(edges)), floor, ceiling))

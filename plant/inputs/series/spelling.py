@@ -35,11 +35,8 @@ def _is_hhmm(cells: tuple[str, ...]) -> bool:
     gaps = [later - earlier for earlier, later in pairwise(v // 100 * 60 + v % 100 for v in values)]
     evenly_as_numbers = len({later - earlier for earlier, later in pairwise(values)}) == 1
     # 0, 120, 240 are minutes, but 0, 100, 200 are hours.
-    return (
-        min(gaps) <= 60
-        and gaps.count(min(gaps)) > 0.8 * len(gaps)
-        and (min(gaps) == 60 or not evenly_as_numbers)
-    )
+    are_clocks = min(gaps) == 60 or (min(gaps) < 60 and not evenly_as_numbers)
+    return are_clocks and gaps.count(min(gaps)) > 0.8 * len(gaps)
 
 
 def _or_above(above: str, cell: str) -> str:
@@ -54,8 +51,8 @@ class _Speller:
     def named(self, *names: str) -> list[int]:
         return [column for column in self.kinds if self.raw.headers[column].stem in names]
 
-    def has(self, *kinds: str) -> bool:
-        return any(kind in kinds for kind in self.kinds.values())
+    def of_kind(self, *kinds: str) -> list[int]:
+        return [column for column, kind in self.kinds.items() if kind in kinds]
 
     def rewrite(self, column: int, spelling: dict[str, str]) -> None:
         self.raw.columns[column] = tuple(spelling.get(cell, cell) for cell in self.raw.columns[column])
@@ -63,7 +60,7 @@ class _Speller:
 
     def words(self) -> None:
         """Jan for 1, and HE07 or 6-7 for hour 7."""
-        for column in (column for column, kind in self.kinds.items() if kind == "text"):
+        for column in self.of_kind("text"):
             cells, stem = set(self.raw.columns[column]), self.raw.headers[column].stem
             if stem in MONTHS and all(cell[:3].lower() in MONTH_NUMBERS for cell in cells):
                 self.rewrite(column, {cell: str(MONTH_NUMBERS[cell[:3].lower()]) for cell in cells})
@@ -74,11 +71,11 @@ class _Speller:
 
     def compact_dates(self) -> None:
         """20240131 under any header. A counter that needs no date is left to order the rows."""
-        if self.has("date", "stamp"):
+        if self.of_kind("date", "stamp"):
             return
         raw = self.raw
         counters = [c for c in self.named(*HOURS, *PERIODS, "step") if len(set(raw.columns[c])) == len(raw)]
-        for column in (column for column, kind in self.kinds.items() if kind == "number"):
+        for column in self.of_kind("number"):
             cells, header = raw.columns[column], raw.headers[column]
             if header.unit or header.stem in TIMES or not is_compact_date(cells):
                 continue
@@ -89,16 +86,14 @@ class _Speller:
 
     def compact_clocks(self) -> None:
         """0130 for 01:30."""
-        if self.has("clock", "stamp"):
+        if self.of_kind("clock", "stamp"):
             return
-        unnamed = list(self.kinds) if self.has("date") and not self.named(*HOURS, *PERIODS) else []
+        unnamed = list(self.kinds) if self.of_kind("date") and not self.named(*HOURS, *PERIODS) else []
         for column in (*self.named(*HOURS, "time", "hhmm"), *unnamed):
             cells = self.raw.columns[column]
             repeats = column not in unnamed or len(set(cells)) >= 24
             if self.kinds[column] == "number" and repeats and _is_hhmm(cells):
-                self.rewrite(
-                    column, {cell: f"{int(cell) // 100}:{int(cell) % 100:02}" for cell in set(cells)}
-                )
+                self.rewrite(column, {c: f"{int(c) // 100}:{int(c) % 100:02}" for c in set(cells)})
                 return
 
     def find_month(self, day: int) -> None:
@@ -118,7 +113,7 @@ class _Speller:
 
     def missing_year(self) -> bool:
         raw = self.raw
-        if self.has("date", "stamp"):
+        if self.of_kind("date", "stamp"):
             return False
         if self.named(*DAYS) and not self.named(*MONTHS):
             self.find_month(self.named(*DAYS)[0])
@@ -128,7 +123,7 @@ class _Speller:
             raw.headers.append(parse_header("year"))
             raw.columns.append((str(LEAP_YEAR),) * len(raw))
             return True
-        for column in (column for column, kind in self.kinds.items() if kind == "text"):
+        for column in self.of_kind("text"):
             cells, title = raw.columns[column], fold(raw.title(column))
             is_named = not title or any(word in title for word in ("date", "time", "day", "datum"))
             if is_yearless(cells[0]) and (is_named or ":" in cells[0]):
@@ -138,7 +133,7 @@ class _Speller:
 
     def days_once(self) -> None:
         """A date that is written only on the first row of its day."""
-        timed = self.has("clock") or self.named(*HOURS, *PERIODS)
+        timed = self.of_kind("clock") or self.named(*HOURS, *PERIODS)
         for column, kind in self.kinds.items():
             cells = self.raw.columns[column]
             is_day = kind == "date" or self.raw.headers[column].stem in (*DAYS, *MONTHS, *YEARS, "date")
@@ -148,9 +143,11 @@ class _Speller:
 
     def named_days(self) -> None:
         """Monday or `Day 1`, where there is no date."""
-        if self.has("date", "stamp") or not any(self.raw.headers[c].stem in TIME_WORDS for c in self.kinds):
+        if self.of_kind("date", "stamp") or not any(
+            self.raw.headers[c].stem in TIME_WORDS for c in self.kinds
+        ):
             return
-        for column in (column for column, kind in self.kinds.items() if kind == "text"):
+        for column in self.of_kind("text"):
             cells = self.raw.columns[column]
             numbers = {cell: day_number(cell) or 0 for cell in set(cells) if not is_blank(cell)}
             if len(numbers) < 2 or not all(numbers.values()) or "" in cells or self.named(*DAY_COUNTS[1:]):

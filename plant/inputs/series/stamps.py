@@ -86,6 +86,11 @@ def parse_stamp(cell: str) -> tuple[Stamp, Stamp | None] | None:
     return (first, second) if first and (len(parts) == 1 or second) else None
 
 
+def has_clock(cell: str) -> bool:
+    """Whether the cell gives a time of day other than midnight."""
+    return bool((found := parse_stamp(cell)) and found[0].clock)
+
+
 def is_yearless(cell: str) -> bool:
     """Such as 01/31 or `Jan 31, 1:00 pm`."""
     found = _NO_YEAR.match(cell)
@@ -118,9 +123,7 @@ def column_kind(cells: tuple[str, ...]) -> str:
         elif not is_blank(cell):
             kinds.append("text")
     kind = max(kinds, key=kinds.count, default="text")
-    if kind == "date" and any((found := parse_stamp(cell)) and found[0].clock for cell in set(cells[:3000])):
-        return "stamp"
-    return kind
+    return "stamp" if kind == "date" and any(map(has_clock, set(cells[:3000]))) else kind
 
 
 def _day(text: str, dayfirst: bool) -> int:
@@ -208,10 +211,8 @@ def read_stamps(
     forms = [(bool(start.date), bool(end)) for start, end in zip(starts, ends, strict=True)]
     usual = Counter(forms).most_common(1)[0][0]
     if wrong := [row for row, form in enumerate(forms) if form != usual]:
-        problem = (
-            f"'{cells[wrong[0]]}' is not written like '{cells[forms.index(usual)]}'. Write all times alike."
-        )
-        raise raw.fault(wrong, column, problem)
+        odd, model = cells[wrong[0]], cells[forms.index(usual)]
+        raise raw.fault(wrong, column, f"'{odd}' is not written like '{model}'. Write all times alike.")
     timed = timed or any(stamp.clock for stamp in starts)
     closing = [stamp for stamp in ends if stamp]
     days = _days(raw, column, [stamp.date for stamp in starts + closing], dayfirst, timed)
@@ -221,9 +222,8 @@ def read_stamps(
 
     read = Stamps(wall(starts), bool(starts[0].date), [stamp.zone for stamp in starts])
     read.days = np.array([days[stamp.date] for stamp in starts], dtype=np.int64)
-    read.has_2400 = any(stamp.clock == DAY for stamp in starts) and not any(
-        stamp.clock == 0 for stamp in starts
-    )
+    clocks = {stamp.clock for stamp in starts}
+    read.has_2400 = DAY in clocks and 0 not in clocks
     if closing:
         lengths = wall(closing) - read.wall
         read.lengths = lengths if closing[0].date else lengths % DAY

@@ -65,9 +65,7 @@ class SeriesTable:
         for part, rows in self._rows.items():
             if (missing := rows[steps] < 0).any():
                 assert self.time is not None
-                ends = (
-                    part.axis.show(part.steps.starts[k] + after) for k, after in ((0, 0), (-1, self.step))
-                )
+                ends = map(part.axis.show, (part.steps.starts[0], part.steps.starts[-1] + self.step))
                 raise InputError(
                     f"{part.raw.origin} has no row for {self.time[steps][int(missing.argmax())]}, which the run "
                     f"needs: it covers {' to '.join(ends)}. Give the series the same span, or set run.start_day "
@@ -111,9 +109,8 @@ class SeriesTable:
     def notes(self) -> list[str]:
         if not self._by_name:
             return self._parts[0].raw.notes
-        return [
-            f"{part.name}: {note}" for part in self._parts if not part.is_constant for note in part.raw.notes
-        ]
+        files = (part for part in self._parts if not part.is_constant)
+        return [f"{part.name}: {note}" for part in files for note in part.raw.notes]
 
     @property
     def headers(self) -> tuple[str, ...]:

@@ -2,30 +2,25 @@
 
 import datetime as dt
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from plant.errors import InputError
-from plant.inputs.series.numbering import (
-    check_hourly,
-    counts,
-    counts_periods,
-    marks_of,
-    numbered,
-    numbered_days,
-    undated,
-)
-from plant.inputs.series.stamps import DAY, Times, column_kind, parse_stamp, read_stamps
-from plant.inputs.series.zone_words import written_zone, zone_named_in
-from plant.inputs.series.zones import Ints, header_zone
+from plant.inputs.series import numbering
+from plant.inputs.series.numbering import counts, marks_of
+from plant.inputs.series.stamps import DAY, Times, column_kind, has_clock, read_stamps
+from plant.inputs.series.zones import Ints, header_zone, written_zone, zone_named_in
 from plant.inputs.sources import SeriesFile
 from plant.inputs.tables.raw import RawTable
 from plant.inputs.tables.vocabulary import DAY_COUNTS, DAYS, HOURS, MONTHS, PERIODS, TIMES, YEARS
 
 
-class _Finder:
+class TimeFinder:
+    """`step` is in seconds, `stated` is the zone that the settings give, and `values` cannot be times."""
+
     def __init__(
         self, raw: RawTable, source: SeriesFile, step: int, stated: dt.tzinfo | None, values: set[int]
     ) -> None:
@@ -43,6 +38,9 @@ class _Finder:
         return next((i for name in names for i in columns if self.raw.headers[i].stem == name), None)
 
     def find(self) -> Times:
+        return replace(self._times(), columns=self.used)
+
+    def _times(self) -> Times:
         raw = self.raw
         given = raw.require(self.source.time, "`time`") if self.source.time else raw.chosen.get("time")
         hour, step = self.named(HOURS, "number"), self.named(["step"], "number")
@@ -55,20 +53,14 @@ class _Finder:
         if stamps := self.of_kind("stamp"):
             return self._stamped(self._best(stamps))
         serial = self.named(TIMES, "number")
-        if dates := self.of_kind("date") or (
-            [serial] if serial is not None and self._is_serial(serial) else []
-        ):
+        serials = [serial] if serial is not None else []
+        if dates := self.of_kind("date") or list(filter(self._is_serial, serials)):
             return self._dated(self._best(dates), None)
         period = self.named(PERIODS + TIMES, "number")
         if period is not None and not self._calendar() and len(set(raw.columns[period])) < len(raw):
             period = None  # numbered tariff periods, which label the rows and do not count them
-        for column in (
-            step,
-            hour,
-            *self.of_kind("clock")[:1],
-            period,
-            self.named(HOURS + TIMES + ["step"]),
-        ):
+        clock = next(iter(self.of_kind("clock")), None)
+        for column in (step, hour, clock, period, self.named(HOURS + TIMES + ["step"])):
             if column is not None:
                 return self._within(column)
         for column in self.of_kind("text"):
@@ -81,9 +73,9 @@ class _Finder:
         if raw.is_frame or len(raw) == 1:
             raw.note("no time column, so each row is one step, in the order given")
         else:
-            check_hourly(raw, self.step, "no column tells the time")
+            numbering.check_hourly(raw, self.step, "no column tells the time")
             raw.warn("no column tells the time, so each row is one hour. Add a column 'hour', or set `time`.")
-        return Times(None, undated(np.arange(len(raw)) * self.step), "start", self.step)
+        return Times(None, numbering.undated(np.arange(len(raw)) * self.step), "start", self.step)
 
     def _best(self, columns: list[int]) -> int:
         """Of several time columns: one that varies, then UTC, then starts, then the leftmost."""
@@ -97,9 +89,8 @@ class _Finder:
 
     def _is_serial(self, column: int) -> bool:
         """Whether the numbers are dates: a spreadsheet's days, Unix time or 20240131."""
-        return (
-            self.raw.headers[column].stem not in (*HOURS, "step") and self.raw.numbers(column).min() > 20000
-        )
+        is_counter = self.raw.headers[column].stem in (*HOURS, "step")
+        return not is_counter and self.raw.numbers(column).min() > 20000
 
     def _cells(self, column: int) -> list[str]:
         cells = list(self.raw.columns[column])
@@ -108,10 +99,8 @@ class _Finder:
         if all(re.fullmatch(r"(19|20)\d{6}(\d{4}|\d{6})?|20\d{8}", cell) for cell in cells):
             return cells
         values = counts(self.raw, column, whole=False)
-        unix = values.min() > 1e8
-        seconds = (
-            values / (1000 if values.min() > 1e11 else 1) if unix else np.round((values - 25569) * 1440) * 60
-        )
+        unix, per_second = values.min() > 1e8, 1000 if values.min() > 1e11 else 1
+        seconds = values / per_second if unix else np.round((values - 25569) * 1440) * 60
         self.raw.note(f"times are {'Unix time' if unix else 'days as spreadsheets count them'}")
         return [f"{text}{'Z' * int(unix)}" for text in np.round(seconds).astype("datetime64[s]").astype(str)]
 
@@ -124,16 +113,13 @@ class _Finder:
         if (names := self.named(["timezone", "tz"], "text")) is not None and not any(stamps.zones):
             labels = [cell.upper() for cell in raw.columns[names]]
             stamps.zones = labels if all(0 < len(label) < 7 for label in labels) else stamps.zones
-        others = (header_zone(raw.title(other)) for other in sorted(self.used))
-        return Times(
-            column,
-            stamps,
-            marks_of(title) or ("end" if stamps.has_2400 else None),
-            zone=self._zone(title)
-            if stamps.dated and not any(stamps.zones)
-            else header_zone(title, self.stated),
-            local=next((zone for zone in others if zone not in (None, dt.UTC)), None),
+        marks = marks_of(title) or ("end" if stamps.has_2400 else None)
+        zone = (
+            self._zone(title) if stamps.dated and not any(stamps.zones) else header_zone(title, self.stated)
         )
+        others = (header_zone(raw.title(other)) for other in sorted(self.used))
+        local = next((other for other in others if other not in (None, dt.UTC)), None)
+        return Times(column, stamps, marks, zone=zone, local=local)
 
     def _hour_of_day(self) -> int | None:
         """Beside a date, headers such as `DeliveryHour` and `OPR_HR` are hours too."""
@@ -146,7 +132,9 @@ class _Finder:
         """Where dates repeat, a column under any header that numbers the periods of each."""
         if len(set(self.raw.columns[date])) == len(self.raw):
             return None
-        return next((c for c in self.of_kind("number") if counts_periods(self.raw.columns[c])), None)
+        return next(
+            (c for c in self.of_kind("number") if numbering.counts_periods(self.raw.columns[c])), None
+        )
 
     def _calendar(self) -> list[int]:
         found = [self.named(names, "number") for names in (YEARS, MONTHS, DAYS)]
@@ -156,21 +144,16 @@ class _Finder:
         """Dates in one column, and the time of day in another."""
         raw = self.raw
         if within is None:
-            options = (
-                *self.of_kind("clock"),
-                self._hour_of_day(),
-                self.named([*PERIODS, "time"], "number"),
-                self._periods(date),
-            )
+            period = self.named([*PERIODS, "time"], "number")
+            options = (*self.of_kind("clock"), self._hour_of_day(), period, self._periods(date))
             within = next((column for column in options if column is not None and column != date), None)
         cells = self._cells(date)
-        if within is None or any((found := parse_stamp(cell)) and found[0].clock for cell in cells[:3]):
+        if within is None or any(map(has_clock, cells[:3])):
             return self._stamped(date, cells)
         self.used |= {date, within}
         if column_kind(raw.columns[within]) != "number":
             dates = (re.sub(r"[ T]00?:00(:00)?$", "", cell) for cell in cells)
-            joined = [f"{day} {clock}" for day, clock in zip(dates, raw.columns[within], strict=True)]
-            return self._stamped(date, joined, within)
+            return self._stamped(date, self._with_clocks(dates, within), within)
         days = read_stamps(raw, date, cells, self.source.dayfirst, timed=True).wall
         raw.note(f"time from columns '{raw.title(date)}' and '{raw.title(within)}'")
         return self._numbered_days(days, within, dated=True)
@@ -185,16 +168,12 @@ class _Finder:
         if calendar := self._calendar():
             self.used.update(calendar)
             year, month, day = (counts(raw, part).clip(max=9999).astype(np.int64) for part in calendar)
-            parsed = pd.to_datetime(
-                (year * 10000 + month * 100 + day).astype(str), format="%Y%m%d", errors="coerce"
-            )
+            compact = (year * 10000 + month * 100 + day).astype(str)
+            parsed = pd.to_datetime(compact, format="%Y%m%d", errors="coerce")
             if (wrong := parsed.isna() | (year < 1700) | (year > 2250) | (month > 12) | (day > 31)).any():
                 raise raw.fault(np.flatnonzero(wrong), calendar[2], "there is no such date. Correct it.")
             if not numeric:
-                cells = [
-                    f"{a} {b}" for a, b in zip(parsed.strftime("%Y-%m-%d"), raw.columns[column], strict=True)
-                ]
-                return self._stamped(column, cells)
+                return self._stamped(column, self._with_clocks(parsed.strftime("%Y-%m-%d"), column))
             raw.note(f"time from the year, month, day and '{raw.title(column)}' columns")
             return self._numbered_days(parsed.to_numpy("datetime64[s]").astype(np.int64), column, dated=True)
         count = self.named(DAY_COUNTS, "number")
@@ -210,10 +189,15 @@ class _Finder:
             times = self._stamped(column)
             times.stamps.wall += days
             return times
-        return numbered(raw, self.source, column, self.step) if numeric else self._stamped(column)
+        return numbering.numbered(raw, self.source, column, self.step) if numeric else self._stamped(column)
+
+    def _with_clocks(self, dates: Iterable[str], column: int) -> list[str]:
+        return [f"{date} {clock}" for date, clock in zip(dates, self.raw.columns[column], strict=True)]
 
     def _numbered_days(self, days: Ints, column: int, *, dated: bool) -> Times:
-        times = numbered_days(self.raw, self.source, days, column, self.step, self.of_kind("number"))
+        times = numbering.numbered_days(
+            self.raw, self.source, days, column, self.step, self.of_kind("number")
+        )
         times.stamps.dated, times.zone = dated, self._zone(self.raw.title(column)) if dated else None
         self.used |= times.columns
         return times
@@ -235,11 +219,3 @@ class _Finder:
         elif zone is not self.stated:
             self.raw.note(f"the file says that its times are in {name}")
         return zone
-
-
-def find_times(
-    raw: RawTable, source: SeriesFile, step: int, stated: dt.tzinfo | None, values: set[int]
-) -> Times:
-    """`step` is in seconds, `stated` is the zone that the settings give, and `values` cannot be times."""
-    finder = _Finder(raw, source, step, stated, values)
-    return replace(finder.find(), columns=finder.used)

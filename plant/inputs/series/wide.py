@@ -138,19 +138,13 @@ def _melt(raw: RawTable, axis: _Axis, others: list[int], within: int | None) -> 
     unit = next(filter(None, units), None)
     titles = [raw.title(column) for column in axis.columns]
     raw.note(f"columns '{titles[0]}' to '{titles[-1]}' are read as one series")
-    raw.reshape(
-        [
-            *(raw.headers[c] for c in others),
-            parse_header(axis.kind),
-            replace(parse_header("value"), unit=unit),
-        ],
-        [
-            *(tuple(raw.columns[column][row] for row, _ in places) for column in others),
-            tuple(axis.keys[slot] for _, slot in places),
-            tuple(raw.columns[axis.columns[slot]][row] for row, slot in places),
-        ],
-        [f"{raw.lines[row]} under '{titles[slot]}'" for row, slot in places],
-    )
+    headers = [raw.headers[column] for column in others]
+    headers += [parse_header(axis.kind), replace(parse_header("value"), unit=unit)]
+    labels = [tuple(raw.columns[column][row] for row, _ in places) for column in others]
+    times = tuple(axis.keys[slot] for _, slot in places)
+    values = tuple(raw.columns[axis.columns[slot]][row] for row, slot in places)
+    lines: list[int | str] = [f"{raw.lines[row]} under '{titles[slot]}'" for row, slot in places]
+    raw.reshape(headers, [*labels, times, values], lines)
 
 
 def unfold(raw: RawTable) -> bool:

@@ -90,6 +90,11 @@ class Table:
         column = self._find(name)
         return self.raw.error(int(row), name if column is None else column, problem)
 
+    def refuse(self, wrong: NDArray[np.bool_], name: str, problem: str) -> None:
+        """Raise that error about the first row that is `wrong`, if any is."""
+        if wrong.any():
+            raise self.error(int(wrong.argmax()), name, problem)
+
     def numbers(
         self,
         name: str,

@@ -11,7 +11,8 @@ from plant.case import Case
 from plant.equipment.dc_lines import DcLines
 from plant.equipment.network import Network, NetworkKeys, with_network
 from plant.equipment.network.reading import spread_demand
-from plant.equipment.thermal.generators import Generators, Lines
+from plant.equipment.thermal.curves import Lines
+from plant.equipment.thermal.generators import Generators
 from plant.errors import InputError
 from plant.inputs import SeriesTable
 from plant.inputs.formats import FormatKeys
@@ -38,16 +39,12 @@ def load(
     frames = parse(path)
     bus = frames.bus[frames.bus["BUS_TYPE"] != ISOLATED]
     numbers = pd.Index(bus["BUS_I"].astype(int))
-    for row in frames.bus.index[frames.bus["BUS_I"] % 1 != 0]:
-        raise InputError(f"{path}, mpc.bus row {row + 1}: BUS_I is not a whole number. Renumber the bus.")
+    frames.refuse("bus", frames.bus["BUS_I"] % 1 != 0, "BUS_I is not a whole number. Renumber the bus.")
     if not numbers.is_unique:
         raise InputError(f"{path}: mpc.bus has bus {numbers[numbers.duplicated()][0]} twice. Renumber one.")
     for table, column in (("gen", "GEN_BUS"), ("branch", "F_BUS"), ("branch", "T_BUS")):
-        known = getattr(frames, table)[column].isin(frames.bus["BUS_I"]).to_numpy()
-        if not known.all():
-            raise InputError(
-                f"{path}, mpc.{table} row {known.argmin() + 1}: {column} is not in mpc.bus. Correct it."
-            )
+        known = getattr(frames, table)[column].isin(frames.bus["BUS_I"])
+        frames.refuse(table, ~known, f"{column} is not in mpc.bus. Correct it.")
     drawn = (bus["PD"] + bus["GS"]).to_numpy(float)  # a shunt draws GS at a voltage of 1
     if drawn.sum() <= 0 and (drawn.any() or series is not None or not (frames.gen["PMIN"] < 0).any()):
         raise InputError(f"{path}: the buses carry no load. Fill in the PD column of mpc.bus.")
@@ -63,14 +60,11 @@ def load(
     names, areas = tuple(map(str, numbers)), tuple(f"{area:g}" for area in bus["BUS_AREA"])
     shares, regions = spread_demand(str(path), names, drawn if drawn.any() else drawn + 1, areas, forecast)
     located = settings.network and len(numbers) > 1
-    parts = {
-        "generators": _units(path, frames, numbers, located=located),
-        "demand_columns": tuple(regions) or None,
-    }
+    parts = {"generators": _units(frames, numbers, located=located), "demand_columns": tuple(regions) or None}
     case = Case(settings, timeline, forecast, parts, notes=frames.notes)
     if not located:
         return case
-    case = _with_branches(case, path, frames, numbers, shares, regions)
+    case = _with_branches(case, frames, numbers, shares, regions)
     reference = case[Network].topology().island[(bus["BUS_TYPE"] == REFERENCE).to_numpy()]
     if len(set(reference)) < len(reference):
         raise InputError(
@@ -79,21 +73,22 @@ def load(
     if len(frames.dcline) and not settings.matpower_dcline:
         note = "mpc.dcline is left out, as MATPOWER leaves it by default. Set case.matpower_dcline = true to use it."
         return replace(case, notes=(*case.notes, note))
-    return case.having(dc_lines=_dc_lines(path, frames, numbers))
+    return case.having(dc_lines=_dc_lines(frames, numbers))
 
 
 def _positions(numbers: "pd.Index[int]", column: "pd.Series[float]") -> Indices:
     return numbers.get_indexer(pd.Index(column.astype(int))).astype(np.int64)
 
 
-def _units(path: Path, frames: Tables, numbers: "pd.Index[int]", *, located: bool) -> Generators:
+def _units(frames: Tables, numbers: "pd.Index[int]", *, located: bool) -> Generators:
+    path = frames.path
     if len(frames.gencost) < len(frames.gen):
         raise InputError(f"{path}: mpc.gencost has fewer rows than mpc.gen. Give each generator a cost.")
     gen = frames.gen[(frames.gen["GEN_STATUS"] > 0) & frames.gen["GEN_BUS"].isin(numbers)]
     if gen.empty:
         raise InputError(f"{path}: no generator is in service. Set GEN_STATUS to 1.")
-    for row in gen.index[~(gen["PMIN"] <= gen["PMAX"]) | np.isinf(gen["PMAX"])]:
-        raise InputError(f"{path}, mpc.gen row {row + 1}: PMAX must be finite and at least PMIN.")
+    wrong = ~(gen["PMIN"] <= gen["PMAX"]) | np.isinf(gen["PMAX"])
+    frames.refuse("gen", wrong, "PMAX must be finite and at least PMIN.")
     if not gen["PMAX"].any():
         raise InputError(
             f"{path}: every generator in service has a PMAX of 0. Fill in that column of mpc.gen."
@@ -143,22 +138,20 @@ def _cost(where: str, row: Array) -> tuple[Array, Lines]:
 
 
 def _with_branches(
-    case: Case, path: Path, frames: Tables, numbers: "pd.Index[int]", shares: Array, regions: dict[str, Array]
+    case: Case, frames: Tables, numbers: "pd.Index[int]", shares: Array, regions: dict[str, Array]
 ) -> Case:
     branch = _in_service(frames.branch, numbers)
-    for row in branch.index[branch["RATE_A"] < 0]:
-        raise InputError(f"{path}, mpc.branch row {row + 1}: RATE_A is negative. Give MW, or 0 for no limit.")
+    frames.refuse("branch", branch["RATE_A"] < 0, "RATE_A is negative. Give MW, or 0 for no limit.")
     reactance = (branch["BR_X"] * branch["TAP"].replace(0, 1)).to_numpy()
     if count := int((reactance == 0).sum()):
         tiny = NEXT_TO_NOTHING * (float(np.median(np.abs(reactance))) or 1)
         reactance = np.where(reactance == 0, tiny, reactance)
-        case = replace(
-            case, notes=(*case.notes, f"A BR_X of 0, on {count} of the branches, is read as {tiny:.3g}.")
-        )
+        note = f"A BR_X of 0, on {count} of the branches, is read as {tiny:.3g}."
+        case = replace(case, notes=(*case.notes, note))
     mw_per_degree = frames.base_mva * np.pi / 180 / reactance
-    least, most = _limits(path, branch, mw_per_degree)
+    least, most = _limits(frames, branch, mw_per_degree)
     network = Network(
-        str(path),
+        str(frames.path),
         tuple(map(str, numbers)),
         shares,
         tuple(f"L{row + 1}" for row in branch.index),
@@ -177,7 +170,7 @@ def _in_service(lines: pd.DataFrame, numbers: "pd.Index[int]") -> pd.DataFrame:
     return lines[(lines["BR_STATUS"] > 0) & lines["F_BUS"].isin(numbers) & lines["T_BUS"].isin(numbers)]
 
 
-def _limits(path: Path, branch: pd.DataFrame, mw_per_degree: Array) -> tuple[Array, Array]:
+def _limits(frames: Tables, branch: pd.DataFrame, mw_per_degree: Array) -> tuple[Array, Array]:
     """In a DC network a limit on the angle across a branch is a limit on its flow."""
     rating = branch["RATE_A"].replace(0, np.inf).to_numpy()
     low, high, shift = (branch[column].to_numpy() for column in ("ANGMIN", "ANGMAX", "SHIFT"))
@@ -185,29 +178,22 @@ def _limits(path: Path, branch: pd.DataFrame, mw_per_degree: Array) -> tuple[Arr
     angles = np.where(free | (low <= -360), -np.inf, low), np.where(free | (high >= 360), np.inf, high)
     ends = mw_per_degree * (np.array(angles) - shift)  # a negative reactance swaps them
     least, most = np.maximum(-rating, ends.min(axis=0)), np.minimum(rating, ends.max(axis=0))
-    for row in branch.index[(least > most) | (angles[0] > angles[1])]:
-        raise InputError(
-            f"{path}, mpc.branch row {row + 1}: the angle limits leave no flow within RATE_A. "
-            "Correct ANGMIN, ANGMAX or SHIFT."
-        )
+    problem = "the angle limits leave no flow within RATE_A. Correct ANGMIN, ANGMAX or SHIFT."
+    frames.refuse("branch", pd.Series((least > most) | (angles[0] > angles[1]), branch.index), problem)
     return least, most
 
 
-def _dc_lines(path: Path, frames: Tables, numbers: "pd.Index[int]") -> DcLines | None:
+def _dc_lines(frames: Tables, numbers: "pd.Index[int]") -> DcLines | None:
+    path, buses = frames.path, frames.bus["BUS_I"]
     listed = named(path, "dcline", frames.dcline)
-    for row in listed.index[
-        ~(listed["F_BUS"].isin(frames.bus["BUS_I"]) & listed["T_BUS"].isin(frames.bus["BUS_I"]))
-    ]:
-        raise InputError(f"{path}, mpc.dcline row {row + 1}: F_BUS or T_BUS is not in mpc.bus. Correct it.")
+    known = listed["F_BUS"].isin(buses) & listed["T_BUS"].isin(buses)
+    frames.refuse("dcline", ~known, "F_BUS or T_BUS is not in mpc.bus. Correct it.")
     if (lines := _in_service(listed, numbers)).empty:
         return None
     if frames.dclinecost[:, 4:].any():
         raise InputError(f"{path}: costs of DC lines (mpc.dclinecost) are not supported. Remove them.")
     wrong = (lines["PMIN"] > lines["PMAX"]) | np.isinf(lines["PMAX"]) | ~lines["LOSS1"].between(0, 0.5)
-    for row in lines.index[wrong]:
-        raise InputError(
-            f"{path}, mpc.dcline row {row + 1}: give a finite PMAX of at least PMIN, and a LOSS1 from 0 to 0.5."
-        )
+    frames.refuse("dcline", wrong, "give a finite PMAX of at least PMIN, and a LOSS1 from 0 to 0.5.")
     return DcLines(
         tuple(f"DC{row + 1}" for row in lines.index),
         _positions(numbers, lines["F_BUS"]),

@@ -49,7 +49,7 @@ class Conversions:
             if scaling := _SCALING.fullmatch(statement):
                 self._scale(*scaling.groups())
             elif number := re.fullmatch(r"([A-Za-z]\w*)\s*=([^=]*)", statement):
-                self._names[number[1]] = self._number(number[2])
+                self._names[number[1]] = self._value(self._tree(number[2]))
             else:
                 return bool(_NAMING.fullmatch(statement))
         except InputError:
@@ -68,9 +68,6 @@ class Conversions:
         with np.errstate(all="ignore"):
             matrix[:, to] = matrix[:, of] * factor
         self.scaled.append(f"{' and '.join(names)} by {factor:.6g}")
-
-    def _number(self, text: str) -> float:
-        return self._value(self._tree(text))
 
     def _tree(self, text: str) -> Any:
         def entry(match: re.Match[str]) -> str:

@@ -47,6 +47,7 @@ _OTHER = re.compile(r"([^;\n]+)[\s;]*")
 
 
 class Tables(NamedTuple):
+    path: Path
     base_mva: float
     bus: pd.DataFrame
     gen: pd.DataFrame
@@ -55,6 +56,11 @@ class Tables(NamedTuple):
     dcline: Array
     dclinecost: Array
     notes: tuple[str, ...]
+
+    def refuse(self, name: str, wrong: "pd.Series[bool]", problem: str) -> None:
+        """Raise an error about the first row of mpc.`name` that is `wrong`, if any is."""
+        if wrong.any():
+            raise InputError(f"{self.path}, mpc.{name} row {wrong.index[wrong][0] + 1}: {problem}")
 
 
 def parse(path: Path) -> Tables:
@@ -74,7 +80,7 @@ def parse(path: Path) -> Tables:
         raise InputError(f"{path}: mpc.baseMVA must be one positive number below 1e9, such as 100.")
     bus, gen, branch, _ = (named(path, name, fields[name]) for name in _NEEDED[1:])
     links = fields.get("dcline", none), fields.get("dclinecost", none)
-    return Tables(base.item(), bus, gen, branch, fields["gencost"], *links, notes)
+    return Tables(path, base.item(), bus, gen, branch, fields["gencost"], *links, notes)
 
 
 def _refuse_unsupported(path: Path, field: str) -> None:
@@ -103,11 +109,8 @@ def _binary(path: Path) -> tuple[dict[str, Array], tuple[str, ...]]:
     try:
         with warnings.catch_warnings(action="error"):
             saved = loadmat(path)
-        structs = [
-            value
-            for value in saved.values()
-            if "bus" in (getattr(value, "dtype", np.dtype(float)).names or ())
-        ]
+        arrays = (value for value in saved.values() if hasattr(value, "dtype"))
+        structs = [array for array in arrays if "bus" in (array.dtype.names or ())]
         (mpc,) = [{name: struct[name].item() for name in struct.dtype.names} for struct in structs]
         given = {name: value for name, value in mpc.items() if np.prod(value.shape)}
         fields = {name: np.array(given[name], dtype=float, ndmin=2) for name in _READ if name in given}

@@ -17,14 +17,12 @@ def each_day(
     setup: Setup, announce: Callable[[Setup], Announcement], inputs: Sequence[Array]
 ) -> list[Announcement]:
     """An announcement for each day. Days whose `inputs` and forecast are alike share one."""
-    forecast, made = setup.assemble().forecast, {}
-    keys = []
-    for day in setup.case.timeline.days:
-        keys.append(
-            b"".join(values[day].tobytes() for values in (forecast, setup.case.timeline.minute, *inputs))
-        )
-        if keys[-1] not in made:
-            made[keys[-1]] = announce(setup.during(day))
+    timeline, made = setup.case.timeline, {}
+    arrays = setup.assemble().forecast, timeline.minute, *inputs
+    keys = [b"".join(values[day].tobytes() for values in arrays) for day in timeline.days]
+    for day, key in zip(timeline.days, keys, strict=True):
+        if key not in made:
+            made[key] = announce(setup.during(day))
     return [made[key] for key in keys]
 
 

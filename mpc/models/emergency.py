@@ -57,10 +57,9 @@ def edrp_deed(setup: Setup) -> Model:
 
 
 def _offered(setup: Setup) -> Array:
-    return np.array(
-        [period == setup.case[EmergencySettings].period for period in setup.case.series.texts("period")],
-        float,
-    )
+    """1 in the steps in which the incentive is paid."""
+    periods = setup.case.series.texts("period")
+    return np.isin(periods, setup.case[EmergencySettings].period).astype(float)
 
 
 def _response_per_dollar(day: Setup) -> Array:
@@ -73,9 +72,8 @@ def _response_per_dollar(day: Setup) -> Array:
         )
     elasticity = case[Elasticity].between(case.series.texts("period"))
     relative = offered / np.where(offered > 0, price, 1)
-    return (
-        settings.participation * settings.elasticity_scale * elasticity @ relative * case.timeline.step_hours
-    )
+    scale = settings.participation * settings.elasticity_scale
+    return scale * elasticity @ relative * case.timeline.step_hours
 
 
 def _announce(day: Setup) -> float:

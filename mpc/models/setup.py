@@ -36,9 +36,7 @@ class Setup:
 @dataclass(frozen=True)
 class Recipe:
     build: Callable[[Setup], Model]
-    weights: Mapping[str, float] = field(
-        default_factory=lambda: {"fuel": 0.5, "emission": 0.5}
-    )  # the defaults
+    weights: Mapping[str, float] = field(default_factory=lambda: {"fuel": 0.5, "emission": 0.5})  # defaults
     tables: tuple[str, ...] = ()  # the keys of [case] that it cannot do without
     series: tuple[str, ...] = ()  # and the columns
     reads: tuple[str, ...] = ()  # those that only some models read

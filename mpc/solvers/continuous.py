@@ -9,7 +9,7 @@ import numpy as np
 
 from mpc.solvers.check import Check
 from mpc.solvers.interrupts import interruptible
-from mpc.solvers.ipopt import Ipopt
+from mpc.solvers.ipopt import SHARP, WARM, Ipopt
 from mpc.solvers.nlp import Answer, Nlp, Point, Problem
 from mpc.solvers.settings import SolverSettings
 from plant.arrays import Array
@@ -33,12 +33,7 @@ Maker = Callable[[], Method]
 
 
 def _on_demand(build: Callable[[], Built]) -> Callable[[], Built]:
-    @cache
-    def built() -> Built:
-        with interruptible(abort=True):
-            return build()
-
-    return built
+    return cache(interruptible(abort=True)(build))
 
 
 class Continuous:
@@ -60,7 +55,7 @@ class Continuous:
         cold: list[Maker] = [sqp, ipopt]
         if settings.method == "ipopt":
             cold.reverse()
-            warm: list[Maker] = [_on_demand(lambda: Ipopt(nlp, settings, warm=True)), *cold]
+            warm: list[Maker] = [_on_demand(lambda: Ipopt(nlp, settings, WARM)), *cold]
         elif not nlp.linear and self._is_long_and_quadratic:
             warm = cold
         elif not nlp.linear:
@@ -71,7 +66,7 @@ class Continuous:
             few: list[Maker] = [sqp, simplex, ipopt]
             many: list[Maker] = [simplex, sqp, ipopt]
             cold, warm = (few if nlp.size <= limit else many for limit in (FEW_COLD, FEW_WARM))
-        last = _on_demand(lambda: Ipopt(nlp, settings, sharp=True))
+        last = _on_demand(lambda: Ipopt(nlp, settings, SHARP))
         return [*cold, last], [*(warm if self.repeated else cold), last]
 
     def _simplex(self) -> Method:

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections.abc import Mapping
 from typing import Any
 
 import casadi as ca
@@ -41,11 +42,9 @@ class _Stop(ca.Callback):  # type: ignore[misc]
 
 
 class Ipopt:
-    def __init__(
-        self, nlp: Nlp, settings: SolverSettings, *, warm: bool = False, sharp: bool = False
-    ) -> None:
+    def __init__(self, nlp: Nlp, settings: SolverSettings, mode: Mapping[str, object] = COLD) -> None:
         x, p, f, g = nlp.exact
-        ipopt = (WARM if warm else SHARP if sharp else COLD) | {
+        ipopt = dict(mode) | {
             "print_level": 0,
             "sb": "yes",  # no banner on standard output
             "option_file_name": "",  # ignore a stray ipopt.opt
@@ -54,18 +53,14 @@ class Ipopt:
             "bound_relax_factor": 0,  # a slack relaxed below 0 would earn its price
             "max_iter": settings.max_iterations,
         }
-        options: dict[str, Any] = {
-            "ipopt": ipopt,
-            "print_time": False,
-            "error_on_fail": False,
-            "show_eval_warnings": False,
-        }
+        options: dict[str, Any] = {"ipopt": ipopt, "error_on_fail": False}
+        options |= {"print_time": False, "show_eval_warnings": False}
         # Fixed variables can leave more equalities than unknowns, which is harmless but draws a warning.
         options |= {"inputs_check": False, "calc_lam_p": False}
         options["jac_g"] = ca.Function("jac_g", [x, p], [g, nlp.jacobian_of(g)])
         self._stop = options["iteration_callback"] = _Stop()
         self._solver = ca.nlpsol("ipopt", "ipopt", {"x": x, "p": p, "f": f, "g": g}, options)
-        self._nlp, self._warm = nlp, warm
+        self._nlp, self._warm = nlp, mode is WARM
 
     def solve(self, problem: Problem, guess: Point | None, deadline: float) -> Point | None:
         p, lbx, ubx, lbg, ubg = problem.arrays

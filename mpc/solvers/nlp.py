@@ -147,9 +147,8 @@ class Nlp:
     def first_order(self) -> Memo:
         """From (x, multipliers, p) to f, g and the slope of the Lagrangian."""
         x, _, multipliers, p, *values = self._apart
-        return Memo(
-            [x, multipliers, p], self._at_held([ca.densify(value) for value in values]), at=self.arguments
-        )
+        outputs = self._at_held([ca.densify(value) for value in values])
+        return Memo([x, multipliers, p], outputs, at=self.arguments)
 
     @cached_property
     def linear(self) -> bool:
@@ -206,10 +205,8 @@ class Nlp:
     def hessian(self) -> SparseCall:
         """Of the Lagrangian without the curvature of held terms, from (x, multipliers, p)."""
         x, _, multipliers, p, _, _, slope = self._apart
-        matrix = ca.jacobian(slope, x, {"symmetric": True})
-        return SparseCall(
-            Call([x, multipliers, p], self._at_held([matrix]), scalar=self._is_small, at=self.arguments)
-        )
+        outputs = self._at_held([ca.jacobian(slope, x, {"symmetric": True})])
+        return SparseCall(Call([x, multipliers, p], outputs, scalar=self._is_small, at=self.arguments))
 
 
 def _dependence(values: Expr, symbol: Expr) -> Indices:

@@ -55,17 +55,17 @@ class Formulation:
         self._milp, self._columns = milp, columns
         self._rules, self._state, self._limits = rules, state, limits
         self._free = np.broadcast_to(free[:, None], columns.on.shape)
-        self._available = limits.available
         self._was_on = (state["hours_on"] > 0)[:, None]
         self._first = np.arange(columns.on.shape[1]) == 0
-        tripped = ~self._available & np.column_stack([self._was_on, self._available[:, :-1]])
+        tripped = ~limits.available & np.column_stack([self._was_on, limits.available[:, :-1]])
         self._switches = self._free & (switches | tripped | rules.must_run[:, None])
         self._start, self._stop = (self._new(self._switches) for _ in range(2))
         self._last_minimum = np.column_stack([state["minimum"], limits.minimum[:, :-1]])
         self._start_ramp = np.minimum(rules.start_ramp[:, None], limits.capacity)
         # The most in the step before a stop. An outage lifts it.
         before = np.column_stack([np.maximum(state["capacity"], state["output"]), limits.capacity[:, :-1]])
-        self._stop_ramp = np.where(self._available, np.minimum(rules.stop_ramp[:, None], before), before)
+        self._stop_ramp = np.where(limits.available, np.minimum(rules.stop_ramp[:, None], before), before)
+        self._before_a_stop = np.column_stack([self._stop_ramp[:, 1:], limits.capacity[:, -1]])
         self._last_capacity = before
         # A run of one step has its start and its stop together, so no row may count on their being apart.
         self._brief = (rules.steps(rules.units.min_up) == 1)[:, None]
@@ -83,7 +83,7 @@ class Formulation:
         on, units, before = self._columns.on, self._rules.units, 1.0 * self._was_on * self._first
         self._rows(True, [(1, on), (-1, earlier(on)), (-1, self._start), (1, self._stop)], before, before)
         up, down = (self._rules.steps(hours)[:, None] for hours in (units.min_up, units.min_down))
-        steps, outages = on.shape[1], np.cumsum(~self._available, axis=1, dtype=np.int64)
+        steps, outages = on.shape[1], np.cumsum(~self._limits.available, axis=1, dtype=np.int64)
         starts: list[Term] = [
             ((lag < up) & (earlier(outages, lag) == outages), earlier(self._start, lag))
             for lag in range(min(up.max(), steps))
@@ -99,20 +99,12 @@ class Formulation:
         self._rows(where, [*terms, (start, v), (np.where(both, (stop - start).clip(0), stop), w)], upper=0)
         self._rows(where & both, [*terms, ((start - stop).clip(0), v), (stop, w)], upper=0)
 
-    @property
-    def _before_a_stop(self) -> Array:
-        return np.column_stack([self._stop_ramp[:, 1:], self._limits.capacity[:, -1]])
-
     def add_limits(self, most_reserve: Array, *, within_ramp: bool) -> None:
         c, limits = self._columns, self._limits
         self._rows(limits.minimum != 0, [(1, c.output), (-limits.minimum, c.on)], lower=0)
         used: list[Term] = [(1, c.output), (-limits.capacity, c.on)]
-        self._at_the_ends(
-            True,
-            [*used, (within_ramp, c.reserve)],
-            limits.capacity - self._start_ramp,
-            limits.capacity - self._before_a_stop,
-        )
+        at_start, at_stop = limits.capacity - self._start_ramp, limits.capacity - self._before_a_stop
+        self._at_the_ends(True, [*used, (within_ramp, c.reserve)], at_start, at_stop)
         held = c.reserve != NONE
         self._rows(held & (not within_ramp), [*used, (1, c.reserve)], upper=0)
         most = np.minimum(most_reserve[:, None], limits.capacity)
@@ -132,16 +124,10 @@ class Formulation:
         up = np.minimum(limits.up, limits.capacity - floor)
         down = np.minimum(limits.down, self._last_capacity - limits.minimum)
         change: list[Term] = [(1, c.output), (-1, earlier(c.output))]
-        self._rows(
-            known & (up < limits.capacity - floor),
-            [*change, (within_ramp, c.reserve), (-up, c.on), (up - self._start_ramp, v), (floor, w)],
-            upper=last,
-        )
-        self._rows(
-            known & (down < self._last_capacity - limits.minimum),
-            [*change, (down, c.on), (-down - limits.minimum, v), (self._stop_ramp, w)],
-            lower=last,
-        )
+        rise: list[Term] = [(within_ramp, c.reserve), (-up, c.on), (up - self._start_ramp, v), (floor, w)]
+        fall: list[Term] = [(down, c.on), (-down - limits.minimum, v), (self._stop_ramp, w)]
+        self._rows(known & (up < limits.capacity - floor), change + rise, upper=last)
+        self._rows(known & (down < self._last_capacity - limits.minimum), change + fall, lower=last)
 
     def add_bends(self, bend: Indices, unit: Indices, slope: Array, intercept: Array) -> None:
         """bend >= slope P + intercept u for each segment, raised where a start or a stop keeps P below it."""

@@ -240,9 +240,8 @@ class ScheduleMaster:
         at, limits, units = self._at, self._limits, self._fleet.units.units
         touching = [*np.linspace(limits.minimum, limits.capacity, TANGENTS)]
         for x in self._points[1:]:
-            touching.append(
-                (x[at["output"]] / np.maximum(x[self._on], 1e-6)).clip(limits.minimum, limits.capacity)
-            )
+            when_on = x[at["output"]] / np.maximum(x[self._on], 1e-6)
+            touching.append(when_on.clip(limits.minimum, limits.capacity))
         rate = units.emission_exp_rate[:, None]
         for k, a in enumerate(touching):
             new = (np.abs(np.array(touching[:k]).reshape(k, *a.shape) - a) > 1e-4).all(axis=0)

@@ -15,7 +15,7 @@ from mpc.solvers.integer.milp import INTEGRAL, Milp, MilpAnswer, fractional
 from mpc.solvers.nlp import Mask
 from plant.arrays import Array, Indices
 
-NODES = 50  # for a search that proves nothing
+NODES = 50  # branch-and-bound nodes, for a search that only looks for a good answer
 LARGE = 1000  # binaries, above which HiGHS's own heuristics repay their time
 
 

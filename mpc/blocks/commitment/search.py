@@ -5,8 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mpc.blocks.commitment.master import LIFTED, SMALL, Fleet, ScheduleMaster
-from mpc.blocks.commitment.quick import worth_starting
+from mpc.blocks.commitment.master import CURVES, LIFTED, SMALL, Fleet, ScheduleMaster
 from mpc.program.situation import Posed, Situation
 from mpc.solvers.integer.incumbent import Incumbent
 from mpc.solvers.integer.lifted import Lifted
@@ -14,10 +13,13 @@ from mpc.solvers.integer.outer_approximation import OuterApproximation
 from mpc.solvers.integer.pairs import NO_PAIRS, Pairs
 from mpc.solvers.nlp import Answer, Nlp, Point, Problem, Solver
 from mpc.solvers.settings import SolverSettings
+from plant.arrays import Array
+from plant.equipment.commitment.rules import Flags
 
 # The default gaps: for a small window, for a large one that is the whole run, and for one of many.
 EXACT, ONCE, ROLLING = 1e-6, 1e-3, 1e-2
 TIE = 1e-7  # relative; schedules this close cost the same
+OUTPUTS = 9  # tried across each quick-start unit's range
 
 
 def scheduler(fleet: Fleet, commits: bool, nlp: Nlp, inner: Solver, settings: SolverSettings) -> Solver:
@@ -84,10 +86,10 @@ class Scheduler:
         return found.answer(proven=found.is_within(2 * EXACT))
 
     def _start_quickly(self, problem: Problem, now: Situation, answer: Answer, deadline: float) -> Answer:
-        """A large system looks only for starts that cannot wait for the next dispatch, and proves nothing."""
+        """A large system looks only for starts that cannot wait for the next dispatch, and proves no optimum."""
         fleet, small, gap = self._fleet, self._is_small(now), min(self._gap(now), ONCE)
         soon = len(now.series) if small else fleet.followed + fleet.steps_an_hour
-        free = worth_starting(fleet, self._lifted, now, problem, answer, soon, gap * abs(answer.objective))
+        free = _worth_starting(fleet, self._lifted, now, problem, answer, soon, gap * abs(answer.objective))
         if not free.any():
             return answer
         master = ScheduleMaster(fleet, self._lifted, self._pairs, now, problem, free, prove=small)
@@ -96,3 +98,45 @@ class Scheduler:
         search.run(gap, deadline)
         problem.p[:] = master.parameters
         return search.found.best or answer
+
+
+def _worth_starting(
+    fleet: Fleet, lifted: Lifted, now: Situation, problem: Problem, answer: Answer, soon: int, least: float
+) -> Flags:
+    """The quick-start units that could improve a dispatch. In most steps there are none, and no MILP is needed.
+
+    They could earn more than they do, at the dispatch's own prices, and some of it `soon` (in steps).
+    By duality their extra earnings bound what a change of their schedules can save, so there are none if
+    that is below `least`. Ramps and minimum times are left out, which can only overstate the earnings.
+    """
+    units, rules, steps = fleet.units, fleet.units.rules, len(now.series)
+    at = {name: index[:, :steps] for name, index in lifted.variables.items()}
+    multipliers, x, p = answer.multipliers.copy(), lifted.point(problem, answer), problem.p.copy()
+    multipliers[fleet.own_rows(lifted.nlp, rules.quick)] = 0
+    p[lifted.nlp.parameters["lifted"]] = 1
+    slope = lifted.whole.first_order(x, multipliers, p)[2]
+    limits, on = units.unit_limits(fleet.signals, now, steps), x[at["on"]] > 0
+    nothing = np.zeros(on.shape)
+    price = {k: slope[at[k]] if k in at else nothing for k in ("on", "output", "reserve", *CURVES)}
+    per_bend, rate = nothing.copy(), units.units.emission_exp_rate[:, None]
+    if "bend" in at:
+        per_bend[np.unique(units.bends()[0])] = slope[at["bend"]]
+
+    def net_cost(output: Array, reserve: Array) -> Array:
+        lines = units.slopes.T[..., None] * output + units.intercepts.T[..., None]
+        growth = np.expm1(rate * output) - rate * output
+        curved = price["square"] * output**2 + price["exponential"] * growth
+        linear = price["on"] + price["output"] * output + price["reserve"] * reserve
+        return np.asarray(linear + curved + per_bend * (lines.max(axis=0) - lines[0]))
+
+    most = (fleet.reserve.most[:, None] if fleet.reserve else 0.0) * np.ones(on.shape)
+    most[price["reserve"] >= 0] = 0
+    outputs = np.linspace(limits.minimum, limits.capacity, OUTPUTS)
+    costs = [net_cost(output, np.minimum(limits.capacity - output, most)) for output in outputs]
+    present = net_cost(x[at["output"]], x[at["reserve"]] if "reserve" in at else nothing) * on
+    gains = (present - np.min(costs, axis=0)).clip(0) * limits.available
+    idle = ~on.any(axis=1) & (now.state["hours_on"] < 0)
+    start = slope[at["start_cost"]].min() * rules.tier_cost[:, 0] / rules.hours
+    net = np.minimum(gains.sum(axis=1) - start * idle, gains[:, :soon].sum(axis=1))
+    worth: Flags = rules.quick & (net > 0) & ~on.all(axis=1)
+    return worth if net[worth].sum() > least else np.zeros_like(worth)

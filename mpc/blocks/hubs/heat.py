@@ -24,19 +24,15 @@ class Heat(HeatDevice, Block):
             for name in ("heat_unserved", "heat_surplus")
         )
         window.constrain("heat", constant(self.delivery) @ heat + short - spare - window.series("heat"), 0, 0)
+        output, size = window.x.matrices["output"], window.series("availability")
         for index, unit in enumerate(self.chp):
-            power, size = (
-                window.x.matrices["output"][unit.unit, :],
-                window.series("availability")[unit.unit, :],
-            )
             confine = _confine_convex if unit.region.convex else _confine_to_a_piece
-            confine(window, unit, heat[index, :], power, size)
+            confine(window, unit, heat[index, :], output[unit.unit, :], size[unit.unit, :])
         window.add("heat_unserved", short)
         window.add("heat_surplus", spare)
         window.move("heat", heat)
         window.move("heat_shortfall", short - spare)
-        in_service = window.series("availability")[[unit.unit for unit in self.chp], :]
-        window.move("chp_in_service", in_service)
+        window.move("chp_in_service", size[[unit.unit for unit in self.chp], :])
 
 
 def _confine_convex(window: Window, unit: Chp, heat: Expr, power: Expr, size: Expr) -> None:

@@ -3,9 +3,9 @@
 A hub's bill is a sum over loads that share no constraint, so its minimum is found load by load, with no
 solver. The dispatch then chooses among the schedules that reach it.
 
-A hair's difference in price breaks the ties that give the dispatch its room. So where prices have left the
-case's own, or nearly tie, the schedules that are cheapest at the case's levels stay allowed too, and the
-dispatch weighs their extra bill: heavily against fuel, lightly against shedding.
+The dispatch has a choice only where schedules tie, and the slightest change in price breaks a tie. So where
+prices differ from the case's own, or nearly tie, the schedules that are cheapest at the case's prices stay
+allowed too. The dispatch then pays a penalty on their extra bill: large beside fuel, small beside shedding.
 """
 
 from dataclasses import replace
@@ -98,9 +98,8 @@ class ShiftableLoads(ShiftableDevice, Block):
 
     def _premium(self, window: Window, hub: int) -> float:
         """What the dispatch counts for a unit of bill, where it may choose a dearer schedule."""
-        return (
-            BILL_WEIGHT * window.model.objective["missed"] / max(float(np.abs(self.prices[hub]).max()), TIE)
-        )
+        highest = max(float(np.abs(self.prices[hub]).max()), TIE)
+        return BILL_WEIGHT * window.model.objective["missed"] / highest
 
     def _time_shiftable(self, window: Window, shifter: TimeShifter, occurrences: Periods) -> Expr:
         load, count = shifter.load, len(shifter.runs)
@@ -148,9 +147,8 @@ class ShiftableLoads(ShiftableDevice, Block):
             window.constrain(f"running.{name}", running, lower=0)
             price = window.series("hub_price")[load.hub, :]
             # Where the bounds already fix the bill, a cap would only repeat the energy row, and trouble solvers.
-            cap = ca.if_else(
-                occurrences.total(mixed), occurrences.total(price * cheapest) + BILL_SLACK, np.inf
-            )
+            least = occurrences.total(price * cheapest)
+            cap = ca.if_else(occurrences.total(mixed), least + BILL_SLACK, np.inf)
             window.constrain(f"bill.{name}", occurrences.total(price * draw), upper=cap, per=occurrences)
         return draw
 
@@ -170,11 +168,10 @@ class ShiftableLoads(ShiftableDevice, Block):
             best, steady = each[[0, -1], 2]
             if prices @ (steady - best) < WORTH_MOVING * np.abs(prices) @ steady:
                 best = steady
-            later = self._planned(shifter, now, steps)
-            best = _leaving(shifter, steps, views, best, later, inside=steps < now.stop)
+            later, inside = self._planned(shifter, now, steps), steps < now.stop
+            best = _leaving(shifter, steps, views, best, later, inside)
             weighed = len(views) > 1
             mixed = np.full(len(steps), not weighed and len(set(prices[lower < upper])) > 1)
-            inside = steps < now.start + len(now.series)
             rows = np.array([lower, upper, best, mixed, weighed * (prices - prices.min())])
             draws[:, steps[inside] - now.start] = rows[:, inside]
         return draws
@@ -196,16 +193,15 @@ def _leaving(
 
 
 class _Unbounded:
-    """A solver's bound holds for one set of allowed schedules. Other prices allow others, so it says nothing."""
+    """Drops the lower bound where bills are weighed: it holds only for the schedules that these prices allow."""
 
     def __init__(self, nlp: Nlp, inner: Solver, settings: SolverSettings) -> None:
         self._inner, self._weighed = inner, nlp.parameters["bills_weighed"][0, 0]
 
     def solve(self, problem: Problem, guess: Point | None, deadline: float) -> Answer | None:
         answer = self._inner.solve(problem, guess, deadline)
-        return (
-            replace(answer, proven=False, lower_bound=None) if answer and problem.p[self._weighed] else answer
-        )
+        is_weighed = problem.p[self._weighed]
+        return replace(answer, proven=False, lower_bound=None) if answer and is_weighed else answer
 
 
 @lru_cache(maxsize=4096)

@@ -45,9 +45,8 @@ class InTurn:
     def solve(self, problem: Problem, guess: Point | None, deadline: float) -> Answer | None:
         nlp = self._nlp
         imports = nlp.variables["import"]
-        is_output, is_surplus = (
-            np.isin(np.arange(nlp.size), nlp.variables[k]) for k in ("output", "surplus")
-        )
+        is_output = np.isin(np.arange(nlp.size), nlp.variables["output"])
+        is_surplus = np.isin(np.arange(nlp.size), nlp.variables["surplus"])
         answer = self._inner.solve(problem.fixing(imports, 0.0), guess, deadline)
         if answer is None:
             return None

@@ -6,7 +6,7 @@ from functools import lru_cache, partial
 import casadi as ca
 import numpy as np
 
-from mpc.blocks.thermal.units import ThermalUnits
+from mpc.blocks.thermal.units import ThermalUnits, blank
 from mpc.program.block import symbolic
 from mpc.program.layout import stretch
 from mpc.program.needs import Scheduled
@@ -93,15 +93,11 @@ class CommittedUnits(CommittedUnitsDevice, ThermalUnits):
         It then enters every cap, aim and cost just as the term does. In a dispatch all these are 0.
         """
         units, output = self.units, window.x.matrices["output"]
-
-        def blank(name: str, rows: int, columns: int = window.steps) -> Expr:
-            return window.parameter(name, rows, columns, lambda _: np.zeros((rows, 0)))
-
-        lifted = blank("lifted", 1, 1)
+        lifted = blank(window, "lifted", 1, 1)
         if units.cost_quad.any() or units.emission_quad.any():
-            square = blank("square", len(units)) - lifted * output**2
+            square = blank(window, "square", len(units)) - lifted * output**2
             self.charge(window, ca.DM(units.cost_quad) * square, ca.DM(units.emission_quad) * square)
         if self.has_exponentials:
             power = ca.DM(units.emission_exp_rate) * output
-            excess = blank("exponential", len(units)) - lifted * (ca.exp(power) - 1 - power)
+            excess = blank(window, "exponential", len(units)) - lifted * (ca.exp(power) - 1 - power)
             self.charge(window, ca.MX(1, window.steps), ca.DM(units.emission_exp_scale) * excess)

@@ -30,12 +30,9 @@ class Limits:
         units, given = symbolic(generators), window.p.matrices
         minimum, capacity = units.limits(window.series("availability") * given.get("on", 1), ca)
         before = window.previous(capacity, window.state("capacity"))
-        up, down = units.reach(
-            stretch(window.series("ramps") * window.hours, len(generators), window.steps),
-            minimum - window.previous(minimum, window.state("minimum")),
-            before - capacity,
-            ca,
-        )
+        hours = stretch(window.series("ramps") * window.hours, len(generators), window.steps)
+        rise = minimum - window.previous(minimum, window.state("minimum"))
+        up, down = units.reach(hours, rise, before - capacity, ca)
         if "on" not in given:
             return cls(window.series("availability") > 0, minimum, capacity, up, down, capacity, capacity)
         # A start is limited by the peak instead.
@@ -46,6 +43,5 @@ class Limits:
     def first_step(self, window: Window) -> tuple[Expr, Expr]:
         """The least and the most that the ramps allow from the metered output."""
         last, known = window.state("output"), window.state("output_known")
-        return ca.if_else(known, last - self.down[:, 0], -np.inf), ca.if_else(
-            known, last + self.up[:, 0], np.inf
-        )
+        least, most = last - self.down[:, 0], last + self.up[:, 0]
+        return ca.if_else(known, least, -np.inf), ca.if_else(known, most, np.inf)

@@ -12,6 +12,11 @@ from plant.arrays import Array, Indices
 from plant.equipment.thermal.units import UnitsDevice
 
 
+def blank(window: Window, name: str, rows: int, columns: int | None = None) -> Expr:
+    """A parameter that is 0 unless a search sets it. By default it has a column for each step."""
+    return window.parameter(name, rows, columns or window.steps, lambda _: np.zeros((rows, 0)))
+
+
 class ThermalUnits(UnitsDevice, Block):
     """For each unit, with output P, availability a and a step of h hours:
 
@@ -31,15 +36,8 @@ class ThermalUnits(UnitsDevice, Block):
         lower[:, 0], upper[:, 0] = ca.fmax(lower[:, 0], least), ca.fmin(upper[:, 0], most)
         output = window.variable("output", len(self.units), lower, upper, nodes=self.units.node)
         ramps, scheduled = (limits.up, limits.down), self._scheduled_range(window)
-        window.offer(
-            output,
-            lower,
-            upper,
-            ramps=ramps,
-            slow=self.slow(window),
-            nodes=self.units.node,
-            scheduled=scheduled,
-        )
+        slow, nodes = self.slow(window), self.units.node
+        window.offer(output, lower, upper, ramps=ramps, slow=slow, nodes=nodes, scheduled=scheduled)
         self._limit_ramps(window, output, limits)
 
         fuel, emission = units.fuel(output, limits.on), units.emission(output, limits.on)

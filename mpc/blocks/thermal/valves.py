@@ -6,6 +6,7 @@ import casadi as ca
 import numpy as np
 
 from mpc.blocks.thermal.nonconvex.curves import LINES, Curves
+from mpc.blocks.thermal.units import blank
 from mpc.program.block import Block
 from mpc.program.objective import Aim
 from mpc.program.window import Window
@@ -51,10 +52,8 @@ class ValvesAndZones(Block):
         output, curves = window.x.matrices["output"], self._curves
 
         def line(number: int, of: Expr) -> Expr:
-            slope, offset = (
-                _blank(window, f"valve.{name}.{number}", of.size1()) for name in ("slope", "offset")
-            )
-            return slope * of + offset
+            slope = blank(window, f"valve.slope.{number}", of.size1())
+            return slope * of + blank(window, f"valve.offset.{number}", of.size1())
 
         window.add("fuel_cost", line(0, output))
         if kinked := curves.kinked.tolist():
@@ -67,15 +66,11 @@ class ValvesAndZones(Block):
 
     def _add_probes(self, window: Window) -> None:
         """Each enters just as the quantity that it stands for. The first line's offset is the probe for fuel."""
-        emissions = _blank(window, "probe.emissions", len(self._curves.units))
+        emissions = blank(window, "probe.emissions", len(self._curves.units))
         window.add("emissions", emissions)
         if self._penalty_factors is not None:
             window.add("emission_cost", ca.DM(self._penalty_factors) * emissions)
-        loss = window.series("losses") * _blank(window, "probe.loss", 1)
+        loss = window.series("losses") * blank(window, "probe.loss", 1)
         if self._loss_matrix is not None:
             window.inject(-loss)
             window.add("loss", loss)
-
-
-def _blank(window: Window, name: str, rows: int) -> Expr:
-    return window.parameter(name, rows, window.steps, lambda _: np.zeros((rows, 0)))

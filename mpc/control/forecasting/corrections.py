@@ -19,20 +19,18 @@ EVIDENCE_HOURS = 4  # of errors, before a plan that cannot be revised soon follo
 
 
 def fading(errors: Errors, steps: int, day: int) -> Array:
-    """The latest error fades as errors have so far, to a bias only if the days agree on one."""
+    """An AR(1): the latest error decays at the rate seen so far, towards a bias if the days agree on one."""
     relative, counted = errors.relative, errors.counted
     bias = np.zeros(relative.shape[1])
     if (days := len(errors) // day) >= 3:
-        total, count = (
-            each[-days * day :].reshape(days, day, -1).sum(axis=1) for each in (relative, counted)
-        )
+        total = relative[-days * day :].reshape(days, day, -1).sum(axis=1)
+        count = counted[-days * day :].reshape(days, day, -1).sum(axis=1)
         weight = np.maximum(count.sum(axis=0), 1)
         mean = total.sum(axis=0) / weight
         doubt = ((total - mean * count) ** 2).sum(axis=0) / weight**2 * days / (days - 1)
-        # Nothing is left of a mean that lies within three standard errors of 0.
-        bias = (
-            mean * np.maximum(1 - 9 * doubt / np.maximum(mean**2, 1e-30), 0) * ((count > 0).sum(axis=0) >= 3)
-        )
+        # Shrinkage: nothing is left of a mean that lies within three standard errors of 0.
+        kept = np.maximum(1 - 9 * doubt / np.maximum(mean**2, 1e-30), 0)
+        bias = mean * kept * ((count > 0).sum(axis=0) >= 3)
     passing = (relative - bias) * counted
     spread = np.maximum(np.einsum("ij,ij->j", passing, passing), 1e-30)
     memory = np.maximum(np.einsum("ij,ij->j", passing[1:], passing[:-1]) / spread, 0)
@@ -89,12 +87,12 @@ class Correction:
         return np.where(proportional, forecast * ratio, error / len(errors)), ratio
 
     def _daylight(self, errors: Errors, forecast: Array) -> Array:
-        """From 0 to 1. A ratio to next to nothing, as at dawn, says little about noon."""
+        """A weight from 0 to 1. A relative error at dawn, when the forecast is near 0, says little about noon."""
         needed = np.maximum(DAWN_HOURS / self.timeline.step_hours * forecast.max(axis=0), 1e-30)
         return np.where(self.nominal.intermittent, np.clip(errors.forecast.sum(axis=0) / needed, 0, 1), 1.0)
 
     def _evidence(self, errors: Errors) -> Array:
-        """From 0, while one hour holds all the error, to 1 when it is spread over several."""
+        """By effective sample size: from 0, while one hour holds all the error, to 1 when several share it."""
         squares = errors.relative**2
         steps = squares.sum(axis=0) ** 2 / np.maximum((squares**2).sum(axis=0), 1e-60)
         hours = steps * min(self.timeline.step_hours, 1)

@@ -1,7 +1,6 @@
 """What past forecast errors say about the coming ones."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,23 +34,16 @@ class ErrorModel:
         # The Yule-Walker estimate, which cannot leave -1 to 1 however short the history.
         return cls(mean, np.einsum("ij,ij->j", centred[1:], centred[:-1]) / spread, centred)
 
-    @property
-    def latest(self) -> Array:
-        latest: Array = self.centred[-1]
-        return latest
-
-    @cached_property
-    def shocks(self) -> Array:
-        return np.asarray(self.centred[1:] - self.persistence * self.centred[:-1])
-
     def expected(self, steps: int) -> Array:
-        return self.mean + self.latest * self.persistence ** np.arange(1.0, steps + 1)[:, None]
+        latest: Array = self.centred[-1]
+        return self.mean + latest * self.persistence ** np.arange(1.0, steps + 1)[:, None]
 
     def deviations(self, count: int, steps: int, rng: np.random.Generator) -> Array:
         """Paths about the expectation, from past shocks. They come in opposite pairs, so they add no bias."""
         paths = np.zeros((count, steps, len(self.mean)))
-        if len(self.shocks):
-            drawn = self.shocks[rng.integers(len(self.shocks), size=(count // 2, steps))]
+        shocks = self.centred[1:] - self.persistence * self.centred[:-1]
+        if len(shocks):
+            drawn = shocks[rng.integers(len(shocks), size=(count // 2, steps))]
             paths[: 2 * len(drawn)] = np.concatenate([drawn, -drawn])
         for step in range(1, steps):
             paths[:, step] += self.persistence * paths[:, step - 1]
@@ -94,9 +86,8 @@ class Learnt:
         prior = BIASES[:, None, None] / fresh
         doubt = prior / (1 + prior * a)
         left = np.maximum(c - doubt * b**2, 1e-30)
-        evidence = (
-            (count - pairs) * np.log(fresh) - count * np.log(left) - np.log1p(prior * a)
-        ) / 2 + np.log(_PRIOR)
+        log_likelihood = ((count - pairs) * np.log(fresh) - count * np.log(left) - np.log1p(prior * a)) / 2
+        evidence = log_likelihood + np.log(_PRIOR)
         weight = np.exp(evidence - evidence.max(axis=(0, 1)))
         age = counted[::-1].argmax(axis=0)
         latest = errors[len(errors) - 1 - age, np.arange(len(age))]
@@ -116,7 +107,7 @@ class Learnt:
         return np.where(self.count == 1, self.latest, mean)
 
     def deviation(self, steps: int) -> Array:
-        """The standard deviation about `expected`, which includes the doubt about the candidates."""
+        """The standard deviation about `expected`, which includes the uncertainty over the candidates."""
         fading = self._fading(steps)[:, None]
         means = self.bias + fading * (self.latest - self.bias)
         own = self.shock * ((1 - fading**2) / (1 - MEMORIES[:, None] ** 2) + (1 - fading) ** 2 * self.doubt)

@@ -123,11 +123,8 @@ class Forecaster:
             mean, deviation = self._ask(self._method, seen, forecast)
             stated = ~np.isnan(deviation[0]) & (signs != 0)
             if stated.any():
-                return (
-                    (mean @ signs)[later],
-                    np.sqrt(deviation[later, stated] ** 2 @ signs[stated] ** 2),
-                    SURE,
-                )
+                variance = deviation[later, stated] ** 2 @ signs[stated] ** 2
+                return (mean @ signs)[later], np.sqrt(variance), SURE
         if self._nominal.is_renewed and len(seen):  # such forecasts have a record at each lead
             return nominal, self._missed_by_lead(seen, window, signs), min(len(seen), FIT_DAYS * self._day)
         errors = self._nominal.errors(seen, FIT_DAYS * self._day, earlier=True)
@@ -138,10 +135,8 @@ class Forecaster:
         past, coming = (np.sqrt(each**2 @ sizes) for each in (errors.scale, scale))
         missed = (errors.actual @ signs - errors.forecast @ signs) / np.where(past > 0, past, np.inf)
         learnt = Learnt.fit(missed[:, None], past[:, None] > 0)
-        mean, deviation = (
-            (f(len(coming))[:, 0] * coming)[later] for f in (learnt.expected, learnt.deviation)
-        )
-        return nominal + mean, deviation, int(learnt.count[0])
+        mean, deviation = (f(len(coming))[:, 0] * coming for f in (learnt.expected, learnt.deviation))
+        return nominal + mean[later], deviation[later], int(learnt.count[0])
 
     def _missed_by_lead(self, seen: Array, window: slice, signs: Array) -> Array:
         """The root mean square of the last week's errors."""

@@ -62,7 +62,7 @@ def _without_trips(model: Model, measured: Indices, actual: Array) -> Array:
 
 
 class _Walk:
-    """A Brownian motion over the issues, for each step. Levy's halving gives any value of it from a few draws."""
+    """A Brownian motion over the issues, for each step. Levy's construction gives any value from a few draws."""
 
     def __init__(self, errors: Array) -> None:
         steps = len(errors)

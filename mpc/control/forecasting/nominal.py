@@ -62,21 +62,16 @@ class Nominal:
         self.before = len(actual)
         self._actual = np.vstack([actual, np.full(given.shape, np.nan)])
         self._base = np.vstack([forecast, given])
-        self._filled = np.zeros(
-            self._base.shape, bool
-        )  # by the reader, and so nothing to learn a profile from
+        # Gaps that the reader filled, from which a profile must not learn.
+        self._filled = np.zeros(self._base.shape, bool)
         for k in self.from_history:
             assert case.actual is not None
             self._filled[self.before :, k] = np.isnan(case.actual.measured(self.names[k]))
         archive = case.get(Archive)
         self._issues = archive.of(channels) if archive else {}
         self._synthetic: Issued | None = None
-        times = {fold(name): time for name, time in case.settings.published.items()}
-        self._published = {
-            k: self._known_until(times[fold(name)])
-            for k, name in enumerate(self.names)
-            if fold(name) in times
-        }
+        until = {fold(name): self._known_until(time) for name, time in case.settings.published.items()}
+        self._published = {k: until[fold(name)] for k, name in enumerate(self.names) if fold(name) in until}
         self._truth = np.zeros((0, 0))  # of the published columns
         self.is_renewed = archive is not None or case.get(Synthetic) is not None
         self._begin()
@@ -144,9 +139,8 @@ class Nominal:
 
     def scale(self, forecast: Array) -> Array:
         """The floor keeps a forecast near 0 from making errors huge."""
-        return np.where(
-            self.proportional, np.maximum(np.abs(forecast), 0.1 * self.peak) * (forecast != 0), 1.0
-        )
+        size = np.maximum(np.abs(forecast), 0.1 * self.peak) * (forecast != 0)
+        return np.where(self.proportional, size, 1.0)
 
     def ahead(self, seen: Array, now: int, steps: slice) -> tuple[Array, Array]:
         """The forecast at step `now`, before any is published, and the scale of its errors."""

@@ -1,4 +1,4 @@
-"""How far net load may stray from its forecast, by the laws that a scenario declares."""
+"""How far net load may stray from its forecast, under the disturbances that a scenario declares."""
 
 import numpy as np
 
@@ -13,7 +13,8 @@ DRAWS = 200
 def declared(model: WeightedSystem, series: Array, sums: Array, quantile: float) -> Array | None:
     """How far some `sums` of these series stray from their means, at this quantile: up and down, by sums by steps.
 
-    None if no law reaches them. Events are left out, since they say what will happen. The draws are those of no run.
+    None if no disturbance targets them. Events are left out, since they say what will happen.
+    The draws differ from every run's.
     """
     counted = [channel for channel, signs in zip(model.channels, sums.T, strict=True) if signs.any()]
     laws = [

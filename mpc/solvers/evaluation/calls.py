@@ -77,16 +77,10 @@ class Memo(Call):
     """A call that is not repeated while the inputs on which it depends stay the same."""
 
     def __init__(
-        self,
-        inputs: Sequence[Any],
-        outputs: Sequence[Any],
-        watched: Sequence[Any] = (),
-        *,
-        scalar: bool = False,
-        at: Sequence[Array] = (),
+        self, inputs: Sequence[Any], outputs: Sequence[Any], watched: Sequence[Any] = (), **options: Any
     ) -> None:
-        """`watched` picks the entries that matter from each input; the default is all."""
-        super().__init__(inputs, outputs, scalar=scalar, at=at)
+        """`watched` picks the entries that matter from each input; the default is all. `options` are a `Call`'s."""
+        super().__init__(inputs, outputs, **options)
         self._watched = watched
         self._last: list[bytes] | None = None
 
@@ -136,12 +130,12 @@ def jacobian(values: Any, x: Any) -> Any:
     seeds are dense.
     """
     pattern = ca.jacobian_sparsity(values, x)
-    rows, heights = np.array(pattern.row(), np.int64), np.diff(pattern.colind())
-    if np.bincount(rows).max(initial=0) <= 4 * heights.max(initial=0):
+    rows, starts, columns = entries_of(pattern)
+    if np.bincount(rows).max(initial=0) <= 4 * np.diff(starts).max(initial=0):
         return ca.jacobian(values, x, {"allow_reverse": False})
     groups = pattern.T.uni_coloring()  # of rows that share no variable
     group = np.zeros(values.numel(), np.int64)
     group[groups.row()] = np.arange(groups.size2()).repeat(np.diff(groups.colind()))
     slopes = ca.densify(ca.jtimes(values, x, ca.densify(ca.DM(groups, 1)), True))
-    places = group[rows] * len(heights) + np.arange(len(heights)).repeat(heights)
+    places = group[rows] * pattern.size2() + columns
     return ca.sparsity_cast(ca.vec(slopes.nz[places.tolist()]), pattern)

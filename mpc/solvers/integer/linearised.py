@@ -52,9 +52,8 @@ class LinearisedMilp(Milp):
         self._binaries = np.full(pairs.one.shape, NONE)
         whole = np.isin(np.arange(len(model.x)), integer) & (problem.lbx < problem.ubx)
         self.add_columns(model.gradient, problem.lbx, problem.ubx, integer=whole)
-        self.rows = self.add_linearised(
-            model, np.flatnonzero(np.isfinite(problem.lbg) | np.isfinite(problem.ubg))
-        )
+        limited = np.isfinite(problem.lbg) | np.isfinite(problem.ubg)
+        self.rows = self.add_linearised(model, np.flatnonzero(limited))
         self._highs.changeObjectiveOffset(model.f - model.gradient @ model.x)
 
     def add_linearised(self, model: LocalModel, chosen: Indices) -> Rows:
@@ -147,10 +146,8 @@ class EqualityRelaxation:
             return LinearisedMilp(problem, self._origin, integer, pairs, **options)
         *models, model = (LocalModel.at(nlp, x[: nlp.size], problem.p) for x in points)
         convex, concave = self._convex & ~self._local, self._concave & ~self._local
-        relaxed = replace(
-            problem, lbg=np.where(convex, -np.inf, problem.lbg), ubg=np.where(concave, np.inf, problem.ubg)
-        )
-        milp = LinearisedMilp(relaxed, model, integer, pairs, **options)
+        lbg, ubg = np.where(convex, -np.inf, problem.lbg), np.where(concave, np.inf, problem.ubg)
+        milp = LinearisedMilp(replace(problem, lbg=lbg, ubg=ubg), model, integer, pairs, **options)
         if len(rows := np.flatnonzero(convex | concave)):
             for earlier in models:
                 milp.add_linearised(earlier, rows)

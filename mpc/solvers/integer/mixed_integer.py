@@ -35,9 +35,8 @@ class MixedInteger:
             return replace(relaxed, lower_bound=bound if relaxed.converged else None)
         best = self._rounded(problem, relaxed, deadline) if guess else None
         found = Incumbent(best, bound, least_scale=0)
-        if not (
-            best and best.converged and best.objective - bound <= ROUNDED * self.gap * abs(bound) < np.inf
-        ):
+        allowed = ROUNDED * self.gap * abs(bound)
+        if not (best and best.converged and best.objective - bound <= allowed < np.inf):
             self.search(problem, relaxed, found, deadline)
         return found.answer()
 

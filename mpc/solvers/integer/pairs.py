@@ -27,7 +27,7 @@ class Pairs(NamedTuple):
         return problem.fixing(np.where(is_lesser, one, other), 0.0)
 
     def in_doubt(self, problem: Problem, x: Array) -> Mask:
-        """Those that deserve a binary: used both ways, or near a step that is, since barring it there moves it on."""
+        """Those that need a binary: with both above 0, or in a step nearby, to which the overlap would move."""
         both = self.both(x)
         near = both.copy()
         for shift in range(1, NEARBY + 1):

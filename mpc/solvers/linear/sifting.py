@@ -11,7 +11,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mpc.solvers.linear.merit_order import merit_order
 from mpc.solvers.linear.simplex import Vertex
 from mpc.solvers.nlp import Mask, Nlp, Point
 from mpc.solvers.quadratic.qp import SLIGHT, Qp
@@ -22,6 +21,8 @@ DOUBT = 0.02  # a reduced cost below this share of the variable's cost leaves it
 ROUNDS = 20
 COUPLED = 0.08  # binding inequalities for each variable, above which an order of merit misleads
 SHORT = 4  # entries of a row; one of a line has too many to put them all in doubt
+NEIGHBOURS = np.arange(-3, 4)  # places in the order, from the marginal source, that stay in doubt
+LONG = 8  # sources, from which a row has an order of merit
 
 
 VertexSolver = Callable[[Qp, Array | None], Vertex | None]
@@ -31,7 +32,7 @@ def by_merit(lp: Qp, guess: Array | None, solver: VertexSolver) -> Vertex | None
     matrix, guess = lp.matrix, np.zeros(len(lp.lbg)) if guess is None else guess
     if np.count_nonzero((np.abs(guess) > SLIGHT) & (lp.lbg < lp.ubg)) > COUPLED * len(lp.cost):
         return None
-    multipliers, columns = merit_order(lp, guess)
+    multipliers, columns = _merit_order(lp, guess)
     slope = lp.reduced_costs(multipliers)
     x = lp.at_bounds(slope)
     columns |= (lp.lbx < lp.ubx) & ((np.abs(slope) <= SLIGHT) | ((lp.lbx < x) & (x < lp.ubx)))
@@ -64,8 +65,10 @@ def _by_stretches(nlp: Nlp, lp: Qp, guess: Array | None, solver: VertexSolver) -
     np.maximum.at(turn, lp.matrix.rows, stretch[lp.matrix.columns])
     point = Point(np.clip(0.0, lp.lbx, lp.ubx), np.zeros(len(turn)))
     for now in range(stretch.max() + 1):
-        if not _improve(lp, point, turn == now, (stretch == now) | (stretch < 0), guess, solver):
+        rows, columns = turn == now, (stretch == now) | (stretch < 0)
+        if (found := solver(lp.part(rows, columns, point.x), None if guess is None else guess[rows])) is None:
             return None
+        point.x[columns], point.multipliers[rows] = found.x, found.multipliers
     return point
 
 
@@ -76,8 +79,9 @@ def _sifted(
     x, multipliers = point.x, point.multipliers
     for _ in range(ROUNDS):
         rows |= lp.matrix.rows_with(columns)
-        if (found := _improve(lp, point, rows, columns, multipliers, solver, g)) is None:
+        if (found := solver(lp.part(rows, columns, x, g), multipliers[rows])) is None:
             break
+        x[columns], multipliers[rows] = found.x, found.multipliers
         multipliers *= rows
         slope, g, held = lp.reduced_costs(multipliers), None, ((lp.lbx < lp.ubx) & ~columns).nonzero()[0]
         gains = np.where(x < lp.ubx - SLIGHT, -slope, slope)[held]
@@ -87,16 +91,37 @@ def _sifted(
     return None
 
 
-def _improve(
-    lp: Qp,
-    point: Point,
-    rows: Mask,
-    columns: Mask,
-    guess: Array | None,
-    solver: VertexSolver,
-    g: Array | None = None,
-) -> Vertex | None:
-    """Write into `point` the best values of some variables, subject to some rows, if there are any."""
-    if found := solver(lp.part(rows, columns, point.x, g), None if guess is None else guess[rows]):
-        point.x[columns], point.multipliers[rows] = found.x, found.multipliers
-    return found
+def _merit_order(lp: Qp, multipliers: Array) -> tuple[Array, Mask]:
+    """Better multipliers, and the variables that they leave in doubt.
+
+    Each balance is met from its cheapest sources, as if nothing else could move.
+    A source is a variable in exactly one equality. The other rows keep the multipliers that they have.
+    """
+    matrix, widths = lp.matrix, lp.ubx - lp.lbx
+    doubt = widths > 0
+    entries = ((lp.lbg == lp.ubg)[matrix.rows] & doubt[matrix.columns] & (matrix.values != 0)).nonzero()[0]
+    columns = matrix.columns[entries]
+    entries = entries[np.bincount(columns)[columns] == 1]
+    counts = np.bincount(matrix.rows[entries], minlength=matrix.height)
+    if not len(balances := (counts >= LONG).nonzero()[0]):
+        return multipliers.copy(), doubt
+    entries = entries[counts[matrix.rows[entries]] >= LONG]
+    rows, columns, values = matrix.rows[entries], matrix.columns[entries], matrix.values[entries]
+
+    slope = lp.reduced_costs(multipliers)
+    needed = (lp.ubg - matrix.times(lp.at_bounds(slope)))[balances]
+    own = slope[columns]
+    premium = own / values  # of a source over its balance's price
+    sizes = np.minimum(np.abs(values) * widths[columns], np.abs(needed).max() + 1)
+    idle = np.bincount(rows, sizes * ((own > -SLIGHT) == (values > 0)))[balances]
+    order = (rows + 0.49 * premium / (np.abs(premium) + 100)).argsort()  # by row, and then by premium
+    columns, stack, last = columns[order], sizes[order].cumsum(), counts[balances].cumsum() - 1
+    first = last + 1 - counts[balances]
+    marginal = np.minimum(np.maximum(stack.searchsorted(stack[last] - idle + needed), first), last)
+
+    multipliers = multipliers.copy()
+    multipliers[balances] -= premium[order[marginal]]
+    # A slack of one row stays, so that what is left can always be met.
+    doubt[columns] = (widths[columns] == np.inf) & (matrix.starts[columns + 1] - matrix.starts[columns] == 1)
+    doubt[columns[(marginal + NEIGHBOURS[:, None]).clip(first, last)]] = True
+    return multipliers, doubt

@@ -73,9 +73,8 @@ class DualNullSpace:
     def _within(self, factors: _Factors, free: Mask, unsettled: Mask, watched: Indices) -> Array | None:
         jacobian = self._nlp.jacobian
         entries, row, column = factors.entries, factors.row, factors.column
-        values = jacobian.values[entries] * (
-            free[jacobian.columns[entries]] & unsettled[jacobian.rows[entries]]
-        )
+        counted = free[jacobian.columns[entries]] & unsettled[jacobian.rows[entries]]
+        values = jacobian.values[entries] * counted
         values /= _norms(column, values, 0)[column]
         sizes = _norms(row, values, len(factors.rows))
         factors.update(values / sizes[row])

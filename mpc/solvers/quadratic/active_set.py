@@ -76,10 +76,8 @@ class ActiveSet:
     def _start(self, problem: Problem, guess: Point) -> None:
         nlp, arrays = self._nlp, self._arrays
         x, _, p = nlp.arguments
-        np.concatenate(
-            (problem.lbx, problem.lbg, problem.ubx, problem.ubg, guess.x, guess.multipliers),
-            out=arrays["given"],
-        )
+        given = problem.lbx, problem.lbg, problem.ubx, problem.ubg, guess.x, guess.multipliers
+        np.concatenate(given, out=arrays["given"])
         p[:] = problem.p
         self._lagrangian.start()
         nlp.first_order.again()

@@ -28,7 +28,7 @@ class _Equations:
 
     def __init__(self, columns: Entries, equal: Mask) -> None:
         """Raises RuntimeError unless the equalities determine every variable of these columns."""
-        self._rows = rows = columns.scipy().tocsr()
+        self._rows = rows = columns.pruned().tocsr()
         group = connected_components(abs(rows.T) @ abs(rows), directed=False)[1]
         matched = maximum_bipartite_matching(rows[equal], "row")
         if (matched < 0).any():
@@ -57,11 +57,9 @@ class _Equations:
         weights, sizes = -self.factors.solve(sides, "T"), np.diff(self._edges)[group]
         pivots = np.arange(sizes.sum()) + (self._edges[group] - sizes.cumsum() + sizes).repeat(sizes)
         values = np.concatenate([np.ones(len(numbers)), weights[pivots, turn.repeat(sizes)]])
-        places = (
-            np.append(numbers, self.pivots[pivots]),
-            np.append(np.arange(len(numbers)), linked.repeat(sizes)),
-        )
-        return sparse.csr_array((values, places), shape=(len(rows), len(numbers)))
+        row = np.append(numbers, self.pivots[pivots])
+        column = np.append(np.arange(len(numbers)), linked.repeat(sizes))
+        return sparse.csr_array((values, (row, column)), shape=(len(rows), len(numbers)))
 
 
 class Condensing:
@@ -86,9 +84,7 @@ class Condensing:
         key = [array.tobytes() for array in (determined, equal, matrix.values[determined[matrix.columns]])]
         if key != self._key:
             try:
-                self._equations = _Equations(
-                    matrix.of_columns(determined).of_rows(np.ones_like(equal)), equal
-                )
+                self._equations = _Equations(matrix.of_columns(determined), equal)
             except RuntimeError:
                 self._equations = None
             self._key = key

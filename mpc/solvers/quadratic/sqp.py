@@ -1,4 +1,4 @@
-"""Sequential quadratic programming: the local quadratic model is solved from nothing, by an interior-point method.
+"""Sequential quadratic programming: the local quadratic model is solved without a guess, by an interior-point method.
 
 Where there are losses or a budget, that model is not the whole program. Active-set steps then finish the work, and
 if they cannot, a fresh model is solved.

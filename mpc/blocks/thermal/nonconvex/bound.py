@@ -11,7 +11,7 @@ ROUNDING = 1e-4
 
 
 class LagrangianBound:
-    """Fuel, valve cost and emissions keep their true shape. The rest is convex and gives way to its tangent.
+    """Fuel, valve cost and emissions keep their true shape. The rest is convex, and is replaced by its tangent.
 
     Losses are the exception: where a step's price is negative they count as concave, so a diagonal form that
     lies below them takes their place. That keeps the bound valid when the convex solver found only a local optimum.

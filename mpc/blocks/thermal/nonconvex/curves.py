@@ -23,9 +23,8 @@ class Curves:
 
     def valve(self, output: Array) -> Array:
         """An output of 0 is an outage, or else a valve point."""
-        return np.asarray(
-            self.amplitude * np.abs(np.sin(self.frequency * (output - self._origin))) * (output > 0)
-        )
+        sine = np.sin(self.frequency * (output - self._origin))
+        return np.asarray(self.amplitude * np.abs(sine) * (output > 0))
 
     def envelope(self, lowest: Array, highest: Array) -> Array:
         """The convex envelope over each range: 0 between its valve points, and chords to its ends."""

@@ -6,7 +6,6 @@ in an hour. So the answers come from sliding windows, and the whole MILP mostly 
 
 import itertools
 import time
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -60,30 +59,21 @@ class FixAndOptimise:
             self._sweep(*first)
         if size <= BOUNDABLE:
             self._whole(BOUND_NODES, [], bounding=True)
-        for wider in self._widths():
+        while (width := max(width + 1, round(1.25 * width))) < self._steps:
             before = found.objective
-            self._sweep(wider, 2)
-            self._sweep(max(wider - 1, 1), 3)
+            self._sweep(width, 2)
+            self._sweep(max(width - 1, 1), 3)
             if self._done or before - found.objective < STALLED * self._gap * found.scale:
                 return
         self._refine()
 
-    def _widths(self) -> Iterator[int]:
-        width = self._width
-        while (width := max(width + 1, round(1.25 * width))) < self._steps:
-            yield width
-
     def _excess(self, width: int) -> dict[int, float]:
         """The half-overlapping windows that hold more than their share of the gap, by their first steps."""
         last = max(self._steps - width, 0)
-        by_step = self._found.excess()
-        excess = {
-            start: by_step[start : start + width].sum()
-            for start in [*range(0, last, max(width // 2, 1)), last]
-        }
-        return {
-            start: value for start, value in excess.items() if value > self._allowed * width / self._steps / 2
-        }
+        by_step, share = self._found.excess(), self._allowed * width / self._steps / 2
+        starts = [*range(0, last, max(width // 2, 1)), last]
+        excess = {start: by_step[start : start + width].sum() for start in starts}
+        return {start: value for start, value in excess.items() if value > share}
 
     def _sweep(self, width: int, chords: int) -> None:
         while not self._done and sum(self._window(start, width, chords) for start in self._excess(width)):
@@ -94,12 +84,8 @@ class FixAndOptimise:
         if self._done or (best := self._found.best) is None:
             return False
         output = best.x[self._output]
-        key = (
-            start,
-            width,
-            chords,
-            (output[:, max(start - 1, 0) : start + width + 1].round(2) + 0.0).tobytes(),
-        )
+        around = output[:, max(start - 1, 0) : start + width + 1].round(2) + 0.0
+        key = start, width, chords, around.tobytes()
         if key in self._tried:
             return False
         self._tried.add(key)
@@ -121,7 +107,7 @@ class FixAndOptimise:
             if visited and np.abs(np.array(visited) - proposal.output).min(axis=0).max() < MOVED:
                 return
             if turn and proposal.lower_bound < self._found.lower_bound - self._allowed:
-                return  # what holds it down is not the chords
+                return  # more breakpoints will not raise this bound
             visited.append(proposal.output)
 
     def _whole(self, nodes: int, visited: list[Array], *, bounding: bool) -> Proposal | None:

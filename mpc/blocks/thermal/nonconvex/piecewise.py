@@ -150,14 +150,10 @@ class Piecewise:
         slopes = (lagrangian.fuel[cell] * rises[0] + lagrangian.emissions[cell] * rises[1]) / widths
         filled = np.clip((now - left) / widths, 0, 1).tolist()
         segments = [columns.add(start, switch=bool(zone[k])) for k, start in enumerate(filled)]
-        probe = unit * terms.output.shape[1] + cell[1]
-        for at, first, steps in zip(
-            (probe, probe + terms.output.size), values[:, 0], rises.tolist(), strict=True
-        ):
-            self._base[at] = first
-            columns.probes += [
-                (at, column, rise) for column, rise in zip(segments, steps, strict=True) if rise
-            ]
+        for curve, steps in enumerate(rises.tolist()):  # fuel, then emissions
+            probe = curve * terms.output.size + unit * terms.output.shape[1] + cell[1]
+            self._base[probe] = values[curve, 0]
+            columns.probes += [(probe, k, rise) for k, rise in zip(segments, steps, strict=True) if rise]
         parts = zip(segments, (-widths).tolist(), strict=True)
         columns.row([(terms.output[cell], 1.0), *parts], points[0], points[0])
 

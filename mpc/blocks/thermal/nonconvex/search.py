@@ -109,9 +109,8 @@ class NonConvex:
             for side in sides:
                 answer = self._relax(found, side, relaxed)
                 if answer is not None and answer.converged:
-                    options.append(
-                        (LagrangianBound(self._terms, found.problem, side, answer).value, side, answer)
-                    )
+                    bound = LagrangianBound(self._terms, found.problem, side, answer).value
+                    options.append((bound, side, answer))
                 else:
                     passed_over = -np.inf
             if not options:

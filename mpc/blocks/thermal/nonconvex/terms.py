@@ -112,14 +112,11 @@ class Terms:
         held[self._bend_rows] = False
         multipliers = point.multipliers * held
         f, g, slopes = self._first_order(self.unbent(point.x), multipliers, problem.p, np.zeros(1))
-        slope, fuel, emissions, loss = np.split(
-            slopes.copy(), np.cumsum([self.nlp.size, self.output.size, self.output.size])
-        )
+        slope, weights, loss = np.split(slopes.copy(), [self.nlp.size, self.nlp.size + 2 * self.output.size])
+        fuel, emissions = weights.reshape(2, *self.output.shape)
         slope[self.bend] = 0
         value = float(f[0] + multipliers[held] @ (g - limit)[held])
-        return Lagrangian(
-            value, slope, fuel.reshape(self.output.shape), emissions.reshape(self.output.shape), loss
-        )
+        return Lagrangian(value, slope, fuel, emissions, loss)
 
     @cached_property
     def _probe_jacobian(self) -> SparseCall:
@@ -132,7 +129,7 @@ class Terms:
 
     @cached_property
     def grids(self) -> list[Array]:
-        """Each unit's breakpoints for the bound. An arch is concave, so its feet are enough."""
+        """Each unit's breakpoints for the bound. The cost is concave between valve points, so those are enough."""
         return [self.curves.breakpoints(unit, np.zeros(1), PIECES) for unit in range(len(self.output))]
 
     @cached_property

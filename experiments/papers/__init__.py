@@ -43,23 +43,15 @@ def _reproduce(name: str | None) -> Result:
         return text if name else f"{case}: {text}"
 
     comparisons = [(case, comparison) for case, paper in papers.items() for comparison in paper.comparisons]
+    quoted = [each.stored(case) for case, paper in papers.items() for each in paper.quoted]
+    specs = [replace(s, name=f"{case}_{s.name}") for case, paper in papers.items() for s in paper.specs]
     report = Report(
         f"{name}: {papers[name].citation}" if name else "The papers' tables beside ours",
         "\n".join(about(case, paper.finding) for case, paper in papers.items()),
-        [
-            replace(comparison.table(), title=about(case, comparison.title))
-            for case, comparison in comparisons
-        ],
+        [replace(each.table(), title=about(case, each.title)) for case, each in comparisons],
         command=f"deedmpc reproduce {name or ''}".strip(),
         notes=[about(case, note) for case, paper in papers.items() for note in paper.notes],
-        extras={
-            "quoted": [each.stored(case) for case, paper in papers.items() for each in paper.quoted],
-            "sketches": [
-                asdict(replace(spec, name=f"{case}_{spec.name}"))
-                for case, paper in papers.items()
-                for spec in paper.specs
-            ],
-        },
+        extras={"quoted": quoted, "sketches": [asdict(spec) for spec in specs]},
     )
     frames = {f"{case}_{comparison.name}": comparison.frame() for case, comparison in comparisons}
     rows = {table: frame.to_dict("records") for table, frame in frames.items()}

@@ -28,10 +28,8 @@ class Comparison:
 
     def frame(self) -> pd.DataFrame:
         frame = pd.DataFrame(self.rows).astype({"published": float})
-        difference = (
-            100 * (frame["ours"] - frame["published"]) / frame["published"].abs().where(lambda p: p > 0)
-        )
-        frame.insert(3, "difference_pct", difference)
+        size = frame["published"].abs().where(lambda p: p > 0)
+        frame.insert(3, "difference_pct", 100 * (frame["ours"] - frame["published"]) / size)
         return frame
 
     def table(self) -> Table:
@@ -44,9 +42,8 @@ class Comparison:
             "Difference": frame["difference_pct"].map(lambda share: f"{share:+.2f}%", na_action="ignore"),
             "Reason": frame["reason"].map(letters),
         }
-        return Table(
-            self.title, pd.DataFrame(shown), " ".join(f"({key}) {text}" for text, key in letters.items())
-        )
+        reasons = " ".join(f"({key}) {text}" for text, key in letters.items())
+        return Table(self.title, pd.DataFrame(shown), reasons)
 
 
 @dataclass(frozen=True)
@@ -73,6 +70,10 @@ class Reproduction:
     notes: Sequence[str] = ()
     specs: Sequence[PlotSpec] = ()
     quoted: Sequence[Quotation] = ()
+
+
+def figures_of(plan: Result) -> dict[str, float]:
+    return dict(plan.summary["results"]["plan"])
 
 
 def published(case: str, table: str) -> pd.DataFrame:

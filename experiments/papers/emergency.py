@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from experiments.output.plots.specification import BLUE, GREEN, GREY, INDIGO, ORANGE, Mark, Panel, PlotSpec
-from experiments.papers.comparison import Comparison, Reproduction, Row, bundled, published
+from experiments.papers.comparison import Comparison, Reproduction, Row, bundled, figures_of, published
 from experiments.studies.plan import plan
 
 Figures = dict[str, Any]
@@ -55,37 +55,23 @@ def reproduce(case: str) -> Reproduction:
 
     def rows(weight: float, table: str, column: str, metric: str, reason: str) -> list[Row]:
         theirs = published(case, f"{table}_scenarios")[column]
-        return [
-            Row(label, figure, run[metric], reason)
-            for label, figure, run in zip(labels, theirs, runs[weight], strict=True)
-        ]
+        each = zip(labels, theirs, runs[weight], strict=True)
+        return [Row(label, figure, run[metric], reason) for label, figure, run in each]
 
     fuel = rows(1, "cost", "generation_cost_usd", "fuel_cost", heuristic)
+    payments = rows(1, "cost", "incentive_paid_usd", "incentive", _SAME_LOAD)
+    emissions = rows(0, "emission", "emission_lb", "emissions", heuristic)
+    weighted = rows(0.5, "weighted", "objective_usd", "objective", heuristic)
     index = success_index(pd.DataFrame(runs[0.5], index=labels), ATTRIBUTES).sort_values(ascending=False)
+    ranking = [Row(str(label), None, score, _NO_INDEX) for label, score in index.items()]
     comparisons = [
         Comparison("fuel", "Fuel cost ($) of each scenario, minimising cost", fuel),
-        Comparison(
-            "payments",
-            "Incentive paid ($) in each scenario",
-            rows(1, "cost", "incentive_paid_usd", "incentive", _SAME_LOAD),
-        ),
-        Comparison(
-            "emissions",
-            "Emissions (lb) of each scenario, minimising their cost",
-            rows(0, "emission", "emission_lb", "emissions", heuristic),
-        ),
-        Comparison(
-            "weighted",
-            "Objective ($) of each scenario, at even weights",
-            rows(0.5, "weighted", "objective_usd", "objective", heuristic),
-        ),
+        Comparison("payments", "Incentive paid ($) in each scenario", payments),
+        Comparison("emissions", "Emissions (lb) of each scenario, minimising their cost", emissions),
+        Comparison("weighted", "Objective ($) of each scenario, at even weights", weighted),
         *_incentives(case, heuristic),
         Comparison("load_indices", "Load-curve indices (%)", list(_load_indices(case))),
-        Comparison(
-            "success_index",
-            "The scenarios at even weights, ranked by success index",
-            [Row(str(label), None, score, _NO_INDEX) for label, score in index.items()],
-        ),
+        Comparison("success_index", "The scenarios at even weights, ranked by success index", ranking),
     ]
     savings = [100 * (1 - row.ours / row.published) for row in fuel if row.published]
     finding = (
@@ -97,9 +83,8 @@ def reproduce(case: str) -> Reproduction:
         "inverted) and load factor, as a percentage of the best scenario's."
     )
     curves = {label: run["load"] for label, run in zip(labels[:4], runs[1], strict=False)}
-    return Reproduction(
-        "Dehnavi, Abdi and Mohammadi (2016)", finding, comparisons, [note], _specs(curves, index)
-    )
+    specs = _specs(curves, index)
+    return Reproduction("Dehnavi, Abdi and Mohammadi (2016)", finding, comparisons, [note], specs)
 
 
 def success_index(table: pd.DataFrame, weights: Mapping[str, float]) -> "pd.Series[float]":
@@ -114,8 +99,7 @@ def _planned(
 ) -> Figures:
     emergency = {"elasticity_scale": scale, "incentive": incentive, **({"emission_cut": cut} if cut else {})}
     result = plan(bundled(case, {"weights": {"fuel": fuel, "emission": 1 - fuel}, "emergency": emergency}))
-    figures: Figures = result.summary["results"]["plan"]
-    load = result["plan"]["demand"].to_numpy()
+    figures, load = figures_of(result), result["plan"]["demand"].to_numpy()
     return figures | {
         "offer": result["announcements"]["incentive_per_mwh"].iloc[0],
         "total_cost": figures["fuel_cost"] + figures["incentive"],
@@ -140,9 +124,8 @@ def _incentives(case: str, heuristic: str) -> list[Comparison]:
             offer = _planned(case, 0.5, scale, "best")["offer"]
             best.append(Row(f"Even weights, scale {scale:g}: incentive ($/MWh)", theirs, offer, _FLAT))
         else:
-            cut.append(
-                Row(f"Scale {scale:g}", theirs, _planned(case, 0, scale, "best", CUT)["offer"], _OWN_BASE)
-            )
+            offer = _planned(case, 0, scale, "best", CUT)["offer"]
+            cut.append(Row(f"Scale {scale:g}", theirs, offer, _OWN_BASE))
     return [
         Comparison("best_incentives", "The best incentive", best),
         Comparison("emission_cut", "The incentive ($/MWh) that cuts emissions by 10%", cut),
@@ -166,16 +149,11 @@ def _specs(curves: Mapping[str, np.ndarray], index: "pd.Series[float]") -> list[
     ]
     ranked = index.iloc[::-1]
     scores = Mark(range(len(ranked)), ranked, colour=INDIGO, style="D")
+    demand = Panel(loads, "Time (h)", "Demand (MW)")
+    ranking = Panel([scores], "Success index (%)", "Scenario", y_names=list(ranked.index))
     return [
         PlotSpec(
-            "load_curves",
-            "The incentive lowers the peak hours, and raises the others a little.",
-            [Panel(loads, "Time (h)", "Demand (MW)")],
+            "load_curves", "The incentive lowers the peak hours, and raises the others a little.", [demand]
         ),
-        PlotSpec(
-            "success_index",
-            "The ten scenarios at even weights, best first.",
-            [Panel([scores], "Success index (%)", "Scenario", y_names=list(ranked.index))],
-            height=4.2,
-        ),
+        PlotSpec("success_index", "The ten scenarios at even weights, best first.", [ranking], height=4.2),
     ]

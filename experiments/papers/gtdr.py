@@ -31,13 +31,8 @@ _NO_FOLLOWING = (
 
 
 def reproduce(case: str) -> Reproduction:
-    runs = {
-        (disturbed, model): compare(
-            bundled(case, {"model": model} | ({} if disturbed else {"disturbance": []}))
-        )
-        for disturbed in (False, True)
-        for model in MODELS
-    }
+    runs = {(False, model): compare(bundled(case, {"model": model, "disturbance": []})) for model in MODELS}
+    runs |= {(True, model): compare(bundled(case, {"model": model})) for model in MODELS}
     rows: dict[tuple[bool, str], list[Row]] = {key: [] for key in runs}
     for _, column in published(case, "results").iterrows():
         disturbed, policy, model = column["disturbed"] == "yes", column["policy"], column["model"]
@@ -46,14 +41,10 @@ def reproduce(case: str) -> Reproduction:
             if pd.notna(figure):
                 quantity = f"{policy_label(policy)}: {metric_label(str(metric))}"
                 rows[disturbed, model].append(Row(quantity, figure, ours[metric], reason))
-    comparisons = [
-        Comparison(
-            f"table{5 + disturbed}_{model}",
-            f"Table {5 + disturbed}, {'with' if disturbed else 'without'} disturbances: {model}",
-            listed,
-        )
-        for (disturbed, model), listed in rows.items()
-    ]
+    comparisons = []
+    for (disturbed, model), listed in rows.items():
+        title = f"Table {5 + disturbed}, {'with' if disturbed else 'without'} disturbances: {model}"
+        comparisons.append(Comparison(f"table{5 + disturbed}_{model}", title, listed))
     quoted = [
         Quotation(model, result, FIGURES)
         for model in MODELS

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from experiments.output.plots.specification import GREY, Mark, Panel, PlotSpec
-from experiments.papers.comparison import Comparison, Reproduction, Row, bundled, published
+from experiments.papers.comparison import Comparison, Reproduction, Row, bundled, figures_of, published
 from experiments.result import Result
 from experiments.scenario.bundled import BUNDLED
 from experiments.studies.plan import plan
@@ -50,15 +50,12 @@ def reproduce(case: str) -> Reproduction:
         for hub, (_, row) in zip(HUBS, published(case, "bills").iterrows(), strict=True)
     ]
     objectives = _schemes(case, {hub: loads["with"][f"hub_demand.{hub}"] for hub in HUBS})
+    schemes = [Row(name, None, objective, _FIGURES_ONLY) for name, objective in objectives.items()]
     theirs, ours = table_x(case)
     comparisons = [
         Comparison("table9_bills", "Table IX: bills, times 100", bills),
         Comparison("table10_dispatch", "Table X: centralised dispatch", _dispatch_rows(case, theirs, ours)),
-        Comparison(
-            "schemes",
-            "The eight schemes: objective at a weight of 0.5",
-            [Row(name, None, objective, _FIGURES_ONLY) for name, objective in objectives.items()],
-        ),
+        Comparison("schemes", "The eight schemes: objective at a weight of 0.5", schemes),
     ]
     specs = [_loads_spec(loads), _schemes_spec(objectives)]
     saving = 100 * (1 - min(objectives.values()) / max(objectives.values()))
@@ -95,7 +92,7 @@ def _table(case: str, name: str) -> pd.DataFrame:
 
 
 def _dispatch_rows(case: str, theirs: pd.DataFrame, ours: Result) -> list[Row]:
-    units, figures = bundled(case).case.generators, ours.summary["results"]["plan"]
+    units, figures = bundled(case).case.generators, figures_of(ours)
     outputs = theirs[list(units.names)].to_numpy()
     planned = ours["plan"][[f"output.{name}" for name in units.names]].to_numpy()
     gaps, ramping = np.abs(planned - outputs).max(axis=1), theirs.index.isin((10, 11, 12))
@@ -114,7 +111,7 @@ def _schemes(case: str, loads: Mapping[str, Any]) -> dict[str, float]:
         order = row["order"].split(";") if row["order"] else []
         overrides = {"coordination.scheme": row["scheme"], "coordination.order": order}
         name = f"{row['scenario']}: {row['scheme']} {', '.join(order)}".strip()
-        objectives[name] = plan_for_loads(case, loads, overrides).summary["results"]["plan"]["objective"]
+        objectives[name] = figures_of(plan_for_loads(case, loads, overrides))["objective"]
     return objectives
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from experiments.output.labels import metric_label
 from experiments.output.plots.specification import BLUE, GREY, INDIGO, ROSE, Mark, Panel, PlotSpec
-from experiments.papers.comparison import Comparison, Reproduction, Row, bundled, published
+from experiments.papers.comparison import Comparison, Reproduction, Row, bundled, figures_of, published
 from experiments.studies.pareto import Front
 from experiments.studies.plan import plan
 
@@ -63,7 +63,7 @@ def reproduce(case: str) -> Reproduction:
             run: fronts[run].solve({"cost": 1}, "renewable_mwh", -columns[run]["res_mwh"]) for run in PAIR
         }
     else:
-        ours = {run: _planned(case, RUNS[run][1]) for run in PAIR}
+        ours = {run: figures_of(plan(bundled(case, RUNS[run][1]))) for run in PAIR}
 
     reasons = {"demand_mwh": _BUILT_IN, "incentive": _NET, "objective": _TUNED if fronts else _OTHER_UNITS}
     reasons |= {"renewable_mwh": _HELD, "generated_mwh": _HELD} if fronts else {}
@@ -79,10 +79,8 @@ def reproduce(case: str) -> Reproduction:
         for metric in ("production_cost", "incentive", "customer_utility", "objective")
     }
     theirs = columns["dlc_tou"] - columns["no_dlc"]
-    claimed, saving = (
-        -100 * theirs["total_cost"] / columns["no_dlc"]["total_cost"],
-        -100 * change["objective"] / base,
-    )
+    claimed = -100 * theirs["total_cost"] / columns["no_dlc"]["total_cost"]
+    saving = -100 * change["objective"] / base
     paid = 100 * (change["production_cost"] + change["incentive"]) / base
     parts = [
         Row("Change: Production cost ($)", None, change["production_cost"], _APART),
@@ -113,11 +111,6 @@ def reproduce(case: str) -> Reproduction:
     return Reproduction("Hlalele et al. (2021)", finding, comparisons, notes, specs)
 
 
-def _planned(case: str, overrides: Mapping[str, Any]) -> Figures:
-    figures: Figures = plan(bundled(case, overrides)).summary["results"]["plan"]
-    return figures
-
-
 def _named(run: str, metric: str) -> str:
     return f"{RUNS[run][0]}: {metric_label(metric)}"
 
@@ -131,29 +124,24 @@ def _further(fronts: Mapping[str, Front], controlled: Figures) -> Iterator[Compa
             ("cheapest", "cost", 0, _RTP if run == "dlc_rtp" else _TUNED),
             ("most renewable", "renewable_mwh", -1, _ARTEFACT),
         ):
-            theirs, ours = listed.iloc[position], front.ends[end]
-            rows.append(Row(f"{label}, {place}: Objective", theirs["total_cost"], ours["cost"], reason))
-            rows.append(
-                Row(f"{label}, {place}: Renewable (MWh)", theirs["res_mwh"], ours["renewable_mwh"], _SHAPES)
-            )
+            theirs, ours, name = listed.iloc[position], front.ends[end], f"{label}, {place}"
+            rows.append(Row(f"{name}: Objective", theirs["total_cost"], ours["cost"], reason))
+            rows.append(Row(f"{name}: Renewable (MWh)", theirs["res_mwh"], ours["renewable_mwh"], _SHAPES))
     yield Comparison("fronts", "The ends of the fronts", rows)
 
-    other, real_time = (
-        published("dlc30", "other").set_index("quantity")["value"],
-        fronts["dlc_rtp"].ends["cost"],
-    )
+    other = published("dlc30", "other").set_index("quantity")["value"]
+    figures = {"dlc_tou": controlled, "dlc_rtp": fronts["dlc_rtp"].ends["cost"]}
     rows = [
-        Row(
-            _named("dlc_tou", "shed_mwh"), other["tou_peak_reduction_mwh"], controlled["shed_mwh"], _BUILT_IN
-        ),
-        Row(
-            _named("dlc_tou", "rebound_mwh"), other["tou_deferred_mwh"], controlled["rebound_mwh"], _BUILT_IN
-        ),
-        Row(_named("dlc_rtp", "shed_mwh"), other["rtp_reduction_mwh"], real_time["shed_mwh"], _RTP),
-        Row(_named("dlc_rtp", "incentive"), other["rtp_incentive"], real_time["incentive"], _RTP),
+        Row(_named(run, metric), other[key], figures[run][metric], reason)
+        for run, metric, key, reason in (
+            ("dlc_tou", "shed_mwh", "tou_peak_reduction_mwh", _BUILT_IN),
+            ("dlc_tou", "rebound_mwh", "tou_deferred_mwh", _BUILT_IN),
+            ("dlc_rtp", "shed_mwh", "rtp_reduction_mwh", _RTP),
+            ("dlc_rtp", "incentive", "rtp_incentive", _RTP),
+        )
     ]
     for share in (0.4, 0.5):
-        objective = _planned("dlc30", {"case.obligation": share})["objective"]
+        objective = figures_of(plan(bundled("dlc30", {"case.obligation": share})))["objective"]
         figure = other[f"tou_total_cost_obligation_{share:.2f}"]
         rows.append(Row(f"Obligation of {share:.0%}: Objective", figure, objective, _STEP))
     yield Comparison("other", "Figures from the text", rows)

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from experiments.output.plots.specification import BLUE, GREEN, GREY, ORANGE, Mark, Panel, PlotSpec
-from experiments.papers.comparison import Comparison, Reproduction, Row, bundled, published
+from experiments.papers.comparison import Comparison, Reproduction, Row, bundled, figures_of, published
 from experiments.result import Result
 from experiments.studies.plan import plan
 from mpc.models.time_of_use import NoScheduleError
@@ -41,7 +41,7 @@ _NOTES = (
 def reproduce(case: str) -> Reproduction:
     sweep, table = published(case, "weight_sweep").set_index("weight"), f"Table {TABLES[case]}"
     frozen, exact = (
-        {w: _figures(_plan(case, w, _NO_RESPONSE | {"solver.losses": losses})) for w in sweep.index}
+        {w: figures_of(_plan(case, w, _NO_RESPONSE | {"solver.losses": losses})) for w in sweep.index}
         for losses in ("frozen", "exact")
     )
     responses, notes = {}, list(_NOTES)
@@ -53,18 +53,12 @@ def reproduce(case: str) -> Reproduction:
                 f"At w = {weight:g} our reading has no result under demand response. {str(error).split('. ')[0]}."
             )
     objectives = sweep.index * sweep["deed_cost_r"] + (1 - sweep.index) * sweep["deed_emission_lb"]
+    weighted = [Row(f"w = {w:g}", objectives[w], ours["objective"], _MARGINAL) for w, ours in exact.items()]
+    responsive = _rows(sweep, "dr_deed", {w: figures_of(result) for w, result in responses.items()}, _MISSING)
     comparisons = [
         Comparison("frozen", f"{table}: dispatch with frozen losses", _rows(sweep, "deed", frozen, _FROZEN)),
-        Comparison(
-            "exact",
-            f"{table}: weighted objective with exact losses",
-            [Row(f"w = {w:g}", objectives[w], ours["objective"], _MARGINAL) for w, ours in exact.items()],
-        ),
-        Comparison(
-            "demand_response",
-            f"{table}: dispatch under demand response",
-            _rows(sweep, "dr_deed", {w: _figures(result) for w, result in responses.items()}, _MISSING),
-        ),
+        Comparison("exact", f"{table}: weighted objective with exact losses", weighted),
+        Comparison("demand_response", f"{table}: dispatch under demand response", responsive),
     ]
     history = responses[0.5]["tariff_history"].loc[lambda table: table["round"] == 1]
     specs = [_front_spec(sweep, frozen, exact), _tariff_spec(history)]
@@ -78,10 +72,6 @@ def reproduce(case: str) -> Reproduction:
 
 def _plan(case: str, weight: float, overrides: Mapping[str, Any]) -> Result:
     return plan(bundled(case, {"weights.fuel": weight, "weights.emission": 1 - weight, **overrides}))
-
-
-def _figures(result: Result) -> dict[str, float]:
-    return dict(result.summary["results"]["plan"])
 
 
 def _rows(
@@ -116,8 +106,6 @@ def _tariff_spec(history: pd.DataFrame) -> PlotSpec:
     prices = before_and_planned(price / (1 + history["price_change"]), price)
     loads = before_and_planned(history["baseline"], history["forecast"])
     loads.append(Mark(history["load"], kind="steps", label="The customers' schedule"))
-    return PlotSpec(
-        "tariff",
-        "The first round's prices, and the load that they bring, at a weight of 0.5.",
-        [Panel(prices, y_label="Tariff (R/kWh)"), Panel(loads, "Time (h)", "Load (MW)")],
-    )
+    caption = "The first round's prices, and the load that they bring, at a weight of 0.5."
+    panels = [Panel(prices, y_label="Tariff (R/kWh)"), Panel(loads, "Time (h)", "Load (MW)")]
+    return PlotSpec("tariff", caption, panels)

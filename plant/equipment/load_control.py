@@ -149,7 +149,7 @@ def _check_loads(case: Case, before: Array, after: Array, event: Indices) -> Non
                 f"{first(wrong)}: the load_before columns add up to more than demand. "
                 "Give a demand that includes them."
             )
-        # The obligation's waiver relies on this.
+        # The obligation's big-M assumes that rebound at most doubles the demand.
         if (wrong := np.maximum(after - before, 0).sum(axis=0) > demand + TOLERANCE).any():
             raise InputError(
                 f"{first(wrong)}: the load_after columns would more than double demand. Check that they are in MW."

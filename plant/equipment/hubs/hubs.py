@@ -26,7 +26,7 @@ COLUMNS = {
     "chp_vertices": (
         Column("name", refers="chp.name", local=True),
         Column("heat", minimum=0),
-        Column("power", minimum=0),
+        Column("power", local=True, minimum=0),
         Column("vertex", default=""),
     ),
     "loads": LOAD_COLUMNS,

@@ -84,7 +84,7 @@ def _read(case: Case, tables: Tables) -> Case:
             f"case.grid.bus must name the {case.node_column} that is connected. {suggest(bus, case.nodes)}"
         )
     if not given.demand_charge:
-        for key in sorted(given.model_fields_set & {"billing", "initial_peak_mw"}):
+        for key in given.model_dump(include={"billing", "initial_peak_mw"}, exclude_defaults=True):
             warn(f"case.grid.{key} is not used without a demand_charge. Set one, per MW, or remove it.")
         if case.series.has(CHARGED):
             warn(f"The series {CHARGED} is not used without case.grid.demand_charge. Set one, per MW.")

@@ -27,7 +27,7 @@ POLICIES = {
     "self_consumption": Policy(
         "Self-consumption", "self-consumption", Line("#999933", (7, 1.5, 2.5, 1.5), 2.1)
     ),
-    "peak_shaving": Policy("Peak shaving", "peak shaving", Line("#117733", (5, 1, 1, 1, 1, 1), 2.08)),
+    "peak_shaving": Policy("Peak shaving", "peak shaving", Line("#004D40", (5, 1, 1, 1, 1, 1), 2.08)),
     "closed_loop": Policy("Closed loop", "the closed loop", Line("#0072B2", (), 2.0)),
     "closed_loop_delayed": Policy(
         "Closed loop, delayed", "the delayed closed loop", Line("#56B4E9", (2.2, 1.1), 2.25)

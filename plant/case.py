@@ -22,6 +22,18 @@ class Part:
         """For a stretch that begins after the run does, where the initial state is unknown."""
         return self
 
+    def from_step(self, start: int) -> Self:
+        """With its own times counted from that step."""
+        return self
+
+    def as_known(self) -> Self:
+        """Without what a controller has yet to learn as the run begins."""
+        return self
+
+    def notes(self, timeline: Timeline) -> list[str]:
+        """What every report must state of it, on this run."""
+        return []
+
     def dearest(self, case: "Case") -> float:
         """The most that a MWh from it can cost, in money. The default penalties stay above that."""
         return 0.0
@@ -100,6 +112,7 @@ class Case:
 
     def during(self, steps: slice) -> "Case":
         """Part of the run, on the forecast alone."""
-        later = {k: part.later() for k, part in self.parts.items() if steps.start and isinstance(part, Part)}
+        parts = {k: part for k, part in self.parts.items() if steps.start and isinstance(part, Part)}
+        later = {k: part.later().from_step(steps.start) for k, part in parts.items()}
         timeline, series = self.timeline.part(steps), self.series[steps]
         return replace(self.having(**later), timeline=timeline, series=series, actual=None, past=None)

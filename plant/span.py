@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from plant.case import Case, Past
+from plant.case import Case, Part, Past
 from plant.equipment.demand import DEMAND
 from plant.equipment.kinds import OPTIONAL_SERIES
 from plant.errors import InputError, suggest, warn
@@ -131,7 +131,10 @@ def cut(case: Case, steps: slice) -> Case:
 def from_day(case: Case, day: int) -> Case:
     start = case.timeline.days[day].start
     past = Past(case.series[:start], case.actual[:start]) if case.actual and start else None
-    return replace(cut(case, slice(start, None)), past=past)
+    parts = {key: part.from_step(start) for key, part in case.parts.items() if isinstance(part, Part)}
+    run = cut(case.having(**parts), slice(start, None))
+    notes = (note for part in parts.values() for note in part.notes(run.timeline))
+    return replace(run, past=past, notes=(*run.notes, *notes))
 
 
 def check_measured(system: System, methods: Collection[Method]) -> None:

@@ -14,15 +14,19 @@ from mpc.control.controllers import Controller
 from mpc.program.handover import within
 from mpc.program.model import Model
 from plant.arrays import Array
-from plant.case import Case
+from plant.case import Case, Part
 from plant.errors import InputError, suggest, warn
 from plant.simulation.device import Move
 from plant.simulation.simulator import Observation
 
 
 def as_known(case: Case) -> Case:
-    """The case without what is yet to happen, or yet to be issued as a forecast."""
-    settings = case.settings.model_copy(update={"actual": None, "forecasts": None})
+    """The case without what is yet to happen, to be announced, or to be issued as a forecast."""
+    parts = {key: part.as_known() for key, part in case.parts.items() if isinstance(part, Part)}
+    withheld = [key for key, part in parts.items() if part is not case.parts[key]]
+    settings = case.settings.model_copy(update=dict.fromkeys(["actual", "forecasts", *withheld]))
+    sections = tuple(settings if section is case.settings else section for section in case.sections)
+    case = replace(case.having(**parts), sections=sections, notes=() if withheld else case.notes)
     known = replace(
         case, series=case.series.as_known(), actual=None, past=None, sources=(), settings=settings
     )

@@ -14,10 +14,13 @@ from mpc.blocks import (
     obligation,
     renewables,
     reserve,
+    sessions,
+    shiftable,
     storage,
     thermal,
+    thermal_loads,
 )
 
 # A named model's own blocks, and a user's, go between these two: all that inject power precede the balance.
-SUPPLY = (demand, thermal, hubs, renewables, storage, grid, dc_lines)
+SUPPLY = (demand, thermal, hubs, renewables, storage, grid, dc_lines, sessions, thermal_loads, shiftable)
 SETTLEMENT = (losses, balance, market, network, reserve, obligation, emission_cap, commitment)

@@ -57,7 +57,9 @@ class DayByDay(Optimising):
     def _plan_day(self, step: int) -> None:
         planner, state = self.planner, self._state
         self.expected = self._series[planner.horizon.at(step)]
-        plan = (self._plans or {}).get(step) or self._solve(Situation(step, self.expected, state))
+        plan = (self._plans or {}).get(step) or self._solve(
+            Situation(step, self.expected, state, foresight=True)
+        )
         if self._plans is not None:  # without the solution, which is far larger than the orders
             nothing = np.zeros(0)
             answer = plan.answer and replace(plan.answer, x=nothing, multipliers=nothing)

@@ -71,7 +71,9 @@ class Policies:
 
     @cached_property
     def whole(self) -> Planner:
-        if self.receding.horizon.stop(0) == len(self._model.timeline) and self.receding.model is self._model:
+        steps = len(self._model.timeline)
+        sees_all = self.receding.horizon.stop(0) == steps and not self._model.has_news(0, steps)
+        if sees_all and self.receding.model is self._model:
             return self.receding
         return Planner(self._model, Horizon.whole(self._model.timeline), self._solver)
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mpc.program.window import Window
+from plant.arrays import Indices
 from plant.simulation.device import Device
 
 NET_COST = "net cost"  # among the totals that `figures` gets: every weighted term but emissions, unweighted
@@ -25,6 +26,10 @@ class Block(Device):
 
     def build(self, window: Window) -> None:
         """Add variables, limits, injections and metered rates. It is called once, not at each step."""
+
+    def news(self) -> Indices:
+        """The steps at which a controller learns something that no series shows."""
+        return np.zeros(0, np.int64)
 
     def figures(self, totals: Mapping[str, float]) -> dict[str, float]:
         """Further figures for the summary, from the meters' totals."""

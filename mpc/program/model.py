@@ -1,5 +1,6 @@
 """A model: a case, its blocks, and the figures that sum up a run."""
 
+from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 
 from mpc.program.block import NET_COST, OPERATING_COST, Block
@@ -23,6 +24,11 @@ class Model(WeightedSystem):
         """`own` are those of the blocks that a user wrote."""
         super().__init__(case, blocks, weights, aim)
         self.blocks, self.own = tuple(blocks), tuple(own)
+        self._news = sorted({int(step) for block in blocks for step in block.news()})
+
+    def has_news(self, after: int, until: int) -> bool:
+        """Whether a controller learns something between two steps that no series shows."""
+        return bisect_right(self._news, until) > bisect_right(self._news, after)
 
     def figures(self, readings: Array) -> dict[str, float]:
         """The summary of one run, from metered quantities alone."""

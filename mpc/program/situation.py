@@ -21,6 +21,7 @@ class Situation:
     schedule: Array | None = None  # units by steps from the start: 1 for on. Without it, the solve commits
     settled: bool = False  # all is as the schedule assumed, so a shorter window has no ground to add to it
     repeats: Array | None = None  # in a coarse window, how many steps each stands for
+    foresight: bool = False  # it knows even what is yet to be announced, as a plan of the whole run does
 
     @property
     def stop(self) -> int:

@@ -17,8 +17,11 @@ from plant.equipment import (
     penalties,
     renewables,
     reserve,
+    sessions,
+    shiftable,
     storage,
     thermal,
+    thermal_loads,
 )
 from plant.inputs import Vocabulary
 
@@ -32,6 +35,9 @@ KINDS = (
     renewables.KIND,
     storage.KIND,
     grid.KIND,
+    sessions.KIND,
+    thermal_loads.KIND,
+    shiftable.KIND,
     dc_lines.KIND,
     elasticity.KIND,
     reserve.KIND,

@@ -1,0 +1,85 @@
+"""Charging sessions, of which a controller knows only those that have been announced."""
+
+from functools import partial
+
+import casadi as ca
+import numpy as np
+import pandas as pd
+
+from mpc.blocks.flexible import CAN_WAIT, charge_shortfall, is_carried_on, last_step, parameters
+from mpc.blocks.kind import Context
+from mpc.program.block import Block
+from mpc.program.window import Situation, Window
+from plant.arrays import Array, Indices
+from plant.equipment.sessions import SessionsDevice
+
+
+class Charging(SessionsDevice, Block):
+    """For each charging point, with a step of h hours:
+
+        owed[t] = owed[t-1] + what an arrival wants - h (charging + shortfall),  and 0 once the vehicle leaves
+        0 <= charging <= power x the share of the step for which it is plugged in
+
+    A window that ends during a stay gives its share of what is owed, by time.
+    """
+
+    def news(self) -> Indices:
+        return self.points.known_from
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"sessions": self.points.table()}
+
+    def build(self, window: Window) -> None:
+        count, node, hours = len(self.points.names), self.points.node, window.hours
+        stays, new, most, leaves, later, allowed = parameters(
+            window, "sessions", count, 6, partial(self._expected, window)
+        )
+        power = window.variable("charging", count, 0, most, nodes=node)
+        owed = window.variable("session_owed", count, 0, ca.if_else(leaves, 0, np.inf), nodes=node)
+        short = window.variable(
+            "session_shortfall", count, 0, ca.if_else(leaves * (stays + new), np.inf, 0), nodes=node
+        )
+        before = stays * window.previous(owed, window.state("session_owed"))
+        window.constrain("session_owed", owed - before + hours * (power + short), new, new)
+        price = charge_shortfall(window, self.shortfall, short)
+        if window.horizon.moving:
+            behind = window.variable("session_behind", count, per=window.whole, nodes=node)
+            at_end = partial(last_step, window)
+            window.constrain("session_end", at_end(owed) - behind, upper=at_end(allowed), per=window.whole)
+            window.guide(CAN_WAIT * price * ca.sum1(behind))
+        window.inject(-power, node)
+        window.add("charging.*", power)
+        window.put_off(-2 * power)  # sooner outweighs putting off imports, since a vehicle may leave early
+        window.move("charging", power)
+        window.move("charging_forgone", ca.fmax(owed + hours * short - later, 0))
+
+    def _expected(self, window: Window, now: Situation) -> list[Array]:
+        points, steps = self.points, np.arange(now.start, now.stop)
+        session = points.at[:, now.start : now.stop]
+        if window.horizon.moving and not now.foresight:
+            session = np.where(points.known_from[session] <= now.start, session, -1)
+        first = points.first[session]
+        energy, stay = (
+            np.take_along_axis(
+                now.series[:, window.model.signal_index[key]].T, np.maximum(first - now.start, 0), 1
+            )
+            for key in ("session_energy", "session_stay")
+        )
+        leaving = points.leaving(session, stay)
+        wanted = np.where(
+            first < now.start, now.state["session_owed"][:, None], points.wanted[session] * energy
+        )
+        later = points.most(session, steps + 1, leaving)
+        share = np.minimum(wanted / np.maximum(points.most(session, now.start, leaving), 1e-12), 1)
+        return [
+            (session >= 0) & (first < steps),
+            wanted * (first == steps),
+            points.most(session, steps, np.minimum(leaving, steps + 1)) / points.hours,
+            leaving <= steps + 1,
+            points.most(session, steps + 1, np.inf),
+            later if is_carried_on(window, now) else later * share,
+        ]
+
+
+def blocks(context: Context) -> list[Block]:
+    return [Charging(context.case)] if context.case.sessions else []

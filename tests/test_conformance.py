@@ -124,6 +124,36 @@ def hubs(system):
     system.document["model"] = "hub-deed"
 
 
+def sessions(system):
+    stays = [("van", 6, 20, 60), ("car", 2, 11, 40)]
+    system.case["sessions"] = [
+        {
+            "name": name,
+            "arrival": day + first,
+            "departure": day + last,
+            "announced": 0,
+            "energy": mwh,
+            "power": 10,
+        }
+        for day in (0, 24, 48)
+        for name, first, last, mwh in stays
+    ]
+
+
+def thermal_loads(system):
+    band = {"min_temperature": 19, "max_temperature": 23, "initial_temperature": 21}
+    system.case["thermal_loads"] = [
+        {"name": "hall", "capacity": 30, "loss": 2, "cop": 3, "power": 25, **band}
+    ]
+    system.series["ambient"] = 5 + 4 * WAVE
+
+
+def shiftable(system):
+    system.case["shiftable"] = [
+        {"name": "mill", "shed": 15, "recover": 10, "rebound": 1.1, "within_hours": 8}
+    ]
+
+
 def own_block(system):
     system.blocks.append(Building)
 
@@ -140,6 +170,9 @@ EQUIPMENT = [
     elasticity,
     load_control,
     hubs,
+    sessions,
+    thermal_loads,
+    shiftable,
     own_block,
 ]
 

@@ -1,4 +1,4 @@
-"""Demand that is put off. No window sheds what it has not planned to make up."""
+"""Demand that is put off. No window sheds what it, or its terminal plan, has not planned to make up."""
 
 from functools import partial
 
@@ -10,47 +10,57 @@ from mpc.blocks.kind import Context
 from mpc.program.block import Block
 from mpc.program.layout import constant
 from mpc.program.window import Situation, Window
-from plant.arrays import Array
+from plant.arrays import Array, Indices
+from plant.equipment.penalties import shedding_price
 from plant.equipment.shiftable import ShiftableDevice
 
 
 class Shifting(ShiftableDevice, Block):
-    """For each load, with `taken` the running sum of rebound x shed x h, and w the steps of `within_hours`:
+    """For each load, with w the steps of `within_hours`:
 
-        owed[t] = owed[t-1] + h (rebound shed - recovered - shortfall)
-        rebound shed h <= owed[t] <= taken[t] - taken[t-w]
+        taken = the running sum of h rebound shed,  paid = that of h (recovered + shortfall)
+        taken[t-w] <= paid[t] <= taken[t-1],  and paid = taken at the end
         recovered + shortfall <= recover
 
-    So a shortfall only ever stands in for recovery, and shedding with no way to make it up is ruled out.
+    So a shortfall only stands in for recovery, and cannot be a way to shed more. A terminal plan hands on its
+    orders and not a price, since what is owed is worth more the sooner it falls due.
     """
 
     def build(self, window: Window) -> None:
         loads, count, hours = self.loads, len(self.loads.labels), window.hours
         variable = partial(window.variable, rows=count, nodes=loads.node)
-        most, undue, in_time, opening = parameters(
-            window, "shiftable", count, 4, partial(self._debts, window)
-        )
+        most, due, owed, left = parameters(window, "shiftable", count, 4, partial(self._debts, window))
         demand = ca.fmax(constant(self.of_demand) @ window.series("demand"), 0)
         shed = variable("shifted", upper=ca.fmin(demand, ca.repmat(loads.shed_mw, 1, window.steps)))
-        recovered = variable("recovered", upper=ca.DM(loads.recover_mw))
-        short, owed, taken = (
-            variable(name) for name in ("rebound_shortfall", "rebound_owed", "rebound_taken")
+        recovered, short = variable("recovered", upper=ca.DM(loads.recover_mw)), variable("rebound_shortfall")
+        taken, paid = (variable(f"rebound_{name}", lower=-np.inf) for name in ("taken", "paid"))
+        added, settled, none = ca.DM(loads.rebound * hours) * shed, recovered + short, ca.MX(count, 1)
+        unlinked(window, "rebound_taken", taken - window.previous(taken, none) - added, 0, 0)
+        unlinked(window, "rebound_paid", paid - window.previous(paid, none) - hours * settled, 0, 0)
+        lagged = (ca.horzcat(ca.MX(1, w), taken[k, :]) for k, w in enumerate(loads.within.tolist()))
+        unlinked(
+            window,
+            "rebound_within",
+            paid - ca.vertcat(*(row[:, : window.steps] for row in lagged)),
+            due,
+            np.inf,
         )
-        added, settled = ca.DM(loads.rebound * hours) * shed, recovered + short
-        window.constrain(
-            "rebound_owed", owed - window.previous(owed, opening[:, 0]) - added + hours * settled, 0, 0
-        )
-        window.constrain("rebound_afterwards", owed - added, lower=0)
+        window.constrain("rebound_afterwards", paid - taken + added, upper=owed)
         window.constrain("rebound_rate", settled, upper=most)
-        unlinked(window, "rebound_taken", taken - window.previous(taken, ca.MX(count, 1)) - added, 0, 0)
-        lagged = (
-            ca.horzcat(ca.MX(1, w), taken[k, :])[:, : window.steps]
-            for k, w in enumerate(loads.within.tolist())
+
+        # The end is elastic, at a price that never pays. Without an interior, multipliers grow without bound.
+        total, excess = (
+            variable("rebound_total", lower=-np.inf, per=window.whole),
+            variable("rebound_excess", per=window.whole),
         )
-        unlinked(window, "rebound_within", owed - taken + ca.vertcat(*lagged), -np.inf, undue)
-        paid = variable("rebound_paid", per=window.whole)
-        window.constrain("rebound_paid", paid - hours * ca.sum2(settled), 0, 0, per=window.whole)
-        window.constrain("rebound_end", taken - ca.repmat(paid, 1, window.steps), upper=in_time)
+        window.constrain("rebound_total", total - excess - hours * ca.sum2(settled), 0, 0, per=window.whole)
+        window.constrain("rebound_end", taken - ca.repmat(total, 1, window.steps), upper=left)
+        dear = (
+            1.1
+            * shedding_price(window.model.case)
+            / np.where(loads.rebound > 0, np.minimum(loads.rebound, 1), 1)
+        )
+        window.guide(ca.dot(ca.DM(dear), excess))
 
         charge_shortfall(window, self.shortfall, short)
         window.inject(shed - recovered, loads.node)
@@ -60,29 +70,31 @@ class Shifting(ShiftableDevice, Block):
             window.add("shifting_cost", ca.DM(loads.cost) * shed)
         window.put_off(2 * shed)  # more than the imports that it puts off, so that none shifts for nothing
         window.avoid(shed)
-        window.move("shifted", shed)
-        window.move("recovered", recovered)
-        window.move("rebound_settled", settled)
-        window.needs.orders.add("rebound_settled")
+        for key, value in (("shifted", shed), ("recovered", recovered), ("rebound_settled", settled)):
+            window.move(key, value)
+        window.needs.orders |= {"shifted", "rebound_settled"}
 
     def _debts(self, window: Window, now: Situation) -> list[Array]:
-        """By step: the most MW to settle; the old MWh not yet due; what may be left to a longer plan; all old MWh."""
+        """By step: the most MW to settle; the old MWh due by then, and in all; how far `taken` may pass all paid."""
         loads, hours, steps = self.loads, window.hours, np.arange(len(now.series))
         queue = now.state["rebound_due"].cumsum(axis=1)
         owed, due = queue[:, -1:], queue[:, np.minimum(steps, queue.shape[1] - 1)]
-        if now.stop == len(window.model.timeline):
-            due[:, -1:] = owed
         # After a shortage, more may be due than can be made up in time.
-        lost = np.maximum.accumulate(
-            np.maximum(due - np.outer(loads.recover_mw * hours, steps + 1), 0), axis=1
-        )
-        most = loads.recover_mw[:, None] + np.diff(lost, prepend=0) / hours
-        later = np.zeros(due.shape)
-        if is_carried_on(window, now) and (planned := now.planned_orders("rebound_settled")) is not None:
-            beyond = np.clip(steps + loads.within[:, None] - steps[-1], 0, planned.shape[1])
-            later = np.take_along_axis(np.pad(planned, ((0, 0), (1, 0))).cumsum(axis=1) * hours, beyond, 1)
-        in_time = np.maximum(later - owed, -hours * most.sum(axis=1, keepdims=True))
-        return [most, owed - due, in_time, owed + 0 * due]
+        lost = np.maximum(due - np.outer(loads.recover_mw * hours, steps + 1), 0)
+        most = loads.recover_mw[:, None] + np.diff(np.maximum.accumulate(lost, axis=1), prepend=0) / hours
+        left = np.zeros(due.shape) - owed
+        settled, shed = (now.planned_orders(key) for key in ("rebound_settled", "shifted"))
+        if is_carried_on(window, now) and settled is not None and shed is not None:
+            later = np.hstack([0 * owed, settled]).cumsum(axis=1) * hours
+
+            def paid_later(deadlines: Indices) -> Array:
+                return np.take_along_axis(later, np.clip(deadlines - steps[-1], 0, later.shape[1] - 1), 1)
+
+            as_planned = later[:, -1:] - (loads.rebound * shed.sum(axis=1) * hours)[:, None]
+            left += np.minimum(paid_later(steps + loads.within[:, None]), np.maximum(as_planned, 0))
+            pressing = (queue - paid_later(np.arange(queue.shape[1])[None])).max(axis=1)
+            due[:, -1] = np.clip(pressing, due[:, -1], hours * most.sum(axis=1))
+        return [most, due, owed + 0 * due, left]
 
 
 def blocks(context: Context) -> list[Block]:

@@ -42,6 +42,7 @@ class Mix:
             self.limits,
         ):
             add()
+        self.flexible(np.random.default_rng([seed, 1]))
         self.case |= {"generators": pd.DataFrame(self.units), "series": pd.DataFrame(self.series)}
         self.document["controller"] = controller = {}
         if self.chance(0.6):
@@ -70,6 +71,8 @@ class Mix:
             self.case["grid"]["export_mw"] = min(self.case["grid"]["export_mw"], 500)
         if "import_price" in series and self.chance(0.5):
             self.case["published"] = {"import_price": "13:00"}
+        if "sessions" in self.case:
+            self.case["sessions"][["arrival", "departure", "announced"]] += 24 * days
         self.document["run"] = {"start_day": days}
         self.document["controller"]["history"] = self.one_of("profile", "yesterday")
 
@@ -156,6 +159,27 @@ class Mix:
             customer = {"name": "C", "k1": 0.5, "k2": 10, "theta": 0, "daily_limit_mwh": 60, **self.bus()}
             self.case |= {"customers": pd.DataFrame([customer]), "daily_budget": self.one_of(800, 1e5)}
             self.series["interruption_value"] = 5.0
+
+    def flexible(self, rng):
+        """From a generator of its own, so that a seed's other equipment does not depend on these."""
+        step, hours = self.minutes / 60, self.steps * self.minutes / 60
+
+        def table(count, **columns):
+            buses = {"bus": rng.choice(BUSES, count)} if self.networked else {}
+            return pd.DataFrame({"name": [f"F{k}" for k in range(count)], **columns, **buses})
+
+        if rng.random() < 0.25:
+            arrival, stay = rng.uniform(-0.1, 0.9, 4) * hours, rng.uniform(0.1, 0.6, 4) * hours
+            times = {"arrival": arrival, "departure": arrival + stay, "announced": -hours}
+            self.case["sessions"] = table(4, **times, power=8, energy=8 * stay * rng.uniform(0.1, 1.05, 4))
+        if rng.random() < 0.25:
+            cools, band = rng.random() < 0.3, {"min_temperature": 19, "max_temperature": 23}
+            sizes = {"capacity": rng.choice([5, 20, 100]), "loss": 1, "cop": 3, "power": rng.choice([5, 15])}
+            self.case["thermal_loads"] = table(1, **sizes, **band, initial_temperature=21, cools=cools)
+            self.series["ambient"] = (32 if cools else 8) + rng.uniform(-5, 5, self.steps)
+        if rng.random() < 0.25:
+            times = {"rebound": rng.choice([0.8, 1, 1.2]), "within_hours": step * rng.integers(1, 7)}
+            self.case["shiftable"] = table(1, shed=10, recover=rng.choice([5, 15]), **times, cost=2)
 
     def disturbances(self):
         laws = [{"target": "demand", "kind": "ar1", "std": 0.05, "correlation_hours": self.one_of(0.5, 12)}]

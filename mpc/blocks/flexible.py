@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import casadi as ca
 import numpy as np
 
-from mpc.program.handover import EDGE
+from mpc.program.handover import EDGE, STOCKS
 from mpc.program.window import Situation, Window
 from mpc.solvers.nlp import Expr
 from plant.arrays import Array
@@ -28,9 +28,10 @@ def charge_shortfall(window: Window, meter: Meter, power: Expr) -> float:
     return price
 
 
-def is_carried_on(window: Window, now: Situation) -> bool:
-    """Whether a terminal plan says where this window ends."""
-    return window.horizon.follows == "plan" and bool(now.plan_with(lambda plan: EDGE in plan.links))
+def is_carried_on(window: Window, now: Situation, links: str = EDGE) -> bool:
+    """Whether a longer plan says where this window ends, by links of that kind."""
+    follows = window.horizon.steered if links == STOCKS else window.horizon.follows == "plan"
+    return follows and bool(now.plan_with(lambda plan: links in plan.links))
 
 
 def parameters(

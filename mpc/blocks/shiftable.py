@@ -32,34 +32,27 @@ class Shifting(ShiftableDevice, Block):
         most, due, owed, left = parameters(window, "shiftable", count, 4, partial(self._debts, window))
         demand = ca.fmax(constant(self.of_demand) @ window.series("demand"), 0)
         shed = variable("shifted", upper=ca.fmin(demand, ca.repmat(loads.shed_mw, 1, window.steps)))
-        recovered, short = variable("recovered", upper=ca.DM(loads.recover_mw)), variable("rebound_shortfall")
-        taken, paid = (variable(f"rebound_{name}", lower=-np.inf) for name in ("taken", "paid"))
+        recovered = variable("recovered", upper=ca.fmin(most, ca.repmat(loads.recover_mw, 1, window.steps)))
+        short = variable("rebound_shortfall", upper=most)
+        # A bound that never binds keeps solvers from condensing the sums into dense rows.
+        taken, paid = (variable(f"rebound_{name}", lower=-1) for name in ("taken", "paid"))
         added, settled, none = ca.DM(loads.rebound * hours) * shed, recovered + short, ca.MX(count, 1)
         unlinked(window, "rebound_taken", taken - window.previous(taken, none) - added, 0, 0)
         unlinked(window, "rebound_paid", paid - window.previous(paid, none) - hours * settled, 0, 0)
-        lagged = (ca.horzcat(ca.MX(1, w), taken[k, :]) for k, w in enumerate(loads.within.tolist()))
-        unlinked(
-            window,
-            "rebound_within",
-            paid - ca.vertcat(*(row[:, : window.steps] for row in lagged)),
-            due,
-            np.inf,
-        )
-        window.constrain("rebound_afterwards", paid - taken + added, upper=owed)
+        lags = (ca.horzcat(ca.MX(1, w), taken[k, :]) for k, w in enumerate(loads.within.tolist()))
+        lagged, steps = ca.vertcat(*(row[:, : window.steps] for row in lags)), np.arange(window.steps)
+        any_due = due + ca.DM(1.0 * (steps >= loads.within[:, None])) > 0
+        unlinked(window, "rebound_within", paid - lagged, ca.if_else(any_due, due, -np.inf), np.inf)
+        later = ca.repmat(ca.DM(1.0 * (steps > 0)).T, count, 1)  # in the first step, `most` says as much
+        window.constrain("rebound_afterwards", paid - taken + added, upper=ca.if_else(later, owed, np.inf))
         window.constrain("rebound_rate", settled, upper=most)
+        window.needs.degenerate = True
 
-        # The end is elastic, at a price that never pays. Without an interior, multipliers grow without bound.
-        total, excess = (
-            variable("rebound_total", lower=-np.inf, per=window.whole),
-            variable("rebound_excess", per=window.whole),
-        )
+        # A shortage may leave more than the window can pay, so its end is elastic, at a price that no gain reaches.
+        total, excess = (variable(f"rebound_{name}", per=window.whole) for name in ("total", "excess"))
         window.constrain("rebound_total", total - excess - hours * ca.sum2(settled), 0, 0, per=window.whole)
         window.constrain("rebound_end", taken - ca.repmat(total, 1, window.steps), upper=left)
-        dear = (
-            1.1
-            * shedding_price(window.model.case)
-            / np.where(loads.rebound > 0, np.minimum(loads.rebound, 1), 1)
-        )
+        dear = 1.1 * shedding_price(window.model.case) / np.clip(loads.rebound, 0.01, 1)
         window.guide(ca.dot(ca.DM(dear), excess))
 
         charge_shortfall(window, self.shortfall, short)
@@ -82,6 +75,7 @@ class Shifting(ShiftableDevice, Block):
         # After a shortage, more may be due than can be made up in time.
         lost = np.maximum(due - np.outer(loads.recover_mw * hours, steps + 1), 0)
         most = loads.recover_mw[:, None] + np.diff(np.maximum.accumulate(lost, axis=1), prepend=0) / hours
+        most[:, :1] = np.minimum(most[:, :1], owed / hours)
         left = np.zeros(due.shape) - owed
         settled, shed = (now.planned_orders(key) for key in ("rebound_settled", "shifted"))
         if is_carried_on(window, now) and settled is not None and shed is not None:

@@ -9,11 +9,14 @@ from disturbances.realisation import select
 from mpc.blocks.flexible import CAN_WAIT, charge_shortfall, is_carried_on, last_step, parameters, unlinked
 from mpc.blocks.kind import Context
 from mpc.program.block import Block
+from mpc.program.handover import STOCKS
 from mpc.program.window import Situation, Window
 from plant.arrays import Array
 from plant.equipment.penalties import shedding_price
 from plant.equipment.thermal_loads import ThermalLoadsDevice
 from plant.errors import warn
+
+CYCLE_HOURS = 24.0
 
 
 class Conditioning(ThermalLoadsDevice, Block):
@@ -44,6 +47,8 @@ class Conditioning(ThermalLoadsDevice, Block):
         window.constrain(
             "thermal_held", held - kept * window.previous(held, start) - gain * power, drift, drift
         )
+        # Not by `window.stock`: heat leaks away, so days that repeat do not add up as a store's do.
+        window.needs.stocks["thermal_held"] = CYCLE_HOURS
         added = stand_by - kept * window.previous(stand_by, ca.MX(count, 1))
         unlinked(window, "thermal_stand_by", added - gain * short, 0, 0)
         window.constrain("thermal_floor", held + stand_by, lower=floor)
@@ -84,7 +89,7 @@ class Conditioning(ThermalLoadsDevice, Block):
         floor, ceiling = np.minimum(least, highest), np.maximum(most, lowest)
         target = np.minimum(np.maximum(model.usual[steps], model.ready[steps]), highest)
         zero, scale = loads.sign * loads.initial, self._mwh_per_degree
-        levels = (least, floor, ceiling, floor if is_carried_on(window, now) else target)
+        levels = (least, floor, ceiling, floor if is_carried_on(window, now, STOCKS) else target)
         matrices = [
             response.kept,
             (response.after(zero, 0.0) - zero) * scale,

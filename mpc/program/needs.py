@@ -45,6 +45,7 @@ class Needs:
     # MW in each step that a margin may not count on: held as reserve, and spared by shedding load.
     reserve: Expr = 0
     shortfall: Expr = 0
+    degenerate: bool = False  # some rows often hold a variable from both sides
     schedule: Scheduled | None = None
     prices: tuple[str, str] = (
         "",

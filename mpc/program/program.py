@@ -89,6 +89,7 @@ class Program:
             self.bounded,
             horizon.moving,
             _slopes(window.tie_cost, x, p),
+            window.needs.degenerate,
         )
         rates = window.rates
         self.own_meters = {  # those of users' blocks that the plan has, or should have, each with its block

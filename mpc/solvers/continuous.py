@@ -70,7 +70,8 @@ class Continuous:
             simplex = _on_demand(self._simplex)
             few: list[Maker] = [sqp, simplex, ipopt]
             many: list[Maker] = [simplex, sqp, ipopt]
-            cold, warm = (few if nlp.size <= limit else many for limit in (FEW_COLD, FEW_WARM))
+            size = np.inf if nlp.degenerate else nlp.size
+            cold, warm = (few if size <= limit else many for limit in (FEW_COLD, FEW_WARM))
         last = _on_demand(lambda: Ipopt(nlp, settings, sharp=True))
         return [*cold, last], [*(warm if self.repeated else cold), last]
 

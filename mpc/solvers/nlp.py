@@ -88,6 +88,7 @@ class Nlp:
     bounds: Callable[[Array], Problem] | None = None
     moving: bool = False  # whether it is solved at each step, with other parameters
     second_objective: Array | None = None  # linear; it decides between plans that tie in f
+    degenerate: bool = False  # its rows often leave no interior, where an interior-point method stalls
 
     @cached_property
     def size(self) -> int:

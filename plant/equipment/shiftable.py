@@ -116,6 +116,6 @@ class ShiftableDevice(Device):
         due[np.arange(len(due)), loads.within - 1] += loads.rebound * shed * step.hours
         missed = left[:, 0] + step.ends_run * due.sum(axis=1)
         step.state["rebound_due"] = due
-        step.add(self.shortfall.name, missed @ (missed > TOLERANCE / 1000) / step.hours)
+        step.add(self.shortfall.name, missed @ (missed > TOLERANCE) / step.hours)
         if loads.cost.any():
             step.add("shifting_cost", loads.cost @ shed)

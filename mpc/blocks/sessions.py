@@ -27,7 +27,7 @@ class Charging(SessionsDevice, Block):
         return self.points.known_from
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {"sessions": self.points.table()}
+        return {"charging_points": self.points.table()}
 
     def build(self, window: Window) -> None:
         count, node, hours = len(self.points.names), self.points.node, window.hours
@@ -54,7 +54,7 @@ class Charging(SessionsDevice, Block):
         window.move("charging_forgone", ca.fmax(owed + hours * short - later, 0))
 
     def _expected(self, window: Window, now: Situation) -> list[Array]:
-        points, steps = self.points, np.arange(now.start, now.stop)
+        points, steps = self.points, np.arange(now.start, now.stop, dtype=np.int64)
         session = points.at[:, now.start : now.stop]
         if window.horizon.moving and not now.foresight:
             session = np.where(points.known_from[session] <= now.start, session, -1)
@@ -75,7 +75,7 @@ class Charging(SessionsDevice, Block):
             (session >= 0) & (first < steps),
             wanted * (first == steps),
             points.most(session, steps, np.minimum(leaving, steps + 1)) / points.hours,
-            leaving <= steps + 1,
+            1.0 * (leaving <= steps + 1),
             points.most(session, steps + 1, np.inf),
             later if is_carried_on(window, now) else later * share,
         ]

@@ -1,6 +1,6 @@
 """Thermal loads, as stores of heat or cold that no window may drain."""
 
-from functools import partial
+from functools import cached_property, partial
 
 import casadi as ca
 import numpy as np
@@ -14,9 +14,11 @@ from mpc.program.window import Situation, Window
 from plant.arrays import Array
 from plant.equipment.penalties import shedding_price
 from plant.equipment.thermal_loads import ThermalLoadsDevice
+from plant.equipment.thermal_loads.model import FACTORS
 from plant.errors import warn
 
 CYCLE_HOURS = 24.0
+BACK_OFF = 0.05  # of the band
 
 
 class Conditioning(ThermalLoadsDevice, Block):
@@ -55,9 +57,7 @@ class Conditioning(ThermalLoadsDevice, Block):
         window.constrain("thermal_gap", held + gap, lower=least)
         price = charge_shortfall(window, self.shortfall, short)
         # Time outside the band costs what is left below the shedding price, so a plan returns after a shortage.
-        window.guide(
-            (0.99 * shedding_price(window.model.case) - price) * ca.dot((1 - kept) * window.active, gap)
-        )
+        window.guide((0.99 * shedding_price(window.model.case) - price) * ca.dot(1 - kept, gap))
         deficit, at_end = variable("thermal_deficit", per=window.whole), partial(last_step, window)
         window.constrain(
             "thermal_end", at_end(held + stand_by) + deficit, lower=at_end(target), per=window.whole
@@ -70,7 +70,11 @@ class Conditioning(ThermalLoadsDevice, Block):
         window.move("thermal_power", power)
         window.move("degrees_forgone", ca.fmax(least - held, 0) / ca.repmat(scale, 1, window.steps))
 
-    @property
+    @cached_property
+    def _channels(self) -> set[str]:
+        return {channel.name for signal in self.signals() for channel in signal.channels}
+
+    @cached_property
     def _mwh_per_degree(self) -> Array:
         return np.asarray(self.model.hours / self.model.nominal.gain[0])
 
@@ -78,6 +82,14 @@ class Conditioning(ThermalLoadsDevice, Block):
         model, loads, steps = self.model, self.loads, slice(now.start, now.stop)
         response = model.response(lambda key: now.series[:, window.model.signal_index[key]])
         least, most = model.least[steps], model.most[steps]
+        safe = least
+        if window.horizon.moving and not now.foresight:
+            # Offset-free control: the model's latest error is expected to last.
+            response = response._replace(drift=response.drift + now.state["warmth_error"])
+            # Constraint tightening, so that an error meets neither a limit switch nor a unit at full power.
+            if doubts := window.model.uncertain & self._channels:
+                is_hidden = any(name.startswith(FACTORS) for name in doubts)
+                safe = response.ready(least + BACK_OFF * is_hidden * (most - least), most)
         # The lowest and the highest path that keep to the band as far as they can.
         paths, aims = (
             [np.tile(loads.sign * now.state["temperature"], (2, 1))],
@@ -86,7 +98,7 @@ class Conditioning(ThermalLoadsDevice, Block):
         for step, aim in zip(response.steps(), aims, strict=True):
             paths.append(step.after(paths[-1], step.power_for(paths[-1], aim)))
         lowest, highest = np.array(paths[1:]).transpose(1, 0, 2)
-        floor, ceiling = np.minimum(least, highest), np.maximum(most, lowest)
+        floor, ceiling = np.minimum(safe, highest), np.maximum(most, lowest)
         target = np.minimum(np.maximum(model.usual[steps], model.ready[steps]), highest)
         zero, scale = loads.sign * loads.initial, self._mwh_per_degree
         levels = (least, floor, ceiling, floor if is_carried_on(window, now, STOCKS) else target)

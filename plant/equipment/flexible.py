@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 
+from plant.arrays import Array
 from plant.case import Case, Part
-from plant.errors import InputError
+from plant.errors import InputError, warn
 from plant.inputs import Table
 from plant.settings import PlantSettings
 from plant.simulation.device import Meter
@@ -42,6 +43,15 @@ def check_size(origin: str, count: int, what: str, steps: int) -> None:
             f"{origin} has {count:,} {what} for {steps:,} steps, above the limit of {MAX_LOAD_STEPS:,} for their "
             "product. Merge rows that are alike, lower run.days or raise case.step_minutes."
         )
+
+
+def power_of(table: Table, column: str, case: Case) -> Array:
+    """A load far larger than all that could feed it was probably written in kW."""
+    power = table.numbers(column)
+    if case.grid and power.max() > 10 * (supply := case.grid.import_mw + case.generators.p_max.sum()) > 0:
+        problem = f"{power.max():g} MW is far above the site's supply of {supply:g} MW."
+        warn(table.error(int(power.argmax()), column, f"{problem} If it is in kW, write (kW) in its header."))
+    return power
 
 
 def names_of(table: Table) -> tuple[str, ...]:

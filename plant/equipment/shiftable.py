@@ -9,7 +9,7 @@ import numpy as np
 from plant.arrays import TOLERANCE, Array, Indices
 from plant.case import Case
 from plant.equipment.demand import demand_shares
-from plant.equipment.flexible import Draw, FlexibleLoads, check_size, names_of, shortfall_meter
+from plant.equipment.flexible import Draw, FlexibleLoads, check_size, names_of, power_of, shortfall_meter
 from plant.equipment.kind import Kind, Tables, nodes_of
 from plant.errors import warn
 from plant.inputs import Column
@@ -58,7 +58,7 @@ def _read(case: Case, tables: Tables) -> Case:
         table.origin,
         names_of(table),
         table.numbers("shed") * (within > 0),
-        table.numbers("recover"),
+        power_of(table, "recover", case),
         table.numbers("rebound"),
         np.maximum(within, 1),
         table.numbers("cost"),
@@ -83,7 +83,7 @@ class ShiftableDevice(Device):
 
     def meters(self) -> Sequence[Meter]:
         power = partial(Meter.power, members=self.loads.labels)
-        chart = Chart("shifted", "Load put off, and its rebound", "panels", companion="recovered.*")
+        chart = Chart("shifted", "Load put off, and its rebound", "panels", companion="recovered")
         return (
             power("shifted", "Load put off", "shifted_mwh", supply=1, chart=chart),
             power("recovered", "Rebound", "recovered_mwh", supply=-1),

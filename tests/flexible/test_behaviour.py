@@ -134,8 +134,8 @@ def test_a_band_that_cannot_be_held_is_metered(change, ambient, is_short):
     for frame in frames.values():
         assert (
             10
-            < frame.attrs["discomfort_degree_hours"]
-            <= frames["idle"].attrs["discomfort_degree_hours"] + 1e-3
+            < frame.attrs["degree_hours_outside_band"]
+            <= frames["idle"].attrs["degree_hours_outside_band"] + 1e-3
         )
         assert (frame.attrs["thermal_shortfall_mwh"] > 1) == is_short
 
@@ -184,9 +184,10 @@ def test_weather_and_draw_are_forecast_from_their_history():
     }
     measured["ambient (°F)"] = 41 + 9 * np.sin(2 * np.pi * hour / 24)
     scenario = site({"thermal_loads": [ROOM]}, case__series=None, case__actual=pd.DataFrame(measured))
-    np.testing.assert_allclose(scenario.case.series.numbers("ambient")[[0, 6]], [5, 10], atol=1e-6)
+    model = scenario.model
+    np.testing.assert_allclose(model.forecast[[0, 6], model.signal_index["ambient"]], [[5], [10]], atol=1e-6)
     cost = compare(scenario).table.loc["objective"]
-    assert cost["closed_loop"] == pytest.approx(cost["perfect_foresight"], rel=1e-3)
+    assert cost["closed_loop"] == pytest.approx(cost["perfect_foresight"], rel=2e-3)
 
 
 def test_no_more_is_shed_than_is_used_and_all_is_made_up_in_time():

@@ -84,6 +84,7 @@ def test_a_bad_row_is_named(key, row, message):
             ROOM | {"min_temperature": 68, "max_temperature": 74, "initial_temperature": 70},
             "°F",
         ),
+        ("sessions", VAN | {"power": 350}, "If it is in kW"),
         ("shiftable", MILL | {"within_hours": 0.5}, "never shifts"),
         ("sessions", VAN | {"arrival": 30, "departure": 40}, "no session within the run"),
         ("sessions", VAN | {"eficiency": 0.9}, "Did you mean 'efficiency'"),

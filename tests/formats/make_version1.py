@@ -8,8 +8,9 @@ import sys
 from contextlib import suppress
 from unittest.mock import patch
 
-from experiments import checkpoint, compare, converge, montecarlo, pareto, plan, reproduce, sweep
 from experiments.output.folder import OutputFolder
+
+from experiments import checkpoint, compare, converge, montecarlo, pareto, plan, reproduce, sweep
 from experiments.sampling.journal import Journal
 
 SCENARIO = "scenario.toml"

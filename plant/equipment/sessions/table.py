@@ -7,10 +7,11 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from plant.arrays import TOLERANCE, Array, Indices
 from plant.case import Case
-from plant.equipment.flexible import Draw, FlexibleLoads, check_size, names_of
+from plant.equipment.flexible import Draw, FlexibleLoads, check_size, names_of, power_of
 from plant.equipment.kind import Kind, Tables, nodes_of
 from plant.errors import some, warn
 from plant.inputs import Column
@@ -49,7 +50,7 @@ class Sessions(FlexibleLoads):
     efficiency: Array
     node: Indices
 
-    def where(self, kept: Array) -> Self:
+    def where(self, kept: NDArray[np.bool_]) -> Self:
         rows = np.flatnonzero(kept)
         arrays = {f.name: v[rows] for f in fields(self) if isinstance(v := getattr(self, f.name), np.ndarray)}
         return replace(self, labels=tuple(self.labels[row] for row in rows), **arrays)  # type: ignore[arg-type]
@@ -63,9 +64,8 @@ class Sessions(FlexibleLoads):
 
     def share(self, steps: int) -> Array:
         """Of each stay, the part that lies in the run."""
-        return np.diff(np.clip([self.arrival, self.departure], 0, steps), axis=0)[0] / (
-            self.departure - self.arrival
-        )  # type: ignore[no-any-return]
+        first, last = np.clip([self.arrival, self.departure], 0, steps)
+        return np.asarray((last - first) / (self.departure - self.arrival))
 
     def notes(self, timeline: Timeline) -> list[str]:
         share = self.share(len(timeline))
@@ -134,7 +134,7 @@ class Points:
         """When a vehicle leaves that stays for this share of the time that it announced."""
         return np.asarray(self.departure[session] - (1 - stay) * (self.departure - self.arrival)[session])
 
-    def most(self, session: Indices, start: Array | int, stop: Array | float) -> Array:
+    def most(self, session: Indices, start: Indices | int, stop: Array | float) -> Array:
         """The MWh that it can draw between two times."""
         steps = np.minimum(stop, self.departure[session]) - np.maximum(start, self.arrival[session])
         return np.asarray(self.power[session] * np.maximum(steps, 0) * self.hours)
@@ -181,10 +181,18 @@ def _read(case: Case, tables: Tables) -> Case:
     ):
         if wrong.any():
             raise table.error(int(wrong.argmax()), name, problem)
-    numbers = (table.numbers(name) for name in ("energy", "power", "efficiency"))
-    labels = table.texts("name") if table.has("name") else names_of(table)  # a vehicle may come again
-    times = arrival, departure, np.fmin(announced, arrival)
-    return case.having(sessions=Sessions(table.origin, labels, *times, *numbers, nodes_of(table, case)))  # type: ignore[call-arg]
+    sessions = Sessions(
+        table.origin,
+        table.texts("name") if table.has("name") else names_of(table),  # a vehicle may come again
+        arrival,
+        departure,
+        np.fmin(announced, arrival),
+        table.numbers("energy"),
+        power_of(table, "power", case),
+        table.numbers("efficiency"),
+        nodes_of(table, case),
+    )
+    return case.having(sessions=sessions)
 
 
 KIND = Kind(SessionKeys, _read, {"sessions": None}, columns={"sessions": COLUMNS})

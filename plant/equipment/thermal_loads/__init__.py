@@ -12,13 +12,15 @@ from plant.equipment.flexible import shortfall_meter
 from plant.equipment.storage.ending import REFILL, TOP_UP
 from plant.equipment.storage.stores import Stores
 from plant.equipment.storage.supply import Supply
-from plant.equipment.thermal_loads.table import KIND, Dynamics, Response, ThermalLoads
+from plant.equipment.thermal_loads.model import FACTORS, Dynamics, Response, ThermalLoads
+from plant.equipment.thermal_loads.table import KIND
 from plant.settings import Weighting
 from plant.simulation.device import Chart, Device, Meter, Order, Signal, State, Step
 
 __all__ = ["KIND", "Dynamics", "ThermalLoads", "ThermalLoadsDevice"]
 
 UNFELT = 1e-5  # K
+LEARNING_HOURS = 2.0  # the time constant of the filter on the model's error
 
 
 class ThermalLoadsDevice(Device):
@@ -46,7 +48,7 @@ class ThermalLoadsDevice(Device):
             "Each load's temperature, within its band",
             "panels",
             limits=tuple(zip(*ends.tolist(), strict=True)),
-            companion=limit.key if model.varies.any() else None,
+            companion=limit.name if model.varies.any() else None,
         )
         power = Chart("thermal_power", "Power for heating and cooling", "panels", axis="Power")
         return (
@@ -60,7 +62,7 @@ class ThermalLoadsDevice(Device):
             ),
             Meter("temperature", members=names, label="Temperature", unit="°C", chart=band),
             *([limit] if model.varies.any() else []),
-            Meter("discomfort", "discomfort_degree_hours", label="Degree-hours outside the band"),
+            Meter("discomfort", "degree_hours_outside_band", label="Degree-hours outside the band"),
             self.shortfall,
             replace(REFILL, weight="fuel" if self._weights.fuel else "emission"),
         )
@@ -73,7 +75,8 @@ class ThermalLoadsDevice(Device):
         }
 
     def initial_state(self) -> State:
-        return {"temperature": self.loads.initial, "stand_by": np.zeros(len(self.loads.labels))}
+        zero = np.zeros(len(self.loads.labels))
+        return {"temperature": self.loads.initial, "stand_by": zero, "warmth_error": zero}
 
     def _now(self, step: Step) -> tuple[Response, Array]:
         return self.model.response(step.series), self.loads.sign * step.state["temperature"]
@@ -91,8 +94,12 @@ class ThermalLoadsDevice(Device):
         step.draw("thermal_power.*", power, self.loads.node)
 
     def settle(self, step: Step) -> None:
-        model, (response, warmth) = self.model, self._now(step)
-        warmth = response.after(warmth, step.rates("thermal_power.*"))
+        model, (response, before), power = self.model, self._now(step), step.rates("thermal_power.*")
+        warmth = response.after(before, power)
+        # What a controller can tell from its thermometer: by how much its own model misses in a step.
+        modelled = model.response(lambda key: np.ones(1) if key in FACTORS else step.series(key))
+        error, old = warmth - modelled.after(before, power), math.exp(-step.hours / LEARNING_HOURS)
+        step.state["warmth_error"] = old * step.state["warmth_error"] + (1 - old) * error
         gaps = np.array([model.least[step.index] - warmth, warmth - model.most[step.index]])
         gaps, left = np.where(gaps > UNFELT, gaps, 0), response.kept * step.state["stand_by"]
         step.state["temperature"] = self.loads.sign * warmth

@@ -75,7 +75,7 @@ class Charging(SessionsDevice, Block):
             (session >= 0) & (first < steps),
             wanted * (first == steps),
             points.most(session, steps, np.minimum(leaving, steps + 1)) / points.hours,
-            1.0 * (leaving <= steps + 1),
+            (leaving <= steps + 1).astype(float),
             points.most(session, steps + 1, np.inf),
             later if is_carried_on(window, now) else later * share,
         ]

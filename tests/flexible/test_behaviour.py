@@ -174,6 +174,17 @@ def test_a_building_that_differs_from_its_model_stays_in_its_band_and_its_end_co
     assert frame.attrs["refill_cost"] == pytest.approx(120 * missing_mwh) and missing_mwh > 0.1
 
 
+def test_a_wrong_model_neither_ratchets_the_peak_up_nor_misses_a_scheduled_rise():
+    schedule = {"min_temperature_room": np.where(HOUR >= 12, 20, 18), "import_price": 100.0}
+    laws = [scale("thermal_loss", 1.15)]
+    scenario = site(
+        {"thermal_loads": [ROOM]}, schedule, {"demand_charge": 12_000}, disturbance=laws, run__days=2
+    )
+    frames = run(scenario, "closed_loop", "perfect_foresight")
+    assert frames["closed_loop"]["discomfort"].max() == 0
+    assert frames["closed_loop"]["imported"].max() < 1.08 * frames["perfect_foresight"]["imported"].max()
+
+
 def test_weather_and_draw_are_forecast_from_their_history():
     hour = np.arange(24 * 9)
     measured = {

@@ -56,8 +56,9 @@ class Conditioning(ThermalLoadsDevice, Block):
         window.constrain("thermal_floor", held + stand_by, lower=floor)
         window.constrain("thermal_gap", held + gap, lower=least)
         price = charge_shortfall(window, self.shortfall, short)
-        # Time outside the band costs what is left below the shedding price, so a plan returns after a shortage.
-        window.guide((0.99 * shedding_price(window.model.case) - price) * ca.dot(1 - kept, gap))
+        # Time outside the band has a price too, so a plan returns after a shortage. Both stay below shedding's.
+        shedding = shedding_price(window.model.case)
+        window.guide(min(0.99 * shedding - price, 0.1 * shedding) * ca.dot(1 - kept, gap))
         deficit, at_end = variable("thermal_deficit", per=window.whole), partial(last_step, window)
         window.constrain(
             "thermal_end", at_end(held + stand_by) + deficit, lower=at_end(target), per=window.whole

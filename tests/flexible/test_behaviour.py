@@ -165,7 +165,7 @@ def test_a_building_that_differs_from_its_model_stays_in_its_band_and_its_end_co
     for frame in frames.values():
         assert frame["temperature.room"].between(20 - 1e-5, 23 + 1e-5).all()
         assert frame.attrs["regret"] >= -1e-6
-    frame = frames["closed_loop"]
+    frame = frames["open_loop"]
     kept, t = np.exp(-0.52 / 4.8), np.append(21, frame["temperature.room"])
     np.testing.assert_allclose(
         t[1:], kept * t[:-1] + (1 - kept) * (5 + 2.7 * frame["thermal_power.room"] / 0.52)

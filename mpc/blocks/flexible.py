@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import casadi as ca
 import numpy as np
 
-from mpc.program.handover import EDGE, STOCKS
+from mpc.program.handover import EDGE, STOCKS, Handover
 from mpc.program.window import Situation, Window
 from mpc.solvers.nlp import Expr
 from plant.arrays import Array
@@ -28,10 +28,10 @@ def charge_shortfall(window: Window, meter: Meter, power: Expr) -> float:
     return price
 
 
-def is_carried_on(window: Window, now: Situation, links: str = EDGE) -> bool:
-    """Whether a longer plan says where this window ends, by links of that kind."""
+def carried_on_by(window: Window, now: Situation, links: str = EDGE) -> Handover | None:
+    """The longer plan that says where this window ends, by links of that kind."""
     follows = window.horizon.steered if links == STOCKS else window.horizon.follows == "plan"
-    return follows and bool(now.plan_with(lambda plan: links in plan.links))
+    return now.plan_with(lambda plan: links in plan.links) if follows else None
 
 
 def parameters(

@@ -1,17 +1,20 @@
 """Charging sessions, of which a controller knows only those that have been announced."""
 
-from functools import partial
+from functools import cached_property, partial
 
 import casadi as ca
 import numpy as np
 import pandas as pd
 
-from mpc.blocks.flexible import CAN_WAIT, charge_shortfall, is_carried_on, last_step, parameters
+from mpc.blocks.flexible import CAN_WAIT, carried_on_by, charge_shortfall, last_step, parameters
 from mpc.blocks.kind import Context
 from mpc.program.block import Block
+from mpc.program.handover import EDGE, STOCKS
 from mpc.program.window import Situation, Window
 from plant.arrays import Array, Indices
 from plant.equipment.sessions import SessionsDevice
+
+LONG_STAY = 24.0  # hours; a plan to the end of tomorrow may not see the end of a longer one
 
 
 class Charging(SessionsDevice, Block):
@@ -29,6 +32,10 @@ class Charging(SessionsDevice, Block):
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"charging_points": self.points.table()}
 
+    @cached_property
+    def _stays_for_days(self) -> bool:
+        return bool((self.points.departure - self.points.arrival).max() * self.points.hours > LONG_STAY)
+
     def build(self, window: Window) -> None:
         count, node, hours = len(self.points.names), self.points.node, window.hours
         stays, new, most, leaves, later, allowed = parameters(
@@ -41,6 +48,8 @@ class Charging(SessionsDevice, Block):
         )
         before = stays * window.previous(owed, window.state("session_owed"))
         window.constrain("session_owed", owed - before + hours * (power + short), new, new)
+        if self._stays_for_days:
+            window.needs.stocks["session_owed"] = LONG_STAY
         price = charge_shortfall(window, self.shortfall, short)
         if window.horizon.moving:
             behind = window.variable("session_behind", count, per=window.whole, nodes=node)
@@ -71,13 +80,15 @@ class Charging(SessionsDevice, Block):
         )
         later = points.most(session, steps + 1, leaving)
         share = np.minimum(wanted / np.maximum(points.most(session, now.start, leaving), 1e-12), 1)
+        plan = carried_on_by(window, now, STOCKS if self._stays_for_days else EDGE)
+        is_planned = points.known_from[session] <= (plan.start if plan else -1)
         return [
             (session >= 0) & (first < steps),
             wanted * (first == steps),
             points.most(session, steps, np.minimum(leaving, steps + 1)) / points.hours,
             (leaving <= steps + 1).astype(float),
             points.most(session, steps + 1, np.inf),
-            later if is_carried_on(window, now) else later * share,
+            later * np.where(is_planned, 1, share),
         ]
 
 

@@ -5,7 +5,7 @@ from functools import partial
 import casadi as ca
 import numpy as np
 
-from mpc.blocks.flexible import charge_shortfall, is_carried_on, parameters, unlinked
+from mpc.blocks.flexible import carried_on_by, charge_shortfall, parameters, unlinked
 from mpc.blocks.kind import Context
 from mpc.program.block import Block
 from mpc.program.layout import constant
@@ -78,7 +78,7 @@ class Shifting(ShiftableDevice, Block):
         most[:, :1] = np.minimum(most[:, :1], owed / hours)
         left = np.zeros(due.shape) - owed
         settled, shed = (now.planned_orders(key) for key in ("rebound_settled", "shifted"))
-        if is_carried_on(window, now) and settled is not None and shed is not None:
+        if carried_on_by(window, now) and settled is not None and shed is not None:
             later = np.hstack([0 * owed, settled]).cumsum(axis=1) * hours
 
             def paid_later(deadlines: Indices) -> Array:

@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 
 from disturbances.realisation import select
-from mpc.blocks.flexible import CAN_WAIT, charge_shortfall, is_carried_on, last_step, parameters, unlinked
+from mpc.blocks.flexible import CAN_WAIT, carried_on_by, charge_shortfall, last_step, parameters, unlinked
 from mpc.blocks.kind import Context
 from mpc.program.block import Block
 from mpc.program.handover import STOCKS
@@ -102,7 +102,7 @@ class Conditioning(ThermalLoadsDevice, Block):
         floor, ceiling = np.minimum(safe, highest), np.maximum(most, lowest)
         target = np.minimum(np.maximum(model.usual[steps], model.ready[steps]), highest)
         zero, scale = loads.sign * loads.initial, self._mwh_per_degree
-        levels = (least, floor, ceiling, floor if is_carried_on(window, now, STOCKS) else target)
+        levels = (least, floor, ceiling, floor if carried_on_by(window, now, STOCKS) else target)
         matrices = [
             response.kept,
             (response.after(zero, 0.0) - zero) * scale,

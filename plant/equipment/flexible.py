@@ -52,8 +52,3 @@ def power_of(table: Table, column: str, case: Case) -> Array:
         problem = f"{power.max():g} MW is far above the site's supply of {supply:g} MW."
         warn(table.error(int(power.argmax()), column, f"{problem} If it is in kW, write (kW) in its header."))
     return power
-
-
-def names_of(table: Table) -> tuple[str, ...]:
-    """Rows that have no names are numbered."""
-    return table.names() if table.has("name") else tuple(str(row + 1) for row in range(len(table)))

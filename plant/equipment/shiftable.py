@@ -9,7 +9,7 @@ import numpy as np
 from plant.arrays import TOLERANCE, Array, Indices
 from plant.case import Case
 from plant.equipment.demand import demand_shares
-from plant.equipment.flexible import Draw, FlexibleLoads, check_size, names_of, power_of, shortfall_meter
+from plant.equipment.flexible import Draw, FlexibleLoads, check_size, power_of, shortfall_meter
 from plant.equipment.kind import Kind, Tables, nodes_of
 from plant.errors import warn
 from plant.inputs import Column
@@ -56,7 +56,7 @@ def _read(case: Case, tables: Tables) -> Case:
         warn(table.error(row, "within_hours", problem))
     loads = Shiftable(
         table.origin,
-        names_of(table),
+        table.names() if table.has("name") else tuple(str(row + 1) for row in range(len(table))),
         table.numbers("shed") * (within > 0),
         power_of(table, "recover", case),
         table.numbers("rebound"),

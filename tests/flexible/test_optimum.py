@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from experiments import load_scenario, plan
-from tests.flexible.sites import CASES, HOUR, IDLE, run, site
+from tests.flexible.sites import CASES, HOUR, IDLE, PRICE, VAN, run, site
 
 REFERENCES = {
     "ev-sessions": (262.8467, 337.80),
@@ -33,6 +33,14 @@ def test_a_short_window_is_no_worse_than_no_control_and_with_a_terminal_plan_is_
     cost = {policy: frame.attrs["objective"] for policy, frame in frames.items()}
     assert cost["share4"] < cost["share1"] <= cost["idle"] + 1e-4
     assert [cost["plan1"], cost["plan4"]] == pytest.approx([REFERENCES[name][0]] * 2, rel=1e-3)
+
+
+def test_a_terminal_plan_sees_to_the_end_of_a_stay_of_several_days():
+    falling = {"step": np.arange(96), "import_price": np.tile(PRICE, 4) * np.repeat([2, 1.5, 1, 0.5], 24)}
+    stay = VAN | {"arrival": 2, "departure": 90, "energy": 30}
+    scenario = site({"sessions": [stay]}, falling, controller={"horizon": 6, "every": 6, "terminal": "plan"})
+    frames = run(scenario, "closed_loop", "perfect_foresight")
+    assert frames["closed_loop"].attrs["regret"] == pytest.approx(0, abs=0.1)
 
 
 def random_site(rng):

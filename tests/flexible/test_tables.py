@@ -102,6 +102,19 @@ def test_a_hot_tank_is_not_taken_for_fahrenheit_and_fahrenheit_is_converted():
     assert site({"thermal_loads": [room]}).case.thermal_loads.band[0] == 20
 
 
+@pytest.mark.parametrize(
+    ("series", "message"),
+    [
+        ({"ambient": 41}, "If it is in °F"),
+        ({"draw_rooom": 1}, "draw_rooom.*not used"),
+        ({"ambient": None}, None),
+    ],
+)
+def test_a_doubtful_series_is_named(series, message):
+    with pytest.warns(InputWarning, match=message) if message else pytest.raises(InputError, match="ambient"):
+        plan(site({"thermal_loads": [ROOM]}, series))
+
+
 def test_a_share_of_a_temperature_is_no_disturbance_to_ask_for():
     scenario = site(
         {"thermal_loads": [ROOM]}, disturbance=[{"target": "ambient", "kind": "gaussian", "std": 2}]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from plant.arrays import TOLERANCE, Array, Indices
 from plant.case import Case
-from plant.equipment.flexible import Draw, FlexibleLoads, check_size, names_of, power_of
+from plant.equipment.flexible import Draw, FlexibleLoads, check_size, power_of
 from plant.equipment.kind import Kind, Tables, nodes_of
 from plant.errors import some, warn
 from plant.inputs import Column
@@ -183,7 +183,7 @@ def _read(case: Case, tables: Tables) -> Case:
             raise table.error(int(wrong.argmax()), name, problem)
     sessions = Sessions(
         table.origin,
-        table.texts("name") if table.has("name") else names_of(table),  # a vehicle may come again
+        tuple(name or str(row) for row, name in enumerate(table.texts("name", ""), 1)),  # they may repeat
         arrival,
         departure,
         np.fmin(announced, arrival),

@@ -18,6 +18,7 @@ from plant.simulation.simulator import Observation
 LIMITS = ("min_temperature", "max_temperature")
 FACTORS = ("thermal_loss", "thermal_capacity", "thermal_cop")
 IN_HAND = 1 / 3  # of the rise, or the fall, that full power is expected to give
+FREEZING = 32.0  # °F
 HOTTEST_AIR = 57.0  # °C; no weather has been hotter
 
 
@@ -140,7 +141,11 @@ def _weather(case: Case, column: str) -> Signal:
             f"named ambient for them all, to {case.series.origin}."
         )
     values = case.signal(column, proportional=False, unit="°C").forecast
-    if values.max() > HOTTEST_AIR:
+    # Winter in °F looks like weather in which no heater would ever run.
+    loads = case[ThermalLoads]
+    own = np.array([case.series.first(f"ambient_{name}", "ambient") == column for name in loads.labels])
+    is_needless = values.max() > FREEZING and (own & (loads.sign > 0) & (values.min() > loads.band[1])).any()
+    if is_needless or values.max() > HOTTEST_AIR:
         warn(
             f"{case.series.origin}: {column} reaches {values.max():g} °C. If it is in °F or K, write (°F) or (K) "
             "in its header."

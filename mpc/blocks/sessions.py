@@ -38,16 +38,17 @@ class Charging(SessionsDevice, Block):
 
     def build(self, window: Window) -> None:
         count, node, hours = len(self.points.names), self.points.node, window.hours
-        stays, new, most, leaves, later, allowed = parameters(
-            window, "sessions", count, 6, partial(self._expected, window)
+        stays, new, most, is_due, undue, later, allowed = parameters(
+            window, "sessions", count, 7, partial(self._expected, window)
         )
         power = window.variable("charging", count, 0, most, nodes=node)
-        owed = window.variable("session_owed", count, 0, ca.if_else(leaves, 0, np.inf), nodes=node)
+        owed = window.variable("session_owed", count, 0, ca.if_else(is_due, undue, np.inf), nodes=node)
         short = window.variable(
-            "session_shortfall", count, 0, ca.if_else(leaves * (stays + new), np.inf, 0), nodes=node
+            "session_shortfall", count, 0, ca.if_else(is_due * (stays + new), np.inf, 0), nodes=node
         )
         before = stays * window.previous(owed, window.state("session_owed"))
         window.constrain("session_owed", owed - before + hours * (power + short), new, new)
+        window.needs.degenerate |= any(name.startswith("session_stay") for name in window.model.uncertain)
         if self._stays_for_days:
             window.needs.stocks["session_owed"] = LONG_STAY
         price = charge_shortfall(window, self.shortfall, short)
@@ -65,7 +66,9 @@ class Charging(SessionsDevice, Block):
     def _expected(self, window: Window, now: Situation) -> list[Array]:
         points, steps = self.points, np.arange(now.start, now.stop, dtype=np.int64)
         session = points.at[:, now.start : now.stop]
+        shortest = 1.0
         if window.horizon.moving and not now.foresight:
+            shortest = float(now.state["shortest_stay"][0])
             session = np.where(points.known_from[session] <= now.start, session, -1)
         first = points.first[session]
         energy, stay = (
@@ -80,13 +83,17 @@ class Charging(SessionsDevice, Block):
         )
         later = points.most(session, steps + 1, leaving)
         share = np.minimum(wanted / np.maximum(points.most(session, now.start, leaving), 1e-12), 1)
+        # Where vehicles have left early, each is to be full by then, or as soon after as it can be.
+        at_once = wanted - points.most(session, now.start, (steps + 1).astype(float))
+        undue = np.maximum(points.most(session, steps + 1, points.leaving(session, shortest)), at_once)
         plan = carried_on_by(window, now, STOCKS if self._stays_for_days else EDGE)
         is_planned = points.known_from[session] <= (plan.start if plan else -1)
         return [
             (session >= 0) & (first < steps),
             wanted * (first == steps),
             points.most(session, steps, np.minimum(leaving, steps + 1)) / points.hours,
-            (leaving <= steps + 1).astype(float),
+            ((leaving <= steps + 1) | (shortest < 1)).astype(float),
+            np.minimum(undue, later),
             points.most(session, steps + 1, np.inf),
             later * np.where(is_planned, 1, share),
         ]

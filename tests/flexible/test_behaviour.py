@@ -104,6 +104,13 @@ def test_early_departures_and_more_energy_are_known_only_to_perfect_foresight():
     assert outcome["closed_loop"]["shortfall_mwh"] > 1
 
 
+def test_the_closed_loop_learns_from_an_early_departure():
+    vans = [VAN, VAN | {"arrival": 38, "departure": 48}]
+    scenario = site({"sessions": vans}, disturbance=[scale("session_stay", 0.7)], run__days=2)
+    outcomes = Points(scenario.case).outcomes(run(scenario, "closed_loop"))
+    assert outcomes["shortfall_mwh"].tolist() == pytest.approx([6, 0], abs=1e-6)
+
+
 def test_a_stale_plan_leaves_no_vehicle_short():
     frame = run(site({"sessions": [VAN]}, controller__every="day"), "closed_loop")
     assert (frame.attrs["charging_mwh"], frame.attrs["session_shortfall_mwh"]) == pytest.approx((6, 0))

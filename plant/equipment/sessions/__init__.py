@@ -14,6 +14,7 @@ from plant.simulation.device import Chart, Device, Meter, Order, Signal, State, 
 __all__ = ["KIND", "Points", "Sessions", "SessionsDevice"]
 
 FACTORS = {"session_energy": np.inf, "session_stay": 1.0}  # each with its most
+FORGETTING = 0.01  # at each departure, of how early vehicles have been seen to leave
 
 
 class SessionsDevice(Device):
@@ -54,7 +55,7 @@ class SessionsDevice(Device):
         }
 
     def initial_state(self) -> State:
-        return self._told(0, np.zeros(len(self.points.names)))
+        return self._told(0, np.zeros(len(self.points.names))) | {"shortest_stay": np.ones(1)}
 
     def _told(self, index: int, owed: Array) -> State:
         points = self.points
@@ -85,9 +86,15 @@ class SessionsDevice(Device):
         step.draw("charging.*", power, points.node)
 
     def settle(self, step: Step) -> None:
-        _, owed, leaves = self._present(step)
+        session, owed, leaves = self._present(step)
         owed = owed - step.rates("charging.*") * step.hours
         owed, gone = np.where(owed > TOLERANCE / 1000, owed, 0), leaves <= step.index + 1
         step.add("session_owed.*", owed)
         step.add(self.shortfall.name, owed @ gone / step.hours)
         step.state.update(self._told(step.index + 1, owed * ~gone))
+        if (left := gone & (session >= 0) & (leaves >= step.index)).any():
+            arrival, due = self.points.arrival[session[left]], self.points.departure[session[left]]
+            remembered = 1 - (1 - step.state["shortest_stay"]) * (1 - FORGETTING) ** left.sum()
+            step.state["shortest_stay"] = np.minimum(
+                remembered, ((leaves[left] - arrival) / (due - arrival)).min()
+            )

@@ -9,7 +9,7 @@ import numpy as np
 
 from mpc.solvers.check import Check
 from mpc.solvers.interrupts import interruptible
-from mpc.solvers.ipopt import Ipopt
+from mpc.solvers.ipopt import SHARP, WARM, Ipopt
 from mpc.solvers.nlp import Answer, Nlp, Point, Problem
 from mpc.solvers.settings import SolverSettings
 from plant.arrays import Array
@@ -33,12 +33,7 @@ Maker = Callable[[], Method]
 
 
 def _on_demand(build: Callable[[], Built]) -> Callable[[], Built]:
-    @cache
-    def built() -> Built:
-        with interruptible(abort=True):
-            return build()
-
-    return built
+    return cache(interruptible(abort=True)(build))
 
 
 class Continuous:
@@ -60,7 +55,7 @@ class Continuous:
         cold: list[Maker] = [sqp, ipopt]
         if settings.method == "ipopt":
             cold.reverse()
-            warm: list[Maker] = [_on_demand(lambda: Ipopt(nlp, settings, warm=True)), *cold]
+            warm: list[Maker] = [_on_demand(lambda: Ipopt(nlp, settings, WARM)), *cold]
         elif not nlp.linear and self._is_long_and_quadratic:
             warm = cold
         elif not nlp.linear:
@@ -72,7 +67,7 @@ class Continuous:
             many: list[Maker] = [simplex, sqp, ipopt]
             size = np.inf if nlp.degenerate else nlp.size
             cold, warm = (few if size <= limit else many for limit in (FEW_COLD, FEW_WARM))
-        last = _on_demand(lambda: Ipopt(nlp, settings, sharp=True))
+        last = _on_demand(lambda: Ipopt(nlp, settings, SHARP))
         return [*cold, last], [*(warm if self.repeated else cold), last]
 
     def _simplex(self) -> Method:

@@ -45,6 +45,7 @@ class Needs:
     reserve: Expr = 0
     shortfall: Expr = 0
     spread: bool = False  # of the net load
+    degenerate: bool = False  # some rows often hold a variable from both sides
     schedule: Scheduled | None = None
     prices: tuple[str, str] = (
         "",

@@ -112,6 +112,7 @@ class Program:
             self.bounded,
             horizon.moving,
             _slopes(window.tie_cost, x, p),
+            window.needs.degenerate,
         )
         self._claimed = list(claims)
         self._claims = Call([x, p], list(map(ca.densify, claims.values()))) if claims else None

@@ -7,6 +7,7 @@ import numpy as np
 from mpc.control.controllers import Controller
 from mpc.program.model import Model
 from plant.arrays import TOLERANCE, Array
+from plant.equipment.flexible import uncontrolled_mw
 from plant.equipment.grid import PEAK, Grid
 from plant.equipment.renewables import Renewables
 from plant.equipment.storage import StorageDevice
@@ -28,6 +29,7 @@ class SelfConsumption(Controller):
         case = model.case
         self._units, self._plants, self._grid = case[Generators], case.get(Renewables), case.get(Grid)
         self._storage, self._timeline = case.storage and StorageDevice(case), case.timeline
+        self._flexible = uncontrolled_mw(case)
         self._merit = np.argsort(self._units.cost_linear + self._units.cost_quad * self._units.p_max)
 
     def state(self) -> dict[str, Array]:
@@ -48,7 +50,7 @@ class SelfConsumption(Controller):
 
         least, most = self._units.limits(now("availability"))
         least, most = least * floored, most * running
-        lack = now("demand").sum() - least.sum()
+        lack = now("demand").sum() + self._flexible(observation) - least.sum()
         lack -= now("available") @ self._plants.efficiency if self._plants else 0
         live = now("grid")[0] if self._grid else 0
         most_in, most_out = (

@@ -46,7 +46,9 @@ class Commitment(Block):
         if commits:
             self._refuse_oversized(units.units, window)
         followed = horizon.followed or window.steps
-        fleet = Fleet(units, reserve, window.model.signal_index, units.slow(window), self._switches, followed)
+        in_loop, signals = horizon.moving and not horizon.followed, window.model.signal_index
+        accept = (window.model.case[CommitmentSettings].accept_gap or 0.0) * in_loop
+        fleet = Fleet(units, reserve, signals, units.slow(window), self._switches, followed, in_loop, accept)
         window.search(partial(scheduler, fleet, commits), continuous=True)
 
     def _refuse_oversized(self, units: Generators, window: Window) -> None:

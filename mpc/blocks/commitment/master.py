@@ -39,6 +39,8 @@ class Fleet:
     slow: list[int]  # the units that have ramp rows
     switches: Flags  # the steps of the run at which a schedule may start or stop a unit
     followed: int  # steps until the next dispatch
+    in_loop: bool  # its schedules are a policy's commitments, and no plan that stands as a bound
+    accept_gap: float
 
     @property
     def steps_an_hour(self) -> int:
@@ -70,10 +72,15 @@ class ScheduleMaster:
         free: Flags,
         *,
         prove: bool,
+        accept: float = 0.0,
     ) -> None:
-        """The `free` units may run beyond the schedule, if there is one. Without `prove`, any answer will do."""
+        """The `free` units may run beyond the schedule, if there is one.
+
+        Without `prove`, any answer will do. With it, one within `accept` of the bound needs no full search.
+        """
         self._fleet, self._lifted, self._pairs, self._now = fleet, lifted, pairs, now
-        self._free, self._prove, self._rounds = free, prove, 0
+        self._free, self._prove, self._accept, self._rounds = free, prove, accept, 0
+        self._least, self._bound = np.inf, -np.inf  # the best objective, and the best bound
         self.parameters = np.zeros(0)  # of the best answer, once there is one
         self._wanted = wanted = fleet.units.wanted(now) & (now.schedule is not None)
         self._steps = steps = len(now.series)
@@ -102,7 +109,9 @@ class ScheduleMaster:
             return None
         if found.is_feasible:
             self._points.append(found.x)
-        return found if self._relaxation.bounds_below else replace(found, lower_bound=-np.inf)
+        found = found if self._relaxation.bounds_below else replace(found, lower_bound=-np.inf)
+        self._bound = max(self._bound, found.lower_bound)
+        return found
 
     def choice(self, x: Array) -> bytes:
         return (x[self._on] > 0.5).tobytes()
@@ -114,11 +123,12 @@ class ScheduleMaster:
         self._points.append(self._lifted.point(problem, answer))
         self._relaxation.learn(answer.multipliers)
         if is_best:
-            self.parameters = problem.p.copy()
+            self.parameters, self._least = problem.p.copy(), answer.objective
 
     def is_exhausted(self, x: Array, *, repeated: bool) -> bool:
         """A proposal that runs a pair both ways is not the last, since that pair gets a binary in the next."""
         settled = not self._prove or ((self._is_exact or repeated) and not self._pairs.both(x).any())
+        settled |= self._accept > 0 and self._least - self._bound <= self._accept * abs(self._least)
         return self._rounds == ROUNDS or (settled and len(self.parameters) > 0)
 
     def without_idle_rests(self, x: Array) -> Problem | None:
@@ -142,15 +152,17 @@ class ScheduleMaster:
         milp, near = self._build(), None
         milp.keep_pairs_apart(self._points[1:])
         search = NeighbourhoodSearch(milp, self._on, np.concatenate(self._slacks), self._fleet.steps_an_hour)
+        enough = max(gap, self._accept if self._is_exact else self._accept / 2)
         if self._rounds == 1:
-            near = search.near(gap, deadline, wider=self._prove and self._on.size > SMALL)
-            if near is None or near.objective - near.lower_bound <= gap * abs(near.lower_bound):
+            accept = np.inf if not self._prove else enough if enough > gap else None
+            near = search.near(gap, deadline, wider=self._prove and self._on.size > SMALL, accept=accept)
+            if near is None or near.objective - near.lower_bound <= enough * abs(near.lower_bound):
                 return near
             # A curved program first learns where to put its tangents.
             if near.is_feasible and not (self._prove and self._is_exact):
                 return near
         start = self.parameters[self._on_parameters] if len(self.parameters) else None
-        return search.whole(gap, deadline, near, start)
+        return search.whole(enough, deadline, near, start)
 
     def _opened(self, given: Problem, least: Flags) -> Problem:
         """The program with the free units' schedule left to the MILP."""

@@ -7,6 +7,7 @@ branch on everything.
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -25,8 +26,11 @@ class NeighbourhoodSearch:
     def __init__(self, milp: Milp, on: Indices, slacks: Indices, steps_an_hour: int) -> None:
         self._milp, self._on, self._slacks, self._hour = milp, on, slacks, steps_an_hour
 
-    def near(self, gap: float, deadline: float, *, wider: bool) -> MilpAnswer | None:
-        """The best schedule near the relaxation, which gives the bound. It may not be within the gap."""
+    def near(self, gap: float, deadline: float, *, wider: bool, accept: float | None) -> MilpAnswer | None:
+        """The best schedule near the relaxation, which gives the bound. It may not be within the gap.
+
+        If none is even within `accept`, it tries once more, with the slacks free.
+        """
         milp, on = self._milp, self._on
         if (relaxed := milp.relaxation(deadline)) is None or milp.is_integral(relaxed.x):
             return relaxed
@@ -34,8 +38,17 @@ class NeighbourhoodSearch:
         target = bound + gap * abs(bound)
         # A loose gap has room for a shortage that a better schedule would avoid.
         needless = self._slacks[relaxed.x[self._slacks] < INTEGRAL]
-        for doubtful in self._neighbourhoods(share, deadline, wider=wider):
-            columns = np.concatenate([on[~doubtful], needless])
+        widened = cache(partial(self._widened, share, deadline))
+
+        def neighbourhoods() -> Iterator[Indices]:
+            """The columns to fix."""
+            yield np.concatenate([on[~_in_doubt([share], 2 * self._hour)], needless])
+            if wider:
+                yield np.concatenate([on[~widened()], needless])
+            if accept is not None and not (best.is_feasible and best.objective - bound <= accept * abs(bound)):
+                yield on[~widened()]
+
+        for columns in neighbourhoods():
             with milp.fixing(columns, relaxed.x[columns].round()):
                 if best.is_feasible:
                     milp.suggest(np.arange(len(best.x)), best.x)
@@ -46,16 +59,14 @@ class NeighbourhoodSearch:
                 break
         return replace(best, lower_bound=bound)
 
-    def _neighbourhoods(self, share: Array, deadline: float, *, wider: bool) -> Iterator[Mask]:
-        yield _in_doubt([share], 2 * self._hour)
-        if wider:
-            # Rounding every fraction down shows which units would stand in, and up which would give way.
-            fractions, shares = self._on[fractional(share)], [share]
-            for value in (0.0, 1.0):
-                with self._milp.fixing(fractions, np.full(len(fractions), value)):
-                    rounded = self._milp.relaxation(deadline)
-                shares += [rounded.x[self._on]] if rounded else []
-            yield _in_doubt(shares, self._hour)
+    def _widened(self, share: Array, deadline: float) -> Mask:
+        """Rounding every fraction down shows which units would stand in, and up which would give way."""
+        fractions, shares = self._on[fractional(share)], [share]
+        for value in (0.0, 1.0):
+            with self._milp.fixing(fractions, np.full(len(fractions), value)):
+                rounded = self._milp.relaxation(deadline)
+            shares += [rounded.x[self._on]] if rounded else []
+        return _in_doubt(shares, self._hour)
 
     def whole(
         self, gap: float, deadline: float, known: MilpAnswer | None, start: Array | None

@@ -16,7 +16,7 @@ from mpc.solvers.settings import SolverSettings
 from plant.arrays import Array
 from plant.equipment.commitment.rules import Flags
 
-# The default gaps: for a small window, for a large one that is the whole run, and for one of many.
+# The default gaps: for a small plan; for a large one, or a small commitment in the loop; for a large one of many.
 EXACT, ONCE, ROLLING = 1e-6, 1e-3, 1e-2
 TIE = 1e-7  # relative; schedules this close cost the same
 OUTPUTS = 9  # tried across each quick-start unit's range
@@ -60,19 +60,25 @@ class Scheduler:
     def _gap(self, now: Situation) -> float:
         if self._stated_gap is not None:
             return max(self._stated_gap, 1e-9)
-        return EXACT if self._is_small(now) else ONCE if self._is_whole_run(now) else ROLLING
+        if self._is_small(now):
+            return ONCE if self._fleet.in_loop else EXACT
+        return ONCE if self._is_whole_run(now) else ROLLING
 
     def _is_whole_run(self, now: Situation) -> bool:
         return len(now.series) == len(self._fleet.switches)
 
     def _commit(self, problem: Problem, now: Situation, deadline: float) -> Answer | None:
         everyone, gap, found = np.ones(len(self._rules.quick), bool), self._gap(now), Incumbent()
-        master = ScheduleMaster(self._fleet, self._lifted, self._pairs, now, problem, everyone, prove=True)
+        fleet, accept = self._fleet, self._fleet.accept_gap
+        master = ScheduleMaster(
+            fleet, self._lifted, self._pairs, now, problem, everyone, prove=True, accept=accept
+        )
         search = OuterApproximation(master, self._inner, found)
         search.run(gap, deadline)
-        # A plan of the whole run reports its gap. A rolling one does not, so running out of time counts as failure.
-        failed = found.best is None or (search.out_of_time and not self._is_whole_run(now))
-        if not found.is_within(gap):  # the problem as it was posed has every unit on
+        # A plan of the whole run may stop at the time limit. A rolling one that does so counts as a failure.
+        accepted = found.best is not None and found.is_within(max(gap, accept))
+        failed = found.best is None or (search.out_of_time and not accepted and not self._is_whole_run(now))
+        if not accepted:  # the problem as it was posed has every unit on
             search.offer(problem, self._inner.solve(problem, None, deadline))
         if (best := found.best) is None:
             return None

@@ -16,6 +16,7 @@ from plant.arrays import Array, Indices
 
 COSTLY = ("rins", "rens", "root_reduced_cost", "feasibility_jump")  # of the heuristics
 INTEGRAL = 1e-6  # a value this near to a whole number counts as whole
+START_NODES = 500  # to complete a partial start
 NONE = -1  # in place of a column, for a term that a row lacks
 Term = tuple[Any, Indices]  # coefficients, and the column that each multiplies
 
@@ -41,6 +42,7 @@ class Milp:
     def __init__(self, *, presolve_relaxation: bool = True) -> None:
         self._highs, self._presolve = quiet_highs(), presolve_relaxation
         self._integer = np.zeros(0, np.int32)
+        self._start: tuple[Indices, Array] | None = None
 
     def add_columns(self, cost: Array, lower: Any, upper: Any, *, integer: Any = False) -> Indices:
         count, first = len(cost), self._highs.getNumCol()
@@ -84,8 +86,21 @@ class Milp:
             self._highs.changeColsBounds(count, chosen, lower, upper)
 
     def suggest(self, columns: Indices, values: Array) -> None:
-        """A start for the next solve. HiGHS completes one that is partial."""
-        self._highs.setSolution(len(columns), columns.astype(np.int32), values.astype(float))
+        """A start for the next solve, which first completes one that is partial."""
+        self._start = columns, values.astype(float)
+
+    def _hand_over_start(self, gap: float, deadline: float) -> None:
+        """HiGHS would complete it on a clock of its own, and so take up to twice the time limit."""
+        if self._start is None:
+            return
+        (columns, values), self._start = self._start, None
+        if len(columns) < self._highs.getNumCol():
+            with self.fixing(columns, values):
+                whole = self.solve(gap, deadline, heuristics=False, nodes=START_NODES)
+            if whole is None:
+                return
+            columns, values = np.arange(len(whole.x)), whole.x
+        self._highs.setSolution(len(columns), columns.astype(np.int32), values)
 
     def is_integral(self, x: Array) -> bool:
         return not fractional(x[self._integer]).any()
@@ -115,6 +130,7 @@ class Milp:
         An objective at or below `target` also ends the search, as does the limit on `nodes`. Without HiGHS's
         costlier `heuristics`, a program with few integers solves several times sooner.
         """
+        self._hand_over_start(gap, deadline)
         self.set_options(mip_rel_gap=gap, objective_target=target, mip_max_nodes=nodes, presolve="choose")
         self.set_options(
             mip_allow_restart=heuristics, **{f"mip_heuristic_run_{name}": heuristics for name in COSTLY}

@@ -5,7 +5,7 @@ from typing import Any, Literal
 from pydantic import Field, field_validator
 
 from plant.case import Case
-from plant.settings import Section
+from plant.settings import Section, Share
 from plant.timeline import DAY_MINUTES
 
 MAX_HOURS = 24 * 31
@@ -15,8 +15,10 @@ class CommitmentSettings(Section):
     every: int | Literal["day"] = "day"  # steps between commitments
     # Hours. None looks a day beyond the day of the last step that the schedule must serve, to midnight.
     horizon: float | None = Field(default=None, gt=0, le=MAX_HOURS)
-    # Units are scheduled to start and stop only at multiples of this. None allows every step.
+    # A schedule is planned on means of this length, and switches only at its multiples. None is every step.
     step_minutes: int | None = Field(default=None, ge=5, le=DAY_MINUTES)
+    lead_hours: float = Field(default=0.0, ge=0, le=24)  # a schedule is fixed so long before it begins
+    accept_gap: Share | None = None  # a schedule this near its bound is taken without the full search
 
     @field_validator("every", mode="plain")
     @classmethod

@@ -30,8 +30,17 @@ from plant.simulation.simulator import Simulation
 SEED = 2025  # nothing was tuned on it
 RTS = Path(os.environ.get("RTS_GMLC", Path(__file__).resolve().parents[2] / "shared" / "data" / "rts-gmlc"))
 MYOPIC = {"horizon": 1, "terminal": "share", "margin": 0}
-# Others have 30. Slow cases have fewer, and those whose gap comes from rare runs more. `home` has no draws.
-RUNS = {"dlc30": 100, "dlc118": 3, "edrp10": 6, "home": 1, "hubs3": 12, "microgrid": 4, "uc10": 40}
+# Others have 30. Slow cases have fewer, and those whose gap comes from rare runs more. Two have no draws.
+RUNS = {
+    "depot": 1,
+    "dlc30": 100,
+    "dlc118": 3,
+    "edrp10": 6,
+    "home": 1,
+    "hubs3": 12,
+    "microgrid": 4,
+    "uc10": 40,
+}
 NOISES = {
     "white": {"kind": "gaussian", "std": 0.03},
     "biased": {"kind": "uniform", "low": 0.035, "high": 0.1},

@@ -65,7 +65,7 @@ def test_json_stands_alone_on_standard_output(run):
 
 def test_cases_lists_the_bundled_names(run):
     names = [line.split()[0] for line in run("cases")[1].splitlines()]
-    assert " ".join(sorted(names)) == "dlc118 dlc30 edrp10 gtdr6 home hubs3 microgrid tou10 tou6 uc10"
+    assert " ".join(sorted(names)) == "depot dlc118 dlc30 edrp10 gtdr6 home hubs3 microgrid tou10 tou6 uc10"
 
 
 @pytest.mark.parametrize(

@@ -84,6 +84,22 @@ def grid(system):
     system.for_profit = None
 
 
+def reservoir(system):
+    system.case["storage"] = [
+        {"name": "R", "power_mw": 20, "charge_mw": 0, "energy_mwh": 80, "daily_cycles": 1.5}
+    ]
+    system.series["inflow_R"] = 8 + 4 * WAVE
+    system.sources.append("stores")
+
+
+def monthly_bill(system):
+    grid(system)
+    storage(system)
+    system.case["storage"][0]["regulates"] = True
+    system.case["grid"] |= {"billing": "month", "initial_peak_mw": 10}
+    system.series |= {"demand_period": 1 * (WAVE < 0), "import_emissions": 0.4}
+
+
 def contracts(system):
     system.case["customers"] = [{"name": "C", "k1": 0.5, "k2": 10, "theta": 0, "daily_limit_mwh": 60}]
     system.series["interruption_value"] = 5.0
@@ -166,6 +182,8 @@ EQUIPMENT = [
     renewables,
     storage,
     grid,
+    reservoir,
+    monthly_bill,
     contracts,
     elasticity,
     load_control,

@@ -15,6 +15,7 @@ from mpc.program.model import Model
 from mpc.program.window import Situation
 from mpc.solvers.settings import SolverSettings
 from plant.arrays import Array, Indices
+from plant.equipment.flexible import FlexibleLoads
 from plant.errors import InputError
 from plant.simulation.device import Move, Order
 from plant.simulation.simulator import Observation, Record, Stepper
@@ -154,13 +155,14 @@ def _largest_series(model: Model) -> Array:
 def _largest_state(model: Model, actions: Actions) -> dict[str, Array]:
     """What each entry reaches in a day of the lowest orders, or of the highest."""
     largest = {key: np.abs(values) for key, values in model.initial_state().items()}
+    days = 7 if model.case.get(FlexibleLoads) else 1  # vehicles keep to a week
     for level in (-1, 1):
         record = Record.blank(model)
         plant, move = (
             Stepper(model, model.forecast, record=record),
             actions.move(np.full(len(actions.low), level)),
         )
-        for _ in range(min(model.timeline.steps_per_day, len(model.timeline))):
+        for _ in range(min(days * model.timeline.steps_per_day, len(model.timeline))):
             plant.observe()
             plant.step(move)
             largest = {key: np.maximum(values, np.abs(record.state[key])) for key, values in largest.items()}

@@ -2,11 +2,15 @@
 
 from collections.abc import Sequence
 
+import pandas as pd
+
+from experiments.output.labels import Labels
 from experiments.output.report import Table, wording
 from experiments.result import Out, Result
 from experiments.runs.runner import run_plan
 from experiments.scenario.loading import ScenarioLike
 from experiments.studies.skeleton import Study
+from mpc.program.model import Model
 
 SHORT_TABLE = 10  # rows; longer tables are left to their CSV
 
@@ -23,6 +27,8 @@ def _plan(study: Study) -> Result:
     outcome = run_plan(model, study.scenario.settings.solver)
     figures, results = outcome.figures, {"plan": outcome.figures}
     frames = {"plan": model.frame(outcome.record.readings, outcome.record.labels)}
+    if labels.power != "MW":
+        frames["set_points"] = _in_shown_units(frames["plan"], model, labels)
     announced = wording.block_tables(model)
 
     finding = f"The {'optimal' if outcome.proven else 'best known'} plan scores "
@@ -41,6 +47,20 @@ def _plan(study: Study) -> Result:
         for name, table in announced.items()
         if len(table) <= SHORT_TABLE
     ]
-    notes = [*model.case.notes, *wording.run_notes(model, frames, results, labels)]
+    notes = [*model.case.notes, *wording.run_notes(model, {"plan": frames["plan"]}, results, labels)]
     facts = wording.time_facts(model) | {"results": results}
     return study.result(finding, tables, frames | announced, notes, facts)
+
+
+def _in_shown_units(frame: pd.DataFrame, model: Model, labels: Labels) -> pd.DataFrame:
+    """The equipment's powers and states, for those who will enter them by hand."""
+    shown = [
+        (column, meter.unit)
+        for meter in model.meters.values()
+        if meter.unit in ("MW", "MWh", "°C") and (meter.members or (meter.supply and meter.role != "balance"))
+        for column in meter.columns
+    ]
+    values = {
+        labels.heading(name, unit): (frame[name] * labels.factor(unit)).round(6) + 0 for name, unit in shown
+    }
+    return pd.concat([frame.filter(["step", "day", "hour", "time"]), pd.DataFrame(values)], axis=1)

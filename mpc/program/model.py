@@ -25,7 +25,7 @@ class Model(WeightedSystem):
         """`own` are those of the blocks that a user wrote."""
         super().__init__(case, blocks, weights, aim)
         self.blocks, self.own = tuple(blocks), tuple(own)
-        self._news = sorted({int(step) for block in blocks for step in block.news()})
+        self._news = sorted({int(step) for block in blocks for step in type(block).news(block)})
 
     def has_news(self, after: int, until: int) -> bool:
         """Whether a controller learns something between two steps that no series shows."""

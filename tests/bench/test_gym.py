@@ -25,7 +25,9 @@ def play(env, policy, seed):
 @pytest.mark.parametrize("case", bundled_names())
 def test_gymnasium_accepts_each_bundled_case(case):
     # A tariff or an incentive that is given spares the search for the best.
-    env = gym_env(bundled(case, **{"edrp10": {"emergency__incentive": 5}}.get(case, {})))
+    env = gym_env(
+        bundled(case, **{"edrp10": {"emergency__incentive": 5}, "depot": {"run__days": 7}}.get(case, {}))
+    )
     checker.check_env(env, skip_render_check=True)
     env.action_space.seed(0)
     rewards, seen = play(env, lambda _: env.action_space.sample(), 1)

@@ -43,6 +43,7 @@ class Mix:
         ):
             add()
         self.flexible(np.random.default_rng([seed, 1]))
+        self.tariff(np.random.default_rng([seed, 2]))
         self.case |= {"generators": pd.DataFrame(self.units), "series": pd.DataFrame(self.series)}
         self.document["controller"] = controller = {}
         if self.chance(0.6):
@@ -181,6 +182,21 @@ class Mix:
             times = {"rebound": rng.choice([0.8, 1, 1.2]), "within_hours": step * rng.integers(1, 7)}
             self.case["shiftable"] = table(1, shed=10, recover=rng.choice([5, 15]), **times, cost=2)
 
+    def tariff(self, rng):
+        grid, stores = self.case.get("grid", {}), self.case.get("storage")
+        if grid.get("demand_charge") and rng.random() < 0.5:
+            grid |= {"billing": "month", "initial_peak_mw": rng.choice([0, 20])}
+            if rng.random() < 0.5:
+                self.series["demand_period"] = 1 * (rng.random(self.steps) < 0.6)
+        if grid and rng.random() < 0.3:
+            self.series["import_emissions"] = rng.uniform(0.1, 0.9, self.steps)
+        if stores is not None and rng.random() < 0.4:
+            stores["regulates"] = rng.random() < 0.5
+            if rng.random() < 0.5:
+                stores["daily_cycles"] = rng.choice([0.3, 1])
+            else:
+                self.series["inflow_S"] = rng.uniform(0, 8, self.steps)
+
     def disturbances(self):
         laws = [{"target": "demand", "kind": "ar1", "std": 0.05, "correlation_hours": self.one_of(0.5, 12)}]
         if "renewables" in self.case:
@@ -231,7 +247,7 @@ class Mix:
             room = frame["imported"] - frame["exported"] < grid["import_mw"] - MW
             if (short & room & in_service("grid")).any():
                 yield "the grid"
-        if "storage" in self.case:
+        if "storage" in self.case and "daily_cycles" not in self.case["storage"]:
             # Its energy was to spare if it never runs empty afterwards.
             spare = frame["level.S"][::-1].cummin()[::-1] > 10 * MW
             room = frame["discharge.S"] - frame["charge.S"] < self.case["storage"]["power_mw"][0] - MW

@@ -15,6 +15,7 @@ from experiments.scenario.loading import Scenario
 from experiments.studies.baselines import simple_baselines
 from mpc.program.model import Measure
 from plant.equipment.bills import DEMAND_CHARGE
+from plant.equipment.flexible import FlexibleLoads
 
 OURS, BEST = "closed_loop", "perfect_foresight"
 
@@ -151,6 +152,8 @@ class Verdict:
         elif scenario.disturbances:
             yield "Run 0 of the scenario's disturbances is laid over the measurements."
         yield from redefined(scenario, [*simple_baselines(scenario), "day_ahead"])
+        if scenario.case.get(FlexibleLoads):
+            yield "Under the baselines, flexible loads run uncontrolled. A timer might get much of the saving on them."
         if self.bills.resamples and not self.bills.months and DEMAND_CHARGE in scenario.model.meters:
             yield ROUGH
 

@@ -7,7 +7,7 @@ from typing import Any, Self, TypeVar
 from disturbances.realisation import Channel
 from plant.errors import InputError, suggest
 from plant.inputs import SeriesTable, Table, Vocabulary
-from plant.series import Series
+from plant.series import Means, Series
 from plant.settings import CaseSettings, Section
 from plant.simulation.device import Signal
 from plant.timeline import Timeline
@@ -24,6 +24,10 @@ class Part:
 
     def from_step(self, start: int) -> Self:
         """With its own times counted from that step."""
+        return self
+
+    def coarser(self, timeline: Timeline, ratio: int) -> Self:
+        """With its own times counted in the steps of this timeline, each of `ratio` shorter ones."""
         return self
 
     def as_known(self) -> Self:
@@ -64,6 +68,7 @@ class Case:
     sources: tuple[Table | SeriesTable, ...] = ()  # each knows how it was read
     past: Past | None = None
     vocabulary: Vocabulary = field(default_factory=Vocabulary)  # shared by the series, actual and issued
+    finer: "Case | None" = None  # the case whose means this one holds
 
     def __getattr__(self, name: str) -> Any:
         if name not in vars(self).get("parts", ()):
@@ -109,6 +114,15 @@ class Case:
         values = self.series.numbers(name, minimum, unit=unit if is_new else None)
         channel = Channel(name) if minimum is None else Channel(name, lower=minimum)
         return Signal(name, [channel], values[None], proportional=proportional)
+
+    def coarser(self, minutes: int) -> "Case":
+        """The same run on means of so many minutes, on the forecast alone."""
+        timeline, ratio = self.timeline.coarser(minutes), minutes // self.timeline.step_minutes
+        parts = {k: part.coarser(timeline, ratio) for k, part in self.parts.items() if isinstance(part, Part)}
+        series = Means.of(self.series, timeline)
+        return replace(
+            self.having(**parts), timeline=timeline, series=series, actual=None, past=None, finer=self
+        )
 
     def during(self, steps: slice) -> "Case":
         """Part of the run, on the forecast alone."""

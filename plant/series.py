@@ -64,13 +64,31 @@ class Series:
             return self
         return replace(self, derived=self.derived | self.history.first_forecasts, history=None)
 
-    def __getitem__(self, steps: slice) -> "Series":
+    def __getitem__(self, steps: slice | Indices) -> "Series":
         return replace(self, rows=self.rows[steps])
 
     def _table(self, name: str) -> SeriesTable:
         if self.table is None:
             raise InputError(f"{self.origin} has no series '{name}'. Give it in a table as case.series.")
         return self.table
+
+
+@dataclass(frozen=True, eq=False)
+class Means(Series):
+    """Another series over longer steps. Each has the mean of its numbers, and the first of its labels."""
+
+    finer: Series = field(kw_only=True)
+    timeline: Timeline = field(kw_only=True)
+
+    @classmethod
+    def of(cls, finer: Series, timeline: Timeline) -> "Means":
+        return cls(**vars(finer[timeline.edges[:-1]]), finer=finer, timeline=timeline)
+
+    def numbers(self, name: str, minimum: float | None = None, *, unit: str | None = None) -> Array:
+        return self.timeline.means(self.finer.numbers(name, minimum, unit=unit))
+
+    def measured(self, name: str) -> Array:
+        return self.timeline.means(self.finer.measured(name))
 
 
 def timeline_of(table: SeriesTable, step_minutes: int) -> Timeline:

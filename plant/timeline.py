@@ -30,6 +30,7 @@ class Timeline:
     minute: Indices  # of the local day, at the start of the step
     time: pd.DatetimeIndex | None = None
     within_days: bool = False  # it is a part of a run of several days
+    merged: Indices | None = None  # if its steps are means of shorter ones: `edges`
 
     @classmethod
     def numbered(cls, steps: int, step_minutes: int, first_step: int = 0) -> "Timeline":
@@ -53,6 +54,23 @@ class Timeline:
     def part(self, steps: slice) -> "Timeline":
         """Some days of this run, with the allowances that they have in it. A slice is a run of its own."""
         return replace(self[steps], within_days=self.within_days or len(self.days) > 1)
+
+    def coarser(self, minutes: int) -> "Timeline":
+        """Its steps begin at multiples of so many minutes. A first or last one that is cut short counts whole."""
+        first = np.union1d(0, np.flatnonzero(self.minute % minutes < self.step_minutes))
+        time, edges = None if self.time is None else self.time[first], np.append(first, len(self))
+        return Timeline(minutes, self.day[first], self.minute[first], time, self.within_days, edges)
+
+    @property
+    def edges(self) -> Indices:
+        """The shorter step at which each of its own begins, and then their number."""
+        return np.arange(len(self) + 1) if self.merged is None else self.merged
+
+    def means(self, values: Array) -> Array:
+        """Of values whose last axis has the shorter steps."""
+        if self.merged is None:
+            return values
+        return np.asarray(np.add.reduceat(values, self.merged[:-1], axis=-1) / np.diff(self.merged))
 
     @property
     def step_hours(self) -> float:

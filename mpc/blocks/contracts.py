@@ -9,6 +9,7 @@ from mpc.program.block import Block, symbolic
 from mpc.program.layout import stretch
 from mpc.program.window import Window
 from plant.arrays import TOLERANCE
+from plant.case import Case
 from plant.equipment.contracts import ContractsDevice
 
 
@@ -19,6 +20,9 @@ class Contracts(ContractsDevice, Block):
     sum over a day of x h <= daily_limit_mwh
     sum over a day and all customers of incentive h <= daily_budget
     """
+
+    def coarser(self, case: Case) -> Block:
+        return Contracts(case, self._weight)
 
     def build(self, window: Window) -> None:
         customers, days, count = self.customers, window.days, len(self.customers.names)

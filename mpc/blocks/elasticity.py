@@ -10,6 +10,7 @@ from mpc.program.block import Block
 from mpc.program.layout import constant
 from mpc.program.window import Window
 from plant.arrays import Array, Indices
+from plant.case import Case
 from plant.equipment.elasticity import ResponseDevice
 from plant.simulation.device import Meter, Step
 
@@ -30,6 +31,11 @@ class ElasticDemand(ResponseDevice, Block):
     ) -> None:
         super().__init__(response, tariff=tariff, incentive=incentive)
         self._tables = dict(tables or {})
+
+    def coarser(self, case: Case) -> Block:
+        means = case.timeline.means
+        tariff, incentive = (None if paid is None else means(paid) for paid in (self.tariff, self.incentive))
+        return ElasticDemand(means(self.response), tariff=tariff, incentive=incentive)
 
     def build(self, window: Window) -> None:
         share = ca.fmax(window.series("elasticity") * window.known(self.response[None]), -1)

@@ -1,5 +1,6 @@
 """Direct load control: one switch for each substation and event, so that shedding and rebound go together."""
 
+import copy
 from collections.abc import Mapping
 
 import casadi as ca
@@ -11,6 +12,7 @@ from mpc.program.layout import stretch
 from mpc.program.window import Window
 from mpc.solvers.nlp import Expr
 from plant.arrays import Array
+from plant.case import Case
 from plant.equipment.load_control import LoadControlDevice
 
 
@@ -21,6 +23,13 @@ class LoadControl(LoadControlDevice, Block):
     incentive = rate relief, or rate max(relief, 0) if only shedding is paid
     customer utility = (price - willingness) relief
     """
+
+    def coarser(self, case: Case) -> Block:
+        """A step that holds parts of two events counts for the later."""
+        block, line = copy.copy(self), case.timeline
+        block.before, block.relief, block.price = map(line.means, (self.before, self.relief, self.price))
+        block.event = np.maximum.reduceat(self.event, line.edges[:-1])
+        return block
 
     def build(self, window: Window) -> None:
         count, events = len(self.names), window.periods(self.event)

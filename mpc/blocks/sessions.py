@@ -1,10 +1,12 @@
 """Charging sessions, of which a controller knows only those that have been announced."""
 
+from collections.abc import Mapping
 from functools import cached_property, partial
 
 import casadi as ca
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from mpc.blocks.flexible import CAN_WAIT, carried_on_by, charge_shortfall, last_step, parameters
 from mpc.blocks.kind import Context
@@ -28,6 +30,9 @@ class Charging(SessionsDevice, Block):
 
     def news(self) -> Indices:
         return self.points.known_from
+
+    def unannounced(self, step: int) -> Mapping[str, NDArray[np.bool_]]:
+        return {"session_energy": self.points.known_from[self.points.at] > step}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"charging_points": self.points.table()}
@@ -69,7 +74,7 @@ class Charging(SessionsDevice, Block):
         shortest = 1.0
         if window.horizon.moving and not now.foresight:
             shortest = float(now.state["shortest_stay"][0])
-            session = np.where(points.known_from[session] <= now.start, session, -1)
+            session = np.where(points.known_from[session] <= now.start - now.lead, session, -1)
         first = points.first[session]
         energy, stay = (
             np.take_along_axis(

@@ -13,6 +13,7 @@ from mpc.program.window import Situation, Window
 from plant.arrays import Array, Indices
 from plant.equipment.penalties import shedding_price
 from plant.equipment.shiftable import ShiftableDevice
+from plant.simulation.device import State
 
 
 class Shifting(ShiftableDevice, Block):
@@ -66,6 +67,10 @@ class Shifting(ShiftableDevice, Block):
         for key, value in (("shifted", shed), ("recovered", recovered), ("rebound_settled", settled)):
             window.move(key, value)
         window.needs.orders |= {"shifted", "rebound_settled"}
+
+    def coarse_state(self, state: State, ratio: int) -> State:
+        queue = state["rebound_due"]
+        return {"rebound_due": np.add.reduceat(queue, ratio * np.arange(self.loads.within.max()), axis=1)}
 
     def _debts(self, window: Window, now: Situation) -> list[Array]:
         """By step: the most MW to settle; the old MWh due by then, and in all; how far `taken` may pass all paid."""

@@ -16,6 +16,7 @@ from plant.equipment.penalties import shedding_price
 from plant.equipment.thermal_loads import ThermalLoadsDevice
 from plant.equipment.thermal_loads.model import FACTORS
 from plant.errors import warn
+from plant.simulation.device import State
 
 CYCLE_HOURS = 24.0
 BACK_OFF = 0.05  # of the band
@@ -70,6 +71,9 @@ class Conditioning(ThermalLoadsDevice, Block):
         window.avoid(power)
         window.move("thermal_power", power)
         window.move("degrees_forgone", ca.fmax(least - held, 0) / ca.repmat(scale, 1, window.steps))
+
+    def coarse_state(self, state: State, ratio: int) -> State:
+        return {"warmth_error": state["warmth_error"] * ratio}
 
     @cached_property
     def _channels(self) -> set[str]:

@@ -10,12 +10,14 @@ from mpc.control.forecasting.forecaster import Forecaster
 from mpc.control.horizon import Steps, next_plan
 from mpc.control.planner import Plan, Planner
 from mpc.control.stages.chain import Chain
+from mpc.control.stages.commitment import CommitmentStage
 from mpc.control.stages.stage import Moment, Stage
 from mpc.program.handover import Handover, within
 from mpc.program.window import Situation
 from mpc.solvers.nlp import Answer, Point
 from plant.arrays import Array
 from plant.case import Case
+from plant.equipment.commitment.settings import GAP
 from plant.simulation.device import Move
 from plant.simulation.simulator import Observation
 
@@ -110,6 +112,10 @@ class Optimising(Controller):
         """Whether the plan in force has orders for that step."""
         return self.plan is not None and step < self.plan.start + len(self.plan.schedule)
 
+    def gap(self, share: float) -> Move:
+        """The order that reports what the search for the schedule in force reached."""
+        return {GAP: np.array([100 * share])} if GAP in self.planner.model.orders else {}
+
     def adopt(self, plan: Plan) -> None:
         """A plan that failed outright leaves the last one in force."""
         self.counts.count(plan)
@@ -137,11 +143,13 @@ class OnePlan(Optimising):
                     planner.audited(Situation(0, series, model.initial_state()), planner.guess(0, None))
                 )
         assert self.plan is not None
-        return planner.move(self.plan, observation.step)
+        return {**planner.move(self.plan, observation.step), **self.gap(self.plan.gap)}
 
 
 class RecedingHorizon(Optimising):
     """Plans again from the metered state, `every` so many steps, and follows that plan until the next."""
+
+    foresight = False
 
     def __init__(self, chain: Chain, forecaster: Forecaster, every: Steps = 1) -> None:
         super().__init__(chain.dispatch)
@@ -156,30 +164,38 @@ class RecedingHorizon(Optimising):
         return super().state() | dict(flat)
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        saved = {stage.key: within(state, f"memory/{stage.key}.") for stage in self._chain.stages}
+        saved = {key: within(state, f"memory/{key}.") for stage in self._chain.stages for key in stage.keys}
         handovers = {key: Handover.from_flat(arrays) for key, arrays in saved.items() if arrays}
         super().restore(state)
         self.handovers = handovers
 
     def decide(self, observation: Observation) -> Move:
-        now, commitment = Moment(observation, self.forecaster, self.handovers), self._chain.commitment
-        schedule = self._commit(now, commitment) if commitment and commitment.is_due(now) else None
+        now = Moment(observation, self.forecaster, self.handovers, self.foresight)
+        commitment = self._chain.commitment
+        schedules = self._commit(now, commitment) if commitment else []
         if self.is_due(now.step):
             self.adopt(self.solve(now))
         else:
             self.solution = self.planner.guess(now.step, self.solution)  # it moves with the window
-        if schedule and schedule.status == "failed":
+        if any(schedule.status == "failed" for schedule in schedules):
             self.status = "failed"
         assert self.plan is not None
         move = self.planner.move(self.plan, now.step)
-        return commitment.move(now) if commitment and not move else move
+        if commitment is None:
+            return move
+        return {**(move or commitment.move(now)), **self.gap(self.handovers[commitment.key].gap)}
 
-    def _commit(self, now: Moment, stage: Stage) -> Plan:
-        slower = self._renew_if_due(now, self._chain.far)
-        plan = stage.renew(now, self._chain.above(stage)).after(slower)
-        self.counts.count(plan)
-        self.plan = None  # it was made for the last schedule
-        return plan
+    def _commit(self, now: Moment, stage: CommitmentStage) -> list[Plan]:
+        """The schedule that begins now, unless it was fixed earlier; and the next, if that is due already."""
+        if stage.begins(now):
+            stage.take_over(now)
+            self.plan = None  # it was made for the last schedule
+        plans = []
+        while stage.is_due(now):
+            slower = self._renew_if_due(now, self._chain.far)
+            plans.append(stage.renew(now, self._chain.above(stage)).after(slower))
+            self.counts.count(plans[-1])
+        return plans
 
     def _renew_if_due(self, now: Moment, stage: Stage | None, *, afresh: bool = False) -> list[Plan]:
         due = stage and stage.is_due(now, afresh=afresh)

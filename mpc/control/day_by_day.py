@@ -6,22 +6,30 @@ from typing import Any
 
 import numpy as np
 
-from mpc.control.controllers import Optimising
+from mpc.control.controllers import Optimising, RecedingHorizon
+from mpc.control.forecasting.forecaster import Forecaster
 from mpc.control.planner import Plan, Planner
+from mpc.control.settings import ControllerSettings
+from mpc.control.stages.chain import Chains
 from mpc.control.stages.far import FarStage
 from mpc.program.handover import within
 from mpc.program.situation import Situation
 from plant.arrays import Array
 from plant.case import Case
-from plant.equipment.commitment.settings import CommitmentSettings, is_committed
+from plant.equipment.commitment.settings import CommitmentSettings, coarse_minutes, is_committed
 from plant.simulation.device import Move
 from plant.simulation.simulator import Observation, rehearse
 
 # A run is committed in one solve if it is within either: hours, or units times steps.
 ONE_SOLVE_HOURS, ONE_SOLVE_CHOICES = 48, 600
+LONG_PLAN_VARIABLES = (
+    30_000  # in a day at the run's own step; above this, only a daily limit needs a long plan
+)
 
 
 def is_day_by_day(case: Case) -> bool:
+    if coarse_minutes(case):
+        return True
     if not is_committed(case) or len(case.generators) * len(case.timeline) <= ONE_SOLVE_CHOICES:
         return False
     hours = len(case.timeline) * case.timeline.step_hours
@@ -52,7 +60,7 @@ class DayByDay(Optimising):
         if self.plan is None or observation.step >= self.planner.model.timeline.day_end[self.plan.start]:
             self._plan_day(observation.step)
         assert self.plan is not None
-        return self.planner.move(self.plan, observation.step)
+        return {**self.planner.move(self.plan, observation.step), **self.gap(self.plan.gap)}
 
     def _plan_day(self, step: int) -> None:
         planner, state = self.planner, self._state
@@ -74,3 +82,44 @@ class DayByDay(Optimising):
             return self.planner.plan(now)
         far, handed = self._far.made(now.start, now.state, self._series.__getitem__)
         return self.planner.plan(replace(now, plans=(handed,))).after([far])
+
+
+class _Given(Forecaster):
+    def __init__(self, series: Array) -> None:
+        self._series = series
+
+    def expect(self, seen: Array, window: slice) -> Array:
+        return self._series[window]
+
+
+class StepByStep(RecedingHorizon):
+    """As `DayByDay`, where a commitment has longer steps than the run, and so gives no orders that could be followed.
+
+    It dispatches two of those steps at a time, and follows the first.
+    """
+
+    foresight = True
+
+    def __init__(self, chains: Chains, series: Array) -> None:
+        grid, sample = chains.grid, chains.sample(chains.grid)
+        timeline = grid.fine.timeline
+        steps = grid.model.timeline.step_minutes // timeline.step_minutes
+        small = sample.nlp.size / sample.horizon.steps * timeline.steps_per_day <= LONG_PLAN_VARIABLES
+        terminal = "plan" if small or sample.needs.ledgers else "share"
+        keys = {"horizon": 2 * steps, "every": steps, "commitment_every": "day", "terminal": terminal}
+        chain = chains.of(ControllerSettings().model_copy(update=keys), foresight=True)
+        super().__init__(chain, _Given(series), steps)
+        self._series, self._state = series, grid.fine.initial_state()
+
+    def state(self) -> dict[str, Any]:
+        return super().state() | {f"expected/{key}": value for key, value in self._state.items()}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        super().restore(state)
+        self._state = within(state, "expected/")
+
+    def decide(self, observation: Observation) -> Move:
+        step = observation.step
+        move = super().decide(replace(observation, state=self._state, seen=self._series[: step + 1]))
+        self._state = rehearse(self.planner.model, step, self._state, self._series[step:], [move]).state
+        return move

@@ -45,6 +45,15 @@ class Plan:
             return "failed"
         return "fallback" if self.answer.fell_back else "ok"
 
+    @property
+    def gap(self) -> float:
+        """The share of its objective by which it may miss the optimum; all of it, if the search found no bound."""
+        if (answer := self.answer) is None or answer.lower_bound is None:
+            return 1.0
+        return (
+            0.0 if answer.proven else (answer.objective - answer.lower_bound) / max(abs(answer.objective), 1)
+        )
+
     def after(self, slower: Sequence["Plan"]) -> "Plan":
         """With the time of the plans that were made for it, and as a fallback if one of them was in trouble."""
         answer = self.answer

@@ -7,7 +7,7 @@ from typing import Literal, overload
 import numpy as np
 
 from mpc.control.controllers import Controller, OnePlan, Optimising, RecedingHorizon
-from mpc.control.day_by_day import DayByDay, is_day_by_day
+from mpc.control.day_by_day import DayByDay, StepByStep, is_day_by_day
 from mpc.control.forecasting.forecaster import Forecaster
 from mpc.control.horizon import Horizon
 from mpc.control.planner import Plan, Planner
@@ -97,6 +97,8 @@ class Policies:
         return ScenarioMpc(*parts, self._sampled[name]) if settings.scenarios else RecedingHorizon(*parts)
 
     def _day_by_day(self, series: Array | None) -> Optimising:
+        if self._builder.grid.is_coarse:
+            return StepByStep(self._builder, self._model.forecast if series is None else series)
         far, planner = self._builder.committing("day", sees_far=True, margin=False)
         if series is None or np.array_equal(series, self._model.forecast):
             return DayByDay(far, planner, self._model.forecast, self._daily)

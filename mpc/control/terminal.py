@@ -35,7 +35,7 @@ class Links:
         nlp, self.key, plant = program.nlp, key, program.model.case[PlantSettings]
         self._hours = program.model.timeline.step_hours
         self._slacks = [price or np.inf for price in (plant.shortage_price, plant.surplus_price)]
-        names, row_names = program.by_step
+        (names, row_names), self.variables = program.by_step, nlp.variables
         members = [(name, member) for name in names for member in range(len(nlp.variables[name]))]
         variables = np.vstack([nlp.variables[name] for name in names])
         rows = np.vstack([nlp.constraints[name] for name in row_names])

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 from mpc.blocks.kind import Context
 from mpc.blocks.kinds import SETTLEMENT, SUPPLY
 from mpc.program.block import Block
 from mpc.program.model import Model
 from plant.case import Case
+from plant.equipment.commitment.settings import coarse_minutes
 from plant.equipment.demand import refuse_unfound_demand
 from plant.settings import Section
 
@@ -33,7 +35,13 @@ class Setup:
         early, late = ([block for block in users if block.after_balance == last] for last in (False, True))
         model = Model(self.case, [*before, *own, *early, *after, *late], self.weights, own=users)
         refuse_unfound_demand(self.case)
+        if minutes := coarse_minutes(self.case):
+            model.coarser = partial(self._coarser, minutes, own, choices)
         return model
+
+    def _coarser(self, minutes: int, own: Sequence[Block], choices: Mapping[str, bool]) -> Model:
+        case = self.case.coarser(minutes)
+        return replace(self, case=case).assemble(*(block.coarser(case) for block in own), **choices)
 
 
 @dataclass(frozen=True)

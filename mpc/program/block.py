@@ -7,10 +7,12 @@ from typing import Any
 import casadi as ca
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from mpc.program.window import Window
 from plant.arrays import Array, Indices
-from plant.simulation.device import Device
+from plant.case import Case
+from plant.simulation.device import Device, State
 
 NET_COST = "net cost"  # among the totals that `figures` gets: every weighted term but emissions, unweighted
 OPERATING_COST = "operating cost"  # and the costs that are weighted as fuel is
@@ -31,6 +33,18 @@ class Block(Device):
     def news(self) -> Indices:
         """The steps at which a controller learns something that no series shows."""
         return np.zeros(0, np.int64)
+
+    def unannounced(self, step: int) -> Mapping[str, NDArray[np.bool_]]:
+        """By signal, as channels by steps: where it must be 0 to leave out what is still news at that step."""
+        return {}
+
+    def coarser(self, case: Case) -> "Block":
+        """A named model's own block, made again for a case of longer steps."""
+        return type(self)(case)  # type: ignore[call-arg]
+
+    def coarse_state(self, state: State, ratio: int) -> State:
+        """Those entries of the plant's state that it reads differently, when its step is `ratio` of the plant's."""
+        return {}
 
     def figures(self, totals: Mapping[str, float]) -> dict[str, float]:
         """Further figures for the summary, from the meters' totals."""

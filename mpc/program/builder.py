@@ -66,6 +66,8 @@ class Builder:
             raise InputError(
                 f"window.known needs a matrix of {len(self.model.timeline)} columns, one for each step."
             )
+        if values.shape[1] == self.model.timeline.edges[-1]:  # a block may hold the values of shorter steps
+            values = self.model.timeline.means(values)
 
         def part(start: int) -> Array:
             return values[:, self.horizon.at(start)]

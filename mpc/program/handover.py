@@ -25,6 +25,7 @@ class Handover:
     opening: Mapping[str, Array] = field(default_factory=dict)  # each ledger when the plan was made
     price: Mapping[str, Array] = field(default_factory=dict)  # by row: the worth of a unit in each period
     schedule: Array | None = None  # units by steps: 1 for on
+    gap: float = 0.0  # that the search for that schedule reached
     windfall: float = (
         0.0  # MWh that it did not count on, from its start to the end of the window that is told
     )
@@ -40,15 +41,18 @@ class Handover:
         """As a checkpoint holds it."""
         arrays = {"steps": np.array([self.start, self.stop], float), "series": self.series, **self.links}
         arrays |= {f"{table}.{key}": v for table in _TABLES for key, v in getattr(self, table).items()}
-        return arrays if self.schedule is None else {**arrays, "schedule": self.schedule}
+        return (
+            arrays
+            if self.schedule is None
+            else {**arrays, "schedule": self.schedule, "gap": np.array(self.gap)}
+        )
 
     @classmethod
     def from_flat(cls, arrays: Mapping[str, Array]) -> "Handover":
         tables: dict[str, Any] = {table: within(arrays, f"{table}.") for table in _TABLES}
         links = {kind: arrays[kind] for kind in (EDGE, STOCKS) if kind in arrays}
-        return cls(
-            int(arrays["steps"][0]), arrays["series"], links, **tables, schedule=arrays.get("schedule")
-        )
+        tables |= {"schedule": arrays.get("schedule"), "gap": float(arrays.get("gap", 0))}
+        return cls(int(arrays["steps"][0]), arrays["series"], links, **tables)
 
 
 def within(saved: Mapping[str, Any], prefix: str) -> dict[str, Any]:

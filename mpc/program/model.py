@@ -1,7 +1,7 @@
 """A model: a case, its blocks, and the figures that sum up a run."""
 
 from bisect import bisect_right
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 from mpc.program.block import NET_COST, OPERATING_COST, Block
@@ -25,6 +25,7 @@ class Model(WeightedSystem):
         """`own` are those of the blocks that a user wrote."""
         super().__init__(case, blocks, weights, aim)
         self.blocks, self.own = tuple(blocks), tuple(own)
+        self.coarser: Callable[[], Model] | None = None  # makes the one that commitments are planned with
         self._news = sorted({int(step) for block in blocks for step in type(block).news(block)})
 
     def has_news(self, after: int, until: int) -> bool:

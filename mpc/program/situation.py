@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpc.program.handover import Handover
+from mpc.program.handover import EDGE, Handover
 from mpc.solvers.nlp import Problem
 from plant.arrays import Array
 from plant.simulation.device import State
@@ -23,6 +23,7 @@ class Situation:
     settled: bool = False  # all is as the schedule assumed, so a shorter window has no ground to add to it
     repeats: Array | None = None  # in a coarse window, how many steps each stands for
     foresight: bool = False  # it knows even what is yet to be announced, as a plan of the whole run does
+    lead: int = 0  # the steps by which it is planned before its start
 
     @property
     def stop(self) -> int:
@@ -38,7 +39,7 @@ class Situation:
 
     def planned_orders(self, key: str) -> Array | None:
         """A longer plan's orders of a name in `Needs.orders`, as members by the steps that follow the window."""
-        plan = self.plan_with(lambda plan: key in plan.order)
+        plan = self.plan_with(lambda plan: EDGE in plan.links and key in plan.order)
         return plan.order[key][:, self.stop - plan.start :] if plan else None
 
 

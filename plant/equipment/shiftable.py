@@ -1,8 +1,9 @@
 """Demand that can be put off, and must then be made up with a rebound."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Self
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from plant.errors import warn
 from plant.inputs import Column
 from plant.settings import Section, TableKey
 from plant.simulation.device import Chart, Device, Meter, Order, State, Step
+from plant.timeline import Timeline
 
 _column = partial(Column, local=True)
 COLUMNS = (
@@ -37,6 +39,11 @@ class Shiftable(FlexibleLoads):
     within: Indices  # steps
     cost: Array  # per MWh shed
     node: Indices
+
+    def coarser(self, timeline: Timeline, ratio: int) -> Self:
+        """A load that must be made up within less than a step is not counted on."""
+        within = self.within // ratio
+        return replace(self, shed_mw=self.shed_mw * (within > 0), within=np.maximum(within, 1))
 
     def uncontrolled(self, case: Case) -> Draw:
         hours = case.timeline.step_hours

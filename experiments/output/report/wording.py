@@ -17,6 +17,7 @@ from mpc.control.day_by_day import is_day_by_day
 from mpc.control.policies import feedback_policies
 from mpc.control.settings import PolicySettings
 from mpc.program.model import Model
+from plant.equipment.commitment.settings import GAP
 from plant.equipment.thermal.units import GENERATED
 
 # The rows of Tables 5 and 6 in Nwulu and Xia (2015) come first, and the verdict last.
@@ -48,6 +49,7 @@ _SUMMARY_ONLY = (
     "peak_compensation_pct",
     "peak_to_valley_deviation_pct",
     "interruption_value",
+    GAP,
 )
 
 Results = Mapping[str, Mapping[str, Any]]  # each policy's figures
@@ -117,6 +119,11 @@ def solver_notes(results: Results) -> Iterator[str]:
                 f"{policy_label(policy)}: {failures:,} of {plural(figures['solver']['solves'], 'solve')} failed. "
                 "The best feasible point or the last plan was used instead; solver_status marks those steps."
             )
+    if gaps := [f"{policy_label(k)} {v[GAP]:.2f}%" for k, v in results.items() if v.get(GAP, 0) > 0.1]:
+        yield (
+            f"The widest gap that a commitment left to its bound: {listed(gaps)}. "
+            f"Smaller differences may be the solver's doing. {GAP} in a policy's CSV has each schedule's."
+        )
     if foresight := results.get("perfect_foresight"):
         least = foresight["objective"] - max(1e-3 * abs(foresight["objective"]), 0.005)
         if better := [

@@ -1,5 +1,6 @@
 """Unit commitment. It comes last among the kinds, since its search wraps those of all the others."""
 
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -9,10 +10,12 @@ from mpc.blocks.reserve import Reserve
 from mpc.blocks.thermal.committed import CommittedUnits
 from mpc.program.block import Block
 from mpc.program.window import Window
+from plant.arrays import Array
 from plant.case import Case
-from plant.equipment.commitment.settings import CommitmentSettings, is_committed
+from plant.equipment.commitment.settings import GAP, CommitmentSettings, coarse_minutes, is_committed
 from plant.equipment.thermal.generators import Generators
 from plant.errors import InputError
+from plant.simulation.device import Meter, Order, Step
 
 MAX_CHOICES = 200_000
 MAX_TERMS = 5_000_000  # in the rows for minimum times
@@ -33,6 +36,18 @@ class Commitment(Block):
         # A quick start, or a controller of your own, may switch in between.
         self.foresight_bounds = bool(self._switches.all())
 
+    def meters(self) -> Sequence[Meter]:
+        return (Meter(GAP, label="Gap of the schedule in force, %"),)
+
+    def orders(self) -> Mapping[str, Order]:
+        return {GAP: Order(("schedule",), default=0, role="report")}
+
+    def apply(self, step: Step) -> None:
+        step.add(GAP, step.order(GAP)[0])
+
+    def peaks(self, rate: Callable[[str], Array]) -> dict[str, float]:
+        return {GAP: float(rate(GAP).max())}
+
     def build(self, window: Window) -> None:
         from mpc.blocks.commitment.master import Fleet  # SciPy and HiGHS are slow to import
         from mpc.blocks.commitment.search import scheduler
@@ -42,7 +57,8 @@ class Commitment(Block):
         reserve = next((block for block in blocks if isinstance(block, Reserve)), None)
         # A dispatch's own window is solved without a schedule only for a first guess, which needs no MILP.
         horizon = window.horizon
-        commits = not horizon.followed or horizon.stop(0) == len(horizon.timeline)
+        is_whole = horizon.stop(0) == len(horizon.timeline) and not coarse_minutes(window.model.case)
+        commits = not horizon.followed or is_whole
         if commits:
             self._refuse_oversized(units.units, window)
         followed = horizon.followed or window.steps

@@ -45,7 +45,9 @@ class NeighbourhoodSearch:
             yield np.concatenate([on[~_in_doubt([share], 2 * self._hour)], needless])
             if wider:
                 yield np.concatenate([on[~widened()], needless])
-            if accept is not None and not (best.is_feasible and best.objective - bound <= accept * abs(bound)):
+            if accept is not None and not (
+                best.is_feasible and best.objective - bound <= accept * abs(bound)
+            ):
                 yield on[~widened()]
 
         for columns in neighbourhoods():

@@ -10,6 +10,7 @@ from mpc.program.block import Block
 from mpc.program.window import Window
 from mpc.solvers.nlp import Answer, Nlp, Point, Problem, Solver
 from mpc.solvers.settings import SolverSettings
+from plant.case import Case
 from plant.equipment.hubs.ties import TiesDevice
 
 
@@ -22,6 +23,9 @@ class Ties(TiesDevice, Block):
     def __init__(self, hubs: tuple[str, ...], *, scheduled: bool, order: tuple[int, ...] = ()) -> None:
         super().__init__(hubs, scheduled=scheduled)
         self._order = order
+
+    def coarser(self, case: Case) -> Block:
+        return self
 
     def build(self, window: Window) -> None:
         if self._order:

@@ -7,8 +7,9 @@ from mpc.control.horizon import Horizon, Steps, to_midnight_after
 from mpc.control.margin import Margin, Sizing
 from mpc.control.planner import Planner, with_blocks
 from mpc.control.settings import ControllerSettings
-from mpc.control.stages.commitment import CommitmentStage, WithinSchedule, interval, look_ahead
+from mpc.control.stages.commitment import CommitmentStage, WithinSchedule, interval, lead_steps, look_ahead
 from mpc.control.stages.far import FarStage, Reach
+from mpc.control.stages.grid import Grid, grid_of
 from mpc.control.stages.long import LongStage
 from mpc.control.stages.stage import Stage
 from mpc.control.terminal import Links, Terminal
@@ -45,10 +46,13 @@ class Chains:
 
     def __init__(self, model: Model, solver: SolverSettings) -> None:
         self._model, self._solver, self._committed = model, solver, is_committed(model.case)
+        self._own, self.grid = Grid(model), grid_of(model)  # of the dispatch, and of the commitment
+        self._samples: dict[Grid, Program] = {}
         self._planners: dict[tuple[Horizon, Margin | None], Planner] = {}
         self._far: dict[Horizon, FarStage | None] = {}
 
-    def of(self, policy: ControllerSettings) -> Chain:
+    def of(self, policy: ControllerSettings, *, foresight: bool = False) -> Chain:
+        """With `foresight` it plans on series that are given, so it gains nothing by waiting to commit."""
         model, timeline, planned = self._model, self._model.timeline, policy.terminal == "plan"
         sizing = Sizing(model, policy.margin, policy.spread) if policy.margin > 0.5 else None
         horizon = self._within_schedule(Horizon.receding(timeline, policy.horizon, policy.every), policy)
@@ -59,8 +63,9 @@ class Chains:
         sees_far = planned or (horizon.steps > 1 and any(block.needs_far_plan for block in model.blocks))
         if self._committed:
             every = interval(model.case, policy)
-            far, planner = self.committing(every, sees_far=sees_far, margin=bool(sizing))
-            commitment = CommitmentStage(planner, every, sizing, planned=planned)
+            far, planner = self.committing(every, sees_far=sees_far or foresight, margin=bool(sizing))
+            lead = 0 if foresight else lead_steps(model.case)
+            commitment = CommitmentStage(planner, self.grid, every, sizing, planned=planned, lead=lead)
         elif policy.commitment_every:
             message = "commitment_every is not used without a [commitment] section."
             warn(message)
@@ -75,7 +80,7 @@ class Chains:
         return Chain(dispatch, sizing, far, commitment, long)
 
     def committing(self, every: Steps, *, sees_far: bool, margin: bool) -> tuple[FarStage | None, Planner]:
-        horizon = look_ahead(self._model.case, every)
+        horizon = self.grid.horizon(look_ahead(self._model.case, every), every)
         far = self._far_stage(horizon) if sees_far else None
         return far, self._planner(
             replace(horizon, steered=bool(far)), Margin(schedule=True) if margin else None
@@ -86,20 +91,26 @@ class Chains:
 
     def _far_stage(self, follower: Horizon) -> FarStage | None:
         if follower not in self._far:
-            reach = Reach.of(self._sample, follower) if follower.stop(0) < len(follower.timeline) else None
-            self._far[follower] = FarStage(self._model, reach, follower, self._solver) if reach else None
+            grid, short = self._grid_of(follower), follower.stop(0) < len(follower.timeline)
+            reach = Reach.of(self.sample(grid), follower) if short else None
+            self._far[follower] = FarStage(grid, reach, follower, self._solver) if reach else None
         return self._far[follower]
 
-    @cached_property
-    def _sample(self) -> Program:
+    def _grid_of(self, horizon: Horizon) -> Grid:
+        return self._own if horizon.timeline is self._model.timeline else self.grid
+
+    def sample(self, grid: Grid) -> Program:
         """Two steps show what a model needs of a longer plan, and how its steps are linked."""
-        return Program(self._model, Horizon(self._model.timeline, 2, moving=True))
+        if grid not in self._samples:
+            self._samples[grid] = Program(grid.model, Horizon(grid.model.timeline, 2, moving=True))
+        return self._samples[grid]
 
     def _planner(self, horizon: Horizon, margin: Margin | None = None) -> Planner:
         if (horizon, margin) not in self._planners:
             kinds = [EDGE] * (horizon.follows == "plan") + [STOCKS] * horizon.steered
-            more: list[Block] = [Terminal(Links(self._sample, kind)) for kind in kinds]
+            grid = self._grid_of(horizon)
+            more: list[Block] = [Terminal(Links(self.sample(grid), kind)) for kind in kinds]
             more += [margin] if margin else []
-            model = with_blocks(self._model, more) if more else self._model
+            model = with_blocks(grid.model, more) if more else grid.model
             self._planners[horizon, margin] = Planner(model, horizon, self._solver)
         return self._planners[horizon, margin]

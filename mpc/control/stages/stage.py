@@ -8,6 +8,7 @@ import numpy as np
 
 from mpc.control.forecasting.forecaster import Forecaster
 from mpc.control.planner import Plan, Planner
+from mpc.control.stages.grid import Grid
 from mpc.control.terminal import Links
 from mpc.program.handover import STOCKS, Handover
 from mpc.program.orders import Orders
@@ -23,25 +24,30 @@ class Moment:
     observation: Observation
     forecaster: Forecaster
     handovers: dict[str, Handover]  # the latest of each stage
+    foresight: bool = False  # its series are given, and it knows what is yet to be announced
 
     @property
     def step(self) -> int:
         return self.observation.step
 
     def expect(self, window: slice) -> Array:
-        return self.forecaster.expect(self.observation.seen, window)
+        """From what is known now, even if the window begins later."""
+        return self.forecaster.expect(self.observation.seen, slice(self.step, window.stop))[
+            window.start - self.step :
+        ]
 
     def spread(self, planner: Planner, steps: int) -> Array | None:
         """Nothing is in doubt about the present step: regulation and the next plan see to that."""
-        if not planner.program.needs.spread or steps < 2:
+        if not planner.program.needs.spread or steps < 2 or self.foresight:
             return None
         window, signs = slice(self.step, self.step + steps), planner.model.net_load
         return np.append(0, self.forecaster.net_load(self.observation.seen, window, signs)[1])
 
     def situation(self, planner: Planner, above: Sequence["Stage"], series: Array) -> Situation:
         """For a window on these series, which follows those stages. The slowest comes first."""
+        spread = self.spread(planner, len(series))
         situation = Situation(
-            self.step, series, self.observation.state, spread=self.spread(planner, len(series))
+            self.step, series, self.observation.state, spread=spread, foresight=self.foresight
         )
         for stage in above:
             situation = stage.tell(self, situation)
@@ -53,10 +59,16 @@ class Stage:
 
     key: ClassVar[str]
 
-    def __init__(self, planner: Planner, links: Sequence[str]) -> None:
-        self.planner, self._model = planner, planner.model
+    def __init__(self, planner: Planner, links: Sequence[str], grid: Grid | None = None) -> None:
+        self.planner, self.grid = planner, grid or Grid(planner.model)
+        self._model = self.grid.fine
         self._links = [Links(planner.program, key) for key in links if planner.horizon.steps > 1]
         self._signs, self._status = self._model.net_load, self._model.knowledge == "status"
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        """Of its handovers."""
+        return (self.key,)
 
     def is_due(self, now: Moment, *, afresh: bool) -> bool:
         """`afresh` says that what it followed has changed."""
@@ -116,7 +128,7 @@ class Stage:
         """The plant itself says what the plan books, so a block needs to declare nothing more."""
         if plan.answer is None or not keys:
             return handed
-        program, hours = self.planner.program, self._model.timeline.step_hours
+        program, hours = self.planner.program, self.planner.model.timeline.step_hours
         steps = self.planner.rehearse(plan, replace(situation, series=handed.series)).steps
         opening = {key: situation.state[key].ravel() for key in keys}
         rows = {row: program.nlp.constraints[row] for key in keys for row in program.needs.ledgers[key]}

@@ -8,7 +8,9 @@ from plant.case import Case
 from plant.settings import Section, Share
 from plant.timeline import DAY_MINUTES
 
+GAP = "commitment_gap_pct"  # an order, a meter and a figure
 MAX_HOURS = 24 * 31
+FINE_CHOICES = 3000  # units times steps; a commitment of no more is planned at the run's own step
 
 
 class CommitmentSettings(Section):
@@ -31,3 +33,14 @@ class CommitmentSettings(Section):
 
 def is_committed(case: Case) -> bool:
     return case.get(CommitmentSettings) is not None and len(case.generators) > 0
+
+
+def coarse_minutes(case: Case) -> int | None:
+    """The length of the means on which commitments are planned, if that is not the run's own step."""
+    if not is_committed(case):
+        return None
+    settings, timeline = case[CommitmentSettings], case.timeline
+    minutes = settings.step_minutes or timeline.step_minutes
+    steps = min(len(timeline), (settings.horizon or 48) / timeline.step_hours)
+    fits = minutes > timeline.step_minutes and DAY_MINUTES % minutes == 0
+    return minutes if fits and len(case.generators) * steps > FINE_CHOICES else None

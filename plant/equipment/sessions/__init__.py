@@ -21,7 +21,8 @@ class SessionsDevice(Device):
     """The state tells of the vehicles in the coming step, once they have been announced."""
 
     def __init__(self, case: Case) -> None:
-        self.points, self._steps = Points(case), len(case.timeline)
+        self.points = Points(case.finer).coarser(case.timeline) if case.finer else Points(case)
+        self._steps = len(case.timeline)
         self.shortfall = shortfall_meter(case, "session_shortfall", "Charging missed")
 
     def signals(self) -> Sequence[Signal]:

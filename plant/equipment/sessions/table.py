@@ -1,5 +1,6 @@
 """The table of charging sessions, and the charging points that they share."""
 
+import copy
 import heapq
 from dataclasses import dataclass, fields, replace
 from functools import partial
@@ -59,6 +60,11 @@ class Sessions(FlexibleLoads):
         arrival, departure, announced = (t - start for t in (self.arrival, self.departure, self.announced))
         return replace(self, arrival=arrival, departure=departure, announced=announced)
 
+    def coarser(self, timeline: Timeline, ratio: int) -> Self:
+        times = (t - timeline.edges[1] for t in (self.arrival, self.departure, self.announced))
+        arrival, departure, announced = (t / ratio + 1 for t in times)
+        return replace(self, arrival=arrival, departure=departure, announced=announced)
+
     def as_known(self) -> Self:
         return self.where(self.announced <= 0)
 
@@ -116,6 +122,19 @@ class Points:
         self.at = np.full((len(self.node), steps + 1), -1)  # the session at each point in each step
         for session, point in enumerate(self.point.tolist()):
             self.at[point, self.first[session] : self.stop[session]] = session
+
+    def coarser(self, timeline: Timeline) -> "Points":
+        """The same points. A stay has the longer steps whose middle it covers, with no less energy in reach."""
+        points, edges = copy.copy(self), timeline.edges
+        middles = (edges[:-1] + edges[1:]) // 2
+        points.hours, points.at = timeline.step_hours, self.at[:, np.append(middles, edges[-1])]
+        points.first, points.stop = (np.searchsorted(middles, steps) for steps in (self.first, self.stop))
+        points.first[-1] = points.stop[-1] = -1
+        points.arrival, points.departure = points.first.astype(float), points.stop.astype(float)
+        points.known_from = np.searchsorted(edges, self.known_from)
+        reach = (self.departure - self.arrival) * self.hours / points.hours
+        points.power = self.power * np.maximum(reach / np.maximum(points.stop - points.first, 1), 1)
+        return points
 
     def _partition(self, node: Indices) -> tuple[Indices, list[int]]:
         point, nodes = np.zeros(len(node), np.int64), list[int]()

@@ -24,11 +24,11 @@ Figures = dict[str, Any]
 
 
 @contextmanager
-def _first_release() -> Iterator[Path]:
+def release(commit: str) -> Iterator[Path]:
     with TemporaryDirectory() as folder:
         archive = Path(folder) / "tree.tar"
-        if subprocess.run(["git", "archive", "-o", archive, FIRST_RELEASE], cwd=ROOT, check=False).returncode:
-            raise SystemExit(f"This suite needs a git clone whose history has the commit {FIRST_RELEASE}.")
+        if subprocess.run(["git", "archive", "-o", archive, commit], cwd=ROOT, check=False).returncode:
+            raise SystemExit(f"This suite needs a git clone whose history has the commit {commit}.")
         with tarfile.open(archive) as files:
             files.extractall(folder, filter="data")
         yield Path(folder)
@@ -72,7 +72,7 @@ def run(quick: bool = False, names: Sequence[str] = ()) -> None:
     """The year takes minutes, so it runs only by name. Name it alone, or the peak memory may be another's."""
     names = names or [name for name in workloads() if name != YEAR and not (quick and name in SLOW)]
     rows = []
-    with _first_release() as tree, _worker(tree) as old, _worker(ROOT) as new:
+    with release(FIRST_RELEASE) as tree, _worker(tree) as old, _worker(ROOT) as new:
         for name in names:
             laps = [(old(name), new(name)) for _ in range(1 if quick or name in (*SLOW, YEAR) else 3)]
             rows.append(_row(name, *zip(*laps, strict=True)))

@@ -1,4 +1,4 @@
-"""Unit commitment beside Egret and PyPSA, and a month of RTS-GMLC in closed loop. Times are CPU seconds.
+"""Unit commitment beside Egret and PyPSA, and RTS-GMLC in closed loop. Times are CPU seconds.
 
 PGLIB_UC names a folder of instances, and RTS_GMLC that system's folder. EGRET_PYTHON may name another
 interpreter that has Egret. Building is timed, and imports are not.
@@ -12,18 +12,19 @@ import sys
 import time
 import warnings
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
-import psutil
 
+from benchmarks.against_first_release import ROOT, release
 from benchmarks.tables import print_table
 from benchmarks.workloads import rts_folder
-from experiments import Scenario, load_scenario
-from experiments.runs.runner import Runner, run_plan
+from experiments import load_scenario
+from experiments.runs.runner import run_plan
 from experiments.scenario.bundled import BUNDLED
-from plant.simulation.simulator import Record, Simulation
 
 COMMON = {"model": "deed", "commitment": {}, "weights": {"fuel": 1, "emission": 0}}
+RELEASE_0_2 = "c23bfc3"
 JULY = {"start_day": 182, "days": 31}
 
 Timed = tuple[float, float, float]  # seconds, objective and bound
@@ -112,38 +113,55 @@ def against_peers(quick: bool) -> None:
     print_table("One commitment", rows)
 
 
-def rts_gmlc(run: dict[str, int]) -> Scenario:
-    case = {"rts_gmlc": rts_folder(), "network": False}
-    more = {"controller": {"forecast": "ar"}, "solver": {"time_limit": 600}}
-    return load_scenario(COMMON | more | {"case": case, "run": run})
+def rts_gmlc(run: dict[str, int], commitment: dict[str, float], **case: object) -> dict[str, object]:
+    case = {"rts_gmlc": str(rts_folder()), "network": False} | case
+    more = {"controller": {"forecast": "ar"}, "solver": {"time_limit": 3600}}
+    return COMMON | more | {"case": case, "run": run, "commitment": commitment}
 
 
-def closed_loop(run: dict[str, int]) -> None:
-    runner = Runner(rts_gmlc(run))
-    actual, days = runner.model.realise([], 0), [(time.process_time(), 0.0)]
+def closed_loop(name: str, scenario: dict[str, object], tree: Path = ROOT) -> dict[str, Any]:
+    """On the packages in `tree`."""
+    command = [sys.executable, "-P", Path(__file__).with_name("commitment_days.py")]
+    environment = os.environ | {"OMP_NUM_THREADS": "1", "PYTHONPATH": str(tree)}
+    printed = subprocess.check_output(command, input=json.dumps(scenario), text=True, env=environment)
+    seconds, memory, figures = json.loads(printed.splitlines()[-1]).values()
+    row = {"run": name, "days": len(seconds), "s a day": sum(seconds) / len(seconds), "most s": max(seconds)}
+    row |= {key: figures.get(key, "") for key in ("objective", "unserved_mwh", "commitment_gap_pct")}
+    row["MB after each day"] = " ".join(f"{mb:.0f}" for mb in memory)
+    print(row, [round(s, 1) for s in seconds], file=sys.stderr, flush=True)
+    return row
 
-    def after_step(record: Record) -> None:
-        if record.steps_done % 24 == 0:
-            days.append((time.process_time(), psutil.Process().memory_info().rss / 1e6))
 
-    Simulation(
-        runner.model, actual, runner.policies.controller("closed_loop", actual), after_step=after_step
-    ).run()
-    table = pd.DataFrame(days, columns=["s", "MB"])
-    seconds, half = table["s"].diff().dropna(), len(table) // 2
-    row = {
-        "days": len(seconds),
-        "mean s": seconds.mean(),
-        "median s": seconds.median(),
-        "most s": seconds.max(),
-    }
-    row |= {"most MB, first half": table["MB"][:half].max(), "second half": table["MB"][half:].max()}
-    print_table("A closed-loop day of RTS-GMLC", [row])
+def five_minutes(days: int) -> None:
+    week, hourly = {"start_day": 186, "days": days}, {"step_minutes": 60}
+    slow, fast = (
+        closed_loop(f"{minutes} minutes", rts_gmlc(week, hourly, network=True, step_minutes=minutes))
+        for minutes in (60, 5)
+    )
+    print_table("RTS-GMLC with its network from 5 July, committed on hourly means", [slow, fast])
+    print(
+        f"A five-minute day takes {fast['s a day'] / slow['s a day']:.1f} times as long (target: at most 10)."
+    )
+
+
+def accepting(days: int) -> None:
+    january, former = {"days": days}, {"horizon": 36}
+    with release(RELEASE_0_2) as tree:
+        old = closed_loop("release 0.2", rts_gmlc(january, former), tree)
+    new = closed_loop("accept_gap = 0.05", rts_gmlc(january, former | {"accept_gap": 0.05}))
+    print_table("RTS-GMLC on one bus from 1 January, looking 36 hours ahead", [old, new])
+    print(
+        f"It is {old['s a day'] / new['s a day']:.1f} times as fast (target: at least 4), for "
+        f"{new['objective'] / old['objective'] - 1:.2%} more cost (target: at most 1.2%)."
+    )
 
 
 def run(quick: bool) -> None:
     against_peers(quick)
     if rts_folder():
-        closed_loop(JULY | ({"days": 3} if quick else {}))
+        month = closed_loop("July", rts_gmlc(JULY | ({"days": 3} if quick else {}), {}))
+        print_table("RTS-GMLC on one bus", [month])
+        five_minutes(3 if quick else 7)
+        accepting(3 if quick else 13)
     else:
-        print("\nSet RTS_GMLC to that system's folder to time a month of it.")
+        print("\nSet RTS_GMLC to that system's folder to time its closed loops.")

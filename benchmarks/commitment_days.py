@@ -1,0 +1,31 @@
+"""One closed loop, day by day, in a process of its own. It also runs on the packages of release 0.2.
+
+It reads a scenario as JSON, and prints each day's CPU seconds and memory, and the run's figures.
+"""
+
+import json
+import sys
+import time
+import warnings
+from itertools import pairwise
+
+import psutil
+
+from experiments import load_scenario
+from experiments.runs.runner import Runner
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    scenario = load_scenario(json.load(sys.stdin))
+    clock, memory, done = [time.process_time()], [], []
+
+    def advance(steps: int) -> None:
+        done.append(steps)
+        if len(done) % scenario.case.timeline.steps_per_day == 0:
+            clock.append(time.process_time())
+            memory.append(psutil.Process().memory_info().rss / 1e6)
+
+    runner = Runner(scenario)
+    figures = runner.policy("closed_loop", runner.model.realise([], 0), None, advance).figures
+    seconds = [end - start for start, end in pairwise(clock)]
+    print(json.dumps({"seconds": seconds, "mb": memory, "figures": figures}, default=float))

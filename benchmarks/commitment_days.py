@@ -12,7 +12,11 @@ from itertools import pairwise
 import psutil
 
 from experiments import load_scenario
-from experiments.runs.runner import Runner
+
+try:
+    from experiments.runs.runner import Runner
+except ModuleNotFoundError:  # in release 0.2
+    from experiments.runner import Runner
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")

@@ -15,8 +15,8 @@ from experiments.studies.baselines import simple_baselines, standard_policies
 from experiments.studies.sizing.appraisal import NONE, Appraisal, Size
 from experiments.studies.sizing.verdict import Verdict
 from experiments.studies.skeleton import Study, own_facts
+from plant.equipment.storage.resizing import DURATION, LEVELS, POWER, SIZE
 from plant.inputs import Table
-from plant.inputs.tables.overrides import DURATION, LEVELS, POWER, SIZE
 
 LIFE_YEARS = 10.0  # assumed for the payback, unless another is given
 TABLE = "sizing"

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from plant.equipment.storage.resizing import reconciled
 from plant.inputs import Column
 
 
@@ -29,7 +30,8 @@ COLUMNS = (
            "max discharge power, max discharge rate", with_unit="capacity, rating, size, rated capacity, inverter"),
     Column("charge_mw", default=np.nan, minimum=0, with_unit="max charge",
            rarer="charge power, charging power, max charge power, max charge rate, max charging power"),
-    _energy("energy_mwh", default=None, synonyms="e max, max energy, energy capacity, storage capacity",
+    _energy("energy_mwh", default=None, reconcile=reconciled,
+            synonyms="e max, max energy, energy capacity, storage capacity",
             rarer="e nom, max e, maximum energy, rated energy, nominal energy, usable energy",
             with_unit=f"capacity, size, storage, rated capacity, battery capacity, usable capacity, {_MOST}"),
     Column("max_hours", "h", minimum=0,

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from fnmatch import fnmatchcase
-from typing import Literal
+from typing import Any, Literal
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,8 @@ class Column:
     usual_share: float = math.nan  # of PyPSA's `p_nom`, for a blank
     warn_blank: bool = False  # a forgotten value would change the dispatch without making it fail
     advice: Callable[..., str] | None = None  # on which of the unused columns may hold it
+    # From its table, a field and the file's values of that, to those that agree with the cells that a scenario sets.
+    reconcile: Callable[..., Any] | None = None
     # For a series of power. A load may peak above its rows' means, and an inverter draws a little at night.
     shape: Literal["", "load", "switched", "inverter"] = ""
     if_unused: str = ""  # the remedy for a series like it that a site's bill would miss

@@ -3,7 +3,7 @@
 import copy
 import re
 from collections.abc import Mapping
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -18,17 +18,6 @@ from plant.inputs.tables.units import Unit, factor, parse_unit
 
 _AMOUNT = re.compile(r"\s*([-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf|nan))\s*(.*?)\s*", re.IGNORECASE)
 IN_SERVICE = "in_service"
-
-# A store can be described in several ways, and a cell that is set must win whichever its file has chosen.
-SIZE, POWER, DURATION, FULLEST = "energy_mwh", "power_mw", "max_hours", "max_soc"
-LEVELS = ("min_mwh", "initial_mwh", "final_mwh")
-_SAME = [(level, level.replace("mwh", "soc")) for level in LEVELS]
-_SAME += [("round_trip_efficiency", f"{way}_efficiency") for way in ("charge", "discharge")]
-
-
-class Fields(Protocol):
-    def has(self, name: str) -> bool: ...
-    def numbers(self, name: str, default: float | None = None) -> Floats: ...
 
 
 class Overrides:
@@ -96,34 +85,15 @@ class Overrides:
                 )
         return serving
 
-    def over(self, field: str, values: Floats, wanted: Unit | None, table: Fields) -> Floats:
+    def over(self, field: str, values: Floats, wanted: Unit | None, table: object) -> Floats:
         """The file's values, without those that a cell says in another way, and with the cells that are set."""
         if not self._given:
             return values
-        values = (
-            self._in_keeping(field, values.copy(), table)
-            if SIZE in self._raw.vocabulary.own
-            else values.copy()
-        )
+        values = values.copy()
+        for column in self._raw.vocabulary.own.values():
+            values = column.reconcile(table, field, values) if column.reconcile else values
         for row, value in self.take(field).items():
             values[row] = self._number(row, field, value, wanted)
-        return values
-
-    def _in_keeping(self, field: str, values: Floats, table: Fields) -> Floats:
-        """A store's other cells, as they must be beside those that are set."""
-        for pair in (pair for pair in _SAME if field in pair):
-            values[list(self.rows(pair[pair[0] == field]))] = np.nan
-        if field == SIZE and (DURATION in self or (self._raw.locate(SIZE) is None and table.has(DURATION))):
-            rows = list(range(len(values)) if self._raw.locate(SIZE) is None else self.rows(DURATION))
-            values[rows] = (table.numbers(POWER) * table.numbers(DURATION, np.nan))[rows]
-        if field in LEVELS and (
-            resized := [row for key in (SIZE, DURATION, POWER) for row in self.rows(key)]
-        ):
-            size = table.numbers(SIZE) if table.has(SIZE) else table.numbers(POWER) * table.numbers(DURATION)
-            most = size * table.numbers(FULLEST)
-            for row in (row for row in resized if values[row] > most[row]):
-                values[row] = most[row]
-                self._raw.note(f"{field} of {self._names()[row]} is lowered to its size, {most[row]:g} MWh")
         return values
 
     def _number(self, row: int, field: str, value: Any, wanted: Unit | None) -> float:

@@ -38,9 +38,9 @@ class Table:
         self._listed = list(raw.columns), list(raw.lines)
         self.side: int | None = None  # of a matrix, once it has been read as one
         self.units_listed: tuple[str, ...] = ()  # for a matrix: every unit, in service or not
-        self._set = Overrides(raw, source.cells)
+        self.overrides = Overrides(raw, source.cells)
         if not self._is_measured:
-            self.keep(self._set.serving(rows_in_service(raw)), "out of service")
+            self.keep(self.overrides.serving(rows_in_service(raw)), "out of service")
 
     def keep(self, serving: list[bool], why: str) -> None:
         """Leave out the other rows."""
@@ -85,12 +85,12 @@ class Table:
         return self.raw.vocabulary.own.get(name) or Column(name)
 
     def has(self, name: str) -> bool:
-        return self._find(name) is not None or name in self._set
+        return self._find(name) is not None or name in self.overrides
 
     def error(self, row: int, name: str, problem: str) -> InputError:
         """An error about the field `name` in data row `row`, counted from 0."""
-        if row in self._set.rows(name):
-            return self._set.error(int(row), name, problem)
+        if row in self.overrides.rows(name):
+            return self.overrides.error(int(row), name, problem)
         column = self._find(name)
         return self.raw.error(int(row), name if column is None else column, problem)
 
@@ -120,14 +120,14 @@ class Table:
         minimum, above, maximum = (declared if given is None else given for given, declared in limits)
         if column is None and raw.vocabulary[name].usual_share == 0 and self._rating() is not None:
             default = 0.0  # PyPSA leaves out a column that is at its default
-        if not self._set.take(name) and column is None:
+        if not self.overrides.take(name) and column is None:
             if default is None:
                 raise account.missing(raw, name)
             raw.defaults[name] = account.meaning(default)
             return np.full(len(self), default, dtype=np.float64)
         wanted = measures.unit_of(raw, name, unit)
         values = np.full(len(self), np.nan) if column is None else self._in_units(name, column, wanted)
-        values = self._set.over(name, values, wanted, self)
+        values = self.overrides.over(name, values, wanted, self)
         checks = [(np.isinf(values) & (not infinite and own.default != np.inf), "a finite number")]
         if minimum is not None:
             checks.append((values < minimum, f"{minimum:g} or more"))
@@ -138,14 +138,14 @@ class Table:
         for wrong, need in checks:
             if wrong.any():
                 row = int(wrong.argmax())
-                is_bare = column is not None and not raw.headers[column].unit and name not in self._set
+                is_bare = column is not None and not raw.headers[column].unit and name not in self.overrides
                 is_percentage = wanted == FRACTION and 1 < values[row] <= 100 and is_bare
                 hint = " If the column is in per cent, write (%) in its header." * bool(is_percentage)
                 raise self.error(row, name, f"{values[row]:g} is out of range. Enter {need}.{hint}")
         if (blank := np.isnan(values)).any():
             row = int(blank.argmax())
             if default is None:
-                cell = "" if column is None or row in self._set.rows(name) else raw.columns[column][row]
+                cell = "" if column is None or row in self.overrides.rows(name) else raw.columns[column][row]
                 raise self.error(
                     row, name, f"the cell {f'holds {cell!r}' if cell else 'is blank'}. Enter a number."
                 )
@@ -172,7 +172,9 @@ class Table:
             raw.used.add(rating)
             whole = raw.vocabulary[name].share_of
             base = self._in_units(whole, rating, MW)
-            return shares * (self._set.over(whole, base, MW, self) if rating == raw.locate(whole) else base)
+            return shares * (
+                self.overrides.over(whole, base, MW, self) if rating == raw.locate(whole) else base
+            )
         measures.warn_if_bare(raw, column, stated, wanted)
         values = raw.numbers(column, wanted)
         ratio = measures.conversion(raw, column, stated, wanted)
@@ -202,7 +204,7 @@ class Table:
     def texts(self, name: str, default: str | None = None) -> tuple[str, ...]:
         column, declared = self._find(name), self._own(name).default
         default = declared if default is None and isinstance(declared, str) else default
-        given = self._set.take(name)
+        given = self.overrides.take(name)
         if column is None and not given:
             if default is None:
                 raise account.missing(self.raw, name)
@@ -236,7 +238,7 @@ class Table:
 
     def warn_unused(self) -> None:
         """Call once every field has been asked for: one warning names the columns that none took."""
-        self._set.check_read()
+        self.overrides.check_read()
         account.warn_unused(self.raw)
 
     def describe(self) -> list[str]:

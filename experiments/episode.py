@@ -100,9 +100,8 @@ class Episode:
         """What the closed loop would order now, from the state that your moves have led to."""
         observation = self.observation
         if self._advised_at != observation.step:
-            if (
-                self._adviser is None or self._advised_at != observation.step - 1
-            ):  # its plan may be out of date
+            # An adviser that has missed a step may hold a plan that is out of date.
+            if self._adviser is None or self._advised_at != observation.step - 1:
                 self._adviser = self._bench.runner.policies.controller("closed_loop", self._actual)
                 self._adviser.counts, self._advised_from = self._counts, observation.step
                 self._adviser.start(self.case)
@@ -114,17 +113,13 @@ class Episode:
         index, model, record = self.observation.step, self._bench.model, self._record
         self._advance(self._bench.reader.read(move, f"At step {index}"))
         timeline = model.timeline
-        row: dict[str, Any] = {
-            "step": index,
-            "day": int(timeline.day[index]),
-            "hour": timeline.minute[index] / 60,
-        }
+        day, hour = int(timeline.day[index]), timeline.minute[index] / 60
+        row: dict[str, Any] = {"step": index, "day": day, "hour": hour}
         if timeline.time is not None:
             row["time"] = timeline.time[index]
         row |= dict(zip(model.columns, (record.readings[index] + 0.0).tolist(), strict=True))
-        row |= {name: labels[index] for name, labels in record.labels.items()} | record.recorded.get(
-            index, {}
-        )
+        row |= {name: labels[index] for name, labels in record.labels.items()}
+        row |= record.recorded.get(index, {})
         return pd.Series(row, name=index)
 
     def _advance(self, move: Move) -> float:
@@ -149,8 +144,7 @@ class Episode:
             twin._observation.record(**self._observation._recorded)
         return twin
 
-    def __copy__(self) -> "Episode":
-        return self.copy()
+    __copy__ = copy
 
     def __deepcopy__(self, memo: object) -> "Episode":
         return self.copy()

@@ -61,10 +61,8 @@ class Result:
         """The headline figures: a row per metric and a column per policy, or else the study's main table."""
         if "results" not in self.summary:
             return next(iter(self.frames.values()))
-        results = self.summary["results"]
-        return pd.DataFrame(
-            {name: {k: v for k, v in row.items() if k != "solver"} for name, row in results.items()}
-        )
+        rows = self.summary["results"].items()
+        return pd.DataFrame({name: {k: v for k, v in row.items() if k != "solver"} for name, row in rows})
 
     @cached_property
     def figures(self) -> "Figures":

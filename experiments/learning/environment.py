@@ -34,9 +34,8 @@ class DispatchEnv(gymnasium.Env[Vector, Vector]):
         self._observations = Observations.of(scenario.model, self._actions, ahead)
         self.action_names, self.observation_names = list(self._actions.names), list(self._observations.names)
         self.action_space = gymnasium.spaces.Box(-1, 1, (len(self.action_names),), np.float32)
-        self.observation_space = gymnasium.spaces.Box(
-            -LIMIT, LIMIT, (len(self.observation_names),), np.float32
-        )
+        size = len(self.observation_names)
+        self.observation_space = gymnasium.spaces.Box(-LIMIT, LIMIT, (size,), np.float32)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -53,13 +52,8 @@ class DispatchEnv(gymnasium.Env[Vector, Vector]):
             move = episode.advice()
         cost = episode._advance(move)
         if episode.done:  # nothing is left to observe
-            return (
-                np.zeros(len(self.observation_names), np.float32),
-                -cost,
-                True,
-                False,
-                {"objective": episode.objective},
-            )
+            blank = np.zeros(len(self.observation_names), np.float32)
+            return blank, -cost, True, False, {"objective": episode.objective}
         return self._observations.vector(episode.observation), -cost, False, False, {}
 
     def advice(self) -> Vector:

@@ -28,7 +28,6 @@ def gym_env(
         raise InputError("gym_env needs the gym extra: pip install '.[gym]'") from None
     scenario = load_scenario(scenario)
     env = DispatchEnv(scenario, ahead, imbalance=imbalance, render_mode=render_mode)
-    env.spec = replace(
-        gymnasium.spec(ID), kwargs={"scenario": scenario, "ahead": ahead, "imbalance": imbalance}
-    )
+    arguments = {"scenario": scenario, "ahead": ahead, "imbalance": imbalance}
+    env.spec = replace(gymnasium.spec(ID), kwargs=arguments)
     return env

@@ -126,18 +126,15 @@ class Observations:
             *(f"{model.channels[k].name}+{step}" for step, k in entries),
         ]
         sizes = np.concatenate([np.ones(3), *map(np.ravel, state.values()), _largest_series(model)[channels]])
-        return cls(
-            tuple(names), clock, tuple(state), ahead, steps, channels, np.where(sizes > 1e-9, sizes, 1.0)
-        )
+        scale = np.where(sizes > 1e-9, sizes, 1.0)
+        return cls(tuple(names), clock, tuple(state), ahead, steps, channels, scale)
 
     def vector(self, observation: Observation) -> Vector:
         assert observation._ahead is not None
         expected = observation._ahead(self.ahead)
-        series = expected[
-            np.minimum(self.steps, len(expected) - 1), self.channels
-        ]  # the last step is repeated
+        steps = np.minimum(self.steps, len(expected) - 1)  # past the run's end, the last step is repeated
         state = (observation.state[key].ravel() for key in self.state_keys)
-        values = np.concatenate([self.clock[observation.step], *state, series])
+        values = np.concatenate([self.clock[observation.step], *state, expected[steps, self.channels]])
         return np.asarray(np.clip(values / self.scale, -LIMIT, LIMIT), dtype=np.float32)
 
 
@@ -156,10 +153,8 @@ def _largest_state(model: Model, actions: Actions) -> dict[str, Array]:
     largest = {key: np.abs(values) for key, values in model.initial_state().items()}
     for level in (-1, 1):
         record = Record.blank(model)
-        plant, move = (
-            Stepper(model, model.forecast, record=record),
-            actions.move(np.full(len(actions.low), level)),
-        )
+        plant = Stepper(model, model.forecast, record=record)
+        move = actions.move(np.full(len(actions.low), level))
         for _ in range(min(model.timeline.steps_per_day, len(model.timeline))):
             plant.observe()
             plant.step(move)

@@ -8,9 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from experiments.core import (
-    MARGINAL_PRICE,
-)
+from experiments.core import MARGINAL_PRICE
 from experiments.output.meters import Meters, restored_meter, stored_meter
 from experiments.saved import release_0_1
 from plant import Meter
@@ -86,9 +84,8 @@ class Labels:
             return cls(**summary["labels"], meters=meters)
         scenario = summary.get("scenario", {})
         emissions = ["emissions"] if scenario.get("weights", {}).get("emission") else []
-        return cls(emissions=emissions, meters=release_0_1.priced_meters(scenario)).given(
-            summary.get("results", {})
-        )
+        labels = cls(emissions=emissions, meters=release_0_1.priced_meters(scenario))
+        return labels.given(summary.get("results", {}))
 
     def given(self, results: Mapping[str, Mapping[str, Any]]) -> "Labels":
         """If nothing was emitted, prices hold no weighted emissions, and labels should not say that they do."""

@@ -33,6 +33,5 @@ def restored_meter(key: str, stored: Mapping[str, Any]) -> Meter:
         # JSON holds infinity as text.
         pairs = None if ranges is None else tuple((float(low), float(high)) for low, high in ranges.values())
         fields["chart"] = Chart(**stored["chart"] | {"limits": pairs})
-    return Meter(
-        key.removesuffix(".*"), members=tuple(ranges or ()) if key.endswith(".*") else None, **fields
-    )
+    members = tuple(ranges or ()) if key.endswith(".*") else None
+    return Meter(key.removesuffix(".*"), members=members, **fields)

@@ -26,10 +26,8 @@ def as_known(case: Case) -> Case:
     settings = case.settings.model_copy(update=dict.fromkeys(["actual", "forecasts", *withheld]))
     sections = tuple(settings if section is case.settings else section for section in case.sections)
     case = replace(case.having(**parts), sections=sections, notes=() if withheld else case.notes)
-    known = replace(
-        case, series=case.series.as_known(), actual=None, past=None, sources=(), settings=settings
-    )
-    return known.having(forecasts=None)
+    case = replace(case, series=case.series.as_known(), actual=None, past=None, sources=(), settings=settings)
+    return case.having(forecasts=None)
 
 
 class OrderReader:
@@ -78,10 +76,7 @@ class OrderReader:
         known = list({**self._names, **planned})
         if not self._has_own_blocks or difflib.get_close_matches(key, known, cutoff=0.85):
             raise InputError(f"{where}: this model takes no order '{key}'. {suggest(key, known)}")
-        message = (
-            f"No block declares the order '{key}', so it may do nothing. List it in your block's orders()."
-        )
-        warn(message)
+        warn(f"No block declares the order '{key}', so it may do nothing. List it in your block's orders().")
         return None
 
 

@@ -44,10 +44,8 @@ class Outcome:
     def frame(self, model: Model) -> pd.DataFrame:
         """The policy's CSV."""
         frame = model.frame(self.record.readings, self.record.labels)
-        if not self.record.recorded:
-            return frame
-        own = pd.DataFrame.from_dict(self.record.recorded, orient="index")
-        return frame.join(own)
+        own = self.record.recorded
+        return frame.join(pd.DataFrame.from_dict(own, orient="index")) if own else frame
 
 
 class Runner:
@@ -101,9 +99,8 @@ class Runner:
             controller, delayed = self.policies.controller(name, actual), self.policies.is_delayed(name)
         controller.start(as_known(self.model.case))
         saved = plans = None
-        optimising = controller if isinstance(controller, Optimising) else None
         if predictions:
-            plans = Predictions(self.model, optimising) if optimising else None
+            plans = Predictions(self.model, controller) if isinstance(controller, Optimising) else None
         elif checkpoints and name not in self._own:
             saved = checkpoints.of(name, controller, self.model)
         elif checkpoints and can_resume(own := self._own[name]):

@@ -31,7 +31,7 @@ class Design:
     policies: Sequence[str]
     metrics: Sequence[str]
     fans: Sequence[str]
-    revisions: Callable[[Iterable[int]], Sequence[int]]  # whose results for those runs can be kept
+    revisions: Callable[[Iterable[int]], Sequence[int]]  # those whose results for these runs still hold
     former: str  # the fingerprint that an earlier release gave the same study
 
 
@@ -50,9 +50,8 @@ class Journal:
         mark = self._mark()
         table = self._read(RUNS)
         # A kill can leave part of a run, which is then done again.
-        table = table[
-            table.groupby("run")["policy"].transform("size") == len(mark.get("policies", design.policies))
-        ]
+        policies = mark.get("policies", design.policies)
+        table = table[table.groupby("run")["policy"].transform("size") == len(policies)]
         if len(table) and (held := int(table["run"].max()) + 1) > runs:
             raise InputError(
                 f"{folder.path} holds runs up to number {held - 1}. Ask for {held} or more, or choose another folder."
@@ -94,14 +93,9 @@ class Journal:
 
     def _write_mark(self) -> None:
         design = self._design
-        mark = {
-            "format_version": RESULT_VERSION,
-            "fingerprint": design.fingerprint,
-            "policies": design.policies,
-        }
-        self._folder.write_json(
-            MONTE_CARLO, mark | {"revision": REVISION, "code": design.code, "redoing": self._redoing}
-        )
+        study = {"fingerprint": design.fingerprint, "policies": design.policies}
+        made_by = {"revision": REVISION, "code": design.code, "redoing": self._redoing}
+        self._folder.write_json(MONTE_CARLO, {"format_version": RESULT_VERSION, **study, **made_by})
 
     def _outdated(self, mark: dict[str, Any], table: pd.DataFrame) -> str | None:
         design, revision = self._design, mark.get("revision")
@@ -111,17 +105,16 @@ class Journal:
             or (revision != REVISION and revision not in design.revisions(table["run"].unique().tolist()))
         ):
             return "by another version of deedmpc"
-        return (
-            None if mark.get("code") == design.code else "before your code, or a value that it uses, changed"
-        )
+        if mark.get("code") != design.code:
+            return "before your code, or a value that it uses, changed"
+        return None
 
     def _set_aside(self, table: pd.DataFrame, reason: str) -> None:
         self._earlier.append(_earlier(len(self._earlier) + 1))
         self._folder.write_csv(self._earlier[-1], table)
         self._folder.remove(SUMMARY)
         self._redoing = reason
-        message = f"The runs in {self._folder.path} were made {reason}, so they are done again."
-        warn(message)
+        warn(f"The runs in {self._folder.path} were made {reason}, so they are done again.")
 
     def append(self, batch: Batch) -> None:
         # Paths go first: a run counts as done once its rows are in runs.csv.
@@ -149,11 +142,11 @@ class Journal:
         self._write_mark()
         note = f"{earlier['run'].nunique():,} of the runs were first made {reason}, and were done again. "
         if changed:
-            return table, [
-                f"{note}The figures of {changed:,} changed; {self._earlier[-1]} keeps the old ones."
-            ]
-        self._folder.remove(self._earlier.pop())
-        return table, [f"{note}Their figures held."]
+            note += f"The figures of {changed:,} changed; {self._earlier[-1]} keeps the old ones."
+        else:
+            note += "Their figures held."
+            self._folder.remove(self._earlier.pop())
+        return table, [note]
 
     def read(self, name: str) -> pd.DataFrame:
         """With this study's columns."""
@@ -178,9 +171,7 @@ class Journal:
         except (OSError, ValueError, KeyError) as error:
             raise self._unreadable(name, str(error)) from None
         place = frame["policy"].map({policy: place for place, policy in enumerate(self._design.policies)})
-        order = pd.DataFrame({"run": frame["run"], "place": place}).sort_values(
-            ["run", "place"], kind="stable"
-        )
+        order = frame[["run"]].assign(place=place).sort_values(["run", "place"], kind="stable")
         return frame.loc[order.index].reset_index(drop=True)
 
     def _unreadable(self, name: str, reason: str) -> InputError:
@@ -198,9 +189,8 @@ def _reconciled(table: pd.DataFrame, earlier: pd.DataFrame) -> tuple[pd.DataFram
     old = earlier.set_index(["run", "policy"])
     old = old.loc[old.index.intersection(new.index), [name for name in new if name in old]]
     # Regret is a difference of objectives, so their agreement settles it.
-    figures = [
-        name for name in old.columns if not name.startswith("solver_") and name not in ("error", "regret")
-    ]
+    figures = [name for name in old.columns if name not in ("error", "regret")]
+    figures = [name for name in figures if not name.startswith("solver_")]
     close = np.isclose(old[figures].astype(float), new.loc[old.index, figures].astype(float), **SAME)  # type: ignore[call-overload]
     held = pd.Series(close.all(axis=1), old.index).groupby("run").all()
     kept = old[old.index.get_level_values("run").isin(held.index[held])]

@@ -115,9 +115,7 @@ def _processes(jobs: int) -> Iterator[Pool]:
     import loky
 
     # loky, unlike multiprocessing, needs no main guard and can send classes defined in a script or notebook.
-    executor = loky.ProcessPoolExecutor(
-        jobs, initializer=_start_worker, initargs=(os.getpid(),), env=ONE_THREAD
-    )
+    executor = loky.ProcessPoolExecutor(jobs, initializer=partial(_start_worker, os.getpid()), env=ONE_THREAD)
     try:
         yield executor, lambda: jobs
     finally:

@@ -62,12 +62,11 @@ def replay(
 
 def _work(counters: Counters | None, runner: Runner, tasks: list[_Task]) -> dict[str, Outcome]:
     actual = realisation(runner.scenario, RUN)
-    return {
-        task.name: runner.policy(
-            task.name, actual, task.checkpoints, counters.start(task.place) if counters else None
-        )
-        for task in tasks
-    }
+    outcomes = {}
+    for task in tasks:
+        advance = counters.start(task.place) if counters else None
+        outcomes[task.name] = runner.policy(task.name, actual, task.checkpoints, advance)
+    return outcomes
 
 
 def _checkpoints(

@@ -69,12 +69,8 @@ class Sample:
             yield f"{len(failed):,} of {runs:,} runs failed, and are left out. Run {first['run']}: {first['error']}"
 
     def frames(self) -> dict[str, pd.DataFrame]:
-        return {
-            "runs": self.table,
-            "statistics": self.described,
-            "differences": self.paired,
-            "paths": self.paths,
-        }
+        summaries = {"statistics": self.described, "differences": self.paired}
+        return {"runs": self.table, **summaries, "paths": self.paths}
 
     def facts(self) -> dict[str, Any]:
         return {
@@ -117,9 +113,8 @@ def draw(
     fingerprint = scenario.fingerprint(own, *([added] if added else []))
     code, fans = user_code(scenario, controllers), fan_columns(scenario.model)
     former = release_0_2.fingerprint(scenario, own, ladder=bool(added))
-    design = Design(
-        fingerprint, code, policies, metrics, fans, partial(equivalent_revisions, scenario, added), former
-    )
+    revisions = partial(equivalent_revisions, scenario, added)
+    design = Design(fingerprint, code, policies, metrics, fans, revisions, former)
     shown: dict[str, pd.DataFrame] = {}
     with tempfile.TemporaryDirectory() as spare:
         journal = Journal(folder or OutputFolder(spare), design, most)
@@ -141,7 +136,6 @@ def draw(
         )
         sample = Sample(scenario, metrics, table, paths, shown, notes)
     if sample.good.empty:
-        raise SolverError(
-            f"All {len(wanted):,} runs failed. The first stopped with {sample.failed['error'].iloc[0]}"
-        )
+        error = sample.failed["error"].iloc[0]
+        raise SolverError(f"All {len(wanted):,} runs failed. The first stopped with {error}")
     return sample

@@ -50,11 +50,9 @@ def describe(runs: pd.DataFrame, metrics: Sequence[str]) -> pd.DataFrame:
     for metric in metrics:
         sign = -1 if metric in HIGHER_IS_BETTER else 1
         for policy, values in by_policy(runs, metric).items():
-            quantiles = dict(
-                zip(("q05", "median", "q95"), np.quantile(values, [0.05, 0.5, 0.95]), strict=True)
-            )
-            tail = {"cvar": sign * cvar(sign * values)}
-            rows.append({"metric": metric, "policy": policy, **interval(values), **quantiles, **tail})
+            low, median, high = np.quantile(values, [0.05, 0.5, 0.95])
+            spread = {"q05": low, "median": median, "q95": high, "cvar": sign * cvar(sign * values)}
+            rows.append({"metric": metric, "policy": policy, **interval(values), **spread})
     return pd.DataFrame(rows)
 
 

@@ -8,11 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from experiments.core import (
-    DEMAND,
-    REGULATION,
-    UNSERVED,
-)
+from experiments.core import DEMAND, REGULATION, UNSERVED
 from experiments.runs.runner import Outcome, Runner, beside_others
 from mpc.control.controllers import SolverCounts
 from mpc.program.model import Model
@@ -60,9 +56,8 @@ def run_batch(
             batch.rows += [{"run": number, "policy": name, "error": text} for name in names or runner.names]
             continue
         for name, outcome in outcomes.items():
-            batch.rows.append(
-                {"run": number, "policy": name, **_metrics(runner.model, outcome), "error": "none"}
-            )
+            metrics = _metrics(runner.model, outcome)
+            batch.rows.append({"run": number, "policy": name, **metrics, "error": "none"})
         if number == shown:
             batch.frames = {name: outcome.frame(runner.model) for name, outcome in outcomes.items()}
         if number < FAN_RUNS:
@@ -85,12 +80,7 @@ def _paths(model: Model, number: int, outcomes: dict[str, Outcome]) -> pd.DataFr
     steps, columns = len(model.timeline), [model.columns.index(name) for name in names]
     firsts = np.arange(0, steps, -(-steps // FAN_POINTS))
     sizes = np.diff(firsts, append=steps)[:, None]
-    means = np.vstack(
-        [np.add.reduceat(o.record.readings[:, columns], firsts) / sizes for o in outcomes.values()]
-    )
-    keys = {
-        "run": number,
-        "policy": np.repeat(list(outcomes), len(firsts)),
-        "step": np.tile(firsts, len(outcomes)),
-    }
-    return pd.DataFrame(keys | dict(zip(names, means.round(6).T, strict=True)))
+    means = [np.add.reduceat(o.record.readings[:, columns], firsts) / sizes for o in outcomes.values()]
+    policies, starts = np.repeat(list(outcomes), len(firsts)), np.tile(firsts, len(outcomes))
+    series = dict(zip(names, np.vstack(means).round(6).T, strict=True))
+    return pd.DataFrame({"run": number, "policy": policies, "step": starts, **series})

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from experiments.saved import version1
+from experiments.saved import release_0_1
 from experiments.saved.folder import SUMMARY, OutputFolder
 from experiments.saved.revision import REVISION
 from mpc.control.controllers import Controller
@@ -28,10 +28,6 @@ Found = TypeVar("Found")
 
 class UnusableError(Exception):
     """Says why a checkpoint cannot be carried on."""
-
-
-class _ForeignError(UnusableError):
-    pass
 
 
 def file_name(policy: str) -> str:
@@ -116,10 +112,10 @@ class Checkpoint:
             with np.load(folder.path / self._name, allow_pickle=False) as archive:
                 arrays = {name: archive[name] for name in archive.files}
             facts = json.loads(arrays["facts"].tobytes())
+            if facts["fingerprint"] != self._owner.fingerprint and "score" in facts and folder.owns(SUMMARY):
+                return None  # it was part of a finished result, which any study may replace
             return use(_record(self._model, arrays, facts, self._columns(facts)), arrays, facts)
         except UnusableError as error:
-            if isinstance(error, _ForeignError) and "score" in facts and folder.owns(SUMMARY):
-                return None  # it was part of a finished result, which any study may replace
             reason = str(error)
         except (OSError, ValueError, KeyError, TypeError, IndexError, EOFError, zipfile.BadZipFile):
             reason = "is damaged"
@@ -128,10 +124,10 @@ class Checkpoint:
 
     def _columns(self, facts: Facts) -> list[str]:
         if facts["fingerprint"] != self._owner.fingerprint:
-            raise _ForeignError("belongs to another scenario")
+            raise UnusableError("belongs to another scenario")
         columns = None
         if facts["format_version"] == 1:
-            columns = version1.column_names(self._model, facts["labels"])
+            columns = release_0_1.column_names(self._model, facts["labels"])
         elif facts["format_version"] == FORMAT_VERSION and facts["revision"] in self._owner.revisions:
             columns = facts["columns"]
         if columns is None:
@@ -142,17 +138,15 @@ class Checkpoint:
 
     def _restored(self, record: Record, arrays: Arrays, facts: Facts) -> Record:
         if self._controller:
-            self._controller.restore(
-                {**arrays, **facts, "finished": record.steps_done == len(record.readings)}
-            )
+            finished = record.steps_done == len(record.readings)
+            self._controller.restore({**arrays, **facts, "finished": finished})
         return record
 
 
 def _record(model: Model, arrays: Arrays, facts: Facts, columns: list[str]) -> Record:
     record, readings = Record.blank(model), arrays["readings"]
-    same_state = all(
-        np.shape(arrays.get(f"state/{key}", [])) == value.shape for key, value in record.state.items()
-    )
+    saved = {key: arrays.get(f"state/{key}", []) for key in record.state}
+    same_state = all(np.shape(saved[key]) == value.shape for key, value in record.state.items())
     if not same_state or readings.shape[1] != len(columns) or not set(model.columns) <= set(columns):
         raise UnusableError(_OUTDATED)
     place = {name: k for k, name in enumerate(columns)}

@@ -115,9 +115,8 @@ class OutputFolder:
 
     def _record(self, names: set[str]) -> None:
         if names != self._listed():
-            self._replace(
-                MANIFEST, json_text({"format_version": FORMAT_VERSION, "files": sorted(names)}).encode()
-            )
+            manifest = {"format_version": FORMAT_VERSION, "files": sorted(names)}
+            self._replace(MANIFEST, json_text(manifest).encode())
 
     def _replace(self, name: str, data: bytes) -> Path:
         path = self.path / name

@@ -1,11 +1,12 @@
-"""What the results of version 0.1 do not say about themselves. The table of meters is frozen."""
+"""What the results and checkpoints of version 0.1 do not say about themselves. The tables of meters are frozen."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
+from mpc.program.model import Model
 from plant import Meter
 from plant.simulation.device import Chart
 
@@ -64,6 +65,16 @@ _METERS = (
 )
 METERS = {meter.key: meter for meter in _METERS}
 
+# The meters of the equipment whose results no later release has mended, in the order that 0.1 gave them.
+# fmt: off
+_CHECKPOINTED = (
+    "demand", "baseline", "fuel_cost", "emissions", "emission_cost", "generated", "output.*",
+    "curtailed.*", "incentive.*", "interruption_value", "tariff", "bill", "offer", "incentive",
+    "supply", "loss", "regulation", "control_effort", "unserved", "surplus", "purchased", "marginal_price",
+    "price", "revenue", "reserve", "reserve_cost", "reserve_shortfall",
+)
+# fmt: on
+
 
 def priced_meters(scenario: Mapping[str, Any]) -> dict[str, Meter]:
     """With the prices that a stored scenario tells. Others are missing, so check them against the objective."""
@@ -106,3 +117,14 @@ def timing(summary: Mapping[str, Any], frames: Mapping[str, pd.DataFrame]) -> tu
     if path["demand"].sum() > 0:
         hours = max(round(60 * energy / (block * path["demand"].sum())), 1) / 60
     return block * len(path), hours
+
+
+def column_names(model: Model, labels: Mapping[str, Sequence[str]]) -> list[str] | None:
+    """Of a checkpoint, which holds its readings by position. None if its steps may hold a fault since mended."""
+    timeline = model.timeline
+    whole_days = timeline.minute[0] == 0 and timeline.minute[-1] + timeline.step_minutes == 24 * 60
+    if not (whole_days or len(timeline.days) == 1):  # a part of a day was given the whole day's allowance
+        return None
+    if "planned" in labels["cause"] or not model.meters.keys() <= set(_CHECKPOINTED):
+        return None
+    return [column for key in _CHECKPOINTED if key in model.meters for column in model.meters[key].columns]

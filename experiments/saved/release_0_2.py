@@ -26,9 +26,8 @@ def fingerprint(scenario: Scenario, own: Mapping[str, Any], *, ladder: bool) -> 
     }
     former = copy.copy(scenario)
     former.settings = settings.model_copy(update={"policies": policies})
-    if (
-        settings.commitment and settings.commitment.horizon == 36
-    ):  # the default, which a fingerprint leaves out
+    # 36 is the default, which a fingerprint leaves out.
+    if settings.commitment and settings.commitment.horizon == 36:
         unnamed = settings.commitment.model_copy(update={"horizon": None})
         former.settings = former.settings.model_copy(update={"commitment": unnamed})
     if not ladder:
@@ -69,7 +68,7 @@ def still_holds(scenario: Scenario, added: Mapping[str, PolicySettings], runs: I
 
 
 def _plans_seldom(scenario: Scenario, policy: ControllerSettings) -> bool:
-    """And on errors that it has seen, which a single plan before any measurement has not."""
+    """Whether it holds a corrected forecast for hours. A single plan before any measurement corrects nothing."""
     timeline = scenario.case.timeline
     once = len(timeline.days) == 1 if policy.every == "day" else policy.every >= len(timeline)
     seldom = policy.every == "day" or policy.every * timeline.step_hours >= HELD_HOURS

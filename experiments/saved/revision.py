@@ -3,6 +3,7 @@
 import hashlib
 import sys
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from functools import partial
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -36,9 +37,8 @@ def user_code(scenario: Scenario, controllers: Mapping[str, Any] | None = None) 
     Comments and layout do not count. Nor do installed libraries, or files that the code reads as it runs.
     """
     roots = [*scenario.blocks, *(controllers or {}).values(), *_foreign(scenario.settings)]
-    digest = _Digest(
-        {type(root).__module__ for root in roots} | {getattr(r, "__module__", "") for r in roots}
-    )
+    modules = {getattr(each, "__module__", "") for root in roots for each in (root, type(root))}
+    digest = _Digest(modules)
     digest.add(roots, 0)
     return digest.hash.hexdigest() if roots else ""
 
@@ -113,10 +113,8 @@ class _Digest:
         names = sorted(set(_names(function.__code__)))
         used = [function.__globals__.get(name) for name in names]
         for cell in function.__closure__ or ():
-            try:
+            with suppress(ValueError):  # not yet assigned
                 used.append(cell.cell_contents)
-            except ValueError:  # not yet assigned
-                continue
         modules = [m for m in used if isinstance(m, ModuleType) and self._is_users(m.__name__)]
         used += [vars(module).get(name) for module in modules for name in names]
         return [function.__code__, function.__defaults__, function.__kwdefaults__, *used]

@@ -66,12 +66,8 @@ def _converge(study: Study, starts: Sequence[int], levels: Sequence[float], tole
             paths.append(pd.DataFrame({"start": start, "level": level, **columns}))
             last_away = int(steps[distance > tolerance].max(initial=start - 1))
             settled = last_away + 1 < len(timeline)
-            row = {
-                "start": start,
-                "level": level,
-                "first_distance_mw": distance[0],
-                "last_distance_mw": distance[-1],
-            }
+            row = {"start": start, "level": level}
+            row |= {"first_distance_mw": distance[0], "last_distance_mw": distance[-1]}
             row |= {"settled": settled, "settles_at_step": last_away + 1 if settled else -1}
             rows.append(row | {"failures": failures})
             advance(1)
@@ -132,21 +128,18 @@ def _finding(settling: pd.DataFrame, tolerance: float, labels: Labels) -> str:
     if len(settled):
         finding += f", by move {int((settled['settles_at_step'] - settled['start']).max()) + 1} at the latest"
     if len(settled) < len(settling):
-        finding += (
-            f"; the others end up to {labels.amount(settling['last_distance_mw'].max(), 'MW', ',.1f')} away"
-        )
+        farthest = labels.amount(settling["last_distance_mw"].max(), "MW", ",.1f")
+        finding += f"; the others end up to {farthest} away"
     return f"{finding}."
 
 
 def _shown(settling: pd.DataFrame, labels: Labels) -> pd.DataFrame:
-    first, last = (
-        (labels.factor("MW") * settling[f"{end}_distance_mw"]).round(2) for end in ("first", "last")
-    )
+    factor = labels.factor("MW")
     shown = {
         "Start step": settling["start"],
         "Level": [f"{level:.0%}" for level in settling["level"]],
-        labels.heading("Start distance", "MW"): first,
-        labels.heading("End distance", "MW"): last,
+        labels.heading("Start distance", "MW"): (factor * settling["first_distance_mw"]).round(2),
+        labels.heading("End distance", "MW"): (factor * settling["last_distance_mw"]).round(2),
         "Settles at step": settling["settles_at_step"].astype(object).where(settling["settled"], "never"),
     }
     failed = {"Failed solves": settling["failures"]} if settling["failures"].any() else {}

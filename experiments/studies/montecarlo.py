@@ -73,10 +73,8 @@ def _spread(sample: Sample, labels: Labels) -> Table:
 
 def _pairs(sample: Sample, labels: Labels) -> Table:
     """Those with the open or the closed loop, since the number of all pairs grows fast."""
-    paired, loops = sample.paired, ("open_loop", "closed_loop")
-    rows = paired[
-        (paired["metric"] == "objective") & (paired["baseline"].isin(loops) | paired["policy"].isin(loops))
-    ]
+    rows = sample.paired[sample.paired["metric"] == "objective"]
+    rows = rows[rows[["baseline", "policy"]].isin(["open_loop", "closed_loop"]).any(axis=1)]
     pairs = {
         f"{policy_label(row['policy'])} less {policy_label(row['baseline']).lower()}": {
             "Mean": round(row["mean"], 2),

@@ -88,9 +88,8 @@ class Front:
         aim = Aim({name: weight * self.sign[name] for name, weight in weights.items()}, within)
         model = Model(self._model.case, self._model.blocks, self._model.weights, aim)
         outcome = run_plan(model, self._solver)
-        point = {
-            name: model.value(measure, outcome.record.readings) for name, measure in self._measures.items()
-        }
+        readings = outcome.record.readings
+        point = {name: model.value(measure, readings) for name, measure in self._measures.items()}
         figures = {name: value for name, value in outcome.figures.items() if name != "solver"}
         return point | figures | {"solver_failures": outcome.figures["solver"]["failures"]}
 
@@ -180,16 +179,11 @@ def _trace(
     cost_counts = _what_cost_counts(scenario.model, table, labels) if "cost" in (first, second) else ""
     finding, tables = _finding(table, first, second, chosen, labels), [Table("The front", shown, cost_counts)]
     notes = [*scenario.case.notes, *_notes(table, front, labels)]
-    facts: dict[str, object] = {
-        "objectives": [first, second],
-        "method": method,
-        "limits": limits,
-        "compromise": chosen,
-    }
-    facts |= {"cost_counts": cost_counts, "points": table.to_dict("records")}
+    asked = {"objectives": [first, second], "method": method, "limits": limits}
+    found = {"compromise": chosen, "cost_counts": cost_counts, "points": table.to_dict("records")}
     options = f"--objectives {first},{second} --method {method} --points {points}"
     options += "".join(f" --limit {name}={limit}" for name, limit in limits.items())
-    return study.result(finding, tables, {"front": table}, notes, facts, options)
+    return study.result(finding, tables, {"front": table}, notes, {**asked, **found}, options)
 
 
 def _objectives(scenario: Scenario, names: Sequence[str] | None) -> tuple[str, str]:
@@ -218,11 +212,8 @@ def _compromise(table: pd.DataFrame, sign: Mapping[str, float], limits: Mapping[
 def _what_cost_counts(model: Model, table: pd.DataFrame, labels: Labels) -> str:
     """Nothing where cost is a single term."""
     terms = {model.meters[key].total: price for key, price in model.measure("cost").items()}
-    words = {
-        labels.parts(total)[0].lower(): price
-        for total, price in terms.items()
-        if total and table[total].any()
-    }
+    incurred = [total for total in terms if total and table[total].any()]
+    words = {labels.parts(total)[0].lower(): terms[total] for total in incurred}
     if len(words) < 2:
         return ""
     paid, earned = ([name for name, price in words.items() if sign * price > 0] for sign in (1, -1))
@@ -244,9 +235,7 @@ def _finding(table: pd.DataFrame, first: str, second: str, chosen: int | None, l
     )
     if chosen is None:
         return finding + "No point is within the limits."
-    return (
-        finding + f"The best compromise is point {chosen}, at {at(second, chosen)} and {at(first, chosen)}."
-    )
+    return f"{finding}The best compromise is point {chosen}, at {at(second, chosen)} and {at(first, chosen)}."
 
 
 def _notes(table: pd.DataFrame, front: Front, labels: Labels) -> Iterator[str]:

@@ -62,10 +62,7 @@ def value(
     names = all_policies(scenario, controllers, ladder)
     refuse_table_names(names)
     if runs > 1 and not scenario.disturbances:
-        message = (
-            f"{scenario.name} has no [[disturbance]], so all {runs:,} runs will be the same. One is enough."
-        )
-        warn(message)
+        warn(f"{scenario.name} has no [[disturbance]], so all {runs:,} runs will be the same. One is enough.")
     with study.opened(out, formats, *TABLES, "parts", *names) as folder:
         sample = draw((scenario, controllers, ladder), runs, jobs, scheduler, folder, show_first=True)
         evidence = Evidence.of_sample(sample, ladder)
@@ -173,10 +170,9 @@ def _table(parts: Sequence[Part], frame: pd.DataFrame, evidence: Evidence) -> Ta
 
 def _finding(parts: Sequence[Part], evidence: Evidence, others: Sequence[str]) -> str:
     topics = [_sentences(part, evidence) for part in sorted(parts, key=lambda part: part.name != "gap")]
-    # A part can be large only because the rung below it is poor, so the best rung is named too.
-    simpler = [
-        part.baseline for part in parts if part.name in ("planning_daily", "measuring", "looking_ahead")
-    ]
+    # A part can be large only because its baseline is poor, so the best baseline is named too.
+    early = ("planning_daily", "measuring", "looking_ahead")
+    simpler = [part.baseline for part in parts if part.name in early]
     best = min(simpler, key=lambda name: evidence.objectives[name].mean())
     return evidence.among(topics, [*([] if best == "myopic" else [best]), *others])
 

@@ -34,11 +34,8 @@ class _Watched:
         self.changed_early: set[str] = set()  # entries of the state that change while a draw may yet be cut
 
     def act(self, phase: str, step: Step) -> None:
-        before, offers, state = (
-            np.append(step.located, step.spread),
-            len(step.offers),
-            copy.deepcopy(step.state),
-        )
+        before = np.append(step.located, step.spread)
+        offers, state = len(step.offers), copy.deepcopy(step.state)
         vars(step)["rate"] = partial(self._read, step)
         getattr(self.block, phase)(step)
         del vars(step)["rate"]
@@ -143,6 +140,5 @@ def _apart(step: int, what: str, expected: Array, found: Array) -> str:
 
 
 def _data(block: Block) -> dict[str, Any]:
-    return {
-        k: v for k, v in vars(block).items() if isinstance(v, int | float | list | dict | set | np.ndarray)
-    }
+    plain = (int, float, list, dict, set, np.ndarray)
+    return {key: value for key, value in vars(block).items() if isinstance(value, plain)}

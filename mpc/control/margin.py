@@ -68,15 +68,15 @@ class Margin(Block):
             if self.schedule and not way:
                 room -= window.needs.reserve
             elif not way and any(offer.stock is not None for offer in window.offers):
-                # Energy that is kept by shedding load is no room, or the margin would bring shedding forward.
+                # Energy left in a store by shedding load must not count, or the plan would shed early to keep it.
                 so_far = np.triu(np.ones((ahead.stop, ahead.stop)))[:, ahead]
                 room -= window.needs.shortfall[:, : ahead.stop] @ constant(so_far)
             lack = window.variable_where(f"margin_lack_{name}", need > 0, 0, np.inf)
-            window.constrain(
-                f"margin_{name}", (room + lack).T, ca.if_else(need > 0, need, -np.inf).T, per=whole
-            )
+            least = ca.if_else(need > 0, need, -np.inf)
+            window.constrain(f"margin_{name}", (room + lack).T, least.T, per=whole)
             window.guide(PRICES[way] * prices[way] * window.hours * ca.sum2(lack))
-            # Less load seldom needs another unit on, and each way is another copy of the network.
+            # Deliverability: each direction adds a copy of the network's rows. A schedule checks only the
+            # upward one, since less load seldom needs another unit on.
             if window.deliver and not (self.schedule and way):
                 stranded = self._stranded(window, f"margin_{name}", rooms, way, ahead, need, wanted[2:, :])
                 window.constrain_where(f"margin_{name}_carried", need > 0, lack - stranded, 0, np.inf)

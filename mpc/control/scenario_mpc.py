@@ -22,9 +22,7 @@ from plant.errors import InputError
 from plant.settings import PlantSettings
 from plant.simulation.device import Role
 
-EVEN_SHARING = (
-    1e-3  # cost per squared MW of regulation; it spreads regulation over the units, as the plant does
-)
+EVEN_SHARING = 1e-3  # cost per squared MW of regulation, which spreads it over the units as the plant does
 MEAN_WEIGHT = 0.01  # beside the CVaR, so that futures outside the tail still have a best plan
 SCALE = 1e3  # of the objective in the CVaR's rows
 SCALAR = 3000  # variables, up to which a scalar graph repays its build
@@ -50,30 +48,24 @@ class ScenarioProgram:
                 "Lower controller.scenarios or controller.horizon."
             )
         self._time_limit = planner.settings.time_limit
-        self._first = np.array(
-            [k for key in self._keys("regulated") for k in base.variables[key][:, 0]], np.int64
-        )
+        first = [k for key in self._keys("regulated") for k in base.variables[key][:, 0]]
+        self._first = np.array(first, np.int64)
         self._band = plant.regulation_band if settings.measurement == "delayed" else 0.0
         count, units = self.count, len(self._first)
         x, p = ca.MX.sym("x", base.size, count), ca.MX.sym("p", base.function.nnz_in(2), count)
-        set_points, threshold, excess = (
-            ca.MX.sym("set_points", units),
-            ca.MX.sym("t"),
-            ca.MX.sym("excess", count),
-        )
+        set_points = ca.MX.sym("set_points", units)
+        threshold, excess = ca.MX.sym("t"), ca.MX.sym("excess", count)
         up, down = ca.MX.sym("up", units, count), ca.MX.sym("down", units, count)
 
         costs, rows, orders = [], [], []
         for k in range(count):
             f, g = base.function(x[:, k], x[:, k], p[:, k])
             regulation = ca.vertcat(up[:, k], down[:, k])
-            costs.append(
-                f + plant.regulation_price * ca.sum1(regulation) + EVEN_SHARING * ca.sumsqr(regulation)
-            )
+            linear, quadratic = ca.sum1(regulation), ca.sumsqr(regulation)
+            costs.append(f + plant.regulation_price * linear + EVEN_SHARING * quadratic)
             rows.append(g)
-            orders.append(
-                program.move_function(x[:, k], ca.MX.zeros(base.rows), p[:, k])[self._rows("order"), 0]
-            )
+            moves = program.move_function(x[:, k], ca.MX.zeros(base.rows), p[:, k])
+            orders.append(moves[self._rows("order"), 0])
         ties = []
         if units:
             ties.append(ca.vec(x[self._first.tolist(), :] - up + down - ca.repmat(set_points, 1, count)))
@@ -83,10 +75,8 @@ class ScenarioProgram:
         tail = ca.MX(0, 1)
         if settings.cvar:
             cvar = SCALE * (threshold + ca.sum1(excess) / ((1 - settings.cvar) * count))
-            objective, tail = (
-                MEAN_WEIGHT * objective + (1 - MEAN_WEIGHT) * cvar,
-                cost / SCALE - threshold - excess,
-            )
+            objective = MEAN_WEIGHT * objective + (1 - MEAN_WEIGHT) * cvar
+            tail = cost / SCALE - threshold - excess
         self._ties, self._tail = sum(tie.numel() for tie in ties), tail.numel()
 
         variables = ca.vertcat(ca.vec(x), set_points, ca.vec(up), ca.vec(down), threshold, excess)
@@ -100,9 +90,7 @@ class ScenarioProgram:
         tie_costs[: count * base.size] = np.tile(base.tie_costs, count)
         nlp = Nlp(function, base.integer, variables=copies, second_objective=tie_costs)
         # The CVaR moves the curvature into the constraints, where repeated QPs find it only slowly.
-        solver = (
-            planner.settings.model_copy(update={"method": "ipopt"}) if settings.cvar else planner.settings
-        )
+        solver = planner.settings.model_copy(update={"method": "ipopt"} if settings.cvar else {})
         self._solver, _ = solver_for(nlp, solver, program.searches)
 
     def _keys(self, *roles: Role) -> list[str]:
@@ -119,10 +107,8 @@ class ScenarioProgram:
         problem = self._joined(problems)
         if guess is not None:
             x, multipliers = np.zeros(len(problem.lbx)), np.zeros(len(problem.lbg))
-            x[: self.count * len(guess.x)] = np.tile(guess.x, self.count)
-            multipliers[: self.count * len(guess.multipliers)] = np.tile(
-                guess.multipliers / self.count, self.count
-            )
+            primal, dual = np.tile(guess.x, self.count), np.tile(guess.multipliers / self.count, self.count)
+            x[: len(primal)], multipliers[: len(dual)] = primal, dual
             guess = Point(x, multipliers)
         answer = self._solver.solve(problem, guess, began + self._time_limit)
         orders = np.zeros((0, 0)) if answer is None else self._orders(problems, answer)
@@ -130,23 +116,13 @@ class ScenarioProgram:
 
     def _joined(self, problems: list[Problem]) -> Problem:
         count, regulations, tail = self.count, 2 * self.count * len(self._first), self._tail
-        p, lbx, ubx, lbg, ubg = (
-            np.concatenate(arrays) for arrays in zip(*(q.arrays for q in problems), strict=True)
-        )
+        p, lbx, ubx, lbg, ubg = map(np.concatenate, zip(*(q.arrays for q in problems), strict=True))
         free = np.inf if tail else 0.0
+        lowest, highest = problems[0].lbx[self._first], problems[0].ubx[self._first]  # of the set-points
         return Problem(
             p,
-            np.concatenate(
-                [lbx, problems[0].lbx[self._first], np.zeros(regulations), [-free], np.zeros(count)]
-            ),
-            np.concatenate(
-                [
-                    ubx,
-                    problems[0].ubx[self._first],
-                    np.full(regulations, self._band),
-                    np.full(1 + count, free),
-                ]
-            ),
+            np.concatenate([lbx, lowest, np.zeros(regulations), [-free], np.zeros(count)]),
+            np.concatenate([ubx, highest, np.full(regulations, self._band), np.full(1 + count, free)]),
             np.concatenate([lbg, np.zeros(self._ties), np.full(count + tail, -np.inf)]),
             np.concatenate([ubg, np.zeros(self._ties), np.full(count, self._band), np.zeros(tail)]),
         )
@@ -156,9 +132,7 @@ class ScenarioProgram:
         base, count = self.program.nlp, self.count
         x = answer.x[: count * base.size].reshape(count, -1)
         prices = answer.multipliers[: count * base.rows].reshape(count, -1).sum(axis=0)
-        plans = np.array(
-            [self.program.moves(problem, Point(x[k], prices)) for k, problem in enumerate(problems)]
-        )
+        plans = np.array([self.program.moves(problems[k], Point(x[k], prices)) for k in range(count)])
         orders: Array = plans.mean(axis=0)
         # A shortage is planned only if every future has it; otherwise the plant should regulate.
         permits = self._rows("imbalance", "allowance", "schedule")

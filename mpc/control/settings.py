@@ -38,9 +38,7 @@ class ControllerSettings(Section):
     spread: tuple[float, ...] = ()  # their standard deviation by lead, as a share of demand; learnt if empty
     forecast: Any = "bias"
     history: Method = "profile"  # how a column that only case.actual has is forecast
-    repair_hours: float | None = Field(
-        default=None, gt=0
-    )  # until what is out is expected back; never if None
+    repair_hours: float | None = Field(default=None, gt=0)  # expected length of an outage; None is for good
     measurement: Literal["current", "delayed"] = "current"
     scenarios: int = Field(default=0, ge=0, le=200)
     cvar: float = Field(default=0.0, ge=0, lt=1)  # 0 is the mean
@@ -84,9 +82,7 @@ class ControllerSettings(Section):
     def in_steps(self, timeline: Timeline) -> Self:
         """With each duration rounded up to whole steps."""
         durations = {key: minutes for key in _SPANS if (minutes := _minutes(getattr(self, key)))}
-        steps = {
-            key: min(minutes / timeline.step_minutes, len(timeline)) for key, minutes in durations.items()
-        }
+        steps = {key: min(span / timeline.step_minutes, len(timeline)) for key, span in durations.items()}
         for key in (key for key, count in steps.items() if count > MAX_HORIZON):
             raise InputError(
                 f"{key} = {getattr(self, key)!r} is above the limit of {MAX_HORIZON:,} steps. "

@@ -54,9 +54,8 @@ class Links:
             values = g[self._rows.ravel().tolist()]
             jacobian = calls.jacobian(values, x)
             place = np.arange(self._rows.size).reshape(self._rows.shape)[self.row]
-            nonzeros = {
-                pair: k for k, pair in enumerate(zip(*jacobian.sparsity().get_triplet(), strict=True))
-            }
+            entries = zip(*jacobian.sparsity().get_triplet(), strict=True)
+            nonzeros = {pair: k for k, pair in enumerate(entries)}
             pairs = zip(place.ravel().tolist(), self._columns.ravel().tolist(), strict=True)
             self._nonzeros = np.reshape([nonzeros.get(pair, -1) for pair in pairs], place.shape)
             self._evaluate = Call([x, p], [ca.densify(values), jacobian])
@@ -70,7 +69,7 @@ class Links:
         np.add.at(own, self.row, slopes * point.x[self._columns])
         others = values.reshape(own.shape) - own
         lower, upper, worth = (array[self._rows] for array in (problem.lbg, problem.ubg, point.multipliers))
-        if self.key == STOCKS:  # turned so that `over` is more of the stock
+        if self.key == STOCKS:  # flip the rows' signs, so that `over` always means more of the stock
             rising = np.zeros(own.shape)
             np.add.at(rising, self.row, slopes)
             sign = np.where(rising < 0, -1, 1)
@@ -78,7 +77,7 @@ class Links:
             slopes, others, worth = slopes * sign[self.row], sign * others, sign * worth
         usual = max(float(np.median(np.abs(prices))), 1e-3)
         premium = np.minimum(PREMIUM * (np.abs(worth) + usual), min(self._slacks) / 2)
-        # Leaving an equality one way is a gain. Room within an inequality is not.
+        # An equality's multiplier has a sign, so missing it one way earns. An inequality's slack earns nothing.
         over, under = (np.where(lower == upper, way, np.maximum(way, 0)) + premium for way in (worth, -worth))
         if self.key == STOCKS:  # a premium must not make it cheaper to shed load than to draw on the stock
             under = np.minimum(under, np.maximum(NEARLY * -worth, self._slacks[0] / 2))

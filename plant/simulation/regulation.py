@@ -77,9 +77,8 @@ class Regulation:
             here = [rooms[sign][k] for k in taking]
             open_to = [usable(room) for room in here]
             if self._divided:
-                open_to = [
-                    mw * (self.area[room.node] == area) for mw, room in zip(open_to, here, strict=True)
-                ]
+                inside = [self.area[room.node] == area for room in here]
+                open_to = [mw * mask for mw, mask in zip(open_to, inside, strict=True)]
             steps = [mw if sign > 0 else -mw for mw in self._shared(here, open_to, sign, abs(need))]
             share = _after_losses(here, steps, need)
             steps = [share * step for step in steps]
@@ -99,15 +98,11 @@ class Regulation:
             parts = [room.segments(mw, sign) for room, mw in zip(rooms, open_to, strict=True)]
         elif weights:
             usual = weights[0][weights[0] > 0].mean()
-            parts = [
-                Segments(
-                    np.arange(len(mw)),
-                    mw,
-                    0 * mw,
-                    mw / np.maximum(usual if r.weight is None else r.weight, 1e-12),
-                )
-                for r, mw in zip(rooms, open_to, strict=True)
-            ]
+            parts = []
+            for room, mw in zip(rooms, open_to, strict=True):
+                # A cost that rises as MW over weight shares the amount in proportion to the weights.
+                weight = np.maximum(usual if room.weight is None else room.weight, 1e-12)
+                parts.append(Segments(np.arange(len(mw)), mw, 0 * mw, mw / weight))
         else:
             return open_to
         used = Segments(*(np.concatenate(field) for field in zip(*parts, strict=True))).fill(amount)

@@ -1,5 +1,6 @@
 """What equipment can still do once it has followed its orders."""
 
+from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
@@ -41,11 +42,8 @@ class Segments(NamedTuple):
         def used(level: float) -> Array:
             return np.asarray(self.width * np.clip((level - self.first) / (last - self.first), 0, 1))
 
-        low, high = 0, len(levels) - 1
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (middle, high) if used(levels[middle]).sum() < amount else (low, middle)
-        below, above = used(levels[low]), used(levels[high])
+        high = bisect_left(levels, amount, 1, len(levels) - 1, key=lambda level: used(level).sum())
+        below, above = used(levels[high - 1]), used(levels[high])
         return np.asarray(below + (above - below) * (amount - below.sum()) / (above - below).sum())
 
 

@@ -76,10 +76,8 @@ class Record:
 
     @classmethod
     def blank(cls, system: System) -> "Record":
-        steps, units = (
-            len(system.timeline),
-            sum(len(system.orders[key].members) for key in _regulated(system)),
-        )
+        steps = len(system.timeline)
+        units = sum(len(system.orders[key].members) for key in _regulated(system))
         return cls(system.initial_state(), np.zeros((steps, len(system.columns))), np.zeros((steps, units)))
 
 
@@ -122,9 +120,8 @@ class Stepper:
 
     def _disturb(self, index: int) -> None:
         system, record = self._system, self._record
-        self._step = Step(
-            system, index, self._actual[: index + 1], record.state, record.readings[: index + 1]
-        )
+        so_far = slice(index + 1)
+        self._step = Step(system, index, self._actual[so_far], record.state, record.readings[so_far])
         if index >= self._lag:
             self._reveal(slice(index - self._lag, index - self._lag + 1))
         state = {key: value.copy() for key, value in record.state.items()}

@@ -77,9 +77,8 @@ class System:
             if (first := self.meters.setdefault(meter.key, meter)) is meter and meter.key not in owners:
                 start, owners[meter.key] = len(self.columns), device
                 self.columns += meter.columns
-                self.meter_index[meter.key] = (
-                    start if meter.members is None else slice(start, len(self.columns))
-                )
+                stop = len(self.columns)
+                self.meter_index[meter.key] = start if meter.members is None else slice(start, stop)
             # Several devices may feed one meter, but the later one's price would be lost.
             elif meter.columns != first.columns or (
                 meter.price and (meter.price, meter.weight) != (first.price, first.weight)
@@ -107,9 +106,8 @@ class System:
         self.forecast = np.ascontiguousarray(np.vstack([signal.forecast for signal in signals]).T)
         self.forecast.flags.writeable = False
         self.knowledge = np.array([signal.knowledge for signal in signals for _ in signal.channels])
-        self.proportional = np.concatenate(
-            [np.broadcast_to(s.proportional, len(s.channels)) for s in signals]
-        )
+        proportional = [np.broadcast_to(signal.proportional, len(signal.channels)) for signal in signals]
+        self.proportional = np.concatenate(proportional)
         self.net_load = np.array([float(signal.net_load) for signal in signals for _ in signal.channels])
         self._replayed = self._replay()
 

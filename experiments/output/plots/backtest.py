@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 
 from experiments.output.labels import Labels
 from experiments.output.plots import style
@@ -29,7 +28,7 @@ def by_period(periods: pd.DataFrame, summary: Mapping[str, Any], labels: Labels)
             values = periods.loc[periods["policy"] == policy, column].round(2)
             middles = np.arange(len(names)) - 0.4 + (place + 0.5) * width
             axes.bar(middles, values, width, color=styles[policy]["color"], label=styles[policy]["label"])
-        _level(axes)
+        style.zero_line(axes)
         style.y_label(axes, labels.metric(column))
     every = math.ceil(len(names) / _MOST_TICKS)
     panels[-1].set_xticks(range(0, len(names), every), [style.plain(name) for name in names[::every]])
@@ -58,17 +57,12 @@ def cumulative(
     for axes, (words, daily) in zip(panels, savings.items(), strict=True):
         for policy in (name for name in runs if name != baseline):
             axes.plot(ends, np.append(0, daily[policy].cumsum()).round(3), **styles[policy])
-        _level(axes)
+        style.zero_line(axes)
         style.y_label(axes, labels.heading(words, "money"))
     caption = f"Each policy's saving against '{style.shorten(policy_label(baseline))}', summed to the end of each day."
-    return style.with_legend(
-        "cumulative_saving", caption + " Below, without the penalties." * (len(savings) > 1), figure
-    )
+    caption += " Below, without the penalties." * (len(savings) > 1)
+    return style.with_legend("cumulative_saving", caption, figure)
 
 
 def _has_penalties(table: pd.DataFrame) -> bool:
     return bool(table.groupby("policy")["penalties"].sum().round(2).any())
-
-
-def _level(axes: Axes) -> None:
-    axes.axhline(0, color=style.INK, linewidth=0.8, zorder=1.5)

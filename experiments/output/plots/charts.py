@@ -72,9 +72,7 @@ def _companions(runs: Runs, chart: Chart) -> Families:
 def _stacks(runs: Runs, key: str, chart: Chart, families: Families) -> Plot:
     """A panel per policy, with the members stacked."""
     companions, first = _companions(runs, chart), next(iter(families))
-    drawn = {
-        policy: pd.concat([family, companions.get(policy)], axis=1) for policy, family in families.items()
-    }
+    drawn = {policy: pd.concat([families[policy], companions.get(policy)], axis=1) for policy in families}
     shown = [policy for policy in families if runs.matters([drawn[policy]], key)]
     caption = f"{chart.caption}, stacked.{left_out(policy for policy in families if policy not in shown)}"
     alike = len(families) > 1 and not runs.matters((each - drawn[first] for each in drawn.values()), key)
@@ -118,18 +116,16 @@ def _panels(runs: Runs, key: str, chart: Chart, families: Families) -> Plot:
     shown = ranks.index if len(shown) == count else shown
     figure, panels = runs.time.figure(len(shown))
     for axes, member in zip(panels, shown, strict=True):
-        runs.draw(
-            axes, {policy: family[member] for policy, family in families.items()}, runs.label(key, chart.axis)
-        )
+        curves = {policy: family[member] for policy, family in families.items()}
+        runs.draw(axes, curves, runs.label(key, chart.axis))
         if chart.companion and companion is not None:
             values = companion[member] if member in companion else companion.sum(axis=1)
             words = style.plain(runs.labels.words(chart.companion))
             runs.time.line(axes, values, color=style.OTHER_COLOUR, linewidth=3, zorder=1.9, label=words)
         limit_lines(runs, axes, key, member)
         if key.endswith(".*"):
-            style.panel_title(
-                axes, f"{runs.labels.words(key)}: {member}" if member.isdigit() else style.shorten(member)
-            )
+            title = f"{runs.labels.words(key)}: {member}" if member.isdigit() else style.shorten(member)
+            style.panel_title(axes, title)
     if count > len(shown):
         caption += f": the {len(shown)} of {count} {ranked_by}"
     return style.with_legend(chart.name, runs.time.caption(caption + "."), figure)
@@ -140,10 +136,8 @@ def _compared(runs: Runs, key: str, chart: Chart, families: Families) -> Iterato
     names = next(iter(families.values())).columns
     values = np.stack([family[names].to_numpy() for family in families.values()])
     spread = pd.Series(np.ptp(values, axis=0).mean(axis=0), names)
-    differing = [
-        name for name in spread.nlargest(_MOST_COMPARED).index if runs.matters([spread[[name]]], key)
-    ]
-    if not (shown := [name for name in names if name in differing]):
+    widest = spread.nlargest(_MOST_COMPARED).index
+    if not (shown := [name for name in names if name in widest and runs.matters([spread[[name]]], key)]):
         return
     figure, panels = runs.time.grid(len(shown))
     for axes, member in zip(panels, shown, strict=True):

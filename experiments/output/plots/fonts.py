@@ -1,6 +1,5 @@
 """Installed fonts for the characters of users' names that matplotlib's own font lacks."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 
@@ -19,7 +18,7 @@ def fallbacks(text: str) -> list[str]:
 @cache
 def _covering(characters: frozenset[str]) -> tuple[str, ...]:
     wanted, families = set(characters), []
-    for path in _installed():
+    for path in sorted(font_manager.findSystemFonts(), key=_preference):
         if held := _held(path, wanted):
             families.append(_registered(path))
             wanted -= held
@@ -38,12 +37,9 @@ def _registered(path: str) -> str:
     return face.name
 
 
-def _installed() -> Iterator[str]:
+def _preference(path: str) -> tuple[bool, bool, str]:
     """Upright sans-serif faces come first, since they match the rest of a plot."""
-    paths = font_manager.findSystemFonts()
-    yield from sorted(
-        paths, key=lambda path: ("sans" not in path.lower(), "regular" not in path.lower(), path)
-    )
+    return "sans" not in path.lower(), "regular" not in path.lower(), path
 
 
 def _held(path: str, characters: set[str]) -> set[str]:

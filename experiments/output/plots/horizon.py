@@ -8,9 +8,7 @@ from matplotlib import colormaps
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from experiments.core import (
-    DEMAND,
-)
+from experiments.core import DEMAND
 from experiments.output.plots.runs import Runs, members
 from experiments.output.plots.style import panel_title, shorten, y_label
 from experiments.output.plots.time_axis import TimeAxis
@@ -26,13 +24,11 @@ _MOST_HOURS = 24 * 14
 
 def horizon_plots(runs: Runs, predictions: pd.DataFrame) -> Iterator[Plot]:
     """A plot for each policy that planned again. The closed loop's is `predictions`."""
-    plans = {
-        str(name): rows for name, rows in predictions.groupby("policy", sort=False) if name in runs.frames
-    }
+    by_policy = predictions.groupby("policy", sort=False)
+    plans = {str(name): rows for name, rows in by_policy if name in runs.frames}
     policies = [name for name, rows in plans.items() if rows["made_at"].nunique() > 1] or list(plans)[:1]
-    for policy in sorted(policies, key=lambda name: name != runs.featured):
-        main = policy == (runs.featured if runs.featured in policies else policies[0])
-        yield from _plot(runs, policy, plans[policy], "predictions" if main else f"predictions_{policy}")
+    for place, policy in enumerate(sorted(policies, key=lambda name: name != runs.featured)):
+        yield from _plot(runs, policy, plans[policy], f"predictions_{policy}" if place else "predictions")
 
 
 def _plot(runs: Runs, policy: str, plans: pd.DataFrame, name: str) -> Iterator[Plot]:
@@ -60,13 +56,9 @@ def _plot(runs: Runs, policy: str, plans: pd.DataFrame, name: str) -> Iterator[P
         y_label(axes, runs.label(key))
         if key.endswith(".*"):
             panel_title(axes, shorten(member))
-    figure.key(
-        {
-            "What happened": Line2D([], [], color="#BBBBBB", linewidth=3.5),
-            "An early plan": Line2D([], [], color=colours[0], linewidth=0.9, marker="."),
-            "A late plan": Line2D([], [], color=colours[-1], linewidth=0.9, marker="."),
-        }
-    )
+    early, late = (Line2D([], [], color=colour, linewidth=0.9, marker=".") for colour in colours[[0, -1]])
+    outcome = Line2D([], [], color="#BBBBBB", linewidth=3.5)
+    figure.key({"What happened": outcome, "An early plan": early, "A late plan": late})
     caption = f"{policy_label(policy)}: each plan, from the dot at which it was made, over what happened."
     if every > 1:
         caption += f" One plan in {every} is drawn."

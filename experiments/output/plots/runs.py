@@ -7,9 +7,7 @@ from typing import TypeVar
 import pandas as pd
 from matplotlib.axes import Axes
 
-from experiments.core import (
-    DEMAND,
-)
+from experiments.core import DEMAND
 from experiments.output.labels import Labels
 from experiments.output.plots.style import policy_styles, y_label
 from experiments.output.plots.time_axis import TimeAxis

@@ -8,9 +8,7 @@ import pandas as pd
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from experiments.core import (
-    DEMAND,
-)
+from experiments.core import DEMAND
 from experiments.output.labels import Labels
 from experiments.output.plots import style
 from experiments.output.plots.runs import left_out, noise_digits
@@ -45,14 +43,11 @@ def distributions(runs: pd.DataFrame, labels: Labels) -> Iterator[Plot]:
         axes.set_xlabel(style.plain(labels.metric(name) + ", on a logarithmic scale" * bool(logarithmic)))
     for axes in panels[::2]:
         style.y_label(axes, "Runs at or below (%)")
-    yield style.with_legend(
-        "distributions", "Cumulative distributions over the runs. Further left is better.", figure
-    )
+    caption = "Cumulative distributions over the runs. Further left is better."
+    yield style.with_legend("distributions", caption, figure)
 
 
 def fans(paths: pd.DataFrame, steps: int, step_hours: float, labels: Labels) -> Iterator[Plot]:
-    if paths.empty:
-        return
     digits, styles = noise_digits(paths[DEMAND].abs().max()), style.policy_styles(paths["policy"].unique())
     for column in paths.columns.drop(list(_NOT_FANNED), errors="ignore"):
         values = paths[column].round(digits) * labels.scale(column)
@@ -71,16 +66,13 @@ def fans(paths: pd.DataFrame, steps: int, step_hours: float, labels: Labels) -> 
             for outer, alpha in _BANDS.values():
                 low, high = np.quantile(held, [outer, 1 - outer], axis=1)
                 axes.fill_between(edges, low, high, step="post", color=colour, alpha=alpha, linewidth=0)
-            axes.step(
-                edges, np.median(held, axis=1), where="post", color=colour, linewidth=1.5 - (steps > 99) / 2
-            )
+            width = 1.0 if steps > 99 else 1.5
+            axes.step(edges, np.median(held, axis=1), where="post", color=colour, linewidth=width)
             style.panel_title(axes, style.shorten(policy_label(policy)))
         style.shared_y_label(panels, labels.metric(column))
         opacities = 1 - np.cumprod([1 - alpha for _, alpha in _BANDS.values()])
-        bands = {
-            name: Patch(color=style.INK, alpha=a, linewidth=0)
-            for name, a in zip(_BANDS, opacities, strict=True)
-        }
-        figure.key({"Median": Line2D([], [], color=style.INK)} | dict(reversed(bands.items())))
+        patches = (Patch(color=style.INK, alpha=opacity, linewidth=0) for opacity in opacities[::-1])
+        bands = dict(zip(reversed(_BANDS), patches, strict=True))
+        figure.key({"Median": Line2D([], [], color=style.INK)} | bands)
         caption = f"{labels.parts(column)[0]} at each step, over the first {paths['run'].nunique():,} runs."
         yield Plot(f"fan_{column}", caption + left_out(name for name in tables if name not in shown), figure)

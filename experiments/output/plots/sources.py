@@ -6,13 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import to_rgb
 
-from experiments.core import (
-    DEMAND,
-    LOSS,
-    MARGINAL_PRICE,
-    SURPLUS,
-    UNSERVED,
-)
+from experiments.core import DEMAND, LOSS, MARGINAL_PRICE, SURPLUS, UNSERVED
 from experiments.output.plots.charts import limit_lines, stack
 from experiments.output.plots.runs import Runs
 from experiments.output.plots.style import INK, panel_title, plain, shorten, with_legend, y_label

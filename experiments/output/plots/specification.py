@@ -23,10 +23,9 @@ class Mark:
 
     def __post_init__(self) -> None:
         y = np.asarray(self.y, dtype=float)
+        x = np.arange(len(y)) if self.x is None else np.asarray(self.x, dtype=float)
         object.__setattr__(self, "y", y)
-        object.__setattr__(
-            self, "x", np.arange(len(y)) if self.x is None else np.asarray(self.x, dtype=float)
-        )
+        object.__setattr__(self, "x", x)
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from experiments.output.labels import Labels
@@ -32,11 +33,8 @@ def sweep(table: pd.DataFrame, key: str, labels: Labels) -> Iterator[Plot]:
             where = table["value"][points.index].map(places)
             axes.plot(where, points, marker="o", markersize=4, **styles[str(policy)])
             if f"{name}_ci_low" in table:
-                low, high = (
-                    table[f"{name}_ci_{end}"][points.index] * labels.scale(name) for end in ("low", "high")
-                )
-                colour = styles[str(policy)]["color"]
-                axes.fill_between(where, low.round(2), high.round(2), color=colour, alpha=0.13, linewidth=0)
+                bounds = table.loc[points.index, [f"{name}_ci_low", f"{name}_ci_high"]]
+                _interval(axes, where, bounds * labels.scale(name), styles[str(policy)]["color"])
         style.y_label(axes, labels.metric(name))
         axes.set_xlabel(style.plain(f"{key.rpartition('.')[2].replace('_', ' ').capitalize()} ({key})"))
     every = 1 + len(ticks) // 9
@@ -53,11 +51,8 @@ def sizing(table: pd.DataFrame, store: str, labels: Labels) -> Plot:
         axes.plot(across, net, marker="o", markersize=4, **look)
         axes.plot(across[rows["best"]], net[rows["best"]], "*", markersize=14, color=look["color"], zorder=3)
         if policy == "closed_loop" and "net_saving_ci_low" in rows:
-            low, high = rows["net_saving_ci_low"], rows["net_saving_ci_high"]
-            axes.fill_between(
-                across, low.round(2), high.round(2), color=look["color"], alpha=0.13, linewidth=0
-            )
-    axes.axhline(0, color=style.INK, linewidth=0.8, zorder=1.5)
+            _interval(axes, across, rows[["net_saving_ci_low", "net_saving_ci_high"]], look["color"])
+    style.zero_line(axes)
     axes.set_xlabel(style.plain(labels.heading(f"Size of {style.shorten(store)}", "MWh")))
     style.y_label(axes, labels.heading("Net saving a year", "money"))
     band = " The band is the closed loop's 95% interval." * ("net_saving_ci_low" in table)
@@ -65,14 +60,18 @@ def sizing(table: pd.DataFrame, store: str, labels: Labels) -> Plot:
     return style.with_legend("sizing", caption, figure)
 
 
+def _interval(axes: Axes, across: "pd.Series[float]", bounds: pd.DataFrame, colour: str) -> None:
+    low, high = bounds.round(2).to_numpy().T
+    axes.fill_between(across, low, high, color=colour, alpha=0.13, linewidth=0)
+
+
 def front(table: pd.DataFrame, objectives: Sequence[str], labels: Labels, remark: str) -> Plot:
     up, across = (table[name] * labels.scale(name) for name in objectives)
     figure, (axes,) = style.new_figure(height=4.2)
-    axes.plot(across, up, marker="o", color=style.UNIT_COLOURS[0], label="Front")
+    line, star = style.UNIT_COLOURS[:2]
+    axes.plot(across, up, marker="o", color=line, label="Front")
     if (best := table["compromise"].astype(bool)).any():
-        axes.plot(
-            across[best], up[best], "*", markersize=16, color=style.UNIT_COLOURS[1], label="Best compromise"
-        )
+        axes.plot(across[best], up[best], "*", markersize=16, color=star, label="Best compromise")
     axes.set_xlabel(style.plain(labels.metric(objectives[1])))
     style.y_label(axes, labels.metric(objectives[0]))
     return style.with_legend("front", f"Each point is one plan on the forecast. {remark}".strip(), figure)
@@ -85,10 +84,8 @@ def convergence(distances: pd.DataFrame, tolerance: float, labels: Labels) -> It
     away, (distance,) = style.new_figure(height=3.8)
     supply, (total,) = style.new_figure(height=3.8)
     for (_, level), path in distances.groupby(["start", "level"]):
-        colour, label = (
-            style.UNIT_COLOURS[levels.index(level) % len(style.UNIT_COLOURS)],
-            f"From {level:.0%} of each unit's range",
-        )
+        colour = style.UNIT_COLOURS[levels.index(level) % len(style.UNIT_COLOURS)]
+        label = f"From {level:.0%} of each unit's range"
         look: dict[str, Any] = {"color": colour, "marker": "o", "markevery": [0], "label": label}
         distance.plot(path["step"], factor * path["distance_mw"].clip(lower=floor), **look)
         total.plot(path["step"], factor * path["generated"], **look)

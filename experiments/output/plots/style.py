@@ -103,10 +103,9 @@ def new_figure(
     grid, count = figure.add_gridspec(rows, columns, height_ratios=height_ratios), count or rows * columns
     panels: list[Axes] = []
     for place in range(count):
-        first = panels[0] if panels else None
-        axes = figure.add_subplot(
-            grid[place], sharex=first if sharex else None, sharey=first if sharey else None
-        )
+        across = panels[0] if panels and sharex else None
+        up = panels[0] if panels and sharey else None
+        axes = figure.add_subplot(grid[place], sharex=across, sharey=up)
         _dress(axes)
         # Ticks are most of the time of drawing, so a shared axis is drawn once.
         axes.xaxis.set_visible(not sharex or place + columns >= count)
@@ -131,6 +130,10 @@ def _dress(axes: Axes) -> None:
     axes.yaxis.set_tick_params(gridOn=True, grid_color=preferred("grid.color", "#E6E6E6"), grid_linewidth=0.7)
     axes.set_axisbelow(True)
     axes.yaxis.set_major_locator(FewTicks(5))
+
+
+def zero_line(axes: Axes) -> None:
+    axes.axhline(0, color=INK, linewidth=0.8, zorder=1.5)
 
 
 def small() -> float:
@@ -186,10 +189,10 @@ def compress(axes: Axes, direction: Literal["x", "y"]) -> float:
     return float(linear)
 
 
-def largest(frames: Sequence[pd.DataFrame], most: int = len(UNIT_COLOURS)) -> list[str]:
+def largest(frames: Sequence[pd.DataFrame]) -> list[str]:
     """The columns worth a place in a legend, chosen over all the frames so that panels agree."""
     sizes = pd.concat([frame.abs().sum() for frame in frames]).groupby(level=0, sort=False).sum()
-    kept = sizes.index if len(sizes) <= most else sizes.nlargest(most - 1).index
+    kept = sizes.index if len(sizes) <= len(UNIT_COLOURS) else sizes.nlargest(len(UNIT_COLOURS) - 1).index
     return [name for name in sizes.index if name in kept]
 
 

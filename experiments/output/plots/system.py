@@ -63,9 +63,8 @@ def response(runs: Runs) -> Iterator[Plot]:
     for axes, key in zip(below, prices, strict=True):
         runs.time.line(axes, runs.curves(key)[runs.featured], color=INK)
         y_label(axes, runs.label(key))
-    yield with_legend(
-        "demand_response", runs.time.caption("Demand with and without demand response."), figure
-    )
+    caption = runs.time.caption("Demand with and without demand response.")
+    yield with_legend("demand_response", caption, figure)
 
 
 def total_output(runs: Runs) -> Iterator[Plot]:

@@ -52,11 +52,8 @@ def backtest_plots(runs: Runs) -> Iterator[Plot]:
         week = {policy: frame.loc[steps] for policy, frame in runs.frames.items()}
         first = week[runs.featured].iloc[0]
         start = str(first["time"])[:10] if "time" in first else f"day {first['day']}"
-        shown, ending, when = (
-            Runs(week, runs.step_hours, runs.labels),
-            "_week",
-            f"A typical week, from {start}. ",
-        )
+        shown = Runs(week, runs.step_hours, runs.labels)
+        ending, when = "_week", f"A typical week, from {start}. "
     else:
         yield from sources(runs)
     for key, chart in charts.items():

@@ -19,7 +19,6 @@ _PARTS = {
     "uncertainty": "Left to uncertainty",
     "late_measurement": "Cost of measuring late",
 }
-_WHISKERS = " Whiskers are 95% intervals."
 
 
 def waterfall(parts: pd.DataFrame, labels: Labels) -> Iterator[Plot]:
@@ -51,10 +50,8 @@ def waterfall(parts: pd.DataFrame, labels: Labels) -> Iterator[Plot]:
     ends[chain] = np.maximum(ends, starts)[chain]
     caption += _whiskers(axes, ends, rows)
     axes.use_sticky_edges = False
-    axes.set_xlabel(
-        style.plain(labels.heading("Mean objective above that of perfect foresight", labels.objective))
-    )
-    _name_rows(axes, names, means)
+    heading = labels.heading("Mean objective above that of perfect foresight", labels.objective)
+    _label_bars(axes, heading, names, means)
     yield Plot("waterfall", caption, figure)
 
 
@@ -70,24 +67,21 @@ def savings(differences: pd.DataFrame, labels: Labels) -> Iterator[Plot]:
     earlier = pairs[pairs["policy"] == baseline].set_index("baseline")[figures]
     saved, styles = pd.concat([earlier, later]).astype(float), style.policy_styles(policies)
     figure, (axes,) = style.new_figure(height=1.1 + 0.42 * len(saved))
-    means = saved["mean"].to_numpy()
-    axes.barh(
-        range(len(saved)), means, 0.55, color=[styles[name]["color"] for name in saved.index], alpha=0.6
-    )
+    means, colours = saved["mean"].to_numpy(), [styles[name]["color"] for name in saved.index]
+    axes.barh(range(len(saved)), means, 0.55, color=colours, alpha=0.6)
     caption = f"What each policy saves against '{policy_label(baseline)}', as a mean over the same runs."
     caption += _whiskers(axes, means, saved)
     words = f"Mean saving against '{style.shorten(policy_label(baseline))}'"
-    axes.set_xlabel(style.plain(labels.heading(words, labels.objective)))
-    _name_rows(axes, [style.shorten(policy_label(name)) for name in saved.index], means)
+    names = [style.shorten(policy_label(name)) for name in saved.index]
+    _label_bars(axes, labels.heading(words, labels.objective), names, means)
     yield Plot("savings", caption, figure)
 
 
 def costs(results: Mapping[str, Mapping[str, float]], labels: Labels) -> Iterator[Plot]:
     """The objective by its terms, where it is a sum of money."""
     terms = {meter.total: meter.price for meter in labels.meters.values() if meter.total and meter.price}
-    table = pd.DataFrame(
-        {name: {t: row.get(t, 0) * terms[t] for t in terms} for name, row in results.items()}
-    ).T
+    amounts = {name: {t: row.get(t, 0) * terms[t] for t in terms} for name, row in results.items()}
+    table = pd.DataFrame(amounts).T
     objectives = pd.Series({name: row["objective"] for name, row in results.items()})
     if labels.objective != "money" or not np.allclose(table.sum(axis=1), objectives, rtol=1e-6):
         return
@@ -100,11 +94,10 @@ def costs(results: Mapping[str, Mapping[str, float]], labels: Labels) -> Iterato
         start = np.where(values < 0, before.clip(upper=0).sum(axis=1), before.clip(lower=0).sum(axis=1))
         colour, words = style.UNIT_COLOURS[k % len(style.UNIT_COLOURS)], labels.parts(str(term))[0]
         axes.barh(range(len(table)), values, 0.55, left=start, color=colour, label=style.plain(words))
-    axes.set_xlabel(style.plain(labels.heading("Mean cost", "money")))
-    _name_rows(axes, [style.shorten(policy_label(name)) for name in table.index], objectives.to_numpy())
-    yield style.with_legend(
-        "costs", "What each policy's objective is made of, with its total on the right.", figure
-    )
+    names = [style.shorten(policy_label(name)) for name in table.index]
+    _label_bars(axes, labels.heading("Mean cost", "money"), names, objectives.to_numpy())
+    caption = "What each policy's objective is made of, with its total on the right."
+    yield style.with_legend("costs", caption, figure)
 
 
 def trials(table: pd.DataFrame, summary: Mapping[str, Any], labels: Labels) -> Plot:
@@ -116,10 +109,12 @@ def trials(table: pd.DataFrame, summary: Mapping[str, Any], labels: Labels) -> P
     colours = [*np.where(tried["chosen"], "#0072B2", "#999999"), "#0072B2", style.INK]
     figure, (axes,) = style.new_figure(height=1.3 + 0.3 * len(means))
     axes.barh(range(len(means)), means, 0.6, color=colours, alpha=0.65)
-    caption = f"Below, what the tuned loop and perfect foresight save on {summary['reported_on']}."
+    test = f"the tuned loop and perfect foresight save on {summary['reported_on']}."
+    caption = f"What {test}"
     if len(tried):
         axes.axhline(len(tried) - 0.5, color="#999999", linewidth=0.7, linestyle="--")
-        caption = f"Above the dashed line, what each trial saved on {summary['chosen_on']}. {caption}"
+        caption = f"Above the dashed line, what each trial saved on {summary['chosen_on']}."
+        caption += f" Below, what {test}"
         caption += " The chosen one is blue." * bool(tried["chosen"].any())
     ends = [summary[key] for key in ("saving_ci_low", "saving_ci_high") if key in summary]
     if len(set(ends)) > 1:
@@ -129,15 +124,14 @@ def trials(table: pd.DataFrame, summary: Mapping[str, Any], labels: Labels) -> P
     if 0 < reach < -means.min():  # one poor trial would hide the rest
         axes.set_xlim(-reach, reach)
         caption += " Large losses run off the plot."
-    axes.set_xlabel(style.plain(labels.heading("Saving on the scenario's own settings", labels.objective)))
-    names = [name.replace('"', "").replace(" = ", " ") for name in tried["changes"]]
-    _name_rows(axes, [*(fill(name, 44) for name in names), *map(policy_label, judged)], means)
-    if not len(tried):
-        caption = f"What{caption.removeprefix('Below, what')}"
+    heading = labels.heading("Saving on the scenario's own settings", labels.objective)
+    names = [fill(name.replace('"', "").replace(" = ", " "), 44) for name in tried["changes"]]
+    _label_bars(axes, heading, [*names, *map(policy_label, judged)], means)
     return Plot("trials", caption, figure)
 
 
-def _name_rows(axes: Axes, names: Sequence[str], values: np.ndarray) -> None:
+def _label_bars(axes: Axes, heading: str, names: Sequence[str], values: np.ndarray) -> None:
+    axes.set_xlabel(style.plain(heading))
     axes.set_yticks(range(len(values)), [style.plain(name) for name in names])
     axes.set_ylim(len(values) - 0.5, -0.5)
     axes.tick_params(axis="y", length=0, gridOn=False)
@@ -156,4 +150,4 @@ def _whiskers(axes: Axes, ends: np.ndarray, rows: pd.DataFrame) -> str:
     if not np.isfinite(half).all():
         return ""
     axes.errorbar(ends, range(len(ends)), xerr=half, fmt="none", color=style.INK, linewidth=1, capsize=3)
-    return _WHISKERS
+    return " Whiskers are 95% intervals."

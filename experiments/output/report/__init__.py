@@ -59,12 +59,8 @@ class Table:
     def stored(self) -> dict[str, Any]:
         columns = self.columns()
         cells = [[column.heading, *column.cells] for column in columns]
-        return {
-            "title": self.title,
-            "note": self.note,
-            "labels": sum(c.labels for c in columns),
-            "cells": cells,
-        }
+        labels = sum(column.labels for column in columns)
+        return {"title": self.title, "note": self.note, "labels": labels, "cells": cells}
 
     @classmethod
     def restored(cls, stored: Mapping[str, Any]) -> Table:

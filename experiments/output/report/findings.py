@@ -85,9 +85,8 @@ class Evidence:
     def is_clear(self, policy: str, baseline: str) -> bool:
         """Whether there is a difference, and it lies outside its interval if it has one."""
         bounds = statistics.interval(self.gains(policy, baseline))
-        return not self.is_tie(policy, baseline) and (
-            self.runs == 1 or bounds["ci_low"] * bounds["ci_high"] > 0
-        )
+        excludes_zero = bounds["ci_low"] * bounds["ci_high"] > 0
+        return not self.is_tie(policy, baseline) and (self.runs == 1 or excludes_zero)
 
     def is_worse(self, policy: str, baseline: str) -> bool:
         return self.is_clear(policy, baseline) and bool(self.gains(policy, baseline).mean() < 0)
@@ -96,9 +95,7 @@ class Evidence:
         """The mean difference without its sign, and its interval in the same direction."""
         gains = self.gains(policy, baseline)
         bounds = statistics.interval(gains if gains.mean() >= 0 else -gains)
-        mean, low, high = (
-            self.labels.figure("objective", bounds[key]) for key in ("mean", "ci_low", "ci_high")
-        )
+        mean, low, high = (self.labels.figure("objective", value) for value in bounds.values())
         return mean if self.is_one_draw(gains) else f"{mean} (95% interval {low} to {high})"
 
     def remarks(self, policy: str, baseline: str) -> Iterator[str]:
@@ -135,13 +132,10 @@ class Evidence:
         least, changes = 0.05 / self.labels.factor("MWh"), []
         for key, words in _ENERGIES.items():
             if key in after and abs(after[key] - before[key]) >= least:
-                verb, start = (
-                    "cut" if after[key] < before[key] else "raised",
-                    self.labels.number(before[key], "MWh", ",.1f"),
-                )
-                changes.append(
-                    f"{verb} {words} from {start} to {self.labels.amount(after[key], 'MWh', ',.1f')}"
-                )
+                verb = "cut" if after[key] < before[key] else "raised"
+                start = self.labels.number(before[key], "MWh", ",.1f")
+                end = self.labels.amount(after[key], "MWh", ",.1f")
+                changes.append(f"{verb} {words} from {start} to {end}")
         if changes:
             moved = after.get("redispatch_mwh", 0.0)
             price = f", but moved the set-points {self.labels.amount(moved, 'MWh', ',.1f')} from the plan"
@@ -167,25 +161,18 @@ class Evidence:
 
     def feedback(self) -> str:
         """The finding of `compare` and of `montecarlo`: the closed loop against each other policy."""
-        others = [
-            name for name in self.results if name not in ("open_loop", "closed_loop", "perfect_foresight")
-        ]
+        standard = ("open_loop", "closed_loop", "perfect_foresight")
         plain = [*self.contrast("closed_loop", "open_loop"), *self.energies(), *planned_once(self.scenario)]
-        return self.among([plain], others)
+        return self.among([plain], [name for name in self.results if name not in standard])
 
     def among(self, topics: Sequence[Iterable[str]], others: Sequence[str]) -> str:
         """A line for each topic and for each other policy. A rule leads, since it is what a site runs today."""
         rules = [name for name in others if name in self.settings and self.settings[name].rule]
-        pairs = [
-            (n, "closed_loop") if n == "scenario_mpc" else ("closed_loop", n)
-            for n in others
-            if n not in rules
-        ]
-        lines = [
-            *(self.contrast("closed_loop", name) for name in rules),
-            *topics,
-            *(self.contrast(*pair) for pair in pairs),
-        ]
+        lines = [*(self.contrast("closed_loop", name) for name in rules), *topics]
+        for name in others:
+            if name not in rules:
+                pair = (name, "closed_loop") if name == "scenario_mpc" else ("closed_loop", name)
+                lines.append(self.contrast(*pair))
         return "\n".join(filter(None, map(" ".join, [*lines, self.room(), self.caveats()])))
 
 

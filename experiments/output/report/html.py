@@ -34,9 +34,8 @@ def render_html(report: Report, images: Sequence[Image] = ()) -> str:
 
 def notebook_html(report: Report) -> str:
     """The finding, the first table and the notes, in the notebook's own style."""
-    parts = [
-        f'<p style="white-space: pre-line"><b>{escape(report.title)}</b><br>{escape(report.finding)}</p>'
-    ]
+    title, finding = escape(report.title), escape(report.finding)
+    parts = [f'<p style="white-space: pre-line"><b>{title}</b><br>{finding}</p>']
     for table in report.tables[:1]:
         columns = table.columns()
         frame = pd.DataFrame(dict(enumerate(column.cells for column in columns)))

@@ -8,13 +8,8 @@ from experiments.output.report import Table
 _ESCAPES = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
-    | {
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "[": "{[}",
-        "]": "{]}",
-        "*": "{*}",
-    }  # \\ looks for [ and *
+    | {"<": r"\textless{}", ">": r"\textgreater{}"}
+    | {"[": "{[}", "]": "{]}", "*": "{*}"}  # the \\ that ends a row would take these as its options
     | {MISSING: "--", "±": r"$\pm$", "≤": r"$\le$", "≥": r"$\ge$", "\n": " "}
 )
 

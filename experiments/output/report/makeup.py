@@ -46,12 +46,8 @@ class Makeup:
                 penalties |= {words} if key in penalised else set()
         terms[REST] = whole - sum(terms.values())
         slack = figures["solver"].get(GAP, 0) * len(model.timeline) * model.timeline.step_hours
-        return cls(
-            terms,
-            frozenset(penalties),
-            slack / (model.money_weight if bill else 1),
-            not (bill or labels.objective),
-        )
+        slack /= model.money_weight if bill else 1
+        return cls(terms, frozenset(penalties), slack, weighted=not (bill or labels.objective))
 
     def against(self, baseline: "Makeup", amount: Amount) -> Iterator[str]:
         """To follow a sentence that gives the size of the difference."""

@@ -4,6 +4,7 @@ import re
 import sys
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import rich.table
 from rich import box
@@ -44,12 +45,9 @@ def print_report(report: Report) -> None:
 
 def _parts(table: Table, width: int, encoding: str) -> Iterator[rich.table.Table]:
     """A table too wide for the screen continues below, with its row labels again."""
+    printable = partial(_printable, encoding=encoding)
     columns = [
-        replace(
-            column,
-            heading=_printable(column.heading, encoding),
-            cells=[_printable(cell, encoding) for cell in column.cells],
-        )
+        replace(column, heading=printable(column.heading), cells=list(map(printable, column.cells)))
         for column in table.columns()
     ]
     tight = _span(columns, tight=False) > width
@@ -67,9 +65,8 @@ def _grid(columns: list[Column], tight: bool) -> rich.table.Table:
     # With every width fixed, rich has no reason to shorten a cell.
     grid = rich.table.Table(box=box.SIMPLE_HEAD, show_edge=False, width=_span(columns, tight))
     for column in columns:
-        grid.add_column(
-            Text(column.heading), justify="right" if column.numeric else "left", width=_width(column, tight)
-        )
+        width = _width(column, tight)
+        grid.add_column(Text(column.heading), justify="right" if column.numeric else "left", width=width)
     for row in zip(*(column.cells for column in columns), strict=True):
         grid.add_row(*map(Text, row))
     return grid

@@ -5,10 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.core import (
-    SURPLUS,
-    UNSERVED,
-)
+from experiments.core import SURPLUS, UNSERVED
 from experiments.output.labels import NOISE, Labels, listed, plural
 from experiments.output.policies import policy_label
 from experiments.output.report import Table
@@ -20,26 +17,10 @@ from mpc.program.model import Model
 from plant.equipment.thermal.units import GENERATED
 
 # The rows of Tables 5 and 6 in Nwulu and Xia (2015) come first, and the verdict last.
-_FIRST = (
-    "fuel_cost",
-    "emissions",
-    "incentive",
-    "curtailed_mwh",
-    "generated_mwh",
-    "loss_mwh",
-    "profit",
-    "demand_mwh",
-)
-_LAST = (
-    "regulation_mwh",
-    "redispatch_mwh",
-    "unserved_mwh",
-    "surplus_mwh",
-    "objective",
-    "lower_bound",
-    "gap_pct",
-    "regret",
-)
+_PAPER = ("fuel_cost", "emissions", "incentive", "curtailed_mwh", "generated_mwh", "loss_mwh")
+_FIRST = (*_PAPER, "profit", "demand_mwh")
+_BALANCING = ("regulation_mwh", "redispatch_mwh", "unserved_mwh", "surplus_mwh")
+_LAST = (*_BALANCING, "objective", "lower_bound", "gap_pct", "regret")
 _ALWAYS = ("unserved_mwh", "objective", "regret")
 _WITH_UNITS = ("fuel_cost", "regulation_mwh", "redispatch_mwh")  # shown even at 0, if any unit generates
 _SUMMARY_ONLY = (
@@ -90,11 +71,7 @@ def run_notes(
             if len(steps) and labels.factor("MW") * steps[column].max() > 1e-3:
                 worst = steps.iloc[int(steps[column].argmax())]
                 minutes = round(60 * worst["hour"])
-                when = (
-                    worst["time"]
-                    if "time" in frame
-                    else f"day {worst['day']}, {minutes // 60:02}:{minutes % 60:02}"
-                )
+                when = worst.get("time", f"day {worst['day']}, {minutes // 60:02}:{minutes % 60:02}")
                 yield (
                     f"{policy_label(policy)}: {labels.amount(steps[column].sum() * step_hours, 'MWh')} of {what} in "
                     f"{plural(len(steps), 'step')}. The most is {labels.amount(worst[column], 'MW')} at step "
@@ -119,9 +96,7 @@ def solver_notes(results: Results) -> Iterator[str]:
             )
     if foresight := results.get("perfect_foresight"):
         least = foresight["objective"] - max(1e-3 * abs(foresight["objective"]), 0.005)
-        if better := [
-            policy_label(name) for name, figures in results.items() if figures["objective"] < least
-        ]:
+        if better := [policy_label(name) for name, row in results.items() if row["objective"] < least]:
             yield f"Perfect foresight is no bound here. These score better: {listed(better)}."
 
 
@@ -140,9 +115,8 @@ def policy_settings(
     scenario: Scenario, added: Mapping[str, PolicySettings] | None = None
 ) -> dict[str, PolicySettings]:
     """Of each policy with feedback, with its durations in steps."""
-    policies = feedback_policies(
-        scenario.settings.controller, {**scenario.settings.policies, **(added or {})}
-    )
+    settings = scenario.settings
+    policies = feedback_policies(settings.controller, {**settings.policies, **(added or {})})
     return {name: policy.in_steps(scenario.case.timeline) for name, policy in policies.items()}
 
 

@@ -45,10 +45,7 @@ def tune(
         verdict = Verdict(study.scenario, study.labels, halves, found, judged)
         trials, (first, second) = verdict.trials(), halves.spans
         figures = {name: {key: row[key] for key in judged.shown} for name, row in judged.results.items()}
-        tables = [
-            verdict.table(trials),
-            wording.metrics_table(f"The test, on {second}", figures, study.labels),
-        ]
+        test = wording.metrics_table(f"The test, on {second}", figures, study.labels)
         notes = [*study.scenario.case.notes, *judged.notes, *wording.solver_notes(judged.results)]
         facts = {
             **judged.facts,
@@ -61,5 +58,5 @@ def tune(
             "section": verdict.section,
             "clearly_better": verdict.is_better,
         }
-        frames = {"trials": trials, **judged.frames}
+        tables, frames = [verdict.table(trials), test], {"trials": trials, **judged.frames}
         return study.result(verdict.finding(), tables, frames, notes, facts, f"--runs {runs}")

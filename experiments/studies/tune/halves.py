@@ -181,13 +181,12 @@ class _History(Halves):
         )
         frames = {"days": days.sort_values("day", kind="stable", ignore_index=True)}
         frames |= {name: outcome.frame(model) for name, outcome in outcomes.items()}
-        doubts = [f"There are {bills.too_few} in each half."]
+        doubts = [] if bills.resamples else [f"There are {bills.too_few} in each half."]
         sets = " ".join(f"--set {key}={value}" for key, value in self._later.items())
         notes = [f"To replay the second half alone: deedmpc backtest scenario.toml {sets}"]
         if scenario.disturbances:
             notes.append("Run 0 of the disturbances is laid over each half, from that half's first step.")
         facts = wording.time_facts(model) | {"days": bills.days}
-        doubts = [] if bills.resamples else doubts
         return Judged(scenario, results, list(results[OURS]), saving, frames, facts, doubts, notes)
 
 

@@ -28,12 +28,10 @@ def changed(scenario: Scenario, changes: Changes) -> PolicySettings:
 
 def options(scenario: Scenario, changes: Changes) -> Iterator[tuple[str, Any]]:
     """Each key and value that might make a further difference. A change that has been made is not undone."""
-    own = changed(scenario, {})
-    yield from (
-        option for option in _choices(scenario, changed(scenario, changes)) if option[0] not in changes
-    )
-    if start := commitment_steps(scenario, own):
-        now = commitment_steps(scenario, changed(scenario, changes))
+    policy = changed(scenario, changes)
+    yield from (option for option in _choices(scenario, policy) if option[0] not in changes)
+    if start := commitment_steps(scenario, changed(scenario, {})):
+        now = commitment_steps(scenario, policy)
         yield from (("commitment_every", every) for every in _commitments(scenario, start, now))
 
 

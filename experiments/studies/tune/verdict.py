@@ -115,9 +115,8 @@ class Verdict:
         sign = 1 if saving.value > 0 else -1
         size = self._amount(sign * saving.value)
         if saving.bounds:
-            size += " (95% interval {} to {})".format(
-                *map(self._amount, sorted(sign * b for b in saving.bounds))
-            )
+            low, high = sorted(sign * bound for bound in saving.bounds)
+            size += f" (95% interval {self._amount(low)} to {self._amount(high)})"
         share = percent(saving.value, self._objective(OURS))
         yield f"{opening} that {'lowered' if sign > 0 else 'raised'} the objective by {size}, or {share}."
         if saving.bounds and saving.bounds[0] * saving.bounds[1] <= 0:

@@ -42,8 +42,9 @@ def _stray_keys(raw: RawTable) -> list[str]:
 
 
 def _stray_error(raw: RawTable, key: str) -> InputError:
-    hint = suggest(key, raw.asked)
-    return InputError(f"{raw.origin}: `columns.{key}` is not a field of this table. {hint}")
+    return InputError(
+        f"{raw.origin}: `columns.{key}` is not a field of this table. {suggest(key, raw.asked)}"
+    )
 
 
 def check_keys(raw: RawTable) -> None:
@@ -103,12 +104,11 @@ def warn_unused(raw: RawTable) -> None:
     for column, title in zip(spare[:100], titles, strict=False):
         if near := nearest_field(raw, column):
             sentences.append(f"Did you mean '{near}'" + f" for '{title}'" * several + "?")
-    sentences.append(
-        _advice(raw, raw.asked, spare) or 'To read a column, set columns = { field = "header" }.'
-    )
+    advice = _advice(raw, raw.asked, spare) or 'To read a column, set columns = { field = "header" }.'
     silenced = [*map(raw.title, sorted(raw.ignored)), *titles]
     setting = "true" if len(silenced) > 12 else json.dumps(list(dict.fromkeys(silenced)), ensure_ascii=False)
-    raw.warn(" ".join([*sentences, f"To leave {'them' if several else 'it'} out, set ignore = {setting}."]))
+    remedy = f"To leave {'them' if several else 'it'} out, set ignore = {setting}."
+    raw.warn(" ".join([*sentences, advice, remedy]))
 
 
 def describe(raw: RawTable, among: Iterable[int] | None = None) -> list[str]:

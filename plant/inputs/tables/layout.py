@@ -51,9 +51,8 @@ def _is_footer(row: list[str], above: list[str], wanted: Wanted, apart: bool) ->
         return is_words or (_is_prose(first) and shape(first) == "text" and filled(row) < width)
     # A lone name is a row whose values are missing, and must be reported as such.
     is_legend = re.match(r".{1,40}?(: | = )\S", first) and filled(row) < max(width, 2)
-    is_text = (
-        (width > 1 or apart) and (filled(row) == 1 or apart) and filled(row) <= 3 and any(map(_is_prose, row))
-    )
+    is_alone = (apart and filled(row) <= 3) or (width > 1 and filled(row) == 1)
+    is_text = is_alone and any(map(_is_prose, row))
     return bool(_REMARK.match(first) or is_legend or is_text)
 
 
@@ -115,10 +114,8 @@ def find_layout(rows: Rows, wanted: Wanted) -> Layout:
     if not rows.cells:
         raise InputError(f"{rows.origin} is empty. It needs a row of headers and a row for each entry.")
     if rows.is_frame:
-        width = len(rows.cells[0])
-        headers = (
-            join_levels(rows.levels, 0, width) if rows.levels else list(map(parse_header, rows.cells[0]))
-        )
+        names = rows.cells[0]
+        headers = join_levels(rows.levels, 0, len(names)) if rows.levels else list(map(parse_header, names))
         return Layout(headers, rows.lines[0], rows.cells[1:], rows.lines[1:])
     rows, preamble = one_table(rows, wanted)
     top = header_row(rows.cells, wanted.known_in)
@@ -130,9 +127,8 @@ def find_layout(rows: Rows, wanted: Wanted) -> Layout:
     start, first = levels_above(cells, apart, top, wanted), levels_below(cells, top, wanted)
     last = _end_of_data(rows, first, apart, wanted)
     levels = [lines[k] for k in range(start, first) if k == top or not is_units(cells[k])]
-    rows.notes.append(
-        f"header in {listed(levels)}" + (f", below a title in {listed(lines[:start])}" * bool(start))
-    )
+    title = f", below a title in {listed(lines[:start])}" if start else ""
+    rows.notes.append(f"header in {listed(levels)}{title}")
     if units := [line for line in lines[start:first] if line not in levels]:
         rows.notes.append(f"units in {listed(units)}")
     if last < len(cells):
@@ -140,23 +136,20 @@ def find_layout(rows: Rows, wanted: Wanted) -> Layout:
     repeats = cells[start:first] if not all(map(is_number, cells[top])) else []
     skipped = {k for k in range(first, last) if cells[k] in repeats or is_comment(cells[k])}
     if wanted.timed and last > first and shape(cells[first][0]) in ("number", "time"):
-        skipped |= {
-            k for k in range(first, last) if cells[k][0][:1].isalpha() and SUMMARY.fullmatch(cells[k][0])
-        }
+        worded = (k for k in range(first, last) if cells[k][0][:1].isalpha())
+        skipped |= {k for k in worded if SUMMARY.fullmatch(cells[k][0])}
     if skipped:
-        rows.notes.append(
-            f"skipped comments, totals or repeated headers in {listed([lines[k] for k in sorted(skipped)])}"
-        )
+        where = listed([lines[k] for k in sorted(skipped)])
+        rows.notes.append(f"skipped comments, totals or repeated headers in {where}")
     kept = [k for k in range(first, last) if k not in skipped]
     body = [cells[k] for k in kept]
     width = max(len(row) for k, row in enumerate(cells[start:first], start) if k == top or not is_units(row))
     if rows.delimiter is None:  # a sheet's cells cannot slip sideways
         width = max(width, max(map(len, body), default=0))
-    layout = Layout(
-        join_levels(cells[start:first], top - start, width), lines[top], body, [lines[k] for k in kept]
-    )
+    headers = join_levels(cells[start:first], top - start, width)
     comments = [cells[k] for k in sorted(skipped)[:20] if is_comment(cells[k])]
-    layout.remarks = [*preamble[-100:], *cells[:start], *comments, *cells[last:][:100]]
+    remarks = [*preamble[-100:], *cells[:start], *comments, *cells[last:][:100]]
+    layout = Layout(headers, lines[top], body, [lines[k] for k in kept], remarks)
     _square_up(layout, rows)
     return layout
 

@@ -93,18 +93,12 @@ def join_levels(rows: list[list[str]], main: int, width: int) -> list[Header]:
         return [parse_header(text) for text in padded[0]]
     # Under a group's label, the cells of a row of units may be names: Cost above a, b and c.
     unnamed = [column for column in range(1, width) if not padded[main][column]]
-    is_level = [
-        k == main
-        or not is_units(row)
-        or (
-            any(_is_name(row[column]) for column in unnamed)
-            if k > main
-            else {*map(fold, row)} <= {"", *TIME_WORDS}
-        )
-        for k, row in enumerate(padded)
-    ]
-    units = [row for row, own in zip(padded, is_level, strict=True) if not own]
-    levels = [row for row, own in zip(padded, is_level, strict=True) if own]
+    levels, units = list[list[str]](), list[list[str]]()
+    for k, row in enumerate(padded):
+        names_below = k > main and any(_is_name(row[column]) for column in unnamed)
+        times_above = k < main and {*map(fold, row)} <= {"", *TIME_WORDS}
+        is_level = k == main or not is_units(row) or names_below or times_above
+        (levels if is_level else units).append(row)
     _spread(levels)
     repeats = Counter(padded[main])
     headers = []
@@ -122,12 +116,9 @@ def join_levels(rows: list[list[str]], main: int, width: int) -> list[Header]:
         if len(levels) > 1:
             names = dict.fromkeys([*parts, " ".join(parts), " ".join(parts[::-1])])
             aliases = tuple(parse_header(name) for name in names if name)
-            alone = (
-                parse_unit(part)
-                for part in parts
-                if len(part) > 1 and part != own and fold(part) not in TIME_WORDS
-            )
-            stated = header.unit or next(filter(None, (*(alias.unit for alias in aliases), *alone)), None)
+            words = [part for part in parts if len(part) > 1 and part != own and fold(part) not in TIME_WORDS]
+            candidates = (header.unit, *(alias.unit for alias in aliases), *map(parse_unit, words))
+            stated = next(filter(None, candidates), None)
             doubtful = next((part for part in parts if re.search(r"\b[kMG]Wh?\b", part)), "")
             aliases = tuple(replace(alias, unit=stated) for alias in aliases)
             header = replace(header, unit=stated, aside=header.aside or doubtful, aliases=aliases)

@@ -60,11 +60,11 @@ def fits(stated: Unit, wanted: Unit, *, per_row: bool) -> bool:
 def remarked_unit(raw: RawTable, column: int, wanted: Unit | None, *, per_row: bool = False) -> Unit | None:
     """The unit that a title or a legend gives to this column, or to all that measure the same."""
     stated = stated_in(raw.remarks, raw.headers)
-    units = [
-        unit for about, unit in stated if about == column and (wanted or len(unit.text) > 1 or unit.power)
-    ]
+    units = [unit for about, unit in stated if about == column]
     if wanted:
         units = [unit for unit in units if fits(unit, wanted, per_row=per_row) or unit.power]
+    else:
+        units = [unit for unit in units if len(unit.text) > 1 or unit.power]
     if not units and wanted:
         units = [unit for about, unit in stated if about is None and fits(unit, wanted, per_row=per_row)]
         units = [unit for unit in units if unit.hours == wanted.hours] or units
@@ -125,13 +125,8 @@ def warn_if_bare(raw: RawTable, column: int, stated: Unit | None, wanted: Unit |
     # Costs are per MWh even where the power is in GW.
     other = next((u.watts for u in units if u.watts in (("W", "kW") if wanted.of else ("W", "kW", "GW"))), "")
     if other and any(cell.strip("0.,") for cell in raw.columns[column]):
-        theirs, ours = (
-            wanted.text.replace("money", stated.text if stated else "$")
-            .replace("mass", "kg")
-            .replace("MW", w)
-            for w in (other, "MW")
-        )
-        title = raw.title(column)
+        ours = wanted.text.replace("money", stated.text if stated else "$").replace("mass", "kg")
+        theirs, title = ours.replace("MW", other), raw.title(column)
         raw.warn(
             f"column '{title}' states no unit of power, so it is taken as {wanted.text}, though other columns "
             f"are in {other}. Write ({theirs}) or ({ours}) in its header."
@@ -148,11 +143,10 @@ def conversion(raw: RawTable, column: int, stated: Unit | None, wanted: Unit | N
         if not all(numerals.is_percent(cell) or numerals.is_blank(cell) for cell in cells):
             raise InputError(f"{place}: only some cells are percentages. Write them all alike.")
         stated = Unit(stated.text, stated.scale * 100, hours=stated.hours)  # the cells are divided already
+    ratio: float | None
     if wanted is None:
         ratio = stated.scale
-    elif (found := factor(stated, wanted)) is not None:
-        ratio = found
-    else:
+    elif (ratio := factor(stated, wanted)) is None:
         raise InputError(
             f"{place}: {stated.text} cannot be converted to {wanted.text}. "
             f"Give the values in {wanted.text}, and correct the header."

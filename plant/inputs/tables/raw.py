@@ -118,9 +118,7 @@ class RawTable:
 
     def occupied(self) -> list[int]:
         """The columns that have a header or a value."""
-        return [
-            column for column, header in enumerate(self.headers) if header.text or any(self.columns[column])
-        ]
+        return [c for c, header in enumerate(self.headers) if header.text or any(self.columns[c])]
 
     def title(self, column: int) -> str:
         return self.headers[column].text or f"#{column + 1}"

@@ -19,11 +19,10 @@ def clauses(remarks: list[list[str]]) -> list[str]:
     found = []
     for row, below in zip(remarks, [*remarks[1:], []], strict=False):
         cells = [cell[:300].lstrip("# ") for cell in row[:100] if cell]
+        is_pair = len(cells) == 2 and (cells[0].endswith(":") or len(cells[0].split()) <= 2)
         if len(row) == len(below) > 2 and len(cells) > 2 and any(map(is_number, below)):
             found += [f"{key[:100]}: {value[:100]}" for key, value in zip(row[:100], below, strict=False)]
-        elif len(cells) == 2 and (
-            cells[0].endswith(":") or len(cells[0].split()) <= 2 or is_number(cells[1])
-        ):
+        elif is_pair or (len(cells) == 2 and is_number(cells[1])):
             found.append(f"{cells[0].rstrip(':')}: {cells[1]}")
         else:
             found += [part.strip() for cell in cells for part in re.split(r"[;,]\s| and ", cell)]
@@ -48,12 +47,13 @@ def stated_in(statements: list[str], headers: list[Header]) -> list[tuple[int | 
 
 
 def unknown_unit(statements: list[str]) -> str | None:
-    """A statement such as `Units: 10 MW` or `Unit: therms`, which announces a unit but gives no known one."""
+    """A statement such as `Units: 10 MW` or `Units: therms`, which announces a unit but gives no known one."""
     for clause in statements:
         key, _, value = clause.partition(":")
-        named = re.sub("^units?(?=of)", "", fold(key)) in UNIT_WORDS and (
-            fold(key) != "unit" or re.search(r"[kMG]W", value)
-        )
-        if named and re.search(r"[^\W\d]", value) and not stated_in([clause], []) and " in " not in value:
+        named = re.sub("^units?(?=of)", "", fold(key)) in UNIT_WORDS
+        # A bare "Unit:" may name a generating unit, so it counts only if watts follow.
+        if not named or (fold(key) == "unit" and not re.search(r"[kMG]W", value)):
+            continue
+        if re.search(r"[^\W\d]", value) and not stated_in([clause], []) and " in " not in value:
             return clause
     return None

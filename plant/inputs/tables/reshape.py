@@ -35,16 +35,12 @@ def _starts(raw: RawTable, columns: list[int]) -> list[int]:
     for position, column in enumerate(columns[1:], start=1):
         header = raw.headers[column]
         if first.aliases and header.aliases:
-            again = any(
-                a.stem == b.stem and a.stem in TIME_WORDS for a in first.aliases for b in header.aliases
-            )
+            again = bool({a.stem for a in first.aliases} & {a.stem for a in header.aliases} & TIME_WORDS)
         else:
-            again = header.text == first.text or (
-                is_key and _root(header, whole=True) == _root(first, whole=True)
-            )
-        may_count = len(counted) > 2 and (
-            header.stem[:4] in ("", first.stem[:4]) or _root(header) in TIME_WORDS
-        )
+            renumbered = is_key and _root(header, whole=True) == _root(first, whole=True)
+            again = header.text == first.text or renumbered
+        is_alike = header.stem[:4] in ("", first.stem[:4])
+        may_count = len(counted) > 2 and (is_alike or _root(header) in TIME_WORDS)
         own = _counted(raw.columns[column]) if may_count else range(0)
         if again or (own and own.start == counted.stop):
             starts.append(position)
@@ -94,17 +90,12 @@ def stack_blocks(raw: RawTable, wanted: str | None = None) -> None:
         blocks, rows = [blocks[holding[0]]], [rows[holding[0]]]
         raw.note(f"of the blocks side by side, read the one with '{raw.title(found[0])}'")
     alike = list(zip(*([*shared, *block] for block in blocks), strict=True))
-    raw.reshape(
-        [
-            replace(raw.headers[c], aliases=(*raw.headers[c].aliases, *(raw.headers[o] for o in others)))
-            for c, *others in alike
-        ],
-        [
-            tuple(raw.columns[c][r] for c, kept in zip(columns, rows, strict=True) for r in kept)
-            for columns in alike
-        ],
-        [raw.lines[r] for r in chain(*rows)],
-    )
+    headers, columns = [], []
+    for group in alike:
+        first, *others = (raw.headers[c] for c in group)
+        headers.append(replace(first, aliases=(*first.aliases, *others)))
+        columns.append(tuple(raw.columns[c][r] for c, kept in zip(group, rows, strict=True) for r in kept))
+    raw.reshape(headers, columns, [raw.lines[r] for r in chain(*rows)])
 
 
 def _is_like(raw: RawTable, block: list[int], first: list[int]) -> bool:
@@ -114,9 +105,8 @@ def _is_like(raw: RawTable, block: list[int], first: list[int]) -> bool:
         bare = parse_unit(own.text)
         if bare is not None:
             return bare.scale == (theirs.unit.scale if theirs.unit else 1)
-        named = (
-            not own.stem or _root(own).startswith(_root(theirs)) or own.stem[:-1] == theirs.stem[:-1] != ""
-        )
+        renumbered = own.stem[:-1] == theirs.stem[:-1] != ""
+        named = not own.stem or _root(own).startswith(_root(theirs)) or renumbered
         units = [unit and (unit.scale, unit.power, unit.hours) for unit in (own.unit, theirs.unit)]
         return named and units[0] in (None, units[1])
 
@@ -127,9 +117,8 @@ def _is_like(raw: RawTable, block: list[int], first: list[int]) -> bool:
 def is_units_column(raw: RawTable, column: int) -> bool:
     cells = {cell for cell in raw.columns[column] if not is_blank(cell)}
     named = raw.headers[column].stem.endswith(UNIT_WORDS)
-    return (
-        0 < len(cells) < 50 and named and any(parse_unit(cell.strip("[]")) for cell in cells if len(cell) > 1)
-    )
+    units = (parse_unit(cell.strip("[]")) for cell in cells if len(cell) > 1)
+    return 0 < len(cells) < 50 and named and any(units)
 
 
 def transpose(raw: RawTable, labels: list[int], values: list[int], corner: str, keys: list[str]) -> None:
@@ -159,9 +148,8 @@ def transpose(raw: RawTable, labels: list[int], values: list[int], corner: str, 
         elif position < len(headers) and header.stem == headers[position].stem:
             columns[position] += cells
         else:
-            raise raw.error(
-                row, naming[0], "the bands of this table differ. Give each the same rows, in one order."
-            )
+            problem = "the bands of this table differ. Give each the same rows, in one order."
+            raise raw.error(row, naming[0], problem)
         position += 1
     raw.note("the table is on its side, so its rows are read as columns")
     raw.reshape(headers, [(*cells, *[""] * (len(lines) - len(cells))) for cells in columns], lines)

@@ -27,10 +27,8 @@ class Wanted:
 
     def known_in(self, row: list[str]) -> int:
         """How many of these cells read as headers."""
-        words, known = (
-            {cell for cell in row[:60] if cell and not cell[0].isdigit()},
-            self.vocabulary.header_words,
-        )
+        words = {cell for cell in row[:60] if cell and not cell[0].isdigit()}
+        known = self.vocabulary.header_words
         return sum(fold(cell) in self.expected or parse_header(cell).stem in known for cell in words)
 
     @property
@@ -60,13 +58,8 @@ def _starts(rows: Rows, wanted: Wanted) -> list[int]:
         if not run or run[0] == 0 or run[-1] + 1 == len(cells):
             continue
         width = max(2, 0.6 * filled(cells[run[-1] + 1]))
-        heads = (
-            k
-            for k in run
-            if sum(not is_blank(c) for c in cells[k]) >= width
-            and not is_comment(cells[k])
-            and not has_data(cells[k])
-        )
+        wide = (k for k in run if sum(not is_blank(cell) for cell in cells[k]) >= width)
+        heads = (k for k in wide if not is_comment(cells[k]) and not has_data(cells[k]))
         if (head := next(heads, None)) is None:
             continue
         gap = next((k for k in run if k <= head and apart[k]), None)
@@ -105,9 +98,8 @@ def _is_table(rows: Rows, section: _Section, wanted: Wanted) -> bool:
     if wanted.named_in(header):
         return True
     if wanted.timed:
-        return section.rows[-1] > section.top + 1 and any(
-            parse_header(c).stem in TIME_WORDS for c in header[:20]
-        )
+        has_time = any(parse_header(cell).stem in TIME_WORDS for cell in header[:20])
+        return has_time and section.rows[-1] > section.top + 1
     return wanted.known_in(header) > 1
 
 
@@ -123,11 +115,8 @@ def _choose(rows: Rows, tables: list[_Section], wanted: Wanted) -> _Section:
     def fit(table: _Section) -> tuple[int, bool, bool]:
         header = rows.cells[table.top]
         holds = bool(wanted.vocabulary.matches(wanted.field, [parse_header(cell) for cell in header[:500]]))
-        return (
-            wanted.named_in(header),
-            holds if wanted.timed else any(noun in table.title.lower() for noun in nouns),
-            _is_table(rows, table, wanted),
-        )
+        titled = any(noun in table.title.lower() for noun in nouns)
+        return wanted.named_in(header), holds if wanted.timed else titled, _is_table(rows, table, wanted)
 
     everything = "; ".join(map(show, range(min(len(tables), 12))))
     if isinstance(wanted.table, int):
@@ -157,11 +146,8 @@ def one_table(rows: Rows, wanted: Wanted) -> tuple[Rows, list[list[str]]]:
     """The rows of the table that is wanted, and the remarks at the head of the file that are not among them."""
     sections = _sections(rows, _starts(rows, wanted), wanted)
     first = header_row(rows.cells, wanted.known_in)
-    opening = next(
-        k
-        for k, s in enumerate(sections)
-        if s.rows[-1] >= first or _is_table(rows, s, wanted) or s is sections[-1]
-    )
+    tables = (k for k, s in enumerate(sections) if s.rows[-1] >= first or _is_table(rows, s, wanted))
+    opening = next(tables, len(sections) - 1)
     chosen = _choose(rows, sections[opening:], wanted)
     preamble = [k for section in sections[:opening] for k in section.rows]
     kept = chosen.rows

@@ -44,11 +44,8 @@ def rows_in_service(raw: RawTable) -> list[bool]:
             continue
         raw.find(field)
         for row in unknown:
-            raise raw.error(
-                row,
-                column,
-                f"'{cells[row][:40]}' does not say whether this is in service. Write true or false, "
-                f'or set ignore = ["{raw.title(column)}"] to keep every row.',
-            )
+            problem = f"'{cells[row][:40]}' does not say whether this is in service."
+            remedy = f'Write true or false, or set ignore = ["{raw.title(column)}"] to keep every row.'
+            raise raw.error(row, column, f"{problem} {remedy}")
         serving = [so_far and meanings.get(word, True) for so_far, word in zip(serving, words, strict=True)]
     return serving

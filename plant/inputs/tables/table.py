@@ -146,9 +146,8 @@ class Table:
             row = int(blank.argmax())
             if default is None:
                 cell = "" if column is None or row in self._set.rows(name) else raw.columns[column][row]
-                raise self.error(
-                    row, name, f"the cell {f'holds {cell!r}' if cell else 'is blank'}. Enter a number."
-                )
+                found = f"holds {cell!r}" if cell else "is blank"
+                raise self.error(row, name, f"the cell {found}. Enter a number.")
             values[blank] = default
             if column is not None:
                 account.report_blanks(raw, name, column, blank, default)
@@ -181,9 +180,8 @@ class Table:
                 f"column '{raw.title(column)}' is in per cent, yet no value is above 1. "
                 "If these are fractions, remove the % from the header."
             )
-        return measures.shifted(raw, column, values * ratio, stated, wanted) * (
-            1 if self._scale is None else self._scale
-        )
+        values = measures.shifted(raw, column, values * ratio, stated, wanted)
+        return values if self._scale is None else values * self._scale
 
     def _rating(self) -> int | None:
         """PyPSA's `p_nom`, of which its limits are shares."""

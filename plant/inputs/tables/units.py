@@ -118,13 +118,9 @@ def _named(unit: Unit, atom: str) -> Unit:
 @lru_cache(maxsize=4096)
 def parse_unit(text: str) -> Unit | None:
     """The unit that `text` spells, such as `kW`, `MW/min` or `$/MW²h`; None if it is not one."""
-    plain = (
-        unicodedata.normalize("NFKC", re.sub("[º˚]", "°", text))
-        .casefold()
-        .replace("_", " ")
-        .replace("p.u.", "pu")
-    )
-    plain = re.sub(r"[()]|^in ", "", plain.replace("p.u", "pu").replace(" per ", "/")).strip()
+    plain = unicodedata.normalize("NFKC", re.sub("[º˚]", "°", text)).casefold()
+    plain = plain.replace("_", " ").replace("p.u.", "pu").replace("p.u", "pu").replace(" per ", "/")
+    plain = re.sub(r"[()]|^in ", "", plain).strip()
     plain = _QUALIFIERS.sub("", re.sub(r"watt[ -]hour", "watthour", plain[:60]))
     plain = re.sub(r"\b([kmg]) (?=wh?\b)", r"\1", plain)  # as when a header is split into words
     plain = re.sub("elsius|ahrenheit|elvin", "", _DEGREE.sub("°", plain))
@@ -145,9 +141,8 @@ def parse_unit(text: str) -> Unit | None:
         if not atoms or _ATOM.sub("", part.strip()):
             return None
         # Otherwise ordinary words, such as "west" or "gas", would spell products of units.
-        if len(atoms) > 1 and not (
-            len(atoms) == 2 and _ATOMS[atoms[0][0]][1] and atoms[1][0].startswith("h")
-        ):
+        is_energy = len(atoms) == 2 and _ATOMS[atoms[0][0]][1] and atoms[1][0].startswith("h")
+        if len(atoms) > 1 and not is_energy:
             return None
         for atom, written in atoms:
             exponent = int(written or 1) * (-1 if position else 1)

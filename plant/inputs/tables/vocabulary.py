@@ -51,9 +51,8 @@ class Vocabulary:
         self._meanings: dict[str, Column] = {}  # a cache, which copies share
         self._declared: dict[str, Column] = {}
         named = [column for column in self.columns if column.synonyms]
-        self.field_words = {parse_header(c.name).stem for c in named}.union(
-            *(_folded(c.synonyms) for c in named)
-        )
+        stems = {parse_header(column.name).stem for column in named}
+        self.field_words = stems.union(*(_folded(column.synonyms) for column in named))
         others_words = (c.name if c.telltale else c.rows for c in self.columns)
         self.header_words = self.field_words.union(*map(_folded, (_CLOCK, *others_words)))
 
@@ -121,17 +120,12 @@ class Vocabulary:
             return found
         usual, rarer, with_unit = map(_folded, (column.synonyms, column.rarer, column.with_unit))
         if name == "name":
-            usual |= {
-                fold(n + end) for n in self.row_nouns(label) for end in ("", "name", "id", "no", "number")
-            }
+            endings = ("", "name", "id", "no", "number")
+            usual |= {fold(noun + ending) for noun in self.row_nouns(label) for ending in endings}
         tiers = (
             [i for i, h in pool if h.stem and h.stem == asked.stem and not asked.aside],
             [i for i, h in pool if h.stem in usual],
-            [
-                i
-                for i, h in pool
-                if h.stem in rarer and (not h.unit or not wanted or not h.unit.of or fits(h))
-            ],
+            [i for i, h in pool if h.stem in rarer and (not (wanted and h.unit and h.unit.of) or fits(h))],
             [i for i, h in pool if h.stem in with_unit and fits(h) and _same(h.unit, wanted)],
         )
         return next(filter(None, tiers), [])

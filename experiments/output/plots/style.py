@@ -189,10 +189,10 @@ def compress(axes: Axes, direction: Literal["x", "y"]) -> float:
     return float(linear)
 
 
-def largest(frames: Sequence[pd.DataFrame]) -> list[str]:
+def largest(frames: Sequence[pd.DataFrame], most: int = len(UNIT_COLOURS)) -> list[str]:
     """The columns worth a place in a legend, chosen over all the frames so that panels agree."""
     sizes = pd.concat([frame.abs().sum() for frame in frames]).groupby(level=0, sort=False).sum()
-    kept = sizes.index if len(sizes) <= len(UNIT_COLOURS) else sizes.nlargest(len(UNIT_COLOURS) - 1).index
+    kept = sizes.index if len(sizes) <= most else sizes.nlargest(most - 1).index
     return [name for name in sizes.index if name in kept]
 
 

@@ -103,10 +103,9 @@ def new_figure(
     grid, count = figure.add_gridspec(rows, columns, height_ratios=height_ratios), count or rows * columns
     panels: list[Axes] = []
     for place in range(count):
-        first = panels[0] if panels else None
-        axes = figure.add_subplot(
-            grid[place], sharex=first if sharex else None, sharey=first if sharey else None
-        )
+        across = panels[0] if panels and sharex else None
+        up = panels[0] if panels and sharey else None
+        axes = figure.add_subplot(grid[place], sharex=across, sharey=up)
         _dress(axes)
         # Ticks are most of the time of drawing, so a shared axis is drawn once.
         axes.xaxis.set_visible(not sharex or place + columns >= count)
@@ -131,6 +130,10 @@ def _dress(axes: Axes) -> None:
     axes.yaxis.set_tick_params(gridOn=True, grid_color=preferred("grid.color", "#E6E6E6"), grid_linewidth=0.7)
     axes.set_axisbelow(True)
     axes.yaxis.set_major_locator(FewTicks(5))
+
+
+def zero_line(axes: Axes) -> None:
+    axes.axhline(0, color=INK, linewidth=0.8, zorder=1.5)
 
 
 def small() -> float:

@@ -18,6 +18,8 @@ try:
 except ModuleNotFoundError:  # in release 0.2
     from experiments.runner import Runner
 
+    Runner.policy = Runner._policy
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     scenario = load_scenario(json.load(sys.stdin))
@@ -30,6 +32,7 @@ if __name__ == "__main__":
             memory.append(psutil.Process().memory_info().rss / 1e6)
 
     runner = Runner(scenario)
-    figures = runner.policy("closed_loop", runner.model.realise([], 0), None, advance).figures
+    actual = runner.model.realise([], 0)
+    figures = runner.policy("closed_loop", actual, None, advance, predictions=False).figures
     seconds = [end - start for start, end in pairwise(clock)]
     print(json.dumps({"seconds": seconds, "mb": memory, "figures": figures}, default=float))

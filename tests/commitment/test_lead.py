@@ -59,7 +59,7 @@ def test_nothing_that_happens_after_it_is_fixed_reaches_a_commitment(second_comm
 
 
 def test_it_starts_from_the_state_that_the_schedule_in_force_leads_to(second_commitments):
-    frame = closed_loop([BASE, MID | {"min_up": 3}, PEAKER], [60, 60, 60, 150, 60, 60, 60, 60], 2)
+    frame = closed_loop([BASE, MID | {"min_up": 3}, PEAKER], [60, 60, 60, 150, 110, 110, 60, 60], 2)
     (situation,) = second_commitments
     assert (situation.state["hours_on"][1], situation.state["output"][1]) == pytest.approx((1, 50))
     assert frame["on.mid"].tolist() == [0, 0, 0, 1, 1, 1, 0, 0]

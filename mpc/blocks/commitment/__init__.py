@@ -64,7 +64,8 @@ class Commitment(Block):
         followed = horizon.followed or window.steps
         in_loop, signals = horizon.moving and not horizon.followed, window.model.signal_index
         accept = (window.model.case[CommitmentSettings].accept_gap or 0.0) * in_loop
-        fleet = Fleet(units, reserve, signals, units.slow(window), self._switches, followed, in_loop, accept)
+        slow, on_means = units.slow(window), window.model.case.finer is not None
+        fleet = Fleet(units, reserve, signals, slow, self._switches, followed, in_loop, on_means, accept)
         window.search(partial(scheduler, fleet, commits), continuous=True)
 
     def _refuse_oversized(self, units: Generators, window: Window) -> None:

@@ -40,6 +40,7 @@ class Fleet:
     switches: Flags  # the steps of the run at which a schedule may start or stop a unit
     followed: int  # steps until the next dispatch
     in_loop: bool  # its schedules are a policy's commitments, and no plan that stands as a bound
+    on_means: bool  # then no policy has a plan of the whole run to keep up with
     accept_gap: float
 
     @property

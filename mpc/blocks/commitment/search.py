@@ -62,7 +62,7 @@ class Scheduler:
             return max(self._stated_gap, 1e-9)
         if self._is_small(now):
             return ONCE if self._fleet.in_loop else EXACT
-        return ONCE if self._is_whole_run(now) else ROLLING
+        return ONCE if self._is_whole_run(now) and not self._fleet.on_means else ROLLING
 
     def _is_whole_run(self, now: Situation) -> bool:
         return len(now.series) == len(self._fleet.switches)

@@ -8,14 +8,41 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import pandas as pd
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, TypeAdapter, create_model, field_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    TypeAdapter,
+    create_model,
+    field_validator,
+)
 
 from plant.inputs import SeriesFile, TableFile
+from plant.inputs.tables.units import factor, parse_unit
 from plant.timeline import DAY_MINUTES
 
 Amount = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Limit = Annotated[float, Field(ge=0)]  # may be inf
 Share = Annotated[float, Field(ge=0, le=1)]
+
+
+def in_unit(wanted: str) -> BeforeValidator:
+    """Lets a number be written with a unit of its own, as "400 kW"."""
+
+    def convert(value: Any) -> Any:
+        parts = (
+            re.fullmatch(r"\s*(\d+\.?\d*)\s*([^\d\s.,eE].*|EUR.*)", value) if isinstance(value, str) else None
+        )
+        if parts is None:
+            return value
+        stated, ours = parse_unit(parts[2]), parse_unit(wanted)
+        if not (stated and ours and (scale := factor(stated, ours))):
+            raise ValueError(f"give a number in {wanted}, or with a unit like that")
+        return float(parts[1]) * scale
+
+    return BeforeValidator(convert)
 
 
 def _table(source: Any, options: type[TableFile] = TableFile) -> Any:

@@ -13,6 +13,7 @@ from mpc.program.handover import EDGE, STOCKS
 from mpc.program.window import Situation, Window
 from plant.arrays import Array, Indices
 from plant.equipment.sessions import SessionsDevice
+from plant.equipment.sessions.table import Sessions
 
 LONG_STAY = 24.0  # hours; a plan to the end of tomorrow may not see the end of a longer one
 
@@ -23,7 +24,8 @@ class Charging(SessionsDevice, Block):
         owed[t] = owed[t-1] + what an arrival wants - h (charging + shortfall),  and 0 once the vehicle leaves
         0 <= charging <= power x the share of the step for which it is plugged in
 
-    A window that ends during a stay gives its share of what is owed, by time.
+    A window that ends during a stay gives its share of what is owed, by time. Sessions that are yet to be
+    announced are forecast from past ones, as a load.
     """
 
     def news(self) -> Indices:
@@ -58,10 +60,19 @@ class Charging(SessionsDevice, Block):
             window.constrain("session_end", at_end(owed) - behind, upper=at_end(allowed), per=window.whole)
             window.guide(CAN_WAIT * price * ca.sum1(behind))
         window.inject(-power, node)
+        if window.horizon.moving and self.points.known_from.any():
+            nodes = len(window.model.case.nodes)
+            coming = window.parameter("sessions_to_come", nodes, window.steps, partial(self._to_come, window))
+            window.inject(-coming[sorted(set(node.tolist())), :], np.unique(node))
         window.add("charging.*", power)
         window.put_off(-2 * power)  # sooner outweighs putting off imports, since a vehicle may leave early
         window.move("charging", power)
         window.move("charging_forgone", ca.fmax(owed + hours * short - later, 0))
+
+    @staticmethod
+    def _to_come(window: Window, now: Situation) -> Array:
+        case, steps = window.model.case, 0 if now.foresight else len(now.series)
+        return case[Sessions].unannounced(now.start, steps, case.timeline, len(case.nodes))
 
     def _expected(self, window: Window, now: Situation) -> list[Array]:
         points, steps = self.points, np.arange(now.start, now.stop, dtype=np.int64)

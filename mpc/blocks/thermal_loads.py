@@ -11,7 +11,9 @@ from mpc.blocks.kind import Context
 from mpc.program.block import Block
 from mpc.program.handover import STOCKS
 from mpc.program.window import Situation, Window
+from mpc.solvers.nlp import Expr
 from plant.arrays import Array
+from plant.equipment.grid import PRICES
 from plant.equipment.penalties import shedding_price
 from plant.equipment.thermal_loads import ThermalLoadsDevice
 from plant.equipment.thermal_loads.model import FACTORS
@@ -63,13 +65,20 @@ class Conditioning(ThermalLoadsDevice, Block):
         window.constrain(
             "thermal_end", at_end(held + stand_by) + deficit, lower=at_end(target), per=window.whole
         )
-        window.guide(CAN_WAIT * price * ca.sum1(deficit))
+        window.guide(self._deficit_price(window, CAN_WAIT * price) * ca.sum1(deficit))
 
         window.inject(-power, loads.node)
         window.add("thermal_power.*", power)
         window.avoid(power)
         window.move("thermal_power", power)
         window.move("degrees_forgone", ca.fmax(least - held, 0) / ca.repmat(scale, 1, window.steps))
+
+    def _deficit_price(self, window: Window, firm: float) -> Expr:
+        """After a surprise, it pays as the plant asks rather than set a new peak to regain the first temperature."""
+        if not (self.peak_price and window.horizon.moving and window.model.uncertain):
+            return firm
+        energy = 1.05 * window.model.objective["grid_cost"] * ca.fmax(ca.mmax(window.series(PRICES[0])), 0)
+        return ca.fmin(energy + self.peak_price, firm)
 
     @cached_property
     def _channels(self) -> set[str]:

@@ -1,9 +1,9 @@
 """A connection to a wider grid, which sells and buys at a price and takes up any imbalance first."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +15,7 @@ from plant.equipment.kind import Kind, Tables
 from plant.errors import InputError, suggest, warn
 from plant.inputs import Column
 from plant.series import Series
-from plant.settings import Amount, Limit, Section, Weighting
+from plant.settings import Amount, Limit, Section, Weighting, in_unit
 from plant.simulation.device import Device, Meter, Order, Signal, State, Step
 from plant.simulation.room import Room, Turn
 from plant.timeline import Period
@@ -26,8 +26,8 @@ SERIES = (
     Column("export_price", "money/MWh", 0, family=True,
            rarer="sell price, feed in tariff, feed in price, export tariff, price export",
            if_unused='To read it, set columns = {{ export_price = "{}" }}, say'),
-    Column("import_emissions", "mass/MWh", 0),
-    Column("demand_period", "fraction"),
+    Column("import_emissions", "mass/MWh", 0, easily_missed=True),
+    Column("demand_period", "fraction", easily_missed=True),
 )
 # fmt: on
 PRICES = tuple(column.name for column in SERIES[:2])
@@ -36,15 +36,18 @@ PEAK = (
     "peak_import"  # its meter, and its entry in the state: the highest charged import of the billing period
 )
 IMPORTED = "imported"  # its meter
+OVERSIZED_HOURS = 100  # of all that the site can take or give
 UNLIMITED = 1e9  # MW; orders must be finite
 
 
 class GridSettings(Section):
-    import_mw: Limit
-    export_mw: Limit = 0.0
-    demand_charge: Amount = 0.0  # per MW of each billing period's highest import
+    import_mw: Annotated[Limit, in_unit("MW")]
+    export_mw: Annotated[Limit, in_unit("MW")] = 0.0
+    demand_charge: Annotated[Amount, in_unit("money/MW")] = (
+        0.0  # per MW of each billing period's highest import
+    )
     billing: Literal["run", "month"] = "run"
-    initial_peak_mw: Amount = 0.0  # of the billing period in which the run begins
+    initial_peak_mw: Annotated[Amount, in_unit("MW")] = 0.0  # of the billing period in which the run begins
     bus: str | int | None = None  # or hub
 
 
@@ -83,22 +86,51 @@ def _read(case: Case, tables: Tables) -> Case:
         raise InputError(
             f"case.grid.bus must name the {case.node_column} that is connected. {suggest(bus, case.nodes)}"
         )
-    if not given.demand_charge:
-        for key in given.model_dump(include={"billing", "initial_peak_mw"}, exclude_defaults=True):
-            warn(f"case.grid.{key} is not used without a demand_charge. Set one, per MW, or remove it.")
-        if case.series.has(CHARGED):
-            warn(f"The series {CHARGED} is not used without case.grid.demand_charge. Set one, per MW.")
-    if given.initial_peak_mw > given.import_mw:
-        warn(
-            f"case.grid.initial_peak_mw is {given.initial_peak_mw:g}, above import_mw. Check that it is in MW."
-        )
+    for doubt in _doubts(case, given):
+        warn(doubt)
     node, keys = np.array([case.nodes.index(bus)]), given.model_dump(exclude={"bus"})
     return case.having(grid=Grid(node=node, **keys))
+
+
+def _given(case: Case, column: str) -> Array:
+    """All the values that the files hold; a 0 if they hold none."""
+    values = np.concatenate(
+        [series.measured(column) for series in (case.series, case.actual) if series is not None]
+    )
+    return values[~np.isnan(values)] if np.isfinite(values).any() else np.zeros(1)
+
+
+def _doubts(case: Case, given: GridSettings) -> Iterator[str]:
+    """Sites think in kW, and a number without a unit is in MW."""
+    series, charge = case.series, given.demand_charge
+    if not charge:
+        for key in given.model_dump(include={"billing", "initial_peak_mw"}, exclude_defaults=True):
+            yield f"case.grid.{key} is not used without a demand_charge. Set one, per MW, or remove it."
+        if series.has(CHARGED):
+            yield f"The series {CHARGED} is not used without case.grid.demand_charge. Set one, per MW."
+    elif charge < np.median(_given(case, PRICES[0])) / 2:
+        yield f'case.grid.demand_charge is only {charge:g} per MW. If that is per kW, write "{charge:g} money/kW".'
+    tables = [each.table for each in (series, case.actual) if each is not None and each.table is not None]
+    if charge and "step_minutes" not in case.settings.model_fields_set and any(t.is_averaged for t in tables):
+        yield "The series are averaged to hours, which lowers the peak. Set case.step_minutes to the billed interval."
+    demand = float(_given(case, "demand").max())
+    size = min(given.import_mw, 10 * demand or np.inf)
+    if given.initial_peak_mw > size:
+        yield f'case.grid.initial_peak_mw is {given.initial_peak_mw:g}. Check that it is in MW, or write it with "kW".'
+    stores, size = (
+        case.storage,
+        size + min(given.export_mw, 10 * demand or np.inf) + case.generators.p_max.sum(),
+    )
+    for name, mwh in zip(stores.names, stores.energy_mwh, strict=True) if stores and size else ():
+        if mwh > OVERSIZED_HOURS * size and not series.has(f"inflow_{name}"):
+            yield f'The store {name} holds {mwh:g} MWh, far too much for this site. If that is kWh, write "kWh" too.'
 
 
 def _charged(series: Series) -> Array:
     """1 in the steps whose imports count for the peak. It is a calendar, so it is known wherever it is given."""
     values = series.numbers(CHARGED, 0)
+    if not values.any():
+        warn(f"{series.origin}: {CHARGED} is 0 throughout, so no demand charge is paid. Enter 1 where it is.")
     if values.max() > 1:
         raise InputError(
             f"{series.origin}: {CHARGED} is {values.max():g} at step {values.argmax()}. "

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from plant.case import Case, Part
 from plant.equipment.contracts import Customers
+from plant.equipment.flexible import SHORTFALL, FlexibleLoads
 from plant.equipment.grid import EMISSIONS, Grid, highest
 from plant.equipment.kind import Kind, Tables
 from plant.equipment.storage.stores import Stores
@@ -75,8 +76,30 @@ def _scale(case: Case, tables: Tables) -> Case:
         return case
     listed = ", ".join(f"{key} = {price:,.0f}" for key, price in scaled.items())
     note = f"Power costs up to {floor:,.0f} per MWh in the objective, so the default penalties are scaled: {listed}."
-    sections = tuple(s.model_copy(update=scaled) if s is settings else s for s in case.sections)
+    return _with(case, scaled, note)
+
+
+def _read(case: Case, tables: Tables) -> Case:
+    """A flexible load's shortfall is priced from the shortage price, and must be dearer than the peak it spares."""
+    is_stated = "shortage_price" in case[PlantSettings].model_fields_set
+    case = _scale(case, tables)
+    settings, least = case[PlantSettings], 1.05 * (cost_ceiling(case) + peak_price(case)) / SHORTFALL
+    if not (case.get(FlexibleLoads) and peak_price(case)) or settings.shortage_price >= least:
+        return case
+    unit = 10 ** math.floor(math.log10(least))
+    price = float(unit * math.ceil(least / unit))
+    if is_stated:
+        warn(
+            f"Leaving a flexible load short may score as a saving. Raise plant.shortage_price to {price:,.0f}."
+        )
+        return case
+    note = f"So that no shortfall scores as a saving on the demand charge, shortage_price is {price:,.0f}."
+    return _with(case, {"shortage_price": price}, note)
+
+
+def _with(case: Case, prices: dict[str, float], note: str) -> Case:
+    sections = tuple(s.model_copy(update=prices) if s is case[PlantSettings] else s for s in case.sections)
     return replace(case, sections=sections, notes=(*case.notes, note))
 
 
-KIND = Kind(Section, _scale, {"dearest_cost": 0.0})
+KIND = Kind(Section, _read, {"dearest_cost": 0.0})

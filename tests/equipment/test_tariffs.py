@@ -154,6 +154,10 @@ def test_a_missing_demand_is_none_only_if_no_column_could_be_it():
         ({"demand_period": 1}, {}, {}, InputWarning, "demand_period is not used"),
         ({}, {"billing": "month"}, {}, InputWarning, "billing is not used"),
         ({}, MONTHLY | {"initial_peak_mw": 45}, {}, InputWarning, "Check that it is in MW"),
+        ({"demand_period": 0}, MONTHLY, {}, InputWarning, "0 throughout"),
+        ({}, {"demand_charge": 18}, {}, InputWarning, "only 18 per MW"),
+        ({}, {"demand_charge": "18 EUR/kWh"}, {}, InputError, "money/MW"),
+        ({}, {}, {"case__storage__B__energy_mwh": 4000}, InputWarning, "far too much"),
         ({}, {}, SHAVING, InputError, "needs case.storage and a demand_charge"),
         ({"inflow_C": 1}, {}, {}, InputWarning, "inflow_C"),
     ],
@@ -161,3 +165,70 @@ def test_a_missing_demand_is_none_only_if_no_column_could_be_it():
 def test_a_tariff_that_cannot_be_meant_is_named(series, grid, overrides, kind, message):
     with pytest.raises(kind, match=message):
         compare(site(DAY | {"demand": 2} | series, grid=grid, **overrides))
+
+
+def test_the_grids_numbers_take_units():
+    grid = site(
+        DAY, grid={"import_mw": "400 kW", "demand_charge": "18 $/kW", "initial_peak_mw": "90kW"}
+    ).case.grid
+    assert (grid.import_mw, grid.demand_charge, grid.initial_peak_mw) == pytest.approx((0.4, 18_000, 0.09))
+
+
+def test_a_peak_that_is_averaged_away_or_hours_that_go_unread_are_named():
+    quarters = {
+        "time": pd.date_range("2024-01-01", periods=96, freq="15min"),
+        "demand": 2,
+        "import_price": 30,
+    }
+    with pytest.raises(InputWarning, match="averaged to hours"):
+        site(quarters, grid=MONTHLY)
+    tariff = {"file": pd.DataFrame(DAY | {"demand_period": 1}), "column": "import_price"}
+    with pytest.raises(InputWarning, match="'demand_period' is not used"):
+        plan(site(DAY, grid=MONTHLY, case__series={"demand": 2, "import_price": tariff}))
+
+
+def test_at_one_price_a_reservoir_gains_nothing_on_the_run_of_the_river():
+    lake = [{"name": "L", "power_mw": 1, "charge_mw": 0, "energy_mwh": 5}]
+    series = {"step": range(24), "import_price": 80, "export_price": 80, "inflow_L": 0.3}
+    rules = {name: {"rule": name} for name in ("idle", "self_consumption")}
+    objective = compare(site(series, lake, {"export_mw": 2}, policies=rules)).table.loc["objective"]
+    np.testing.assert_allclose(objective, -24 * 0.3 * 80, rtol=1e-6)
+
+
+HEATER = {"name": "H", "capacity": 2, "loss": 0.05, "power": 2, "initial_temperature": 21}
+
+
+def test_peak_shaving_counts_a_flexible_load_as_it_would_the_same_demand():
+    heater = pd.DataFrame([HEATER | {"min_temperature": 20, "max_temperature": 23}])
+    history = office(12).assign(ambient=1)
+    apart = measured(history, case__thermal_loads=heater, **SHAVING)
+    within = measured(history.assign(demand=history["demand"] + 1), **SHAVING)
+    np.testing.assert_allclose(*(compare(each)["shaving"]["imported"] for each in (apart, within)), atol=1e-6)
+
+
+def test_a_cold_last_day_sets_no_peak_above_the_thermostats():
+    heater = pd.DataFrame([HEATER | {"capacity": 5, "min_temperature": 19.5, "max_temperature": 23}])
+    history = office(9).assign(demand=2, import_price=60, ambient=lambda f: np.where(f.index < 102, 5, -5))
+    none = [BATTERY | {"power_mw": 0, "energy_mwh": 0}]
+    result = compare(measured(history, none, case__thermal_loads=heater, policies={"idle": {"rule": "idle"}}))
+    table = result.table
+    assert table.loc["peak_import_mw", "closed_loop"] <= table.loc["peak_import_mw", "idle"]
+    lacking = 5 * (21 - result["closed_loop"]["temperature.H"].iloc[-1])
+    assert table.loc["refill_cost", "closed_loop"] > lacking * (60 + 0.9 * 3000 / 24) > 0
+
+
+def test_a_vehicle_left_short_never_scores_below_the_peak_that_it_spares():
+    van = pd.DataFrame([{"arrival": 2, "departure": 5, "energy": 1, "power": 1}])
+    scenario = site(DAY | {"demand": 2}, grid={"demand_charge": 18_000}, case__sessions=van)
+    assert 18_000 < scenario.model.objective["session_shortfall"] < scenario.model.objective["unserved"]
+
+
+def test_a_battery_is_kept_for_vehicles_that_come_unannounced_every_evening():
+    history = office(10).assign(demand=2, import_price=60)
+    evenings = history["time"][history["time"].dt.hour == 18]
+    cars = pd.DataFrame(
+        {"arrival": evenings, "departure": evenings + pd.Timedelta("4h"), "energy": 4, "power": 1}
+    )
+    peaks = compare(measured(history, case__sessions=cars)).table.loc["peak_import_mw"]
+    assert peaks["closed_loop"] == pytest.approx(peaks["perfect_foresight"], abs=0.02)
+    assert peaks["closed_loop"] < 2.5  # 3 with no battery

@@ -51,7 +51,8 @@ def bill_tables(model: Model, frames: Mapping[str, pd.DataFrame], labels: Labels
     bills = bills.assign(policy=bills["policy"].map(policy_label)).set_index(["month", "policy"])
     table = bills[list(_MONEY)].map("{:z,.2f}".format).rename(columns=_MONEY)
     table.insert(0, "Days", bills["days"])
-    table[labels.heading("Peak import", "MW")] = [labels.number(mw, "MW") for mw in bills["peak_import_mw"]]
+    peak = "Charged peak" if DEMAND_CHARGE in model.meters else "Peak import"
+    table[labels.heading(peak, "MW")] = [labels.number(mw, "MW") for mw in bills["peak_import_mw"]]
     note = "The total is the grid cost: energy and demand charge, less export earnings. Wear and fuel are not in it."
     if is_monthly(model):
         note += " The peak is the one that is charged."

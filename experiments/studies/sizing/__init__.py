@@ -98,7 +98,9 @@ def sizing(
 def _without(scenario: Scenario, key: str) -> Scenario:
     """It keeps the store's name, so that a disturbance may still target it, and every draw stays the same."""
     row = key.rpartition(".")[0]
-    cells = dict.fromkeys((SIZE, POWER, "charge_mw"), 0.0) | dict.fromkeys(LEVELS, math.nan)
+    # A reservoir of no size still passes its inflow through the turbine.
+    ratings = () if scenario.case.series.has(f"inflow_{row.split('.', 2)[2]}") else (POWER,)
+    cells = dict.fromkeys((SIZE, *ratings, "charge_mw"), 0.0) | dict.fromkeys(LEVELS, math.nan)
     with warnings.catch_warnings(action="ignore"):  # the other sizes have given them
         return load_scenario(scenario, {f"{row}.{field}": value for field, value in cells.items()})
 

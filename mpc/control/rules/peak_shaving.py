@@ -8,10 +8,11 @@ import numpy as np
 from mpc.control.rules.self_consumption import SelfConsumption
 from mpc.program.model import Model
 from plant.arrays import Array
+from plant.equipment.flexible import FlexibleLoads
 from plant.equipment.grid import CHARGED, PEAK, UNLIMITED
 from plant.errors import InputError
 from plant.simulation.device import Move
-from plant.simulation.simulator import Observation
+from plant.simulation.simulator import Observation, Stepper
 
 LOOK_BACK_DAYS = 31
 TRIALS = 200  # thresholds
@@ -36,10 +37,24 @@ class PeakShaving(SelfConsumption):
         self._charged = model.forecast[:, timed][:, 0] > 0 if timed else np.ones(len(model.timeline), bool)
         # Net demand, and whether it is charged, in each of the last month's steps.
         self._month = np.full((steps, 2), np.nan)
+        flexible = self._uncontrolled(model, steps)
         if len(past := _past(model)[-steps:]):
             self._month[-len(past) :] = past
+            self._month[:, 0] += flexible[np.arange(-steps, 0) % len(flexible)]
         self._expected = np.column_stack([model.forecast @ model.net_load, self._charged])[:steps]
+        self._expected[:, 0] += np.resize(flexible, len(self._expected))
         self._threshold = self._lack = 0.0
+
+    def _uncontrolled(self, model: Model, steps: int) -> Array:
+        """What flexible loads would draw in the run's first whole weeks, or days. No history has them."""
+        if not model.case.get(FlexibleLoads):
+            return np.zeros(1)
+        day, steps = self._timeline.steps_per_day, min(steps, len(self._timeline))
+        plant, rule, drawn = Stepper(model, model.forecast), SelfConsumption(model), []
+        for _ in range(steps - steps % (7 * day) or steps - steps % day or steps):
+            drawn.append(self._flexible(observation := plant.observe()))
+            plant.step(rule.decide(observation))
+        return np.array(drawn)
 
     def state(self) -> dict[str, Array]:
         return {"month": self._month, "threshold": np.array(self._threshold)}

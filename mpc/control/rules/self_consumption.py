@@ -59,7 +59,7 @@ class SelfConsumption(Controller):
         move = {}
         if self._storage:
             supply = most_in + (most - least).sum() * self._storage.stores.required.max()
-            move["storage"] = self._stores(observation, now, lack, supply)
+            move["storage"] = self._stores(observation, now, lack, supply, most_out)
             lack -= move["storage"].sum()
         if self._grid:
             move["grid"] = np.clip([lack], -most_out, most_in)
@@ -76,13 +76,16 @@ class SelfConsumption(Controller):
         return {}
 
     def _stores(
-        self, observation: Observation, now: Callable[[str], Array], lack: float, supply: float
+        self, observation: Observation, now: Callable[[str], Array], lack: float, supply: float, export: float
     ) -> Array:
         stores, level, hours = self._storage.stores, observation.state["level"], self._timeline.step_hours
         least, most = self._storage.power_range(
             observation.state, now, hours, self._timeline.day_share[observation.step]
         )
         power = np.minimum(self._wanted(observation, lack, least, most), most)
+        if self._storage.fed:  # run of river: the inflow passes through the turbine, as far as it can be used
+            passing = np.minimum(self._storage.gained(now) * stores.discharge_efficiency, most)
+            power += _in_turn(lack + export - power.sum(), np.maximum(passing - power, 0) * (passing > 0))
         peak_counts = bool(self._grid and self._grid.demand_charge)
         if peak_counts and not stores.required.any():
             return power
@@ -95,6 +98,7 @@ class SelfConsumption(Controller):
             missing = np.maximum(stores.final_mwh - level, 0) / (hours_left + hours) + (level - kept) / hours
             supply = min(supply, max(peak, lack + stores.required @ (missing / stores.charge_efficiency)))
         spare = (kept - stores.final_mwh + TOP_UP * stores.inflow(rate, 0) * hours_left) / hours
+        spare += self._storage.gained(now)
         allowed = np.maximum(
             np.where(spare > 0, spare * stores.discharge_efficiency, spare / stores.charge_efficiency), least
         )

@@ -34,6 +34,7 @@ COLUMNS = (
     _column("efficiency", "fraction", 1, above=0, maximum=1, synonyms="charging efficiency, charge efficiency"),
 )
 # fmt: on
+PERIODS = 3  # the weeks, or days, from which sessions are forecast
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +67,24 @@ class Sessions(FlexibleLoads):
         """Of each stay, the part that lies in the run."""
         first, last = np.clip([self.arrival, self.departure], 0, steps)
         return np.asarray((last - first) / (self.departure - self.arrival))
+
+    def unannounced(self, now: int, steps: int, timeline: Timeline, nodes: int) -> Array:
+        """The MW, by node and step, to expect of sessions that are not known yet, each charging evenly.
+
+        They are those of the last weeks, or days, that would not have been announced by this time either.
+        """
+        known, day = self.announced <= now, timeline.steps_per_day
+        seen = now - self.arrival.min(where=known, initial=now) // day * day
+        period = 7 * day if seen >= 7 * day else day
+        expected, count = np.zeros((nodes, steps)), min(max(int(seen // period), 1), PERIODS)
+        past = np.flatnonzero(known & (self.arrival <= now) & (self.arrival > now - count * period))
+        mw = (self.energy_mwh / self.efficiency / (self.departure - self.arrival))[past] / timeline.step_hours
+        mw, edges = np.minimum(mw, self.power_mw[past]), now + np.arange(steps + 1)
+        for shift in period * np.arange(1, count + steps // period + 2):
+            late = self.announced[past] + shift > now
+            there = np.diff(np.clip(edges, *(t[past, None] + shift for t in (self.arrival, self.departure))))
+            np.add.at(expected, self.node[past], (late * mw / count)[:, None] * there)
+        return expected
 
     def notes(self, timeline: Timeline) -> list[str]:
         share = self.share(len(timeline))

@@ -64,4 +64,4 @@ COLUMNS = (
     Column("regulates", default=False),
 )
 # fmt: on
-INFLOW = Column("inflow", "MW", family=True)
+INFLOW = Column("inflow", "MW", family=True, easily_missed=True)

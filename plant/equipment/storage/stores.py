@@ -92,7 +92,7 @@ def _read(case: Case, tables: Tables) -> Case:
         table.flags("regulates").astype(float),
         1.0 - np.isnan(final),
         size * table.numbers("annual_cost"),
-        np.where(size > 0, size, 1) * table.numbers("daily_cycles"),
+        np.where(size > 0, size, np.inf) * table.numbers("daily_cycles"),
     )
     for row in np.flatnonzero((power + stores.charge_mw == 0) & (size > 0)).tolist():
         raise table.error(

@@ -9,6 +9,7 @@ import numpy as np
 from plant.arrays import Array
 from plant.case import Case
 from plant.equipment.flexible import shortfall_meter
+from plant.equipment.grid import IMPORTED, PEAK, in_billing_period
 from plant.equipment.storage.ending import REFILL, TOP_UP
 from plant.equipment.storage.stores import Stores
 from plant.equipment.storage.supply import Supply
@@ -32,6 +33,8 @@ class ThermalLoadsDevice(Device):
     def __init__(self, case: Case, *, purchases: bool) -> None:
         self.model, self.loads, self._weights = Dynamics(case), case[ThermalLoads], case[Weighting]
         self.shortfall = shortfall_meter(case, "thermal_shortfall", "Heating or cooling missed")
+        # What a MWh that is put back evenly over a day, on top of the peak, adds to the demand charge.
+        self.peak_price = self._weights.fuel * case.grid.demand_charge / 24 if case.grid else 0.0
         loads, ones = self.loads, np.ones(len(self.loads.labels))
         as_stores = Stores(loads.labels, loads.power_mw, ones, ones, ones, ones, loads.node)
         self._supply = Supply(case.having(storage=as_stores), purchases=purchases)
@@ -119,4 +122,14 @@ class ThermalLoadsDevice(Device):
             steps = math.ceil((mwh / (TOP_UP * self.loads.power_mw * step.hours)).max())
             price = self._supply.dearest(lambda key: step.series_so_far(key)[-steps:])
             weight = self._weights.fuel or self._weights.emission or 1
-            step.add(REFILL.name, mwh.sum() * price / weight / step.hours)
+            cost = mwh.sum() * price + self.peak_price * max(mwh.sum() - self._room_under_peak(step), 0)
+            step.add(REFILL.name, cost / weight / step.hours)
+
+    def _room_under_peak(self, step: Step) -> float:
+        """The MWh more that the loads could have drawn in the last day without a higher demand charge."""
+        if not self.peak_price:
+            return 0.0
+        (period, charged), day = in_billing_period(step), round(24 / step.hours)
+        unused = (self.loads.power_mw - step.rates_so_far("thermal_power.*")[period]).sum(axis=1)
+        room = np.where(charged, step.state[PEAK][0] - step.rates_so_far(IMPORTED)[period], np.inf)
+        return float(np.minimum(room, unused)[-day:].sum() * step.hours)

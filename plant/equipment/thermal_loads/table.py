@@ -89,5 +89,9 @@ def _needed(tables: Tables) -> list[str]:
 
 
 KIND = Kind(
-    ThermalLoadKeys, _read, {"thermal_loads": None}, series=_needed, columns={"thermal_loads": COLUMNS}
+    ThermalLoadKeys,
+    _read,
+    {"thermal_loads": None},
+    series=_needed,
+    columns={"thermal_loads": COLUMNS, "series": (Column("draw", easily_missed=True),)},
 )

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from plant.errors import InputError, suggest
+from plant.errors import InputError, some, suggest
 from plant.inputs.cells.numerals import Floats
 from plant.inputs.series import spans, zones
 from plant.inputs.series.part import SeriesPart
@@ -196,6 +196,22 @@ class SeriesTable:
         for part in self._parts:
             account.check_keys(part.raw)
         self.warn_misspelt(())
+        for part in (part for part in self._parts if not part.raw.ignore_rest):
+            for stem in (fold(each.name) for each in part.raw.vocabulary.columns if each.easily_missed):
+                absent = [
+                    name for name, found in self._asked.items() if not found and fold(name).startswith(stem)
+                ]
+                for column in account.unused(part.raw) if absent else ():
+                    if part.raw.headers[column].stem.startswith(stem):
+                        part.raw.warn(
+                            f"column '{part.raw.title(column)}' is not used. The model looks for a series "
+                            f"named {some(absent, 3)}. Give it under that name, or list it in `ignore`."
+                        )
+
+    @property
+    def is_averaged(self) -> bool:
+        """Whether some file has rows that are shorter than a step."""
+        return any(np.median(part.axis.lengths) < part.step for part in self._parts)
 
 
 def _constant(source: object, name: str, step: int, folder: Path) -> pd.DataFrame | None:
@@ -204,7 +220,11 @@ def _constant(source: object, name: str, step: int, folder: Path) -> pd.DataFram
         header, value = name, float(source)
     elif not isinstance(source, str) or not _LIKE_AN_AMOUNT.fullmatch(source) or (folder / source).exists():
         return None
-    elif (amount := _AMOUNT.fullmatch(source)) and (unit := parse_unit(amount[2])) and unit.power:
+    elif (
+        (amount := _AMOUNT.fullmatch(source))
+        and (unit := parse_unit(amount[2]))
+        and (unit.power or unit.is_thermal)
+    ):
         header, value = f"{name} ({amount[2]})", float(amount[1])
     else:
         raise InputError(

@@ -36,6 +36,9 @@ class Column:
     reconcile: Callable[..., Any] | None = None
     # For a series of power. A load may peak above its rows' means, and an inverter draws a little at night.
     shape: Literal["", "load", "switched", "inverter"] = ""
+    easily_missed: bool = (
+        False  # an optional series, so a column that begins like it must not go unread in silence
+    )
     if_unused: str = ""  # the remedy for a series like it that a site's bill would miss
 
     def covers(self, name: str) -> bool:

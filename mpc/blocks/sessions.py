@@ -77,7 +77,8 @@ class Charging(SessionsDevice, Block):
     @staticmethod
     def _to_come(window: Window, now: Situation) -> Array:
         case, steps = window.model.case, 0 if now.foresight else len(now.series)
-        return case[Sessions].unannounced(now.start, steps, case.timeline, len(case.nodes))
+        made, nodes = now.start - now.lead, len(case.nodes)
+        return case[Sessions].unannounced(made, now.lead + steps, case.timeline, nodes)[:, now.lead :]
 
     def _expected(self, window: Window, now: Situation) -> list[Array]:
         points, steps = self.points, np.arange(now.start, now.stop, dtype=np.int64)

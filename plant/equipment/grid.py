@@ -86,8 +86,16 @@ def _read(case: Case, tables: Tables) -> Case:
         raise InputError(
             f"case.grid.bus must name the {case.node_column} that is connected. {suggest(bus, case.nodes)}"
         )
+    if not given.demand_charge:
+        for key in given.model_dump(include={"billing", "initial_peak_mw"}, exclude_defaults=True):
+            warn(f"case.grid.{key} is not used without a demand_charge. Set one, per MW, or remove it.")
+        if case.series.has(CHARGED):
+            warn(f"The series {CHARGED} is not used without case.grid.demand_charge. Set one, per MW.")
     for doubt in _doubts(case, given):
-        warn(doubt)
+        if given.billing == "month":
+            warn(doubt)
+        else:  # a study of a few days may well scale its charge down, so the report only notes it
+            case = replace(case, notes=(*case.notes, doubt))
     node, keys = np.array([case.nodes.index(bus)]), given.model_dump(exclude={"bus"})
     return case.having(grid=Grid(node=node, **keys))
 
@@ -103,12 +111,7 @@ def _given(case: Case, column: str) -> Array:
 def _doubts(case: Case, given: GridSettings) -> Iterator[str]:
     """Sites think in kW, and a number without a unit is in MW."""
     series, charge = case.series, given.demand_charge
-    if not charge:
-        for key in given.model_dump(include={"billing", "initial_peak_mw"}, exclude_defaults=True):
-            yield f"case.grid.{key} is not used without a demand_charge. Set one, per MW, or remove it."
-        if series.has(CHARGED):
-            yield f"The series {CHARGED} is not used without case.grid.demand_charge. Set one, per MW."
-    elif charge < np.median(_given(case, PRICES[0])) / 2:
+    if 0 < charge < np.median(_given(case, PRICES[0])) / 2:
         yield f'case.grid.demand_charge is only {charge:g} per MW. If that is per kW, write "{charge:g} money/kW".'
     tables = [each.table for each in (series, case.actual) if each is not None and each.table is not None]
     if charge and "step_minutes" not in case.settings.model_fields_set and any(t.is_averaged for t in tables):
@@ -117,10 +120,8 @@ def _doubts(case: Case, given: GridSettings) -> Iterator[str]:
     size = min(given.import_mw, 10 * demand or np.inf)
     if given.initial_peak_mw > size:
         yield f'case.grid.initial_peak_mw is {given.initial_peak_mw:g}. Check that it is in MW, or write it with "kW".'
-    stores, size = (
-        case.storage,
-        size + min(given.export_mw, 10 * demand or np.inf) + case.generators.p_max.sum(),
-    )
+    size += min(given.export_mw, 10 * demand or np.inf) + case.generators.p_max.sum()
+    stores = case.storage
     for name, mwh in zip(stores.names, stores.energy_mwh, strict=True) if stores and size else ():
         if mwh > OVERSIZED_HOURS * size and not series.has(f"inflow_{name}"):
             yield f'The store {name} holds {mwh:g} MWh, far too much for this site. If that is kWh, write "kWh" too.'

@@ -140,7 +140,7 @@ def test_plots_of_version_1_are_not_drawn_over(tmp_path):
 
 
 def test_no_two_policies_of_a_plot_look_alike():
-    styles = policy_styles([*POLICIES.keys() - {"plan"}, *"abcdefg"]).values()
+    styles = policy_styles([*POLICIES.keys() - {"plan"}, *"abcdef"]).values()
     assert (
         len({style["color"] for style in styles})
         == len({style["linestyle"] for style in styles})

@@ -38,6 +38,9 @@ class Needs:
     stocks: dict[str, float] = field(default_factory=dict)  # variables, each with the hours of its cycle
     lasting: dict[str, Spans] = field(default_factory=dict)  # variables that hold over each of some periods
     orders: set[str] = field(default_factory=set)
+    day_ahead: set[str] = field(
+        default_factory=set
+    )  # orders that stay as they were planned when the day began
     ledgers: dict[str, set[str]] = field(default_factory=dict)  # each with the rows that hold its limit
     allotted: set[str] = field(default_factory=set)  # those of them that a longer plan shares out
     overdrafts: set[str] = field(default_factory=set)  # variables; one above 0 calls for a new longer plan

@@ -98,7 +98,11 @@ class CommitmentStage(Stage):
         on = plan.orders[:, planner.program.move_index[scheduled.order]].T.reshape(len(scheduled.free), steps)
         # A unit that is out is wanted back once it is repaired, if that costs nothing.
         back = (series[:steps, scheduled.availability].T == 0) & scheduled.free[:, None]
-        now.handovers[self.key] = replace(self._handed(situation, plan), schedule=np.maximum(on, back))
+        handed = self._handed(situation, plan)
+        order = {
+            key: plan.orders[:, planner.program.move_index[key]].T for key in planner.program.needs.day_ahead
+        }
+        now.handovers[self.key] = replace(handed, schedule=np.maximum(on, back), order=order)
         return plan
 
     def schedule(self, now: Moment) -> Array:

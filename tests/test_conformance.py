@@ -154,6 +154,27 @@ def shiftable(system):
     ]
 
 
+def reserves(system):
+    system.case["reserves"] = [
+        {"name": "spin", "direction": "up", "minutes": 10, "requirement": "spin"},
+        {"name": "slow", "direction": "up", "minutes": 30, "requirement": 8, "shortfall_price": 500},
+        {"name": "back", "direction": "down", "minutes": 10, "requirement": 4, "shortfall_price": 500},
+    ]
+    system.series["spin"] = 4 + 2 * WAVE
+
+
+def emission_price(system):
+    system.units[0] |= {"emission_linear": 1}
+    system.units[1] |= {"emission_linear": 0.2}
+    system.case["emission_price"] = 60
+
+
+def settlement(system):
+    network(system)
+    system.case["reserve_mw"] = 5
+    system.document["settlement"], system.for_profit = {}, None
+
+
 def own_block(system):
     system.blocks.append(Building)
 
@@ -173,6 +194,9 @@ EQUIPMENT = [
     sessions,
     thermal_loads,
     shiftable,
+    reserves,
+    emission_price,
+    settlement,
     own_block,
 ]
 

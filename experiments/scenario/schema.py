@@ -23,6 +23,7 @@ from mpc.solvers.settings import SolverSettings
 from plant.equipment.commitment.settings import CommitmentSettings
 from plant.equipment.grid import GridSettings
 from plant.equipment.kinds import KINDS
+from plant.equipment.settlement.sellers import SettlementSettings
 from plant.errors import InputError, suggest
 from plant.inputs import SeriesFile, TableFile
 from plant.settings import Amount, Section
@@ -69,6 +70,7 @@ class Settings(ModelSections):
     weights: Weights = Weights()
     controller: ControllerSettings = ControllerSettings()
     commitment: CommitmentSettings | None = None
+    settlement: SettlementSettings | None = None
     policies: dict[str, PolicySettings] = Field(default_factory=dict)
     plant: PlantSection = PlantSection()
     disturbance: list[Any] = Field(default_factory=list)  # each is checked by its own kind
@@ -177,6 +179,8 @@ def _nearest(path: tuple[str | int, ...], schema: type[BaseModel]) -> str:
         return suggest(key, (SeriesFile if within[1] in ("series", "actual") else TableFile).model_fields)
     if within == ["commitment"]:
         return suggest(key, CommitmentSettings.model_fields)
+    if within == ["settlement"]:
+        return "[settlement] has no keys. Remove it."
     for name, section in sections.items():
         if key in section.model_fields:
             return f"It belongs under [{name}]."

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import pandas as pd
 
 from experiments.output.report import wording
+from experiments.output.report.accounts import account_frames, account_names, account_notes
 from experiments.output.report.bills import bill_frames, bill_names, bill_tables
 from experiments.output.report.findings import Evidence
 from experiments.progress import progress
@@ -43,8 +44,9 @@ def compare(
         raise InputError(f"There is no run {run}. Runs count from 0.")
     study = Study("compare", scenario, controllers)
     scenario, names = study.scenario, all_policies(study.scenario, study.controllers)
-    with study.opened(out, formats, *names, *bill_names(scenario.model)) as folder:
-        refuse_table_names(names, [*bill_names(scenario.model), *wording.block_tables(scenario.model)])
+    tables = [*bill_names(scenario.model), *account_names(scenario.model)]
+    with study.opened(out, formats, *names, *tables) as folder:
+        refuse_table_names(names, [*tables, *wording.block_tables(scenario.model)])
         identity = scenario.fingerprint(run), user_code(scenario), equivalent_revisions(scenario, runs=[run])
         checkpoints = Checkpoints(folder, *identity) if folder else None
         with progress("Simulating", len(names) * len(scenario.case.timeline)) as advance:
@@ -70,6 +72,7 @@ def _result(study: Study, run: int, outcomes: Mapping[str, Outcome], own: Iterab
     evidence, bound = Evidence.of(scenario, results), foresight_is_bound(model, outcomes)
     notes = [*model.case.notes, *wording.window_notes(scenario)]
     notes += wording.run_notes(model, frames, results, evidence.labels)
+    notes += account_notes(outcomes)
     if "redispatch_mwh" not in results["open_loop"]:
         notes.append(FROM_VERSION_1)
     if not (scenario.disturbances or model.replayed):
@@ -90,5 +93,5 @@ def _result(study: Study, run: int, outcomes: Mapping[str, Outcome], own: Iterab
     facts |= {"run": run, "regret_from": "perfect_foresight" if bound else "best_known", "results": results}
     bills = bill_frames(model, outcomes)
     tables = [table, *bill_tables(model, bills, evidence.labels)]
-    frames |= bills | wording.block_tables(model)
+    frames |= bills | account_frames(model, outcomes) | wording.block_tables(model)
     return study.result(evidence.feedback(), tables, frames, notes, facts, options)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from experiments.output.report import Table, wording
+from experiments.output.report.accounts import account_frames, account_names
 from experiments.result import Out, Result
 from experiments.runs.runner import run_plan
 from experiments.scenario.loading import ScenarioLike
@@ -14,7 +15,7 @@ SHORT_TABLE = 10  # rows; longer tables are left to their CSV
 def plan(scenario: ScenarioLike, *, out: Out = None, formats: Sequence[str] = ("png",)) -> Result:
     """The best plan on the forecast, with no disturbance. `result["plan"]` has a row per step."""
     study = Study("plan", scenario)
-    with study.opened(out, formats, "plan"):
+    with study.opened(out, formats, "plan", *account_names(study.scenario.model)):
         return _plan(study)
 
 
@@ -43,4 +44,5 @@ def _plan(study: Study) -> Result:
     ]
     notes = [*model.case.notes, *wording.run_notes(model, frames, results, labels)]
     facts = wording.time_facts(model) | {"results": results}
-    return study.result(finding, tables, frames | announced, notes, facts)
+    frames |= announced | account_frames(model, {"plan": outcome})
+    return study.result(finding, tables, frames, notes, facts)

@@ -6,6 +6,7 @@ from mpc.blocks import (
     dc_lines,
     demand,
     emission_cap,
+    emission_price,
     grid,
     hubs,
     losses,
@@ -15,6 +16,7 @@ from mpc.blocks import (
     renewables,
     reserve,
     sessions,
+    settlement,
     shiftable,
     storage,
     thermal,
@@ -23,4 +25,15 @@ from mpc.blocks import (
 
 # A named model's own blocks, and a user's, go between these two: all that inject power precede the balance.
 SUPPLY = (demand, thermal, hubs, renewables, storage, grid, dc_lines, sessions, thermal_loads, shiftable)
-SETTLEMENT = (losses, balance, market, network, reserve, obligation, emission_cap, commitment)
+SETTLEMENT = (
+    losses,
+    balance,
+    market,
+    network,
+    reserve,
+    obligation,
+    emission_cap,
+    emission_price,
+    settlement,
+    commitment,
+)

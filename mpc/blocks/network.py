@@ -7,11 +7,11 @@ import numpy as np
 
 from mpc.blocks.kind import Context
 from mpc.program.block import Block
-from mpc.program.layout import stretch
+from mpc.program.layout import constant, stretch
 from mpc.program.window import Situation, Window
 from mpc.solvers.nlp import Expr
 from plant.arrays import Array
-from plant.equipment.network import Network, NetworkDevice
+from plant.equipment.network import SHADOW_PRICE, Network, NetworkDevice
 
 
 class DcNetwork(NetworkDevice, Block):
@@ -35,8 +35,11 @@ class DcNetwork(NetworkDevice, Block):
                 ca.if_else(share > 0, share * stretch(limit, *share.shape), sign * np.inf)
                 for limit, sign in zip(limits, (-1, 1), strict=True)
             ]
-        carried = _flows(window, self.network)[limited, :] - forward + backward
-        window.constrain("line_limit", carried, *limits)
+        carried = branch_flows(window, self.network)[limited, :] - forward + backward
+        multiplier = window.constrain("line_limit", carried, *limits)
+        if self.settled:  # positive where the limit holds back the flow from `from_bus` to `to_bus`
+            placed = constant(np.arange(len(low))[:, None] == limited) @ multiplier
+            window.move(SHADOW_PRICE, placed / window.model.money_weight)
         window.deliver = partial(self._deliver, window, limited, carried, limits)
         window.add("overload", forward + backward)
         window.move("overload", ca.sum1(forward + backward))
@@ -58,12 +61,12 @@ class DcNetwork(NetworkDevice, Block):
         if _may_trip(window):
             turns *= 1 - window.p.matrices["reference_bus"][:, steps]
         angle = window.variable_where(f"{name}_angle", turns, -np.inf, np.inf)
-        flows = ca.DM(network.susceptance) * (_incidence(network)[:, free] @ angle)
+        flow = ca.DM(network.susceptance) * (_incidence(network)[:, free] @ angle)
         if _may_trip(window):
-            flows *= window.series("branch")[:, steps] > 0
-        window.constrain_where(f"{name}_balance", wanted, more - _incidence(network).T @ flows, 0, 0)
+            flow *= window.series("branch")[:, steps] > 0
+        window.constrain_where(f"{name}_balance", wanted, more - _incidence(network).T @ flow, 0, 0)
         low, high = (stretch(limit, *carried.shape)[:, steps] for limit in limits)
-        window.constrain_where(f"{name}_lines", wanted, carried[:, steps] + flows[limited, :], low, high)
+        window.constrain_where(f"{name}_lines", wanted, carried[:, steps] + flow[limited, :], low, high)
 
 
 def outflow(window: Window, network: Network) -> Expr:
@@ -81,13 +84,13 @@ def outflow(window: Window, network: Network) -> Expr:
 
         swing = ca.if_else(window.parameter("reference_bus", len(free), window.steps, references), 0, np.inf)
     window.variable("angle", len(free), -swing, swing)
-    return _incidence(network).T @ _flows(window, network)
+    return _incidence(network).T @ branch_flows(window, network)
 
 
-def _flows(window: Window, network: Network) -> Expr:
+def branch_flows(window: Window, network: Network) -> Expr:
     across = _incidence(network)[:, _free_buses(network)] @ window.x.matrices["angle"]
-    flows = ca.DM(network.susceptance) * across + ca.DM(network.shift_mw)
-    return flows * (window.series("branch") > 0) if _may_trip(window) else flows
+    flow = ca.DM(network.susceptance) * across + ca.DM(network.shift_mw)
+    return flow * (window.series("branch") > 0) if _may_trip(window) else flow
 
 
 def _free_buses(network: Network) -> list[int]:

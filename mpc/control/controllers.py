@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mpc.control.day_ahead import DAY_AHEAD, with_day_ahead
 from mpc.control.forecasting.forecaster import Forecaster
 from mpc.control.horizon import Steps, next_plan
 from mpc.control.planner import Plan, Planner
@@ -156,7 +157,8 @@ class RecedingHorizon(Optimising):
         return super().state() | dict(flat)
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        saved = {stage.key: within(state, f"memory/{stage.key}.") for stage in self._chain.stages}
+        keys = [DAY_AHEAD, *(stage.key for stage in self._chain.stages)]
+        saved = {key: within(state, f"memory/{key}.") for key in keys}
         handovers = {key: Handover.from_flat(arrays) for key, arrays in saved.items() if arrays}
         super().restore(state)
         self.handovers = handovers
@@ -172,7 +174,8 @@ class RecedingHorizon(Optimising):
             self.status = "failed"
         assert self.plan is not None
         move = self.planner.move(self.plan, now.step)
-        return commitment.move(now) if commitment and not move else move
+        move = commitment.move(now) if commitment and not move else move
+        return with_day_ahead(move, now, self.planner.program, self.plan, commitment)
 
     def _commit(self, now: Moment, stage: Stage) -> Plan:
         slower = self._renew_if_due(now, self._chain.far)

@@ -9,13 +9,14 @@ from disturbances.realisation import Channel
 from plant.arrays import TOLERANCE, Array, Indices, total
 from plant.case import Case
 from plant.equipment.demand import demand_shares
+from plant.equipment.emission_price import marginal_weights
 from plant.equipment.network import Network
 from plant.equipment.network.power_flow import PowerFlow
 from plant.equipment.network.redispatch import LinearSolver, Redispatch, windfall
 from plant.equipment.thermal.generators import Generators
 from plant.equipment.thermal.merit import Merit
 from plant.errors import InputError, warn
-from plant.settings import PlantSettings, Weighting
+from plant.settings import PlantSettings
 from plant.simulation.device import Device, Meter, Order, Signal, Step
 from plant.simulation.regulation import Regulation, unseen
 from plant.simulation.room import Room
@@ -43,7 +44,7 @@ class BalanceDevice(Device):
         )
         self.network, self.islands, self.purchases = case.get(Network), islands, purchases
         self.places, self.short = self.flow.places, "purchased" if purchases else "unserved"
-        self._merit, self._solve = Merit(self.units, case[Weighting]), solve
+        self._merit, self._solve = Merit(self.units, marginal_weights(case)), solve
         self._steps = len(case.timeline)
         self._shares = demand_shares(case)[1] if self.network else None
         if islands and (self.flow.losses.matrix is not None or self.flow.losses.constant):

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from disturbances.realisation import Channel
 from plant.arrays import Array, Indices, Quantity
 from plant.case import Case, Part
+from plant.equipment.emission_price import emission_price
 from plant.equipment.kind import Kind, Tables
 from plant.errors import InputError, suggest, warn
 from plant.inputs import Column
@@ -124,6 +125,7 @@ class GridDevice(Device):
         self.prices = np.array(
             [series.numbers(k) if series.has(k) else np.zeros(len(case.timeline)) for k in PRICES]
         )
+        self._emission_price = emission_price(case)
         self._exports_earn = series.has("export_price")
         given = [each for each in (case.actual, series) if each is not None and each.has(CHARGED)]
         self.emits, self.timed = series.has(EMISSIONS), bool(self.grid.demand_charge and given)
@@ -181,6 +183,7 @@ class GridDevice(Device):
         """One signed order, so that it cannot import and export at once."""
         most_in, most_out = self.limits * step.series("grid")[0]
         step.state["net_import"] = np.zeros(1)
+        price = step.series(PRICES[0]) + (self._emission_price * step.series(EMISSIONS) if self.emits else 0)
 
         def take(change: Array) -> None:
             step.state["net_import"] = step.state["net_import"] + change
@@ -192,7 +195,7 @@ class GridDevice(Device):
             known = step.order("grid_room")[int(sign < 0)]
             if sign > 0:  # no plan may shed load to go on exporting, or to lower a demand charge
                 known = 0.0 if self.grid.demand_charge else min(known, most_in)
-            return Room(turn, mw, self.grid.node, take, self._fuel_weight * step.series(PRICES[0]), known)
+            return Room(turn, mw, self.grid.node, take, self._fuel_weight * price, known)
 
         def above(ceiling: float, sign: int) -> Room:
             whole = room(Turn.PEAK, most_in, sign)

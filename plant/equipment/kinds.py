@@ -8,6 +8,7 @@ from plant.equipment import (
     demand,
     elasticity,
     emission_cap,
+    emission_price,
     grid,
     hubs,
     load_control,
@@ -43,6 +44,7 @@ KINDS = (
     reserve.KIND,
     obligation.KIND,
     emission_cap.KIND,
+    emission_price.KIND,
     demand.KIND,
     load_control.KIND,
     penalties.KIND,  # last, since it looks at every cost

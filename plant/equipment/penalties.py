@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from plant.case import Case, Part
 from plant.equipment.contracts import Customers
+from plant.equipment.emission_price import emission_price, marginal_weights
 from plant.equipment.grid import EMISSIONS, Grid, highest
 from plant.equipment.kind import Kind, Tables
 from plant.equipment.storage.stores import Stores
@@ -16,7 +17,7 @@ from plant.settings import PlantSettings, Section, Weighting
 
 def _dearest(case: Case) -> float:
     """The highest marginal cost of any source, as the objective weighs it."""
-    weights = case[Weighting]
+    weights = marginal_weights(case)
     costs = [part.dearest(case) for part in case.parts.values() if isinstance(part, Part)]
     if customers := case.get(Customers):
         costs.append(float(customers.cost_linear.max()))
@@ -60,7 +61,8 @@ def _scale(case: Case, tables: Tables) -> Case:
             )
     case = case.having(dearest_cost=dearest)
     # Reported prices are unweighted and stop at the shortage price, which is ten times the least penalty.
-    floor = max(dearest, Merit(case[Generators], Weighting(fuel=1, emission=0)).dearest() / 10)
+    money = Weighting(fuel=1, emission=emission_price(case))
+    floor = max(dearest, Merit(case[Generators], money).dearest() / 10)
     if floor < (least := min(defaults.values())):
         return case
     factor, scaled = 10.0 ** math.floor(math.log10(floor / least) + 1), {}

@@ -97,16 +97,23 @@ COLUMNS = {
 KIND = Kind(RenewableKeys, _read, {"renewables": None}, series=_needed, columns=COLUMNS)
 
 
+def floors(case: Case) -> Array:
+    """Plants by steps: the least output, where that much is available."""
+    plants = case[Renewables]
+    floor = np.zeros((len(plants.names), len(case.timeline)))
+    for k, name in enumerate(plants.names):
+        if name in plants.must_take:
+            floor[k] = UNLIMITED
+        elif name in plants.minimums:
+            floor[k] = case.series.numbers(plants.minimums[name], 0)
+    return floor
+
+
 class RenewablesDevice(Device):
     def __init__(self, case: Case) -> None:
         self.plants = plants = case[Renewables]
         self._price = case[Weighting].fuel * plants.tariff
-        self.floor = np.zeros((len(plants.names), len(case.timeline)))  # where that much is available
-        for k, name in enumerate(plants.names):
-            if name in plants.must_take:
-                self.floor[k] = UNLIMITED
-            elif name in plants.minimums:
-                self.floor[k] = case.series.numbers(plants.minimums[name], 0)
+        self.floor = floors(case)
         available = np.array([case.series.numbers(column, 0) for column in plants.columns])
         self._available = np.minimum(available, plants.capacity_mw[:, None])
         peaks = available.max(axis=1)

@@ -221,7 +221,8 @@ class ScheduleMaster:
         """
         named = {name: index[:, : self._steps] for name, index in self._lifted.nlp.constraints.items()}
         needs = [[row] for row in named.get("reserve", ())]
-        needs += [list(named["area_reserve"])] if "area_reserve" in named else []
+        if "area_reserve" in named:  # with the rows that turn the products' shares back into units' reserve
+            needs.append([*named["area_reserve"], *named.get("reserve_shares", ())])
         step = np.broadcast_to(np.arange(self._steps), self._on.shape)
         for need in needs or [[]]:
             rows = np.vstack([named["balance"], *need])

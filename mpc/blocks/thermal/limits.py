@@ -25,9 +25,12 @@ class Limits:
     ceiling: Expr  # of the output alone
 
     @classmethod
-    def of(cls, window: Window, generators: Generators) -> "Limits":
-        """Under commitment they follow the schedule, which the window then holds as parameters."""
-        units, given = symbolic(generators), window.p.matrices
+    def of(cls, window: Window, generators: Generators, *, scheduled: bool = True) -> "Limits":
+        """Under commitment they follow the schedule, which the window then holds as parameters.
+
+        Without `scheduled`, they are those of units that are on.
+        """
+        units, given = symbolic(generators), window.p.matrices if scheduled else {}
         minimum, capacity = units.limits(window.series("availability") * given.get("on", 1), ca)
         before = window.previous(capacity, window.state("capacity"))
         hours = stretch(window.series("ramps") * window.hours, len(generators), window.steps)

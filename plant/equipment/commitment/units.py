@@ -7,6 +7,7 @@ import numpy as np
 from plant.arrays import Array
 from plant.case import Case
 from plant.equipment.commitment.rules import NEAR, Flags, Rules
+from plant.equipment.settlement.sellers import COST
 from plant.equipment.thermal.units import UnitsDevice
 from plant.simulation.device import Chart, Meter, Order, State, Step
 
@@ -76,7 +77,10 @@ class CommittedUnitsDevice(UnitsDevice):
         step.add("starts", starting.sum() / step.hours)
         step.add("start_cost", start_cost.sum())
         step.state["hours_on"] = self.rules.count(hours_on, on)
-        self._settle_uplift(step, self.cost_as_priced(step.output, on, start_cost))
+        if self.settled:  # the accounts then work out the uplift
+            step.rates(COST)[: len(on)] += start_cost
+        else:
+            self._settle_uplift(step, self.cost_as_priced(step.output, on, start_cost))
         idle = self.units.limits(step.series("availability"))[1] - step.capacity
         if step.labels.get("cause") == "capacity" and idle.sum() >= step.rate("unserved"):
             step.labels["cause"] = "commitment"

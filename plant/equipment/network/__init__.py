@@ -11,12 +11,13 @@ from plant.case import Case
 from plant.equipment.kind import Kind, Tables, availability, locate
 from plant.equipment.network.lines import Network
 from plant.equipment.network.reading import COLUMNS, read_network
+from plant.equipment.settlement.sellers import is_settled
 from plant.errors import InputError
 from plant.settings import Amount, Section, TableKey
 from plant.simulation.device import Chart, Device, Meter, Order, Signal, Step
 
-NODAL_PRICE = "nodal_price"
-__all__ = ["KIND", "NODAL_PRICE", "Network", "NetworkDevice", "NetworkKeys", "with_network"]
+NODAL_PRICE, SHADOW_PRICE = "nodal_price", "shadow_price"
+__all__ = ["KIND", "NODAL_PRICE", "SHADOW_PRICE", "Network", "NetworkDevice", "NetworkKeys", "with_network"]
 
 
 class NetworkKeys(Section):
@@ -58,6 +59,7 @@ class NetworkDevice(Device):
     def __init__(self, case: Case) -> None:
         self.network, self._price = case[Network], case[NetworkPrices].overload_price
         self.availability = availability(case, "branch", self.network.branches, "branches")
+        self.settled = is_settled(case)
         _refuse_dark_islands(case, self.network)
 
     def signals(self) -> Sequence[Signal]:
@@ -66,15 +68,18 @@ class NetworkDevice(Device):
     def meters(self) -> Sequence[Meter]:
         limits = tuple(map(tuple, np.column_stack(self.network.limits).tolist()))
         chart = Chart("line_flows", "Power flow on each line", "panels", limits=limits)
+        shadow = Meter(SHADOW_PRICE, members=self.network.branches, label="Shadow price", unit="money/MWh")
         return (
             Meter.power("overload", "Overload", "overload_mwh", self._price),
             Meter.power("flow", "Flow", members=self.network.branches, chart=chart),
             Meter(NODAL_PRICE, members=self.network.buses, label="Nodal price", unit="money/MWh"),
+            *([shadow] if self.settled else []),
         )
 
     def orders(self) -> Mapping[str, Order]:
         report = partial(Order, default=0, role="report")
-        return {NODAL_PRICE: report(self.network.buses), "overload": report(["system"])}
+        shadow = {SHADOW_PRICE: report(self.network.branches)} if self.settled else {}
+        return {NODAL_PRICE: report(self.network.buses), "overload": report(["system"]), **shadow}
 
     def settle(self, step: Step) -> None:
         network, available = self.network, step.series("branch")
@@ -83,6 +88,8 @@ class NetworkDevice(Device):
         step.add("flow.*", flows)
         step.add("overload", overloads[overloads > 10 * TOLERANCE].sum())
         step.add("nodal_price.*", step.order(NODAL_PRICE))
+        if self.settled:
+            step.add("shadow_price.*", step.order(SHADOW_PRICE))
 
 
 def _refuse_dark_islands(case: Case, network: Network) -> None:

@@ -36,11 +36,11 @@ def read_network(buses: Table, branches: Table, series: Series) -> Network:
     branches.refuse(start == end, "to_bus", "The branch starts and ends at the same bus. Correct one end.")
     own = [_column(series, "bus", name) for name in names]
     given = buses.numbers("load_share", 0 if any(own) else None)
-    share, regions = spread_demand(buses.origin, names, given, buses.texts("area"), series)
+    areas = buses.texts("area")
+    share, regions = spread_demand(buses.origin, names, given, areas, series)
     limit, shift = branches.numbers("limit_mw"), np.zeros(len(branches))
-    return Network(
-        branches.origin, names, share, branches.names(), start, end, 1 / reactance, limit, shift, regions
-    )
+    lines = branches.names(), start, end, 1 / reactance, limit, shift
+    return Network(branches.origin, names, share, *lines, regions, areas=areas)
 
 
 def spread_demand(

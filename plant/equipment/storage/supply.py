@@ -7,6 +7,7 @@ import numpy as np
 from plant.arrays import TOLERANCE, Array
 from plant.case import Case
 from plant.equipment.commitment.settings import is_committed
+from plant.equipment.emission_price import marginal_weights
 from plant.equipment.grid import EMISSIONS, UNLIMITED, Grid
 from plant.equipment.renewables import Renewables
 from plant.equipment.storage.stores import Stores
@@ -31,8 +32,8 @@ class Supply:
     def __init__(self, case: Case, *, purchases: bool) -> None:
         self._units, self._plants, self._grid = case[Generators], case.get(Renewables), case.get(Grid)
         self._weight, self._purchases = case[Weighting].fuel, purchases
-        self._emission = case[Weighting].emission * case.series.has(EMISSIONS)
-        self._outputs = Merit(self._units, case[Weighting]).outputs
+        self._emission = marginal_weights(case).emission * case.series.has(EMISSIONS)
+        self._outputs = Merit(self._units, marginal_weights(case)).outputs
         self._may_stop = is_committed(case)
         limits = case.network.limit_mw if case.network else np.zeros(len(case.nodes) - 1)
         self._weakest = float(limits.min(initial=np.inf))  # of the links between nodes; hubs may have none

@@ -28,7 +28,9 @@ class Merit:
         """For each piece of a cost curve, at an output within it. Valve points' ripples are left out."""
         u, k = self._units, self._owner
         fuel = u.cost_linear[k] + 2 * u.cost_quad[k] * output + self._slope
-        emission = u.emission_linear[k] + 2 * u.emission_quad[k] * output
+        emission = (
+            u.emission_linear[k] + 2 * u.emission_quad[k] * output + u.emission_per_cost[k] * self._slope
+        )
         emission += u.emission_exp_rate[k] * u.emission_exp_scale[k] * np.exp(u.emission_exp_rate[k] * output)
         return np.asarray(self._weights.fuel * fuel + self._weights.emission * emission)
 

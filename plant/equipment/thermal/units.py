@@ -7,6 +7,8 @@ import numpy as np
 from disturbances.realisation import Channel
 from plant.arrays import TOLERANCE, Array, Quantity, clip, total
 from plant.case import Case
+from plant.equipment.emission_price import emission_price
+from plant.equipment.settlement.sellers import COST, is_settled
 from plant.equipment.thermal.generators import Generators, Zones, between
 from plant.settings import Weighting
 from plant.simulation.device import Chart, Device, Meter, Order, Signal, State, Step
@@ -22,6 +24,7 @@ class UnitsDevice(Device):
     def __init__(self, case: Case, *, penalty_factors: bool = False) -> None:
         self.units = units = case[Generators]
         self._steps, self._weights = len(case.timeline), case[Weighting]
+        self._emission_price, self.settled = emission_price(case), is_settled(case)
         self._zoned = [(unit, zones) for unit, zones in enumerate(units.zones) if zones]
         self.lined = any(units.cost_lines)
         # Units by segments. One that has fewer than the most repeats its first.
@@ -116,6 +119,8 @@ class UnitsDevice(Device):
     def cost_as_priced(self, output: Array, on: Quantity, starts: Array) -> Array:
         """Each unit's cost per hour as prices count it: weighted with its emissions, in units of money."""
         weights, money = self._weights, self.fuel(output, on) + starts
+        if self._emission_price:
+            money += self._emission_price * self._emission(output, on)
         if not weights.emission:
             return money
         emission = self._emission(output, on) * (1 if self.penalty_factors is None else self.penalty_factors)
@@ -130,6 +135,8 @@ class UnitsDevice(Device):
         step.add("emissions", total(emission))
         if self.penalty_factors is not None:
             step.add("emission_cost", self.penalty_factors @ emission)
+        if self.settled:
+            step.rates(COST)[: len(output)] += fuel + self._emission_price * emission
         step.state |= {"output": output} if step.index else running_at(output)
 
 

@@ -1,6 +1,7 @@
 """Whole systems in other tools' formats. Each module's `load` makes a case, and is imported on first use."""
 
 from pathlib import Path
+from typing import Literal
 
 from plant.settings import Section
 
@@ -10,6 +11,7 @@ class FormatKeys(Section):
     matpower_dcline: bool = False
     rts_gmlc: str | Path | None = None
     rts_must_take: bool = True  # whether its hydro and rooftop PV must be taken
+    rts_reserves: Literal["spinning", "all"] = "spinning"
     pglib_uc: str | Path | None = None
 
 

@@ -19,6 +19,7 @@ from plant.equipment.storage import Stores
 from plant.errors import InputError
 from plant.inputs import SeriesTable, Table, read_series, read_table
 from plant.inputs.formats import FormatKeys
+from plant.inputs.formats.rts_reserves import all_products
 from plant.inputs.formats.rts_units import THERMAL, spinning_products, thermal
 from plant.series import Series, check_length, lay_out
 from plant.settings import CaseSettings, Section
@@ -97,7 +98,17 @@ def load(
         "storage": _stores(folder, gen, node),
         "dc_lines": _dc_lines(folder, network) if network else None,
     }
-    if committed:
+    if settings.rts_reserves == "all":
+        parts["reserve_products"], needs = all_products(
+            _table(folder, "reserves.csv"),
+            gen,
+            bus,
+            (plants, members),
+            lambda name: read(name) if _look(folder, name) else None,
+            pooled=network is None,
+        )
+        expected |= needs
+    elif committed:
         parts["reserve_areas"], needs = _reserve(folder, gen, bus, read, len(load), pooled=network is None)
         expected |= needs
     replayed = [table.origin for path, table in tables.items() if path.name.startswith("REAL_TIME")]
@@ -119,7 +130,9 @@ def _left_out(folder: Path, gen: Table, settings: FormatKeys, read: list[Path], 
         left += (
             ["the DC link's losses"] if getattr(settings, "network", False) else ["the lines and the DC link"]
         )
-    if committed:
+    if settings.rts_reserves == "all":
+        left += ["the CO2 of starts"] * committed
+    elif committed:
         left += ["the CO2 of starts", "the regulation and flexibility reserves", "reserve from wind and PV"]
     else:
         left += ["the reserve products"]
@@ -237,4 +250,5 @@ def _network(folder: Path, bus: Table, areas: list[str]) -> Network:
         branch.numbers("Cont Rating", above=0),
         np.zeros(len(branch)),
         {column: shares / shares.sum() for column, shares in by_area.items()},
+        areas=bus.texts("Area"),
     )

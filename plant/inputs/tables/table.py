@@ -1,6 +1,7 @@
 """A table with a row for each thing: generators, customers, branches."""
 
 import contextlib
+import copy
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -153,6 +154,15 @@ class Table:
             if column is not None:
                 account.report_blanks(raw, name, column, blank, default)
         return values
+
+    def numbers_or_names(self, name: str) -> list[float | str]:
+        """A cell that begins with a letter is a name. The others are read as `numbers` reads them."""
+        cells, column, numeric = self.texts(name), self._find(name), copy.copy(self)
+        if column is not None:
+            numeric.raw = raw = copy.copy(self.raw)
+            raw.columns = list(raw.columns)
+            raw.columns[column] = tuple("0" if cell[:1].isalpha() else cell for cell in raw.columns[column])
+        return [c if c[0].isalpha() else float(n) for c, n in zip(cells, numeric.numbers(name), strict=True)]
 
     def _in_units(self, name: str, column: int, wanted: Unit | None) -> Floats:
         raw = self.raw

@@ -162,6 +162,7 @@ def _with_branches(
         -mw_per_degree * branch["SHIFT"].to_numpy(),
         regions,
         -least,
+        tuple(f"{area:g}" for area in frames.bus.set_index("BUS_I")["BUS_AREA"].loc[numbers]),
     )
     return with_network(case, network)
 

@@ -1,0 +1,1 @@
+"""Settlement: `sellers` says who has an account, `payments` meters the accounts, and `tables` sums them up."""

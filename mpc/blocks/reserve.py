@@ -50,7 +50,6 @@ class Reserve(ReserveDevice, Block):
             price -= stretch(ca.sum1(whole), *price.shape)  # an area's reserve counts for the whole too
         window.needs.reserve = ca.sum1(up)
         window.add("reserve", up)
-        window.add("reserve_cost", ca.DM(self.holdings.cost) * (up + down))
         window.add("reserve_shortfall", shortfall)
         if not self.is_up.all():
             window.add("reserve_down", down)
@@ -64,7 +63,8 @@ class Reserve(ReserveDevice, Block):
         """Sellers by steps."""
         at, most, held = self.sellers, self.limits[way], ca.MX(len(self.sellers), window.steps)
         if len(self.units) and (way == UP or most[at.units].any()):  # a commitment counts on the upward one
-            held[at.units, :] = on_units(window)
+            held[at.units, :] = reserve = on_units(window)
+            window.add("reserve_cost", ca.DM(self.units.reserve_cost) * reserve)
         if most[at.plants].any():
             held[at.plants, :] = self._on_plants(window, way)
         if most[at.stores].any():

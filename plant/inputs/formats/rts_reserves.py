@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from plant.arrays import Array
+from plant.equipment.demand import DEMAND
 from plant.equipment.renewables import Renewables
 from plant.equipment.reserve.products import Product, ReserveProducts, listed
 from plant.inputs import SeriesTable, Table
@@ -45,7 +46,8 @@ def all_products(
             if categories[row] in kinds and (pooled or regions[row] in areas)
         )
         if (file := series(f"DAY_AHEAD_{name}.csv")) is not None:
-            columns[name.lower()] = file.numbers(name, minimum=0)
+            # A file with a row for each day has no header for its series, which is then taken for demand.
+            columns[name.lower()] = file.numbers(name if file.has(name) else DEMAND.name, minimum=0)
         requirement = name.lower() if file is not None else float(amounts[k])
         products.append(Product(name, direction == "up", minutes[k], requirement, eligible))
     return ReserveProducts(tuple(products)), columns

@@ -82,3 +82,32 @@ def test_the_units_agree_with_those_that_pglib_derived_from_them(shared_data):
             ]
             # PGLib charges for the nuclear unit's last 1%, where the original has a heat rate of 0.
             assert cost[0] == pytest.approx(cost[1], rel=0.011 if "NUCLEAR" in name else 1e-3)
+
+
+def test_all_products_follow_their_files_and_regions(folder):
+    rows = [("Spin_Up_R1", 600, "1", "Up"), ("Reg_Down", 300, "(1,2)", "Down")]
+    products = pd.DataFrame(
+        rows, columns=["Reserve Product", "Timeframe (sec)", "Eligible Regions", "Direction"]
+    )
+    products = products.assign(**{"Requirement (MW)": 15, "Eligible Device SubCategories": "(Gas CT,Coal)"})
+    products.to_csv(folder / "reserves.csv", index=False)
+    by_day = {"Year": [2020], "Month": 1, "Day": 1} | {hour: hour / 10 for hour in range(1, 25)}
+    pd.DataFrame(by_day).to_csv(folder / "DAY_AHEAD_Reg_Down.csv", index=False)
+    scenario = load_scenario(COMMON | {"case": {"rts_gmlc": folder, "rts_reserves": "all"}})
+    spin, down = scenario.case.reserve_products.products
+    assert (spin.holders, spin.minutes, down.minutes, len(down.holders)) == ({("units", "coal")}, 10, 5, 2)
+    assert plan(scenario)["plan"]["reserve.Reg_Down"][:2].tolist() == pytest.approx([0.1, 0.2])
+
+
+def test_the_real_system_has_seven_products_that_wind_and_pv_may_hold(shared_data):
+    case = load_scenario(
+        COMMON | {"case": {"rts_gmlc": shared_data / "rts-gmlc", "rts_reserves": "all"}}
+    ).case
+    products = {product.name: product for product in case.reserve_products.products}
+    assert [product.up for product in products.values()].count(False) == len(products) - 5 == 2
+    regions = [products[f"Spin_Up_R{k}"].holders for k in (1, 2, 3)]
+    assert sum(map(len, regions)) == len(products["Reg_Up"].holders)
+    kinds = [
+        name.split("_")[0] if group == "renewables" else group for group, name in products["Reg_Up"].holders
+    ]
+    assert (kinds.count("units"), set(kinds)) == (72, {"units", "wind", "pv"})

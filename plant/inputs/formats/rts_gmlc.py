@@ -104,7 +104,7 @@ def load(
             gen,
             bus,
             (plants, members),
-            lambda name: read(name) if _look(folder, name) else None,
+            lambda names: read(*names) if _look(folder, *names) else None,
             pooled=network is None,
         )
         expected |= needs

@@ -15,7 +15,7 @@ def all_products(
     gen: Table,
     bus: Table,
     plants: tuple[Renewables, Sequence[Sequence[str]]],
-    series: Callable[[str], SeriesTable | None],
+    series: Callable[[list[str]], SeriesTable | None],
     *,
     pooled: bool,
 ) -> tuple[ReserveProducts, dict[str, Array]]:
@@ -45,7 +45,7 @@ def all_products(
             for row, holder in holders.items()
             if categories[row] in kinds and (pooled or regions[row] in areas)
         )
-        if (file := series(f"DAY_AHEAD_{name}.csv")) is not None:
+        if (file := series([f"DAY_AHEAD_regional_{name}.csv", f"DAY_AHEAD_{name}.csv"])) is not None:
             # A file with a row for each day has no header for its series, which is then taken for demand.
             columns[name.lower()] = file.numbers(name if file.has(name) else DEMAND.name, minimum=0)
         requirement = name.lower() if file is not None else float(amounts[k])

@@ -92,7 +92,7 @@ def test_all_products_follow_their_files_and_regions(folder):
     products = products.assign(**{"Requirement (MW)": 15, "Eligible Device SubCategories": "(Gas CT,Coal)"})
     products.to_csv(folder / "reserves.csv", index=False)
     by_day = {"Year": [2020], "Month": 1, "Day": 1} | {hour: hour / 10 for hour in range(1, 25)}
-    pd.DataFrame(by_day).to_csv(folder / "DAY_AHEAD_Reg_Down.csv", index=False)
+    pd.DataFrame(by_day).to_csv(folder / "DAY_AHEAD_regional_Reg_Down.csv", index=False)
     scenario = load_scenario(COMMON | {"case": {"rts_gmlc": folder, "rts_reserves": "all"}})
     spin, down = scenario.case.reserve_products.products
     assert (spin.holders, spin.minutes, down.minutes, len(down.holders)) == ({("units", "coal")}, 10, 5, 2)

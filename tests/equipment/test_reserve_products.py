@@ -32,6 +32,12 @@ def test_products_share_a_units_ramp_and_the_dearer_shortfall_is_spared():
     )
 
 
+def test_a_short_step_does_not_cut_a_slower_product():
+    units = [UNITS[0] | {"initial_output": 70}]
+    frame = planned([product(minutes=20)], units=units, commitment={}, case__step_minutes=5)["plan"]
+    assert frame["reserve.R"][0] == pytest.approx(20)
+
+
 def test_downward_reserve_runs_a_dear_unit_and_is_priced_at_what_that_costs():
     frame = planned([product(direction="Down", requirement="need")], series={"need": 6})["plan"]
     assert frame.loc[0, ["output.B", "reserve_down", "reserve_price.R"]].tolist() == pytest.approx([1, 6, 40])

@@ -113,7 +113,6 @@ class ReserveDevice(Device):
         keys, steps, committed = case[ReserveKeys], len(case.timeline), is_committed(case)
         self.units, self.plants, self.stores = case.generators, case.renewables, case.storage
         self.sellers, self._solve, self._weight = Sellers(case), solve, case[Weighting].fuel
-        self.within_ramp = committed if keys.reserve_within_ramp is None else keys.reserve_within_ramp
         self.leeway, self.store_hours, self.fraction = (
             LEEWAY * committed,
             keys.reserve_hours,
@@ -122,6 +121,11 @@ class ReserveDevice(Device):
         table = case.get(ReserveProducts)
         products, whole = (list(table.products), None) if table else _from_keys(case, self.sellers)
         self.listed, self._settled = bool(table), is_settled(case)
+        # One step's ramp would cut a product that has longer than a step.
+        fits = not table or all(product.minutes <= case.timeline.step_minutes for product in products)
+        self.within_ramp = (
+            committed and fits if keys.reserve_within_ramp is None else keys.reserve_within_ramp
+        )
 
         def series(mw: float | str) -> Array:
             return case.series.numbers(mw, 0) if isinstance(mw, str) else np.full(steps, float(mw))

@@ -18,6 +18,7 @@ from plant.equipment.penalties import shedding_price
 from plant.equipment.thermal_loads import ThermalLoadsDevice
 from plant.equipment.thermal_loads.model import FACTORS
 from plant.errors import warn
+from plant.simulation.device import State
 
 CYCLE_HOURS = 24.0
 BACK_OFF = 0.05  # of the band
@@ -79,6 +80,9 @@ class Conditioning(ThermalLoadsDevice, Block):
             return firm
         energy = 1.05 * window.model.objective["grid_cost"] * ca.fmax(ca.mmax(window.series(PRICES[0])), 0)
         return ca.fmin(energy + self.peak_price, firm)
+
+    def coarse_state(self, state: State, ratio: int) -> State:
+        return {"warmth_error": state["warmth_error"] * ratio}
 
     @cached_property
     def _channels(self) -> set[str]:

@@ -5,18 +5,22 @@ from typing import Any, Literal
 from pydantic import Field, field_validator
 
 from plant.case import Case
-from plant.settings import Section
+from plant.settings import Section, Share
 from plant.timeline import DAY_MINUTES
 
+GAP = "commitment_gap_pct"  # an order, a meter and a figure
 MAX_HOURS = 24 * 31
+FINE_CHOICES = 3000  # units times steps; a commitment of no more is planned at the run's own step
 
 
 class CommitmentSettings(Section):
     every: int | Literal["day"] = "day"  # steps between commitments
     # Hours. None looks a day beyond the day of the last step that the schedule must serve, to midnight.
     horizon: float | None = Field(default=None, gt=0, le=MAX_HOURS)
-    # Units are scheduled to start and stop only at multiples of this. None allows every step.
+    # A schedule is planned on means of this length, and switches only at its multiples. None is every step.
     step_minutes: int | None = Field(default=None, ge=5, le=DAY_MINUTES)
+    lead_hours: float = Field(default=0.0, ge=0, le=24)  # a schedule is fixed so long before it begins
+    accept_gap: Share | None = None  # a schedule this near its bound is taken without the full search
 
     @field_validator("every", mode="plain")
     @classmethod
@@ -29,3 +33,14 @@ class CommitmentSettings(Section):
 
 def is_committed(case: Case) -> bool:
     return case.get(CommitmentSettings) is not None and len(case.generators) > 0
+
+
+def coarse_minutes(case: Case) -> int | None:
+    """The length of the means on which commitments are planned, if that is not the run's own step."""
+    if not is_committed(case):
+        return None
+    settings, timeline = case[CommitmentSettings], case.timeline
+    minutes = settings.step_minutes or timeline.step_minutes
+    steps = min(len(timeline), (settings.horizon or 48) / timeline.step_hours)
+    fits = minutes > timeline.step_minutes and DAY_MINUTES % minutes == 0
+    return minutes if fits and len(case.generators) * steps > FINE_CHOICES else None

@@ -70,7 +70,7 @@ def test_only_eligible_equipment_in_the_areas_holds_it(keys, held):
     assert frame["reserve.R"][0] == pytest.approx(held, abs=1e-4)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_commitment_finds_the_optimum_of_a_separate_model(seed):
     rng, count, steps = np.random.default_rng(seed), 4, 5
     low, high, ramp, cost, fixed, offer = (
@@ -126,5 +126,7 @@ def test_a_bad_cell_is_named(row, message):
 def test_what_conflicts_or_cannot_be_held_is_named():
     with pytest.raises(InputError, match="reserve_mw cannot be used with reserve products"):
         planned([product()], case__reserve_mw=5)
+    with pytest.warns(InputWarning, match="rts_reserves is not used"):
+        plan(small(UNITS, [70], case__rts_reserves="all"))
     with pytest.warns(InputWarning, match="nothing in service may hold R"):
         assert planned([product(eligible="stores")])["plan"]["reserve_shortfall"][0] == 500

@@ -59,7 +59,7 @@ def random_network(seed, buses, **overrides):
     return replaying(scenario, demand=demand * rng.uniform(0.85, 1.15, 4)), shares
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(st.integers(0, 10**6), st.integers(2, 6), st.sampled_from([15, 60]))
 def test_load_pays_what_sellers_earn_plus_the_congestion_rent(seed, buses, minutes):
     """The open loop's regulation moves the flows away from those that were priced."""

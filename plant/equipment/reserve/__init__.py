@@ -75,6 +75,8 @@ def has_reserve(case: Case) -> bool:
                     "minutes and eligible equipment. Remove it, and say so in a row of case.reserves."
                 )
         return True
+    if getattr(case.settings, "rts_reserves", None) == "all":
+        warn("case.rts_reserves is not used without case.rts_gmlc. List your own products in case.reserves.")
     if keys.reserve_fraction or keys.reserve_mw or case.get(ReserveAreas) is not None:
         return True
     given = keys.model_fields_set & ReserveKeys.model_fields.keys()

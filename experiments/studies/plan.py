@@ -6,6 +6,7 @@ import pandas as pd
 
 from experiments.output.labels import Labels
 from experiments.output.report import Table, wording
+from experiments.output.report.accounts import account_frames, account_names
 from experiments.result import Out, Result
 from experiments.runs.runner import run_plan
 from experiments.scenario.loading import ScenarioLike
@@ -18,7 +19,7 @@ SHORT_TABLE = 10  # rows; longer tables are left to their CSV
 def plan(scenario: ScenarioLike, *, out: Out = None, formats: Sequence[str] = ("png",)) -> Result:
     """The best plan on the forecast, with no disturbance. `result["plan"]` has a row per step."""
     study = Study("plan", scenario)
-    with study.opened(out, formats, "plan"):
+    with study.opened(out, formats, "plan", *account_names(study.scenario.model)):
         return _plan(study)
 
 
@@ -49,7 +50,8 @@ def _plan(study: Study) -> Result:
     ]
     notes = [*model.case.notes, *wording.run_notes(model, {"plan": frames["plan"]}, results, labels)]
     facts = wording.time_facts(model) | {"results": results}
-    return study.result(finding, tables, frames | announced, notes, facts)
+    frames |= announced | account_frames(model, {"plan": outcome})
+    return study.result(finding, tables, frames, notes, facts)
 
 
 def _in_shown_units(frame: pd.DataFrame, model: Model, labels: Labels) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mpc.control.day_ahead import DAY_AHEAD, with_day_ahead
 from mpc.control.forecasting.forecaster import Forecaster
 from mpc.control.horizon import Steps, next_plan
 from mpc.control.planner import Plan, Planner
@@ -164,7 +165,8 @@ class RecedingHorizon(Optimising):
         return super().state() | dict(flat)
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        saved = {key: within(state, f"memory/{key}.") for stage in self._chain.stages for key in stage.keys}
+        keys = [DAY_AHEAD, *(key for stage in self._chain.stages for key in stage.keys)]
+        saved = {key: within(state, f"memory/{key}.") for key in keys}
         handovers = {key: Handover.from_flat(arrays) for key, arrays in saved.items() if arrays}
         super().restore(state)
         self.handovers = handovers
@@ -181,9 +183,9 @@ class RecedingHorizon(Optimising):
             self.status = "failed"
         assert self.plan is not None
         move = self.planner.move(self.plan, now.step)
-        if commitment is None:
-            return move
-        return {**(move or commitment.move(now)), **self.gap(self.handovers[commitment.key].gap)}
+        if commitment:
+            move = {**(move or commitment.move(now)), **self.gap(self.handovers[commitment.key].gap)}
+        return with_day_ahead(move, now, self.planner.program, self.plan, commitment)
 
     def _commit(self, now: Moment, stage: CommitmentStage) -> list[Plan]:
         """The schedule that begins now, unless it was fixed earlier; and the next, if that is due already."""

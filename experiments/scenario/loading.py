@@ -19,8 +19,10 @@ from experiments.scenario.disturbances import read_disturbance
 from experiments.scenario.document import departures, overridden, plain, read_document
 from experiments.scenario.labels import LabelSettings
 from experiments.scenario.schema import Settings, check_tables, validated
-from mpc.models import MODELS
-from mpc.models.setup import BlockMaker, Setup
+from experiments.scenario.weights import warn_of_implied_price
+from mpc.models import ALL_INPUTS, MODELS
+from mpc.models.recipe import Recipe
+from mpc.models.setup import BlockMaker
 from mpc.program.model import Model
 from mpc.program.program import refuse_oversized
 from plant.errors import InputError, suggest, warn
@@ -44,6 +46,8 @@ class Scenario:
         sections = [section for _, section in settings if isinstance(section, Section)]
         sections.append(Weighting(fuel=self.weights["fuel"], emission=self.weights["emission"]))
         self.case = load_case(settings.case, sections, folder, self._span())
+        if settings.weights.emission is None:
+            warn_of_implied_price(name, self.case)
         if self.case.series.history is not None:
             settings = validated(Settings, overridden(document, self._defaults_with_history()), name)
         # From here on every horizon is a number of steps, or "day".
@@ -57,7 +61,7 @@ class Scenario:
         ]
 
     def __repr__(self) -> str:
-        return f"<Scenario {self.name}: {self.settings.model}, {len(self.case.timeline)} steps>"
+        return f"<Scenario {self.name}: {self.model_name}, {len(self.case.timeline)} steps>"
 
     def _span(self) -> Span:
         settings, run = self.settings, self.settings.run
@@ -66,7 +70,7 @@ class Scenario:
             run.start_day if "start_day" in run.model_fields_set else None,
             run.days,
             settings.controller.history if named else None,
-            MODELS[settings.model].series,
+            self._recipe.inputs.series,
         )
 
     def _defaults_with_history(self) -> dict[str, Any]:
@@ -77,24 +81,30 @@ class Scenario:
             if key not in getattr(self.settings, section).model_fields_set
         }
 
+    @property
+    def _recipe(self) -> Recipe:
+        return MODELS[self.settings.model].adding(self.settings.programmes)
+
+    @property
+    def model_name(self) -> str:
+        return " + ".join([self.settings.model, *self.settings.programmes])
+
     def _warn_unused(self) -> None:
-        """Of the keys that are given, those that only other models read."""
-        settings, recipe = self.settings, MODELS[self.settings.model]
+        """Of the keys that are given, those that only other models and programmes read."""
+        settings, recipe, inputs = self.settings, self._recipe, self._recipe.inputs
         others = {f"weights.{key}" for key in dict(settings.weights).keys() - recipe.weights.keys()}
-        for other in MODELS.values():
-            others |= {f"case.{key}" for key in other.reads if key not in recipe.reads}
-            for name in other.sections.keys() - recipe.sections.keys():
-                others |= {f"{name}.{key}" for key in other.sections[name].__annotations__}
+        others |= {f"case.{key}" for key in ALL_INPUTS.reads if key not in inputs.reads}
+        for name in ALL_INPUTS.sections.keys() - inputs.sections.keys():
+            others |= {f"{name}.{key}" for key in ALL_INPUTS.sections[name].__annotations__}
         given = departures({name: getattr(settings, name) for name in {key.split(".")[0] for key in others}})
         unused = others & {f"{name}.{key}" for name, section in given.items() for key in section}
         if unused:
-            message = f"{self.name}: the model {settings.model} does not use {', '.join(sorted(unused, reverse=True))}."
+            message = f"{self.name}: the model {self.model_name} does not use {', '.join(sorted(unused, reverse=True))}."
             warn(message)
 
     def _weights(self) -> dict[str, float]:
-        model = self.settings.model
         given = {name: value for name, value in self.settings.weights if value is not None}
-        weights = {name: given.get(name, default) for name, default in MODELS[model].weights.items()}
+        weights = self._recipe.weighted(given)
         if not any(weights.values()):
             raise InputError(f"{self.name}: every weight is 0, so there is nothing to minimise. Raise one.")
         return weights
@@ -103,13 +113,12 @@ class Scenario:
     def model(self) -> Model:
         """Built on first use, since a model that announces a tariff has to optimise it first."""
         refuse_oversized(self.case)
-        name, recipe = self.settings.model, MODELS[self.settings.model]
-        for key in recipe.tables:
+        for key in self._recipe.inputs.tables:
             if getattr(self.settings.case, key) is None:
                 raise InputError(
-                    f"The model {name} needs a table for case.{key}. Add one, or change the model."
+                    f"The model {self.model_name} needs a table for case.{key}. Add one, or change the model."
                 )
-        model = recipe.build(Setup(self.case, self.weights, self.blocks))
+        model = self._recipe.build(self.case, self.weights, self.blocks)
         for source in self.case.own_tables.values():  # only now has every block asked for its columns
             source.warn_unused()
         for series in (self.case.series, self.case.actual):

@@ -18,7 +18,7 @@ from pydantic import (
 
 from experiments.scenario.labels import LabelSettings
 from mpc.control.settings import MAX_POLICIES, ControllerSettings, PolicySettings, check_policy_names
-from mpc.models import MODELS
+from mpc.models import ALL_INPUTS, MODELS
 from mpc.solvers.settings import SolverSettings
 from plant.equipment.commitment.settings import CommitmentSettings
 from plant.equipment.grid import GridSettings
@@ -58,13 +58,14 @@ if TYPE_CHECKING:
 else:  # these gain keys from each model, and from each kind of equipment
     from plant.loading import CaseSection, PlantSection
 
-    _SECTIONS = {name: (kind, kind()) for model in MODELS.values() for name, kind in model.sections.items()}
+    _SECTIONS = {name: (kind, kind()) for name, kind in ALL_INPUTS.sections.items()}
     ModelSections = create_model("ModelSections", __base__=Section, **_SECTIONS)
 
 
 class Settings(ModelSections):
     format_version: Literal[1] = 1
     model: str
+    programmes: tuple[str, ...] = ()
     case: CaseSection
     weights: Weights = Weights()
     controller: ControllerSettings = ControllerSettings()
@@ -82,6 +83,16 @@ class Settings(ModelSections):
         if model not in MODELS:
             raise ValueError(f"there is no such model. {suggest(model, MODELS)}")
         return model
+
+    @field_validator("programmes", mode="plain")
+    @classmethod
+    def _combine(cls, names: Any, info: ValidationInfo) -> tuple[str, ...]:
+        names = [name.strip() for name in names.split(",")] if isinstance(names, str) else names
+        if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
+            raise ValueError('give a list of names, such as ["contracts", "load_control"]')
+        if "model" in info.data:
+            MODELS[info.data["model"]].adding(names)
+        return tuple(sorted(set(names)))
 
     @field_validator("policies", mode="before")
     @classmethod

@@ -60,4 +60,4 @@ def inspect(scenario: Scenario) -> Iterator[str]:
         yield f"Disturbance: {', '.join(f'{key} = {value}' for key, value in keys.items())}"
     yield f"Blocks: {', '.join(type(block).__name__ for block in model.blocks)}"
     yield from case.notes
-    yield f"{scenario.name} is a valid {scenario.settings.model} scenario."
+    yield f"{scenario.name} is a valid {scenario.model_name} scenario."

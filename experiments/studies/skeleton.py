@@ -54,7 +54,7 @@ class Study:
         """Saved, if a folder is open. `facts` join the summary, `options` the command, and `extent` the title."""
         scenario, timeline = self.scenario, self.scenario.case.timeline
         steps = f"{len(timeline):,} steps of {timeline.step_minutes} minutes"
-        title = f"{scenario.name}: {scenario.settings.model}, {steps}{extent and ', '}{extent}"
+        title = f"{scenario.name}: {scenario.model_name}, {steps}{extent and ', '}{extent}"
         command = f"deedmpc {self.name} scenario.toml {options}".rstrip()
         labels = self.labels.sweeping(facts.get("key", "")).given(facts.get("results", {}))
         notes = [*notes, *labels.renamings(scenario.case.stated_units)]

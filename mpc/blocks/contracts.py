@@ -5,9 +5,11 @@ import math
 import casadi as ca
 import numpy as np
 
+from mpc.blocks.elasticity import ElasticDemand
 from mpc.program.block import Block, symbolic
-from mpc.program.layout import stretch
+from mpc.program.layout import constant, stretch
 from mpc.program.window import Window
+from mpc.solvers.nlp import Expr
 from plant.arrays import TOLERANCE
 from plant.equipment.contracts import ContractsDevice
 
@@ -18,7 +20,10 @@ class Contracts(ContractsDevice, Block):
     incentive = k1 x^2 + k2 (1 - theta) x
     sum over a day of x h <= daily_limit_mwh
     sum over a day and all customers of incentive h <= daily_budget
+    sum over the customers of a place of x <= its load
     """
+
+    elastic: ElasticDemand | None
 
     def build(self, window: Window) -> None:
         customers, days, count = self.customers, window.days, len(self.customers.names)
@@ -39,9 +44,16 @@ class Contracts(ContractsDevice, Block):
         window.keep_within("daily_energy", days.total(curtailed), energy)
         if math.isfinite(self.budget):
             window.keep_within("daily_budget", days.total(ca.sum1(paid)), budget)
+        # On one bus where nothing else draws power, the balance sees to this.
+        if self.control or window.model.nodes > 1 or -1 in window.model.supplies["equipment"].values():
+            window.constrain("curtailable", constant(self.members) @ curtailed, upper=self._load(window))
         window.inject(curtailed, customers.node)
         window.add("curtailed.*", curtailed)
         window.add("incentive.*", paid)
         window.add("interruption_value", window.series("interruption_value") * curtailed)
         # The variable is what arrives. Only perfect foresight knows to ask for more.
         window.move("curtailed", curtailed / ca.fmax(delivery, 1e-9))
+
+    def _load(self, window: Window) -> Expr:
+        load = constant(self.shares) @ window.series("demand") - window.known(self.controlled)
+        return ca.fmax(load * (1 + self.elastic.shares_in(window, load.size1()) if self.elastic else 1), 0)

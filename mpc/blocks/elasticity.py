@@ -1,15 +1,18 @@
 """Demand that answers to prices: under an announced tariff or incentive, or while the tariff is being set."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import casadi as ca
 import numpy as np
 import pandas as pd
 
 from mpc.program.block import Block
-from mpc.program.layout import constant
+from mpc.program.layout import constant, stretch
 from mpc.program.window import Window
+from mpc.solvers.nlp import Expr
 from plant.arrays import Array, Indices
+from plant.case import Case
 from plant.equipment.elasticity import ResponseDevice
 from plant.simulation.device import Meter, Step
 
@@ -21,20 +24,22 @@ class ElasticDemand(ResponseDevice, Block):
     """
 
     def __init__(
-        self,
-        response: Array,
-        tables: Mapping[str, pd.DataFrame] | None = None,
-        *,
-        tariff: Array | None = None,
-        incentive: Array | None = None,
+        self, case: Case, response: Array, tables: Mapping[str, pd.DataFrame] | None = None, **terms: Any
     ) -> None:
-        super().__init__(response, tariff=tariff, incentive=incentive)
+        super().__init__(case, response, **terms)
         self._tables = dict(tables or {})
 
-    def build(self, window: Window) -> None:
+    def shares_in(self, window: Window, rows: int = 1) -> Expr:
         share = ca.fmax(window.series("elasticity") * window.known(self.response[None]), -1)
-        change = ca.sum1(window.series("demand")) * share
-        window.inject(-change)
+        return stretch(share, rows, window.steps)
+
+    def build(self, window: Window) -> None:
+        demand = window.series("demand")
+        change = ca.sum1(demand) * self.shares_in(window)
+        if self.shares is None:
+            window.inject(-change)
+        else:
+            window.located -= constant(self.shares) @ (demand * self.shares_in(window, demand.size1()))
         window.add("demand", change)
         if self.incentive is not None:
             window.add("incentive", window.known(self.incentive[None]) * ca.fmax(-change, 0))

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import casadi as ca
 import numpy as np
 
+from mpc.blocks.elasticity import ElasticDemand
 from mpc.program.block import OPERATING_COST, Block
 from mpc.program.calendar import Periods
 from mpc.program.layout import stretch
@@ -22,6 +23,8 @@ class LoadControl(LoadControlDevice, Block):
     customer utility = (price - willingness) relief
     """
 
+    elastic: ElasticDemand | None
+
     def build(self, window: Window) -> None:
         count, events = len(self.names), window.periods(self.event)
         frozen = window.calendar(1, events.count, lambda start: np.array([[float(self.under_way(start))]]))
@@ -33,15 +36,18 @@ class LoadControl(LoadControlDevice, Block):
         switches = window.variable("switched", count, frozen * held, upper, per=events, integer=True)
         switched = events.by_step(switches)
         on_offer, before = window.known(self.relief), window.known(self.before)
+        if self.elastic:
+            left = 1 + self.elastic.shares_in(window, count)
+            on_offer, before = on_offer * left, before * left
         relief = switched * on_offer
 
         window.inject(relief - before, self.nodes)
-        window.inject(before)
+        window.inject(before, self.counted_at)
         window.add("demand", -relief)
         window.add("shed.*", switched * ca.fmax(on_offer, 0))
         window.add("rebound.*", switched * ca.fmax(-on_offer, 0))
         window.add("incentive", switched * self.payment(on_offer, ca))
-        window.add("customer_utility", (window.series("price") - self.willingness) * ca.sum1(relief))
+        window.add("customer_utility", (window.series(self.price_key) - self.willingness) * ca.sum1(relief))
         window.guide(ca.dot(switches, self._cost_beyond(window, events)))
         window.move("switched", switched)
 
@@ -50,11 +56,13 @@ class LoadControl(LoadControlDevice, Block):
         objective, units = window.model.objective, window.model.case.generators
         piecewise = [np.mean([slope for slope, _ in lines] or 0) for lines in units.cost_lines]
         average = units.cost_linear + units.cost_quad * (units.p_min + units.p_max) + piecewise
-        energy = np.average(average, weights=units.p_max)  # what one more MWh costs, roughly
+        energy = (
+            np.average(average, weights=units.p_max) if len(units) else self.price
+        )  # of one more MWh, roughly
         worth = objective.get("customer_utility", 0) * (self.price - self.willingness)
         worth -= objective.get("fuel_cost", 0) * energy
         cost = (
-            objective.get("incentive", 0) * self.payment(self.relief) + worth * self.relief
+            objective.get("incentive", 0) * self.payment(self.expected) + worth * self.expected
         ) * window.hours
 
         def fill(start: int) -> Array:

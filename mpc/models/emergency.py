@@ -13,8 +13,7 @@ from mpc.blocks.elasticity import ElasticDemand
 from mpc.control.horizon import Horizon
 from mpc.control.planner import Planner
 from mpc.models.day_ahead import each_day, metered
-from mpc.models.setup import Recipe, Setup
-from mpc.program.model import Model
+from mpc.models.setup import Setup
 from mpc.solvers.settings import SolverSettings
 from plant.arrays import Array
 from plant.equipment.elasticity import Elasticity
@@ -35,7 +34,7 @@ class EmergencySettings(Section):
     period: str = "peak"
 
 
-def edrp_deed(setup: Setup) -> Model:
+def incentives(setup: Setup) -> ElasticDemand:
     case, settings = setup.case, setup.case[EmergencySettings]
     periods = case[Elasticity].periods
     if settings.period not in periods:
@@ -48,12 +47,12 @@ def edrp_deed(setup: Setup) -> Model:
         )
     days = case.timeline.days
     per_dollar = np.concatenate([_response_per_dollar(setup.during(day)) for day in days])
-    incentives = each_day(setup, _announce, [per_dollar, case.series.numbers("price")])
-    offer = np.array(incentives)[case.timeline.day]
-    table = pd.DataFrame({"day": range(len(days)), "incentive_per_mwh": incentives})
+    offers = each_day(setup, _announce, [per_dollar, case.series.numbers("price")])
+    offer = np.array(offers)[case.timeline.day]
+    table = pd.DataFrame({"day": range(len(days)), "incentive_per_mwh": offers})
     response = per_dollar * (offer + settings.penalty)
-    block = ElasticDemand(response, {"announcements": table}, incentive=offer * _offered(setup))
-    return setup.assemble(block, penalty_factors=True)
+    tables, paid = {"announcements": table}, offer * _offered(setup)
+    return ElasticDemand(case, response, tables, incentive=paid, weight=setup.incentive_weight)
 
 
 def _offered(setup: Setup) -> Array:
@@ -84,7 +83,7 @@ def _announce(day: Setup) -> float:
     if settings.incentive != "best":
         return settings.incentive
     per_dollar = _response_per_dollar(day)
-    model = day.assemble(ElasticDemand(per_dollar), penalty_factors=True)
+    model = day.assemble(ElasticDemand(day.case, per_dollar))
     planner = Planner(model, Horizon.whole(model.timeline), day.case[SolverSettings])
     baseline = model.forecast[:, model.signal_index["demand"]].sum(axis=1)
 
@@ -98,7 +97,7 @@ def _announce(day: Setup) -> float:
     def objective(incentive: float) -> float:
         given_up = baseline * offered * np.clip(-per_dollar * (incentive + settings.penalty), 0, 1)
         payment = incentive * given_up.sum() * model.timeline.step_hours
-        return float(figures(incentive)["objective"] + day.weights["fuel"] * payment)
+        return float(figures(incentive)["objective"] + day.weights[day.incentive_weight] * payment)
 
     price = offered.sum() / (1 / day.case.series.numbers("price")[offered > 0]).sum()
     ladder = (price * np.geomspace(*RANGE, RUNGS)).tolist()
@@ -148,15 +147,3 @@ def _least_that_suffices(excess: Callable[[float], float], ladder: list[float]) 
             optimize.brentq(noted, below, above, xtol=PRECISION)
             return min(fits)
     return None
-
-
-MODELS = {
-    "edrp-deed": Recipe(
-        edrp_deed,
-        {"fuel": 1.0, "emission": 0.0},
-        tables=("elasticity",),
-        series=("price",),
-        reads=("elasticity",),
-        sections={"emergency": EmergencySettings},
-    )
-}

@@ -4,7 +4,8 @@ from typing import Literal
 
 from mpc.blocks.hubs.shiftable import ShiftingSettings
 from mpc.blocks.hubs.ties import Ties
-from mpc.models.setup import Recipe, Setup
+from mpc.models.setup import Setup
+from mpc.program.block import Block
 from mpc.program.model import Model
 from plant.errors import InputError
 
@@ -14,7 +15,7 @@ class CoordinationSettings(ShiftingSettings):
     order: tuple[str | int, ...] = ()
 
 
-def hub_deed(setup: Setup) -> Model:
+def among_hubs(setup: Setup, *programmes: Block) -> Model:
     settings = setup.case[CoordinationSettings]
     hubs, scheme = setup.case.nodes, settings.scheme
     order = [str(hub) for hub in settings.order] or list(hubs)
@@ -22,7 +23,4 @@ def hub_deed(setup: Setup) -> Model:
         raise InputError(f"coordination.order must name each hub once. The hubs are: {', '.join(hubs)}.")
     turns = tuple(hubs.index(hub) for hub in order) if scheme == "sequential" else ()
     apart = scheme != "centralised"
-    return setup.assemble(Ties(hubs, scheduled=apart, order=turns), islands=apart)
-
-
-MODELS = {"hub-deed": Recipe(hub_deed, tables=("hubs",), sections={"coordination": CoordinationSettings})}
+    return setup.assemble(Ties(hubs, scheduled=apart, order=turns), *programmes, islands=apart)

@@ -1,4 +1,4 @@
-"""What a named model declares, and how it puts its blocks among the common ones."""
+"""What a model reads, and how it puts its blocks among the common ones."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -19,13 +19,19 @@ class Setup:
     case: Case
     weights: Mapping[str, float]
     own_blocks: Sequence[BlockMaker] = ()
+    for_profit: bool = False
+    penalty_factors: bool = False
+
+    @property
+    def incentive_weight(self) -> str:
+        """Every programme's payments share one total, and so one weight."""
+        return "demand_response" if "demand_response" in self.weights else "fuel"
 
     def during(self, steps: slice) -> "Setup":
         return replace(self, case=self.case.during(steps))
 
-    def assemble(self, *own: Block, **choices: bool) -> Model:
-        """`choices` are those of `Context`."""
-        context = Context(self.case, **choices)
+    def assemble(self, *own: Block, islands: bool = False) -> Model:
+        context = Context(self.case, self.for_profit, islands, self.penalty_factors)
         before, after = (
             [b for kind in kinds for b in kind.blocks(context)] for kinds in (SUPPLY, SETTLEMENT)
         )
@@ -37,10 +43,14 @@ class Setup:
 
 
 @dataclass(frozen=True)
-class Recipe:
-    build: Callable[[Setup], Model]
-    weights: Mapping[str, float] = field(default_factory=lambda: {"fuel": 0.5, "emission": 0.5})  # defaults
+class Inputs:
+    """What a base or a programme takes from a scenario."""
+
     tables: tuple[str, ...] = ()  # the keys of [case] that it cannot do without
     series: tuple[str, ...] = ()  # and the columns
     reads: tuple[str, ...] = ()  # those that only some models read
     sections: Mapping[str, type[Section]] = field(default_factory=dict)  # its own, in a scenario
+
+    def __add__(self, other: "Inputs") -> "Inputs":
+        keys = self.tables + other.tables, self.series + other.series, self.reads + other.reads
+        return Inputs(*keys, {**self.sections, **other.sections})

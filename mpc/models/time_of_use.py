@@ -11,8 +11,7 @@ from mpc.blocks.elasticity import ElasticDemand, TariffDesign
 from mpc.control.horizon import Horizon
 from mpc.control.planner import Planner, SolverError
 from mpc.models.day_ahead import each_day, metered
-from mpc.models.setup import Recipe, Setup
-from mpc.program.model import Model
+from mpc.models.setup import Setup
 from mpc.solvers.settings import SolverSettings
 from plant.arrays import Array, Indices
 from plant.equipment.elasticity import Elasticity
@@ -46,7 +45,7 @@ class Tariff:
     history: pd.DataFrame
 
 
-def tou_deed(setup: Setup) -> Model:
+def tariffs(setup: Setup) -> ElasticDemand:
     case, shares = setup.case, setup.case[TariffSettings]
     periods = case[Elasticity].periods
     if abs(shares.inflexible_share + shares.flexible_share + shares.night_share - 1) > 1e-6:
@@ -65,7 +64,7 @@ def tou_deed(setup: Setup) -> Model:
         for name in ("rounds", "history")
     }
     response, price = (np.concatenate([getattr(day, name) for day in days]) for name in ("response", "price"))
-    return setup.assemble(ElasticDemand(response, tables, tariff=price))
+    return ElasticDemand(case, response, tables, tariff=price)
 
 
 def _base_price(series: Series) -> Array:
@@ -185,14 +184,3 @@ def _schedule(day: Setup, hours: Indices, price: Array, cap: Array) -> Array:
             "Raise the demand series, change tariff.price_band, or lighten the loads."
         )
     return np.asarray(power @ answer.x.round().reshape(allowed.shape), dtype=float)
-
-
-MODELS = {
-    "tou-deed": Recipe(
-        tou_deed,
-        tables=("elasticity",),
-        series=("price",),
-        reads=("elasticity", "customer_loads"),
-        sections={"tariff": TariffSettings},
-    )
-}

@@ -3,13 +3,18 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
 from disturbances.realisation import Channel
 from plant.arrays import Array, Indices, Quantity, total
 from plant.case import Case
+from plant.equipment.demand import demand_shares
+from plant.equipment.elasticity import ResponseDevice
 from plant.equipment.kind import Kind, Tables, nodes_of
+from plant.equipment.load_control import LoadControlDevice
+from plant.errors import some, warn
 from plant.inputs import Column
 from plant.settings import Limit, Section, TableKey
 from plant.simulation.device import Chart, Device, Meter, Order, Signal, State, Step
@@ -60,14 +65,40 @@ KIND = Kind(ContractKeys, _read, {"customers": None}, columns={"customers": COLU
 
 
 class ContractsDevice(Device):
-    def __init__(self, case: Case, weight: str) -> None:
+    """Customers curtail no more than the load that is there: after its `elastic` response, and without the part
+    that is under direct `control`."""
+
+    def __init__(
+        self,
+        case: Case,
+        weight: str,
+        elastic: ResponseDevice | None = None,
+        control: LoadControlDevice | None = None,
+    ) -> None:
         self.customers = customers = case[Customers]
+        self.elastic, self.control = elastic, control
+        self._find_loads(case)
         self.budget = case[ContractKeys].daily_budget
         self._weight, self._steps = weight, len(case.timeline)
         self._columns = [f"interruption_value_{name}" for name in customers.names]
         self._values = np.array(
             [case.series.numbers(case.series.first(column, "interruption_value")) for column in self._columns]
         )
+
+    def _find_loads(self, case: Case) -> None:
+        """By place: its customers, its share of each demand series, and its load under control in each step."""
+        node, names, shares = self.customers.node, self.customers.names, demand_shares(case)[1]
+        nodes = np.arange(len(shares))
+        places = np.ones((1, len(nodes))) if node is None else 1.0 * (np.unique(node)[:, None] == nodes)
+        self.members = np.ones((1, len(names))) if node is None else places[:, node]
+        self.shares, self.controlled = places @ shares, np.zeros((len(places), len(case.timeline)))
+        if control := self.control:
+            spread = case.network.load_share if case.network else np.ones(len(nodes))
+            at = control.counted_at
+            held = np.outer(spread, np.ones(len(control.names))) if at is None else nodes[:, None] == at
+            self.controlled = places @ held @ control.before
+        if idle := list(compress(names, ~self.shares.any(axis=1) @ self.members)):
+            warn(f"case.customers: there is no load to curtail at the bus of {some(idle)}. Give another bus.")
 
     def signals(self) -> Sequence[Signal]:
         values = [Channel(column, ("interruption_value",)) for column in self._columns]
@@ -106,6 +137,10 @@ class ContractsDevice(Device):
         energy_left = step.left(customers.daily_limit_mwh, "curtailed_today")
         delivered = step.order("curtailed") * step.series("delivery")
         curtailed = np.maximum(np.minimum(delivered, energy_left / step.hours), 0)
+        load = self.shares.dot(step.series("demand")) - self.controlled[:, step.index]
+        load = np.maximum(load * (1 + self.elastic.share(step) if self.elastic else 1), 0)
+        if ((asked := self.members.dot(curtailed)) > load).any():
+            curtailed *= np.minimum(load / np.maximum(asked, 1e-30), 1).dot(self.members)
         paid = customers.outage_cost(curtailed)
         affordable = float(step.left(self.budget, "paid_today")[0]) / step.hours
         if total(paid) > affordable:

@@ -9,6 +9,7 @@ import numpy as np
 from disturbances.realisation import Channel
 from plant.arrays import Array
 from plant.case import Case
+from plant.equipment.demand import demand_shares
 from plant.equipment.kind import Kind, Tables
 from plant.errors import InputError, suggest
 from plant.inputs import Column, Table
@@ -115,9 +116,21 @@ class ResponseDevice(Device):
     """
 
     def __init__(
-        self, response: Array, *, tariff: Array | None = None, incentive: Array | None = None
+        self,
+        case: Case,
+        response: Array,
+        *,
+        tariff: Array | None = None,
+        incentive: Array | None = None,
+        weight: str = "fuel",
     ) -> None:
-        self.response, self.tariff, self.incentive = response, tariff, incentive
+        self.response, self.tariff, self.incentive, self._weight = response, tariff, incentive, weight
+        # Where places have series of their own, each answers with its own load.
+        shares = demand_shares(case)[1]
+        self.shares = shares if case.hubs is not None or min(shares.shape) > 1 else None
+
+    def share(self, step: Step) -> float:
+        return float(max(step.series("elasticity")[0] * self.response[step.index], -1))
 
     def signals(self) -> Sequence[Signal]:
         # It shows in metered demand, so a controller can learn it.
@@ -129,13 +142,19 @@ class ResponseDevice(Device):
             Meter("tariff", label="Tariff", unit="money/MWh"),
             Meter.money("bill", "Customers' bill", 0, None),
         ]
-        paid = [Meter("offer", label="Incentive", unit="money/MWh"), Meter.money("incentive", "Incentive")]
+        paid = [
+            Meter("offer", label="Incentive", unit="money/MWh"),
+            Meter.money("incentive", "Incentive", 1, self._weight),
+        ]
         return billed * (self.tariff is not None) + paid * (self.incentive is not None)
 
     def apply(self, step: Step) -> None:
         baseline = step.series("demand").sum(keepdims=True)
-        change = baseline * max(step.series("elasticity")[0] * self.response[step.index], -1)
-        step.inject(-change)
+        change = baseline * self.share(step)
+        if self.shares is None:
+            step.inject(-change)
+        else:
+            step.located -= self.shares.dot(step.series("demand")) * self.share(step)
         step.add("demand", change[0])
         if self.tariff is not None:
             step.add("tariff", self.tariff[step.index])

@@ -10,6 +10,8 @@ import numpy as np
 from disturbances.realisation import Channel
 from plant.arrays import TOLERANCE, Array, Indices, Quantity
 from plant.case import Case
+from plant.equipment.demand import DemandDevice
+from plant.equipment.elasticity import ResponseDevice
 from plant.equipment.kind import Kind
 from plant.errors import InputError, suggest, warn
 from plant.inputs import Column
@@ -31,29 +33,36 @@ class LoadControlSettings(Section):
 
 
 class LoadControlDevice(Device):
-    def __init__(self, case: Case) -> None:
+    """Where demand is `elastic`, so is this load, and only what is left of it can be shed."""
+
+    def __init__(
+        self, case: Case, weight: str, elastic: ResponseDevice | None = None, *, for_profit: bool = False
+    ) -> None:
         series, settings = case.series, case[LoadControlSettings]
-        self.settings = settings
+        self.settings, self.elastic, self._weight, self._for_profit = settings, elastic, weight, for_profit
         self.willingness = (
             WILLINGNESS[settings.prices] if settings.willingness is None else settings.willingness
         )
         self.names, self.nodes = _substations(case)
+        self.counted_at = self.nodes if case.hubs is not None else None  # in the demand series
         self.before, after = _loads(series, self.names)
         self.event = _events(series.texts("event", ""))
-        _check_loads(case, self.before, after, self.event)
+        _check_loads(case, self.before, after, self.event, self.counted_at)
         if _event_goes_on(case, -1):
             # This event's shedding came before the run, so taking part now would bring only its rebound.
             self.event[self.event == 0] = -1
         self.relief = (self.before - after) * (self.event >= 0)  # positive: shedding; negative: rebound
+        self.expected = self.relief * (1 + np.maximum(elastic.response, -1) if elastic else 1)
         after_run = replace(series, rows=np.array(_event_goes_on(case, 1), int))
         late_before, late_after = _loads(after_run, self.names)
         self._rebound_after_run = np.maximum(late_after - late_before, 0).sum(axis=1)
         self._price_column = series.first(f"price_{settings.prices}", "price")
         self.price = series.numbers(self._price_column)
+        self.price_key = self._price_column if for_profit else "price"  # the market keeps its own
 
     def signals(self) -> Sequence[Signal]:
         channel = Channel(self._price_column, ("price",))
-        return (Signal("price", [channel], self.price[None], proportional=False),)
+        return (Signal(self.price_key, [channel], self.price[None], proportional=False),)
 
     def meters(self) -> Sequence[Meter]:
         return (
@@ -62,8 +71,10 @@ class LoadControlDevice(Device):
             Meter("switched", members=self.names, label="Switched"),
             Meter("owed", label="Energy owed", unit="MWh"),  # rebound still to come after this step
             Meter.power("left_owed", "Owed", "owed_mwh"),  # the same, once, if the run ends within an event
-            Meter.money("incentive", "Incentive", 1, "demand_response"),
-            Meter.money("customer_utility", "Customer utility", -1, "utility"),
+            Meter.money("incentive", "Incentive", 1, self._weight),
+            Meter.money(
+                "customer_utility", "Customer utility", *((0, None) if self._for_profit else (-1, "utility"))
+            ),
         )
 
     def orders(self) -> Mapping[str, Order]:
@@ -92,17 +103,18 @@ class LoadControlDevice(Device):
             wanted = step.order("switched") > 0.5
             step.state["switched"] = 1.0 * (wanted & self.settings.enabled & (self.event[now] >= 0))
         switched = step.state["switched"]
-        relief = switched * self.relief[:, now]
+        left = 1 + self.elastic.share(step) if self.elastic else 1
+        relief, before = switched * self.relief[:, now] * left, self.before[:, now] * left
         # These loads are part of the demand series, but stand at their own buses.
-        step.inject(relief - self.before[:, now], self.nodes)
-        step.inject(self.before[:, now])
+        step.inject(relief - before, self.nodes)
+        step.inject(before, self.counted_at)
         step.add("demand", -relief.sum())
         step.add("shed.*", np.maximum(relief, 0))
         step.add("rebound.*", np.maximum(-relief, 0))
         step.add("incentive", self.payment(relief).sum())
-        step.add("customer_utility", (step.series("price")[0] - self.willingness) * relief.sum())
+        step.add("customer_utility", (step.series(self.price_key)[0] - self.willingness) * relief.sum())
         step.add("switched.*", switched)
-        rebound = np.maximum(-self.relief[:, self.rest_of_event(now + 1)], 0).sum(axis=1)
+        rebound = np.maximum(-self.expected[:, self.rest_of_event(now + 1)], 0).sum(axis=1)
         owed = switched @ (rebound + self._rebound_after_run * (self.event[now] == self.event[-1]))
         step.add("owed", owed * step.hours)
         step.add("left_owed", owed * step.ends_run)
@@ -117,12 +129,12 @@ def _substations(case: Case) -> tuple[tuple[str, ...], Indices | None]:
             f"{case.series.origin} has no load under direct control. Add the columns load_before_bus<bus> "
             "and load_after_bus<bus> for each substation, and an event column."
         )
-    if case.network is None:
+    if case.network is None and case.hubs is None:
         return names, None
     for name in names:
         if name not in case.nodes:
             raise InputError(
-                f"{case.series.origin} has the column {prefix}{name}, but the network has no bus {name}. "
+                f"{case.series.origin} has the column {prefix}{name}, but the case has no {case.node_column} {name}. "
                 f"Rename the column. {suggest(name, case.nodes)}"
             )
     return names, np.array([case.nodes.index(name) for name in names], dtype=np.int64)
@@ -134,26 +146,25 @@ def _loads(series: Series, names: Sequence[str]) -> Array:
     return np.array([[series.numbers(column, 0) for column in listed] for listed in columns])
 
 
-def _check_loads(case: Case, before: Array, after: Array, event: Indices) -> None:
+def _check_loads(case: Case, before: Array, after: Array, event: Indices, hubs: Indices | None) -> None:
     series, timeline = case.series, case.timeline
 
     def first(wrong: Any) -> str:
         step = int(np.argmax(wrong))
         return f"{series.origin}, step {step} (hour {timeline.hour[step]})"
 
-    regions = case.network.regions if case.network else {}
-    if case.hubs is None:
-        demand = np.sum([series.numbers(column, 0) for column in regions or ["demand"]], axis=0)
-        if (wrong := before.sum(axis=0) > demand + TOLERANCE).any():
-            raise InputError(
-                f"{first(wrong)}: the load_before columns add up to more than demand. "
-                "Give a demand that includes them."
-            )
-        # The obligation's big-M assumes that rebound at most doubles the demand.
-        if (wrong := np.maximum(after - before, 0).sum(axis=0) > demand + TOLERANCE).any():
-            raise InputError(
-                f"{first(wrong)}: the load_after columns would more than double demand. Check that they are in MW."
-            )
+    demand, rebound = DemandDevice(case).signals()[0].forecast, np.maximum(after - before, 0)
+    room, load = (demand.sum(axis=0)[None], before.sum(axis=0)) if hubs is None else (demand[hubs], before)
+    if (wrong := (load > room + TOLERANCE).any(axis=0)).any():
+        raise InputError(
+            f"{first(wrong)}: the load_before columns add up to more than demand. "
+            "Give a demand that includes them."
+        )
+    # The obligation's big-M assumes that rebound at most doubles the demand.
+    if (wrong := rebound.sum(axis=0) > demand.sum(axis=0) + TOLERANCE).any():
+        raise InputError(
+            f"{first(wrong)}: the load_after columns would more than double demand. Check that they are in MW."
+        )
     if (wrong := (np.abs(after - before) > TOLERANCE).any(axis=0) & (event < 0)).any():
         if not series.has("event"):
             raise InputError(

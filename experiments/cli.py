@@ -248,13 +248,21 @@ def cases() -> None:
 
 
 @app.command()
-def init(name: str, folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
-    """Write an editable copy of a bundled case."""
-    from experiments.scenario.bundled import copy_case
+def init(
+    name: Annotated[
+        str,
+        typer.Argument(
+            help="A bundled case; RTS-GMLC, MATPOWER or PGLib-UC data; or a scenario on such data."
+        ),
+    ],
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    sets: Sets = None,
+) -> None:
+    """Write an editable copy of a bundled case, or a standard system as plain tables."""
+    from experiments.scenario.export import start_study
 
-    files = copy_case(name, folder, better=True)
-    print(f"Wrote {', '.join(file.name for file in files)} in {folder}.")
-    print("Its [controller] has the settings recommended for a new study, so the closed loop may differ.")
+    files, notes = start_study(name, folder, _pairs("--set", sets))
+    print(f"Wrote {', '.join(file.name for file in files)} in {folder}.", *notes, sep="\n")
     print(f"Edit the files, then run: deedmpc compare {folder / 'scenario.toml'} --out results")
 
 

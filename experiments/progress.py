@@ -1,13 +1,14 @@
-"""Progress bars: on standard error in a terminal, and in the cell's output in a notebook."""
+"""How far a study is: a bar in a terminal or a notebook, and otherwise a line now and then on standard error."""
 
 import importlib
+import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from html import escape
 from pathlib import Path
 
@@ -15,28 +16,91 @@ import numpy as np
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
-Advance = Callable[[int], None]
+Advance = Callable[[float], None]
 
 _REFRESH_SECONDS = 0.25
-_showing = ContextVar("showing", default=False)
+# A log gets its first line after so long. The waits then double, up to the longest.
+_FIRST_LINE_SECONDS, _LONGEST_WAIT_SECONDS = 30.0, 600.0
+
+
+@dataclass
+class _Task:
+    title: str
+    total: int
+    done: float
+    resumed: float  # what was done before it began, and so says nothing of its pace
+    began: float = field(default_factory=time.monotonic)
+
+
+_open: ContextVar[list[_Task] | None] = ContextVar("open", default=None)  # from the outermost in
+
+
+@contextmanager
+def watched(title: str) -> Iterator[list[_Task]]:
+    """Where no bar can show, a thread writes the lines, so that they also come during a long solve."""
+    if (tasks := _open.get()) is not None:
+        yield tasks
+        return
+    tasks, began, over, console = list[_Task](), time.monotonic(), threading.Event(), Console(stderr=True)
+
+    def report() -> None:
+        wait = _FIRST_LINE_SECONDS
+        with suppress(OSError, ValueError):  # a closed log is no reason to stop the study
+            while not over.wait(wait):
+                line = f"{title}, after {_duration(time.monotonic() - began)}: {_state(list(tasks))}"
+                print(line, file=sys.stderr, flush=True)
+                wait = min(2 * wait, _LONGEST_WAIT_SECONDS)
+
+    if not (console.is_terminal or console.is_jupyter):
+        threading.Thread(target=report, daemon=True).start()
+    token = _open.set(tasks)
+    try:
+        yield tasks
+    finally:
+        over.set()
+        _open.reset(token)
+
+
+def _state(tasks: list[_Task]) -> str:
+    if not tasks:
+        return "still working"
+    share = 0.0
+    for task in reversed(tasks):  # each is one unit of the task around it
+        share = min((task.done + share) / max(task.total, 1), 1)
+    task = tasks[0]
+    state = f"{task.title} {int(task.done):,} of {task.total:,} ({int(100 * share)}%)"
+    if (gained := share - task.resumed / max(task.total, 1)) <= 0:
+        return f"{state}, time left not yet known"
+    return f"{state}, about {_duration((time.monotonic() - task.began) * (1 - share) / gained)} left"
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
 
 @contextmanager
 def progress(title: str, total: int, done: int = 0) -> Iterator[Advance]:
-    """Gives a function that advances the bar. Only the outermost bar shows, and only where someone looks."""
-    console = Console(stderr=True)
-    if _showing.get() or not (console.is_terminal or console.is_jupyter):
-        yield lambda _: None
-        return
-    bar = (
-        _in_notebook(title, total, done) if console.is_jupyter else _in_terminal(console, title, total, done)
-    )
-    token = _showing.set(True)
-    try:
-        with bar as advance:
-            yield advance
-    finally:
-        _showing.reset(token)
+    """Gives a function that advances the task. Only the outermost one has a bar."""
+    console, task = Console(stderr=True), _Task(title, total, done, done)
+    with watched("Running") as tasks:
+        bar: AbstractContextManager[Advance] = nullcontext(lambda _: None)
+        if not tasks and console.is_jupyter:
+            bar = _in_notebook(title, total, done)
+        elif not tasks and console.is_terminal:
+            bar = _in_terminal(console, title, total, done)
+        tasks.append(task)
+        try:
+            with bar as show:
+
+                def advance(count: float) -> None:
+                    task.done += count
+                    show(count)
+
+                yield advance
+        finally:
+            tasks.pop()
 
 
 @dataclass(frozen=True)
@@ -50,26 +114,27 @@ class Counters:
         counts = np.memmap(self.path, np.int64, "r+")
         counts[task] = 0
 
-        def advance(count: int) -> None:
+        def advance(count: float) -> None:
             counts[task] += count
 
         return advance
 
 
 @contextmanager
-def shared_progress(title: str, tasks: int, each: int) -> Iterator[Counters]:
-    """One bar for long tasks that other processes do."""
+def shared_progress(title: str, tasks: int, each: int, done: Sequence[int] = ()) -> Iterator[Counters]:
+    """One bar for tasks of `each` steps that other processes do. Those that are `done` were so before."""
     with (
-        progress(title, tasks * each) as advance,
+        progress(title, tasks, len(done)) as advance,
         tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder,
     ):
         counters, over = Counters(Path(folder) / "counts"), threading.Event()
         counts = np.memmap(counters.path, np.int64, "w+", shape=tasks)
+        counts[list(done)] = each
 
         def watch() -> None:
-            shown = 0
+            shown = float(len(done))
             while not over.wait(_REFRESH_SECONDS):
-                advance((now := int(counts.sum())) - shown)
+                advance((now := int(counts.sum()) / each) - shown)
                 shown = now
 
         watcher = threading.Thread(target=watch, daemon=True)
@@ -96,18 +161,18 @@ def _in_terminal(console: Console, title: str, total: int, done: int) -> Iterato
 
 
 @contextmanager
-def _in_notebook(title: str, total: int, done: int) -> Iterator[Advance]:
+def _in_notebook(title: str, total: int, done: float) -> Iterator[Advance]:
     """The browser's own bar, since rich's needs ipywidgets."""
     display = importlib.import_module("IPython.display").display
 
     def bar() -> dict[str, str]:
-        count = f"{done:,}/{total:,}"
+        count = f"{int(done):,}/{total:,}"
         page = f'{escape(title)} <progress max="{total}" value="{done}"></progress> {count}'
         return {"text/html": page, "text/plain": f"{title} {count}"}
 
     handle, shown_at = display(bar(), raw=True, display_id=True), time.monotonic()
 
-    def advance(count: int) -> None:
+    def advance(count: float) -> None:
         nonlocal done, shown_at
         done += count
         if time.monotonic() - shown_at >= _REFRESH_SECONDS:

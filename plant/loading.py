@@ -5,12 +5,14 @@ from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
+import numpy as np
+
 from plant.case import Case
 from plant.equipment.kinds import KINDS, vocabulary
-from plant.errors import InputError
+from plant.errors import InputError, some, warn
 from plant.forecasts import ForecastKeys, read_forecasts
 from plant.inputs import SeriesTable, Table, link, read_series, read_table
-from plant.inputs.formats import BRINGS, FormatKeys
+from plant.inputs.formats import EXCLUDES, FORMATS, FormatKeys, format_of
 from plant.inputs.limits import check_members
 from plant.series import align, lay_out
 from plant.settings import CaseSettings, PlantSettings, Section, combined
@@ -82,7 +84,7 @@ def _laid_out(
 ) -> tuple[Case, int]:
     """The case from its data's first step to the run's last, and the day on which the run starts."""
     series, actual = tables.get("series"), tables.get("actual")
-    whole = next((key for key in BRINGS if getattr(settings, key) is not None), None)
+    whole = format_of(settings)
     measured = on_measurements(settings, series, actual, span, whole) if actual else None
     if measured is None:
         for table in tables.values():
@@ -95,6 +97,11 @@ def _laid_out(
         for source in case.sources:  # a format has taken all that it needs from its own files
             if isinstance(source, SeriesTable):
                 source.close()
+        if series and (twice := [name for name in series.headers if name.lower() in case.series.derived]):
+            warn(
+                f"{series.origin}: {some(twice)} is not used, since case.{whole} brings that series. To edit the "
+                "system's own, write it out with `deedmpc init`."
+            )
     elif measured:
         case = measured[0]
     else:
@@ -104,7 +111,17 @@ def _laid_out(
         return replace(case, actual=measured[0].actual), measured[1]
     start_day = span.first_day(case.timeline, case.series.origin)
     case = cut(case, slice(span.stop(case.timeline, start_day, case.series.origin)))
-    return replace(case, actual=align(actual, case.series, case.timeline)) if actual else case, start_day
+    return _measured_by(case, actual) if actual else case, start_day
+
+
+def _measured_by(case: Case, table: SeriesTable) -> Case:
+    """A standard system's own measurements stay, for the columns that the table lacks."""
+    actual, own = align(table, case.series, case.timeline), case.actual
+    for name in (name for name in (own.derived if own else ()) if not table.has(name)):
+        assert own is not None
+        actual.derived[name] = np.zeros(len(table))
+        actual.derived[name][actual.rows] = own.numbers(name)
+    return replace(case, actual=actual)
 
 
 def _in_service(tables: dict[str, Table], given: Mapping[str, object]) -> dict[str, Table]:
@@ -120,11 +137,13 @@ def _in_service(tables: dict[str, Table], given: Mapping[str, object]) -> dict[s
 
 
 def _check_keys(given: Mapping[str, object]) -> None:
-    for excludes in (BRINGS, *(kind.excludes for kind in KINDS)):
+    for excludes in (EXCLUDES, *(kind.excludes for kind in KINDS)):
         for key in given.keys() & excludes:
             for other in given.keys() & excludes[key]:
                 raise InputError(f"case.{key} and case.{other} cannot be used together. Remove one of them.")
-    if not given.keys() & BRINGS:
+    if given.keys() & FORMATS:
+        given = {**given, **dict.fromkeys(["buses"] * ("branches" in given))}  # the system has its own
+    else:
         for choices in ([kind.supplies for kind in KINDS if kind.supplies], ["series", "actual"]):
             if not given.keys() & choices:
                 key, others = choices[0], "".join(f", or case.{other}" for other in choices[1:])

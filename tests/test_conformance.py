@@ -113,6 +113,13 @@ def load_control(system):
     system.for_profit = None
 
 
+def programmes(system):
+    for add in (contracts, elasticity, load_control, storage):
+        add(system)
+    system.document |= {"model": "deed", "programmes": ["contracts", "load_control", "emergency"]}
+    system.for_profit = "pbdeed"
+
+
 def hubs(system):
     system.units = [each | {"hub": hub} for each, hub in zip(system.units, (1, 2), strict=True)]
     window = {"window_start": 1, "window_end": 24, "p_min": 0, "p_max": 20, "daily_energy_mwh": 100}
@@ -169,6 +176,7 @@ EQUIPMENT = [
     contracts,
     elasticity,
     load_control,
+    programmes,
     hubs,
     sessions,
     thermal_loads,

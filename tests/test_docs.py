@@ -66,8 +66,10 @@ def test_a_pages_commands_code_and_links(page, workplace):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem)
-def test_an_example_prints_its_figures(script, workplace, monkeypatch, capsys):
-    monkeypatch.setattr(sys, "argv", [str(script)])
+def test_an_example_prints_its_figures(script, workplace, monkeypatch, capsys, request):
+    on_rts = script.stem == "programme_worth"
+    data = [str(request.getfixturevalue("shared_data") / "rts-gmlc")] if on_rts else []
+    monkeypatch.setattr(sys, "argv", [str(script), *data])
     runpy.run_path(str(script), run_name="__main__")
     assert re.search(r"\d\.\d", capsys.readouterr().out)
 

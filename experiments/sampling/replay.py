@@ -43,7 +43,7 @@ def replay(
     left = [name for name in names if name not in outcomes]
     left.sort(key=lambda name: -_effort(name, policies, model.timeline))
     local = scheduler is None  # a cluster's workers may not see our disk
-    with shared_progress("Replaying", len(names), steps) as counters:
+    with shared_progress("Replaying", len(names), steps, [*map(names.index, outcomes)]) as counters:
 
         def receive(done: Mapping[str, Outcome]) -> None:
             for name, outcome in done.items():
@@ -53,8 +53,6 @@ def replay(
                 counters.start(names.index(name))(steps)
             outcomes.update(done)
 
-        for name in outcomes:
-            counters.start(names.index(name))(steps)
         tasks = [_Task(name, names.index(name), saved.get(name) if local else None) for name in left]
         run_all(lineup, partial(_work, counters if local else None), tasks, jobs, scheduler, receive)
     return {name: outcomes[name] for name in names}

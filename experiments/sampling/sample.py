@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.progress import progress
+from experiments.progress import shared_progress
 from experiments.runs.runner import GAP, all_policies, reported
 from experiments.sampling import statistics
 from experiments.sampling.journal import PATHS, Design, Journal
@@ -125,14 +125,19 @@ def draw(
         journal = Journal(folder or OutputFolder(spare), design, most)
         done = journal.done - {0} if show_first else journal.done
         numbers = [number for number in wanted if number not in done]
-        with progress("Monte Carlo", len(wanted), len(wanted) - len(numbers)) as advance:
+        steps = len(policies) * len(scenario.case.timeline)
+        before = [place for place, number in enumerate(wanted) if number in done]
+        with shared_progress("Monte Carlo", len(wanted), steps, before) as counters:
 
             def receive(batch: Batch) -> None:
                 journal.append(batch)
                 shown.update(batch.frames)
-                advance(len(batch.rows) // len(policies))
+                for number in {row["run"] for row in batch.rows}:
+                    counters.start(wanted.index(number))(steps)
 
-            work = partial(run_batch, names=policies, shown=0 if show_first else None)
+            # A cluster's workers may not see our disk.
+            counting = None if scheduler else lambda number: counters.start(wanted.index(number))
+            work = partial(run_batch, names=policies, shown=0 if show_first else None, counting=counting)
             run_all(lineup, work, numbers, jobs, scheduler, receive, lambda batch: batch.seconds_per_run)
         table, notes = journal.finish()
         table, paths = (

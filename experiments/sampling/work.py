@@ -1,7 +1,7 @@
 """One batch of runs, as a worker does it. It needs nothing but the bytes that it is sent."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,6 +13,7 @@ from experiments.core import (
     REGULATION,
     UNSERVED,
 )
+from experiments.progress import Advance
 from experiments.runs.runner import Outcome, Runner, beside_others
 from mpc.control.controllers import SolverCounts
 from mpc.program.model import Model
@@ -46,13 +47,17 @@ def fan_columns(model: Model) -> list[str]:
 
 
 def run_batch(
-    runner: Runner, numbers: list[int], names: Sequence[str] = (), shown: int | None = None
+    runner: Runner,
+    numbers: list[int],
+    names: Sequence[str] = (),
+    shown: int | None = None,
+    counting: Callable[[int], Advance] | None = None,
 ) -> Batch:
-    """The run that is `shown` comes with its CSVs."""
+    """The run that is `shown` comes with its CSVs. `counting` gives the counter of a run's steps."""
     batch, began = Batch(), time.monotonic()
     for number in numbers:
         try:
-            outcomes = runner.run(number, names=names)
+            outcomes = runner.run(number, advance=counting(number) if counting else None, names=names)
         except InputError:
             raise  # it would spoil every run
         except Exception as error:

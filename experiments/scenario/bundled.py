@@ -2,7 +2,6 @@
 
 import importlib.util
 import re
-import shutil
 import tomllib
 from pathlib import Path
 
@@ -50,18 +49,23 @@ def copy_case(name: str, folder: Path, *, better: bool = False) -> list[Path]:
     if name not in bundled_names():
         raise InputError(f"There is no bundled case '{name}'. {suggest(name, bundled_names())}")
     sources = sorted(path for path in (BUNDLED / name).iterdir() if path.is_file())
-    targets = [folder / source.name for source in sources]
+    contents = {source.name: source.read_bytes() for source in sources}
+    if better:
+        text = (BUNDLED / name / "scenario.toml").read_text(encoding="utf-8")
+        contents["scenario.toml"] = _with_better_controller(text).encode()
+    return write_new(folder, contents)
+
+
+def write_new(folder: Path, contents: dict[str, bytes]) -> list[Path]:
+    from plant.errors import InputError
+
+    targets = [folder / name for name in contents]
     try:
         if taken := [target for target in targets if target.exists() or target.is_symlink()]:
             raise InputError(f"{taken[0]} already exists, and nothing was written. Choose another folder.")
         folder.mkdir(parents=True, exist_ok=True)
-        for source, target in zip(sources, targets, strict=True):
-            if better and source.name == "scenario.toml":
-                target.write_text(
-                    _with_better_controller(source.read_text(encoding="utf-8")), encoding="utf-8"
-                )
-            else:
-                shutil.copyfile(source, target)
+        for target in targets:
+            target.write_bytes(contents[target.name])
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror}. Choose another folder.") from None
     return targets

@@ -14,6 +14,7 @@ import tomli_w
 from pydantic import BaseModel
 
 from disturbances.realisation import DisturbanceError, check, select
+from experiments.progress import progress
 from experiments.scenario.bundled import BUNDLED, bundled_names
 from experiments.scenario.disturbances import read_disturbance
 from experiments.scenario.document import departures, overridden, plain, read_document
@@ -99,8 +100,8 @@ class Scenario:
         given = departures({name: getattr(settings, name) for name in {key.split(".")[0] for key in others}})
         unused = others & {f"{name}.{key}" for name, section in given.items() for key in section}
         if unused:
-            message = f"{self.name}: the model {self.model_name} does not use {', '.join(sorted(unused, reverse=True))}."
-            warn(message)
+            keys = ", ".join(sorted(unused, reverse=True))
+            warn(f"{self.name}: the model {self.model_name} does not use {keys}.")
 
     def _weights(self) -> dict[str, float]:
         given = {name: value for name, value in self.settings.weights if value is not None}
@@ -118,7 +119,7 @@ class Scenario:
                 raise InputError(
                     f"The model {self.model_name} needs a table for case.{key}. Add one, or change the model."
                 )
-        model = self._recipe.build(self.case, self.weights, self.blocks)
+        model = self._recipe.build(self.case, self.weights, self.blocks, progress)
         for source in self.case.own_tables.values():  # only now has every block asked for its columns
             source.warn_unused()
         for series in (self.case.series, self.case.actual):

@@ -5,9 +5,8 @@ import numpy as np
 from plant.case import Case
 from plant.equipment.thermal.generators import Generators
 from plant.errors import warn
+from plant.inputs.tables.units import KILOGRAMS
 from plant.settings import Weighting
-
-IN_A_TONNE = {"lb": 2204.62, "kg": 1000.0, "g": 1e6, "t": 1.0}
 
 
 def warn_of_implied_price(origin: str, case: Case) -> None:
@@ -22,8 +21,8 @@ def warn_of_implied_price(origin: str, case: Case) -> None:
         return
     price, stated = weights.emission / weights.fuel, case.stated_units
     money, mass = stated.get("money", "$"), stated.get("mass", "unit of mass")
-    if mass in IN_A_TONNE:
-        implied = f"{price * IN_A_TONNE[mass]:,.4g} {money} a tonne"
+    if mass in KILOGRAMS:
+        implied = f"{float(f'{1000 * price / KILOGRAMS[mass]:.4g}'):,.10g} {money} a tonne"
     else:
         implied = f"{price:g} {money} for each {mass}, which for kg is {1000 * price:,g} {money} a tonne"
     warn(

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from experiments.core import (
     total_demand,
 )
@@ -35,6 +37,10 @@ def inspect(scenario: Scenario) -> Iterator[str]:
 
     if len(units):
         yield f"Units: {len(units):,}, giving {between(units.p_min.sum(), units.p_max.sum())}"
+    if any(units.fuels):
+        fuels = {fuel: units.p_max[np.array(units.fuels) == fuel].sum() for fuel in sorted(set(units.fuels))}
+        sizes = (f"{fuel or 'not given'} {labels.amount(mw, 'MW', digits)}" for fuel, mw in fuels.items())
+        yield f"  By fuel: {'; '.join(sizes)}"
     energy = labels.amount(demand.sum() * timeline.step_hours, "MWh", digits)
     yield f"Forecast demand: {between(demand.min(), demand.max())}, {energy}"
     if shown := labels.describe():

@@ -11,6 +11,7 @@ from experiments.core import DEMAND, total_demand
 from experiments.output.labels import Labels
 from experiments.output.report import Report, Table
 from experiments.output.report.provenance import caveat
+from experiments.progress import watched
 from experiments.result import Facts, Frames, Out, Result, open_folder
 from experiments.runs.runner import Controllers
 from experiments.saved.folder import OutputFolder
@@ -36,7 +37,7 @@ class Study:
     @contextmanager
     def opened(self, out: Out, formats: Sequence[str], *tables: str) -> Iterator[OutputFolder | None]:
         """Lock the folder and reserve the tables' files, so that a study fails before its work, not after."""
-        with locked(out):
+        with locked(out), watched(self.name):
             files = (f"{name}.csv" for name in tables)
             self._folder, self._formats = open_folder(out, self.name, *files), formats
             yield self._folder

@@ -20,9 +20,11 @@ def each_day(
     timeline, made = setup.case.timeline, {}
     arrays = setup.assemble().forecast, timeline.minute, *inputs
     keys = [b"".join(values[day].tobytes() for values in arrays) for day in timeline.days]
-    for day, key in zip(timeline.days, keys, strict=True):
-        if key not in made:
-            made[key] = announce(setup.during(day))
+    with setup.progress("Announcing", len(set(keys))) as advance:
+        for day, key in zip(timeline.days, keys, strict=True):
+            if key not in made:
+                made[key] = announce(setup.during(day))
+                advance(1)
     return [made[key] for key in keys]
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from mpc.models.programmes import PROGRAMMES
-from mpc.models.setup import BlockMaker, Inputs, Setup
+from mpc.models.setup import BlockMaker, Inputs, Progress, Setup
 from mpc.program.block import Block
 from mpc.program.model import Model
 from plant.case import Case
@@ -54,8 +54,10 @@ class Recipe:
             weights[name] = given.get(name, weights["fuel"] if default is None else default)
         return weights
 
-    def build(self, case: Case, weights: Mapping[str, float], own_blocks: Sequence[BlockMaker]) -> Model:
-        setup = Setup(case, weights, own_blocks, self.for_profit, self.penalty_factors)
+    def build(
+        self, case: Case, weights: Mapping[str, float], own_blocks: Sequence[BlockMaker], progress: Progress
+    ) -> Model:
+        setup = Setup(case, weights, own_blocks, progress, self.for_profit, self.penalty_factors)
         blocks: list[Block] = []
         for name in self.programmes:
             blocks.append(PROGRAMMES[name].block(setup, blocks))

@@ -1,6 +1,7 @@
 """What a model reads, and how it puts its blocks among the common ones."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 
 from mpc.blocks.kind import Context
@@ -12,13 +13,16 @@ from plant.equipment.demand import refuse_unfound_demand
 from plant.settings import Section
 
 BlockMaker = Callable[[Case], Block]
+# Takes a title and a count, and gives a function that advances it.
+Progress = Callable[[str, int], AbstractContextManager[Callable[[float], None]]]
 
 
 @dataclass(frozen=True, eq=False)
 class Setup:
     case: Case
     weights: Mapping[str, float]
-    own_blocks: Sequence[BlockMaker] = ()
+    own_blocks: Sequence[BlockMaker]
+    progress: Progress
     for_profit: bool = False
     penalty_factors: bool = False
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from plant.arrays import Array, Indices, Quantity
 from plant.case import Case
-from plant.equipment.kind import Kind, Tables, availability, locate
+from plant.equipment.kind import Kind, Tables, adding, availability, locate
 from plant.equipment.network.lines import Network
 from plant.errors import InputError
 from plant.inputs import Column
@@ -51,8 +51,6 @@ def _read(case: Case, tables: Tables) -> Case:
             )
         table.raw.used.update(range(len(table.headers)))  # left out, with the rest of the network
         return case
-    if case.get(DcLines):
-        raise InputError("This system brings DC lines of its own. Remove case.dc_lines.")
     start, end = (locate(table, column, case.nodes) for column in ("from_bus", "to_bus"))
     most = table.numbers("limit_mw")
     least = table.numbers("min_mw")
@@ -61,7 +59,7 @@ def _read(case: Case, tables: Tables) -> Case:
         raise table.error(row, "min_mw", f"This is above limit_mw ({most[row]:g}). Lower it.")
     losses = table.numbers("loss_share"), table.numbers("loss_mw")
     least = np.where(np.isnan(least), -most, least)
-    return case.having(dc_lines=DcLines(table.names(), start, end, least, most, *losses))
+    return adding(case, "dc_lines", DcLines(table.names(), start, end, least, most, *losses), table)
 
 
 COLUMNS = (

@@ -1,7 +1,8 @@
 """What a kind of equipment declares, and how its rows find their bus or hub."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from plant.settings import TABLE, Section
 from plant.simulation.device import Signal
 
 Tables = Mapping[str, Table]
+Rows = TypeVar("Rows")
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,33 @@ def nodes_of(table: Table, case: Case) -> Indices:
         table.has(case.node_column)  # rightly unused, so it draws no warning
         return np.zeros(len(table), np.int64)
     return locate(table, case.node_column, case.nodes)
+
+
+def refuse_taken(table: Table, taken: Sequence[str]) -> None:
+    """Series and disturbances find a name in any letter case."""
+    known = {name.casefold() for name in taken}
+    for row, name in enumerate(table.names()):
+        if name.casefold() in known:
+            raise table.error(row, "name", f"The system already has a '{name}'. Give this row another name.")
+
+
+def joined(first: Any, second: Rows) -> Rows:
+    """The members of two parts of one kind."""
+
+    def both(a: Any, b: Any) -> Any:
+        return a + b if isinstance(a, tuple) else {**a, **b} if isinstance(a, Mapping) else np.append(a, b)
+
+    names = (each.name for each in fields(first))
+    whole: Rows = replace(first, **{key: both(getattr(first, key), getattr(second, key)) for key in names})
+    return whole
+
+
+def adding(case: Case, key: str, part: Any, table: Table) -> Case:
+    """With the rows of a table, after any of that kind that a standard system has brought."""
+    if not (own := case.parts[key]):
+        return case.having(**{key: part})
+    refuse_taken(table, own.names)
+    return case.having(**{key: joined(own, part)})
 
 
 def availability(case: Case, key: str, names: Sequence[str], group: str) -> Signal:

@@ -11,7 +11,7 @@ import numpy as np
 from disturbances.realisation import Channel
 from plant.arrays import Array, Indices, clip, total
 from plant.case import Case, Part
-from plant.equipment.kind import Kind, Tables, nodes_of
+from plant.equipment.kind import Kind, Tables, adding, nodes_of
 from plant.errors import InputError, warn
 from plant.inputs import Column
 from plant.settings import Section, TableKey, Weighting
@@ -58,13 +58,14 @@ def _needed(tables: Tables) -> tuple[str, ...]:
 
 def _read(case: Case, tables: Tables) -> Case:
     table = tables["renewables"]
-    if case.get(Renewables):
+    if case.hubs is not None and case.get(Renewables):
         raise InputError(f"{case.series.origin} has pv_hub columns. Move that PV to {table.origin}.")
     names = table.names()
     columns = _columns(names)
     for row, column in enumerate(columns):
         if columns.index(column) != row:
             raise table.error(row, "name", f"An earlier plant also reads the series {column}. Rename one.")
+    floors = {name: f"minimum_{name.lower()}" for name in names}
     plants = Renewables.of(
         names,
         [kind.lower() for kind in table.texts("kind")],
@@ -72,8 +73,9 @@ def _read(case: Case, tables: Tables) -> Case:
         tariff=table.numbers("tariff"),
         node=nodes_of(table, case),
         must_take=tuple(compress(names, table.flags("must_take"))),
+        minimums={name: column for name, column in floors.items() if case.series.has(column)},
     )
-    return case.having(renewables=plants)
+    return adding(case, "renewables", plants, table)
 
 
 _UNUSED = "A plant X in case.renewables reads available_X"
@@ -91,6 +93,7 @@ COLUMNS = {
         *(Column(name, "MW", family=True, shape="inverter", if_unused=_UNUSED) for name in ("available", "pv")),
         Column("solar", "MW", family=True, if_unused=_UNUSED),
         *(Column(name, "MW", family=True) for name in ("wind", "hydro")),
+        Column("minimum", "MW", family=True, local=True),
     ),
 }
 # fmt: on

@@ -10,8 +10,9 @@ from plant.arrays import TOLERANCE
 from plant.case import Case
 from plant.equipment.kind import Kind, Tables, availability, locate
 from plant.equipment.network.lines import Network
-from plant.equipment.network.reading import COLUMNS, read_network
+from plant.equipment.network.reading import COLUMNS, read_network, with_branches
 from plant.errors import InputError
+from plant.inputs import Table
 from plant.settings import Amount, Section, TableKey
 from plant.simulation.device import Chart, Device, Meter, Order, Signal, Step
 
@@ -33,7 +34,19 @@ def with_network(case: Case, network: Network | None) -> Case:
     return case if network is None else replace(case.having(network=network), nodes=network.buses)
 
 
+def _add_branches(case: Case, table: Table) -> Case:
+    """To a standard system."""
+    if case.network is not None:
+        return with_network(case, with_branches(case.network, table))
+    if case[NetworkKeys].network:
+        raise InputError(f"{table.origin} lists branches, but this system has one bus. Remove case.branches.")
+    table.raw.used.update(range(len(table.headers)))  # left out, with the rest of the network
+    return case
+
+
 def _read(case: Case, tables: Tables) -> Case:
+    if "buses" not in tables:
+        return _add_branches(case, tables["branches"])
     network, units = read_network(tables["buses"], tables["branches"], case.series), tables.get("generators")
     if not case[NetworkKeys].network:
         if units is not None:

@@ -29,6 +29,7 @@ class Network:
     shift_mw: Array  # the flow that a phase shifter drives when both ends have the same angle
     regions: dict[str, Array] = field(default_factory=dict)  # demand series, each with its own shares
     reverse_mw: Array | None = None  # the limit from `to_bus` to `from_bus`, where it is another
+    areas: tuple[str, ...] = ()  # of each bus, where the system names them
 
     def __post_init__(self) -> None:
         if len(self.buses) > MAX_BUSES:

@@ -1,9 +1,12 @@
 """A network from its tables of buses and branches."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from plant.arrays import Array
-from plant.equipment.kind import locate
+from plant.equipment.kind import locate, refuse_taken
 from plant.equipment.network.lines import Network
 from plant.errors import InputError
 from plant.inputs import Column, Table
@@ -23,6 +26,8 @@ COLUMNS = {
         Column("reactance_pu", synonyms="x, br x"),
         Column("limit_mw", default=np.inf, above=0, synonyms="rating, rate a, cont rating, capacity, flow limit",
                rarer="s nom, thermal limit, line limit, max flow"),
+        Column("reverse_mw", default=np.nan, local=True),
+        Column("shift_mw", default=0, local=True),
     ),
 }
 # fmt: on
@@ -30,17 +35,31 @@ COLUMNS = {
 
 def read_network(buses: Table, branches: Table, series: Series) -> Network:
     names = buses.names("bus")
+    lines = _lines(branches, names)
+    own, areas = [_column(series, "bus", name) for name in names], buses.texts("area")
+    given = buses.numbers("load_share", 0 if any(own) else None)
+    share, regions = spread_demand(buses.origin, names, given, areas, series)
+    return Network(branches.origin, names, share, branches.names(), regions=regions, areas=areas, **lines)
+
+
+def with_branches(network: Network, branches: Table) -> Network:
+    refuse_taken(branches, network.branches)
+    own = vars(network) | {"reverse_mw": -network.limits[0]}
+    lines: dict[str, Any] = {k: np.append(own[k], v) for k, v in _lines(branches, network.buses).items()}
+    return replace(network, branches=network.branches + branches.names(), **lines)
+
+
+def _lines(branches: Table, buses: tuple[str, ...]) -> dict[str, Any]:
+    """The fields of `Network` that have a number for each branch."""
     reactance = branches.numbers("reactance_pu")
     branches.refuse(reactance == 0, "reactance_pu", "A reactance of 0 has no DC flow. Give a small value.")
-    start, end = (locate(branches, column, names) for column in ("from_bus", "to_bus"))
+    start, end = (locate(branches, column, buses) for column in ("from_bus", "to_bus"))
     branches.refuse(start == end, "to_bus", "The branch starts and ends at the same bus. Correct one end.")
-    own = [_column(series, "bus", name) for name in names]
-    given = buses.numbers("load_share", 0 if any(own) else None)
-    share, regions = spread_demand(buses.origin, names, given, buses.texts("area"), series)
-    limit, shift = branches.numbers("limit_mw"), np.zeros(len(branches))
-    return Network(
-        branches.origin, names, share, branches.names(), start, end, 1 / reactance, limit, shift, regions
-    )
+    limit, reverse = branches.numbers("limit_mw"), branches.numbers("reverse_mw", infinite=True)
+    reverse = np.where(np.isnan(reverse), limit, reverse)
+    branches.refuse(-reverse > limit, "reverse_mw", "This leaves no flow within limit_mw. Raise it.")
+    ends = {"from_bus": start, "to_bus": end, "susceptance": 1 / reactance}
+    return ends | {"limit_mw": limit, "reverse_mw": reverse, "shift_mw": branches.numbers("shift_mw")}
 
 
 def spread_demand(

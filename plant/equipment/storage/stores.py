@@ -7,7 +7,7 @@ import numpy as np
 
 from plant.arrays import TOLERANCE, Array, Indices, Quantity
 from plant.case import Case, Part
-from plant.equipment.kind import Kind, Tables, nodes_of
+from plant.equipment.kind import Kind, Tables, adding, nodes_of
 from plant.equipment.storage.columns import COLUMNS, INFLOW
 from plant.errors import warn
 from plant.inputs import Table
@@ -98,7 +98,7 @@ def _read(case: Case, tables: Tables) -> Case:
         raise table.error(
             row, "power_mw", "This store can do nothing. Enter more than 0, or charge_mw if it only charges."
         )
-    return case.having(storage=stores)
+    return adding(case, "storage", stores, table)
 
 
 def _level(table: Table, which: str, size: Array, most: Array) -> Array:

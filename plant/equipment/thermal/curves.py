@@ -11,7 +11,7 @@ Lines = tuple[tuple[float, float], ...]  # slope and intercept of each segment o
 
 MAX_POINTS = 100
 ROUNDING = 1e-4  # of a slope: published points are rounded, which can dent a straight stretch
-_POINT = r"(\d+(?:\.\d+)?)\s*:\s*(-?\d+(?:\.\d+)?)"
+_POINT = r"(-?\d+(?:\.\d+)?)\s*:\s*(-?\d+(?:\.\d+)?)"
 
 
 def lines_through(points: Sequence[tuple[float, float]], p_min: float, p_max: float) -> Lines:

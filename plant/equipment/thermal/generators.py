@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -11,10 +11,12 @@ import numpy as np
 from plant.arrays import TOLERANCE, Array, Indices, Quantity
 from plant.case import Part
 from plant.equipment.commitment import columns
+from plant.equipment.kind import joined
 from plant.equipment.thermal.columns import COLUMNS, OPTIONAL
 from plant.equipment.thermal.curves import Lines, read_lines
 from plant.errors import InputError, warn
 from plant.inputs import Table
+from plant.inputs.cells.numerals import is_number
 
 MAX_UNITS = 5000
 UNIT_COLUMNS = (*COLUMNS, *columns.COLUMNS)
@@ -49,6 +51,7 @@ class Generators(Part):
     cost_lines: tuple[Lines, ...]  # a piecewise-linear cost, on top of the polynomial
     emission_per_cost: Array  # emissions that go with each unit of money of that cost, as with a heat rate
     node: Indices
+    fuels: tuple[str, ...]  # such as "coal"; empty where none is given
     # The rest is read only under commitment. Times are in hours.
     min_up: Array
     min_down: Array
@@ -65,7 +68,7 @@ class Generators(Part):
         count = len(names)
         optional = (*OPTIONAL, *columns.FIELDS)
         defaults: dict[str, Any] = {column.name: np.full(count, column.default, float) for column in optional}
-        defaults["emission_per_cost"] = np.zeros(count)
+        defaults["fuels"] = ("",) * count
         defaults |= dict.fromkeys(("zones", "cost_lines", "start_costs"), ((),) * count)
         defaults["node"] = np.zeros(count, np.int64)
         return cls(tuple(names), **(defaults | given))
@@ -78,9 +81,7 @@ class Generators(Part):
         return len(self.names)
 
     def __add__(self, other: "Generators") -> "Generators":
-        pairs = [(getattr(self, field.name), getattr(other, field.name)) for field in fields(self)]
-        joined: list[Any] = [a + b if isinstance(a, tuple) else np.concatenate([a, b]) for a, b in pairs]
-        return Generators(*joined)
+        return joined(self, other)
 
     def fuel(self, output: Quantity, on: Quantity) -> Quantity:
         """The polynomial part of the cost."""
@@ -135,9 +136,14 @@ def read_generators(table: Table, step_hours: float, *, committed: bool = False)
         p_min=table.numbers("p_min"),
         p_max=table.numbers("p_max"),
         cost_linear=_linear_costs(table, points),
+        fuels=table.texts("fuel"),
         zones=tuple(_zones(table, row, text) for row, text in enumerate(table.texts("prohibited_zones"))),
         **{column.name: table.numbers(column.name) for column in OPTIONAL},
     )
+    if units.fuels and all(map(is_number, units.fuels)):
+        warn(
+            f"{table.origin}: 'fuel' holds numbers, which are read as fuels' names. A cost goes in cost_linear."
+        )
     for constant in (units.cost_const, units.emission_const, units.emission_exp_scale):
         constant[units.p_max == 0] = 0  # a unit of no capacity is not there
     for row in rows:

@@ -13,9 +13,10 @@ class FormatKeys(Section):
     pglib_uc: str | Path | None = None
 
 
-# The keys whose equipment each format brings itself.
-BRINGS = {
-    "matpower": ("generators", "buses", "branches", "hubs", "rts_gmlc"),
-    "rts_gmlc": ("generators", "buses", "branches", "hubs", "renewables", "storage"),
-    "pglib_uc": ("generators", "buses", "branches", "hubs", "renewables", "matpower", "rts_gmlc"),
-}
+FORMATS = ("matpower", "rts_gmlc", "pglib_uc")
+# What cannot stand beside each. Any other table adds its rows to the system's.
+EXCLUDES = {key: ("buses", "hubs", *FORMATS[:place]) for place, key in enumerate(FORMATS)}
+
+
+def format_of(settings: Section) -> str | None:
+    return next((key for key in FORMATS if getattr(settings, key) is not None), None)

@@ -6,17 +6,19 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
+import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from plant.case import Case
 from plant.equipment.commitment.columns import JUST, contradiction
 from plant.equipment.commitment.settings import CommitmentSettings
+from plant.equipment.kinds import vocabulary
 from plant.equipment.renewables import Renewables
 from plant.equipment.reserve import ReserveAreas
 from plant.equipment.thermal.curves import lines_through
 from plant.equipment.thermal.generators import MAX_UNITS, Generators
 from plant.errors import InputError, warn
-from plant.inputs import SeriesTable
+from plant.inputs import SeriesTable, read_series
 from plant.series import Series, check_length, stretch
 from plant.settings import Amount, CaseSettings, Section
 from plant.timeline import Timeline
@@ -102,6 +104,9 @@ def load(
 
     columns = {"demand": series(instance.demand, "demand")}
     if extra is not None:
+        if extra.repeats and len(extra) != len(columns["demand"]):
+            steps = pd.DataFrame({"step": range(len(columns["demand"])), "demand": columns["demand"]})
+            extra.lay_on(read_series(steps, Path(), origin, vocabulary("series"), settings.step_minutes))
         check_length(extra, origin, len(columns["demand"]))
     for name, plant in instance.renewable_generators.items():
         where = f"renewable_generators.{name}.power_output"

@@ -16,10 +16,12 @@ from plant.equipment.network import Network, NetworkKeys, with_network
 from plant.equipment.renewables import Renewables
 from plant.equipment.reserve import ReserveAreas
 from plant.equipment.storage import Stores
-from plant.errors import InputError
+from plant.errors import InputError, some
 from plant.inputs import SeriesTable, Table, read_series, read_table
+from plant.inputs.cells.numerals import is_blank
 from plant.inputs.formats import FormatKeys
 from plant.inputs.formats.rts_units import THERMAL, spinning_products, thermal
+from plant.inputs.tables.account import unused
 from plant.series import Series, check_length, lay_out
 from plant.settings import CaseSettings, Section
 
@@ -50,6 +52,7 @@ def load(
     assert isinstance(settings, NetworkKeys) and isinstance(settings, FormatKeys)
     committed = any(isinstance(section, CommitmentSettings) for section in sections)
     tables: dict[Path, SeriesTable] = {}
+    lists: list[Table] = []
     words = vocabulary()
 
     def read(*names: str) -> SeriesTable:
@@ -66,13 +69,19 @@ def load(
         names = f"REAL_TIME_{kind}.csv", f"REAL_TIME_{kind}_hourly.csv"
         return read(*names) if _look(folder, *names) else None
 
-    gen, bus = _table(folder, "gen.csv"), _table(folder, "bus.csv")
+    def listed(name: str) -> Table:
+        lists.append(_table(folder, name))
+        return lists[-1]
+
+    gen, bus = listed("gen.csv"), listed("bus.csv")
     load = read("DAY_AHEAD_regional_Load.csv")
     if extra is not None:
+        if extra.repeats and len(extra) != len(load):
+            extra.lay_on(load)
         check_length(extra, load.origin, len(load))
     timeline, forecast = lay_out(load, settings.step_minutes, days)
     areas = sorted(set(bus.texts("Area")))
-    network = _network(folder, bus, areas) if settings.network else None
+    network = _network(listed("branch.csv"), bus, areas) if settings.network else None
     node = locate(gen, "Bus ID", network.buses) if network else np.zeros(len(gen), np.int64)
     plants, members = _renewables(gen, node, network)
     if settings.rts_must_take:
@@ -94,8 +103,10 @@ def load(
     parts: dict[str, object] = {
         "generators": thermal(gen, node, committed=committed),
         "renewables": plants if plants.names else None,
-        "storage": _stores(folder, gen, node),
-        "dc_lines": _dc_lines(folder, network) if network else None,
+        "storage": _stores(listed, gen, node),
+        "dc_lines": _dc_lines(listed("dc_branch.csv"), network)
+        if network and _look(folder, "dc_branch.csv")
+        else None,
     }
     if committed:
         parts["reserve_areas"], needs = _reserve(folder, gen, bus, read, len(load), pooled=network is None)
@@ -103,9 +114,11 @@ def load(
     replayed = [table.origin for path, table in tables.items() if path.name.startswith("REAL_TIME")]
     measured = Series(", ".join(replayed), forecast.rows, derived=actual) if actual else None
     notes = (COMMITTED if committed else RELAXED, *_left_out(folder, gen, settings, list(tables), committed))
+    notes += tuple(filter(None, map(_unused, lists)))
+    gen.units.mass = "lb"  # its headers say so in words
     series = replace(forecast, table=extra, derived=expected)
     case = Case(
-        settings, timeline, series, parts, actual=measured, notes=notes, sources=(gen, bus, *tables.values())
+        settings, timeline, series, parts, actual=measured, notes=notes, sources=(*lists, *tables.values())
     )
     return with_network(case, network)
 
@@ -133,6 +146,14 @@ def _left_out(folder: Path, gen: Table, settings: FormatKeys, read: list[Path], 
         f"Real-time series: {', '.join(replayed) or 'none'}. All others turn out as forecast.",
         f"Left out: {'; '.join([*left, *others])}.",
     ]
+
+
+def _unused(table: Table) -> str:
+    """A column of zeros says nothing."""
+    raw = table.raw
+    held = (c for c in unused(raw) if any(not is_blank(cell) and cell.strip("0.") for cell in raw.columns[c]))
+    titles = some(map(raw.title, held), 40)
+    return titles and f"Not used in {Path(table.origin).name}: {titles}."
 
 
 def _look(folder: Path, *names: str) -> Path | None:
@@ -195,11 +216,11 @@ def _renewables(gen: Table, node: Indices, network: Network | None) -> tuple[Ren
     return plants, [[units[row] for row in groups[key]] for key in keys]
 
 
-def _stores(folder: Path, gen: Table, node: Indices) -> Stores | None:
+def _stores(listed: Callable[[str], Table], gen: Table, node: Indices) -> Stores | None:
     rows = np.flatnonzero(np.array(gen.texts("Unit Type")) == "STORAGE")
     if not len(rows):
         return None
-    table = _table(folder, "storage.csv")
+    table = listed("storage.csv")
     positions = table.texts("position")
     heads = {name: row for row, name in enumerate(table.texts("GEN UID")) if positions[row] == "head"}
     names = tuple(gen.names("GEN UID")[row] for row in rows)
@@ -211,18 +232,14 @@ def _stores(folder: Path, gen: Table, node: Indices) -> Stores | None:
     return Stores(names, gen.numbers("PMax MW")[rows], volume, one_way, one_way, initial, node[rows])
 
 
-def _dc_lines(folder: Path, network: Network) -> DcLines | None:
+def _dc_lines(table: Table, network: Network) -> DcLines:
     """Lossless, and dispatched either way up to their power order."""
-    if _look(folder, "dc_branch.csv") is None:
-        return None
-    table = _table(folder, "dc_branch.csv")
     start, end = (locate(table, column, network.buses) for column in ("From Bus", "To Bus"))
     most = table.numbers("MW Load", minimum=0)
     return DcLines(table.names("UID"), start, end, -most, most, 0 * most, 0 * most)
 
 
-def _network(folder: Path, bus: Table, areas: list[str]) -> Network:
-    branch = _table(folder, "branch.csv")
+def _network(branch: Table, bus: Table, areas: list[str]) -> Network:
     buses, load = bus.names("Bus ID"), bus.numbers("MW Load", minimum=0)
     by_area = {f"demand_area{area}": load * (np.array(bus.texts("Area")) == area) for area in areas}
     ratio = branch.numbers("Tr Ratio", 0)
@@ -237,4 +254,5 @@ def _network(folder: Path, bus: Table, areas: list[str]) -> Network:
         branch.numbers("Cont Rating", above=0),
         np.zeros(len(branch)),
         {column: shares / shares.sum() for column, shares in by_area.items()},
+        areas=bus.texts("Area"),
     )

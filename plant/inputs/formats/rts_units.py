@@ -33,7 +33,8 @@ def thermal(gen: Table, node: Indices, *, committed: bool) -> Generators:
     p_max, upkeep = gen.numbers("PMax MW", minimum=0), gen.numbers("VOM", 0)
     ramp = 60 * gen.numbers("Ramp Rate MW/Min", minimum=0)
     arrays: dict[str, Any] = {"p_max": p_max, "ramp_up": ramp, "ramp_down": ramp, "node": node}
-    curves: dict[str, Any] = {}
+    fuels = gen.texts("Fuel", "")
+    curves: dict[str, Any] = {"fuels": tuple(fuels[row] for row in rows)}
     if committed:
         p_min, kind = gen.numbers("PMin MW", minimum=0), np.array(gen.texts("Unit Type"))
         arrays |= {

@@ -160,6 +160,11 @@ class SeriesTable:
         return tuple(texts[row] for row in self._rows[part])
 
     @property
+    def used(self) -> list[str]:
+        """The names that were looked for and found."""
+        return [name for name, found in self._asked.items() if found]
+
+    @property
     def has_unused(self) -> bool:
         return any(not part.raw.ignore_rest and account.unused(part.raw, part.values) for part in self._parts)
 

@@ -107,6 +107,7 @@ def _units(frames: Tables, numbers: "pd.Index[int]", *, located: bool) -> Genera
         cost_linear=polynomial[:, 1],
         cost_const=polynomial[:, 2],
         cost_lines=tuple(cost[1] for cost in costs),
+        fuels=tuple(frames.fuels[row] for row in gen.index),
         node=_positions(numbers, gen["GEN_BUS"]) * located,
     )
 

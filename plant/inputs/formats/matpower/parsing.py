@@ -25,6 +25,13 @@ _COLUMNS = {
     "dcline": {"F_BUS": 1, "T_BUS": 2, "BR_STATUS": 3, "PMIN": 10, "PMAX": 11, "LOSS0": 16, "LOSS1": 17},
 }
 _OPTIONAL = {"bus": {"BUS_AREA": 7}, "gen": {"RAMP_30": 19}, "branch": {"ANGMIN": 12, "ANGMAX": 13}}
+# Those that it does not, in the order of the file. Later ones hold a solution.
+_UNUSED = {
+    "bus": "- - - QD - BS - VM VA BASE_KV ZONE VMAX VMIN",
+    "gen": "- PG QG QMAX QMIN VG MBASE - - - PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX RAMP_AGC RAMP_10 - RAMP_Q APF",
+    "branch": "- - BR_R - BR_B - RATE_B RATE_C",
+    "gencost": "- STARTUP SHUTDOWN",
+}
 _MAY_BE_INFINITE = ("PMAX", "RATE_A", "RAMP_30", "ANGMIN", "ANGMAX")
 _NEEDED = ("baseMVA", "bus", "gen", "branch", "gencost")
 _READ = (*_NEEDED, "dcline", "dclinecost")
@@ -46,6 +53,9 @@ _STATEMENT = re.compile(
 _OTHER = re.compile(r"([^;\n]+)[\s;]*")
 
 
+Contents = tuple[dict[str, Array], tuple[str, ...], tuple[str, ...]]  # matrices, notes and fuels
+
+
 class Tables(NamedTuple):
     path: Path
     base_mva: float
@@ -56,6 +66,7 @@ class Tables(NamedTuple):
     dcline: Array
     dclinecost: Array
     notes: tuple[str, ...]
+    fuels: tuple[str, ...]  # of each row of `gen`
 
     def refuse(self, name: str, wrong: "pd.Series[bool]", problem: str) -> None:
         """Raise an error about the first row of mpc.`name` that is `wrong`, if any is."""
@@ -69,7 +80,7 @@ def parse(path: Path) -> Tables:
     if path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path} is larger than the limit of {MAX_BYTES // 10**6} MB.")
     try:
-        fields, notes = _binary(path) if path.suffix.lower() == ".mat" else _text(path)
+        fields, notes, fuels = _binary(path) if path.suffix.lower() == ".mat" else _text(path)
     except OSError as fault:
         raise InputError(f"{path} cannot be read: {fault.strerror}.") from None
     for field in _NEEDED:
@@ -80,7 +91,20 @@ def parse(path: Path) -> Tables:
         raise InputError(f"{path}: mpc.baseMVA must be one positive number below 1e9, such as 100.")
     bus, gen, branch, _ = (named(path, name, fields[name]) for name in _NEEDED[1:])
     links = fields.get("dcline", none), fields.get("dclinecost", none)
-    return Tables(path, base.item(), bus, gen, branch, fields["gencost"], *links, notes)
+    if fuels and len(fuels) != len(gen):
+        notes += (f"mpc.genfuel is not used, since it names {len(fuels)} fuels for {len(gen)} generators.",)
+    fuels, notes = fuels if len(fuels) == len(gen) else ("",) * len(gen), notes + _unused(path, fields)
+    return Tables(path, base.item(), bus, gen, branch, fields["gencost"], *links, notes, fuels)
+
+
+def _unused(path: Path, fields: dict[str, Array]) -> tuple[str, ...]:
+    """A column of zeros says nothing."""
+    found = []
+    for table, names in _UNUSED.items():
+        columns = zip(names.split(), fields[table].T, strict=False)
+        if held := [name for name, values in columns if name != "-" and values.any()]:
+            found.append(f"{', '.join(held)} of mpc.{table}")
+    return (f"Not used in {path.name}: {'; '.join(found)}.",) if found else ()
 
 
 def _refuse_unsupported(path: Path, field: str) -> None:
@@ -101,7 +125,7 @@ def _unpacked_size(content: bytes) -> int:
     return total
 
 
-def _binary(path: Path) -> tuple[dict[str, Array], tuple[str, ...]]:
+def _binary(path: Path) -> Contents:
     from scipy.io import loadmat
 
     if _unpacked_size(path.read_bytes()) > MAX_BYTES:
@@ -114,6 +138,9 @@ def _binary(path: Path) -> tuple[dict[str, Array], tuple[str, ...]]:
         (mpc,) = [{name: struct[name].item() for name in struct.dtype.names} for struct in structs]
         given = {name: value for name, value in mpc.items() if np.prod(value.shape)}
         fields = {name: np.array(given[name], dtype=float, ndmin=2) for name in _READ if name in given}
+        fuels = tuple(
+            "".join(map(str, np.ravel(cell))).strip() for cell in np.ravel(given.get("genfuel", ()))
+        )
     except MemoryError:
         raise
     except Exception:  # SciPy has no one error for a damaged file
@@ -124,10 +151,10 @@ def _binary(path: Path) -> tuple[dict[str, Array], tuple[str, ...]]:
         raise InputError(f"{path}: the version 1 format is not supported. Save it again with savecase.")
     for field in given:
         _refuse_unsupported(path, field)
-    return fields, ()
+    return fields, (), fuels
 
 
-def _text(path: Path) -> tuple[dict[str, Array], tuple[str, ...]]:
+def _text(path: Path) -> Contents:
     """Nothing is run, so a file that computes anything but its units is refused."""
     code = _code(path, path.read_text(encoding="utf-8-sig", errors="replace"))
     literals: dict[str, str] = {}
@@ -156,7 +183,11 @@ def _text(path: Path) -> tuple[dict[str, Array], tuple[str, ...]]:
         if field in _READ:
             matrix(field)
     scaled = f"{path.name} converts its units: {'; '.join(conversions.scaled)}."
-    return fields, (scaled,) * bool(conversions.scaled)
+    return (
+        fields,
+        (scaled,) * bool(conversions.scaled),
+        tuple(re.findall(r"'(\w*)'", literals.get("genfuel", ""))),
+    )
 
 
 def _code(path: Path, text: str) -> str:

@@ -58,7 +58,7 @@ def _needed(tables: Tables) -> tuple[str, ...]:
 
 def _read(case: Case, tables: Tables) -> Case:
     table = tables["renewables"]
-    if case.hubs is not None and case.get(Renewables):
+    if case.hubs is not None and case.renewables:
         raise InputError(f"{case.series.origin} has pv_hub columns. Move that PV to {table.origin}.")
     names = table.names()
     columns = _columns(names)

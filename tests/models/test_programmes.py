@@ -100,7 +100,10 @@ def makes_sense(model, programmes):
     return "time_of_use" not in having or not ("emergency" in having or MODELS[model].for_profit)
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize(
+    "model",  # the others are these with a programme
+    [pytest.param(name, marks=[pytest.mark.slow] * bool(each.programmes)) for name, each in MODELS.items()],
+)
 @pytest.mark.parametrize(
     "programmes",
     [

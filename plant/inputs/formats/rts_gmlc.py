@@ -113,8 +113,11 @@ def load(
         expected |= needs
     replayed = [table.origin for path, table in tables.items() if path.name.startswith("REAL_TIME")]
     measured = Series(", ".join(replayed), forecast.rows, derived=actual) if actual else None
-    notes = (COMMITTED if committed else RELAXED, *_left_out(folder, gen, settings, list(tables), committed))
-    notes += tuple(filter(None, map(_unused, lists)))
+    notes = (
+        COMMITTED if committed else RELAXED,
+        *filter(None, map(_unused, lists)),
+        *_left_out(folder, gen, settings, list(tables), committed),
+    )
     gen.units.mass = "lb"  # its headers say so in words
     series = replace(forecast, table=extra, derived=expected)
     case = Case(

@@ -35,8 +35,16 @@ def load(
     sections: object = (),
 ) -> Case:
     """Without a series, the file's own load lasts one step, or `days` days. A case brings its own steps."""
-    assert isinstance(settings, NetworkKeys) and isinstance(settings, FormatKeys)
     frames = parse(path)
+    case = _case(frames, settings, series, days)
+    return replace(case, notes=(*case.notes, *frames.unused))
+
+
+def _case(
+    frames: Tables, settings: CaseSettings, series: SeriesTable | Case | None, days: int | None
+) -> Case:
+    assert isinstance(settings, NetworkKeys) and isinstance(settings, FormatKeys)
+    path = frames.path
     bus = frames.bus[frames.bus["BUS_TYPE"] != ISOLATED]
     numbers = pd.Index(bus["BUS_I"].astype(int))
     frames.refuse("bus", frames.bus["BUS_I"] % 1 != 0, "BUS_I is not a whole number. Renumber the bus.")

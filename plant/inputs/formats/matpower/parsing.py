@@ -67,6 +67,7 @@ class Tables(NamedTuple):
     dclinecost: Array
     notes: tuple[str, ...]
     fuels: tuple[str, ...]  # of each row of `gen`
+    unused: tuple[str, ...]  # a note on the columns that are not read, if any holds data
 
     def refuse(self, name: str, wrong: "pd.Series[bool]", problem: str) -> None:
         """Raise an error about the first row of mpc.`name` that is `wrong`, if any is."""
@@ -93,8 +94,10 @@ def parse(path: Path) -> Tables:
     links = fields.get("dcline", none), fields.get("dclinecost", none)
     if fuels and len(fuels) != len(gen):
         notes += (f"mpc.genfuel is not used, since it names {len(fuels)} fuels for {len(gen)} generators.",)
-    fuels, notes = fuels if len(fuels) == len(gen) else ("",) * len(gen), notes + _unused(path, fields)
-    return Tables(path, base.item(), bus, gen, branch, fields["gencost"], *links, notes, fuels)
+    fuels = fuels if len(fuels) == len(gen) else ("",) * len(gen)
+    return Tables(
+        path, base.item(), bus, gen, branch, fields["gencost"], *links, notes, fuels, _unused(path, fields)
+    )
 
 
 def _unused(path: Path, fields: dict[str, Array]) -> tuple[str, ...]:

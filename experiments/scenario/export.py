@@ -17,6 +17,7 @@ from plant.errors import InputError, InputWarning
 from plant.inputs.formats import FORMATS, FormatKeys, format_of
 from plant.inputs.formats.plain import as_plain
 from plant.series import Series
+from plant.span import cut
 
 BY_SUFFIX = {".m": "matpower", ".mat": "matpower", ".json": "pglib_uc"}
 LABELS = ("period", "event")  # the series that hold text
@@ -75,8 +76,8 @@ def _all_days(scenario: Scenario) -> Case:
     if not series.derived:  # the scenario's own series stay as they are
         # Each bus's share of them is in the table of buses, even if the lines are switched off.
         changes: dict[str, Any] = {"case.network": True} if scenario.case.demand_columns else {}
-    elif format_of(scenario.settings.case) == "matpower":
-        return scenario.case
+    elif format_of(scenario.settings.case) == "matpower":  # its load is constant, and one day repeats
+        return cut(scenario.case, scenario.case.timeline.days[0])
     else:
         changes = {"run.start_day": None, "run.days": None, "case.forecasts": None}
     with warnings.catch_warnings(action="ignore", category=InputWarning):  # they have been given once

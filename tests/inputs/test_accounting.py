@@ -27,8 +27,8 @@ def advice(message, key):
 
 
 def test_one_warning_names_every_unused_column_and_its_advice_silences_it():
-    fleet = FLEET | {"Fuel": ["gas", "oil"], "cost_qaud": [1, 2], "empty": ["", ""]}
-    with pytest.warns(InputWarning, match="'Fuel', 'cost_qaud' are not used.*'cost_quad'") as caught:
+    fleet = FLEET | {"Owner": ["us", "them"], "cost_qaud": [1, 2], "empty": ["", ""]}
+    with pytest.warns(InputWarning, match="'Owner', 'cost_qaud' are not used.*'cost_quad'") as caught:
         scenario(fleet)
     assert len(caught) == 1
     for options in (advice(caught[0].message, "ignore"), {"ignore": True}):

@@ -205,7 +205,8 @@ def _reserve(
     columns = {}
     for row in products:
         name = table.names("Reserve Product")[row]
-        series = read(f"DAY_AHEAD_{name}.csv") if _look(folder, f"DAY_AHEAD_{name}.csv") else None
+        files = (f"DAY_AHEAD_regional_{name}.csv", f"DAY_AHEAD_{name}.csv")
+        series = next((read(file) for file in files if _look(folder, file)), None)
         amount = table.numbers("Requirement (MW)", minimum=0)[row]
         columns[name.lower()] = series.numbers(name, minimum=0) if series else np.full(steps, amount)
     minutes = table.numbers("Timeframe (sec)", above=0, unit="s")[products].min(initial=np.inf) / 60

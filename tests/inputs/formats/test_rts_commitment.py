@@ -111,3 +111,10 @@ def test_the_real_system_has_seven_products_that_wind_and_pv_may_hold(shared_dat
         name.split("_")[0] if group == "renewables" else group for group, name in products["Reg_Up"].holders
     ]
     assert (kinds.count("units"), set(kinds)) == (72, {"units", "wind", "pv"})
+
+
+def test_spinning_reserve_follows_the_file_under_its_published_name(folder):
+    hours = {"Year": 2020, "Month": 1, "Day": 1, "Period": range(1, 25), "Spin_Up_R1": range(24)}
+    pd.DataFrame(hours).to_csv(folder / "DAY_AHEAD_regional_Spin_Up_R1.csv", index=False)
+    case = load_scenario(COMMON | {"case": {"rts_gmlc": folder}, "commitment": {}}).case
+    assert case.series.numbers("spin_up_r1").tolist() == list(range(24))

@@ -121,7 +121,8 @@ def test_lettered_coefficients(real):
 
 
 def test_a_battery_and_its_generators_in_their_own_units(real):
-    case = real("battery-columns-dropped").case
+    with pytest.warns(InputWarning, match="1,000 EUR a tonne"):  # it leaves out its weights
+        case = real("battery-columns-dropped").case
     store = case.storage
     assert (store.charge_efficiency * store.discharge_efficiency, store.min_mwh) == pytest.approx(
         (0.81, 0.02)

@@ -101,15 +101,15 @@ class StepByStep(RecedingHorizon):
     foresight = True
 
     def __init__(self, chains: Chains, series: Array) -> None:
-        grid, sample = chains.grid, chains.sample(chains.grid)
-        timeline = grid.fine.timeline
-        steps = grid.model.timeline.step_minutes // timeline.step_minutes
+        resolution, sample = chains.resolution, chains.sample(chains.resolution)
+        timeline = resolution.fine.timeline
+        steps = resolution.model.timeline.step_minutes // timeline.step_minutes
         small = sample.nlp.size / sample.horizon.steps * timeline.steps_per_day <= LONG_PLAN_VARIABLES
         terminal = "plan" if small or sample.needs.ledgers else "share"
         keys = {"horizon": 2 * steps, "every": steps, "commitment_every": "day", "terminal": terminal}
         chain = chains.of(ControllerSettings().model_copy(update=keys), foresight=True)
         super().__init__(chain, _Given(series), steps)
-        self._series, self._state = series, grid.fine.initial_state()
+        self._series, self._state = series, resolution.fine.initial_state()
 
     def state(self) -> dict[str, Any]:
         return super().state() | {f"expected/{key}": value for key, value in self._state.items()}

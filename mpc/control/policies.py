@@ -97,7 +97,7 @@ class Policies:
         return ScenarioMpc(*parts, self._sampled[name]) if settings.scenarios else RecedingHorizon(*parts)
 
     def _day_by_day(self, series: Array | None) -> Optimising:
-        if self._builder.grid.is_coarse:
+        if self._builder.resolution.is_coarse:
             return StepByStep(self._builder, self._model.forecast if series is None else series)
         far, planner = self._builder.committing("day", sees_far=True, margin=False)
         if series is None or np.array_equal(series, self._model.forecast):

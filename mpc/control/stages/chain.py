@@ -9,8 +9,8 @@ from mpc.control.planner import Planner, with_blocks
 from mpc.control.settings import ControllerSettings
 from mpc.control.stages.commitment import CommitmentStage, WithinSchedule, interval, lead_steps, look_ahead
 from mpc.control.stages.far import FarStage, Reach
-from mpc.control.stages.grid import Grid, grid_of
 from mpc.control.stages.long import LongStage
+from mpc.control.stages.resolution import Resolution, resolution_of
 from mpc.control.stages.stage import Stage
 from mpc.control.terminal import Links, Terminal
 from mpc.program.block import Block
@@ -46,8 +46,11 @@ class Chains:
 
     def __init__(self, model: Model, solver: SolverSettings) -> None:
         self._model, self._solver, self._committed = model, solver, is_committed(model.case)
-        self._own, self.grid = Grid(model), grid_of(model)  # of the dispatch, and of the commitment
-        self._samples: dict[Grid, Program] = {}
+        self._own, self.resolution = (
+            Resolution(model),
+            resolution_of(model),
+        )  # of the dispatch, and of the commitment
+        self._samples: dict[Resolution, Program] = {}
         self._planners: dict[tuple[Horizon, Margin | None], Planner] = {}
         self._far: dict[Horizon, FarStage | None] = {}
 
@@ -65,7 +68,7 @@ class Chains:
             every = interval(model.case, policy)
             far, planner = self.committing(every, sees_far=sees_far or foresight, margin=bool(sizing))
             lead = 0 if foresight else lead_steps(model.case)
-            commitment = CommitmentStage(planner, self.grid, every, sizing, planned=planned, lead=lead)
+            commitment = CommitmentStage(planner, self.resolution, every, sizing, planned=planned, lead=lead)
         elif policy.commitment_every:
             message = "commitment_every is not used without a [commitment] section."
             warn(message)
@@ -80,7 +83,7 @@ class Chains:
         return Chain(dispatch, sizing, far, commitment, long)
 
     def committing(self, every: Steps, *, sees_far: bool, margin: bool) -> tuple[FarStage | None, Planner]:
-        horizon = self.grid.horizon(look_ahead(self._model.case, every), every)
+        horizon = self.resolution.horizon(look_ahead(self._model.case, every), every)
         far = self._far_stage(horizon) if sees_far else None
         return far, self._planner(
             replace(horizon, steered=bool(far)), Margin(schedule=True) if margin else None
@@ -91,26 +94,28 @@ class Chains:
 
     def _far_stage(self, follower: Horizon) -> FarStage | None:
         if follower not in self._far:
-            grid, short = self._grid_of(follower), follower.stop(0) < len(follower.timeline)
-            reach = Reach.of(self.sample(grid), follower) if short else None
-            self._far[follower] = FarStage(grid, reach, follower, self._solver) if reach else None
+            resolution, short = self._resolution_of(follower), follower.stop(0) < len(follower.timeline)
+            reach = Reach.of(self.sample(resolution), follower) if short else None
+            self._far[follower] = FarStage(resolution, reach, follower, self._solver) if reach else None
         return self._far[follower]
 
-    def _grid_of(self, horizon: Horizon) -> Grid:
-        return self._own if horizon.timeline is self._model.timeline else self.grid
+    def _resolution_of(self, horizon: Horizon) -> Resolution:
+        return self._own if horizon.timeline is self._model.timeline else self.resolution
 
-    def sample(self, grid: Grid) -> Program:
+    def sample(self, resolution: Resolution) -> Program:
         """Two steps show what a model needs of a longer plan, and how its steps are linked."""
-        if grid not in self._samples:
-            self._samples[grid] = Program(grid.model, Horizon(grid.model.timeline, 2, moving=True))
-        return self._samples[grid]
+        if resolution not in self._samples:
+            self._samples[resolution] = Program(
+                resolution.model, Horizon(resolution.model.timeline, 2, moving=True)
+            )
+        return self._samples[resolution]
 
     def _planner(self, horizon: Horizon, margin: Margin | None = None) -> Planner:
         if (horizon, margin) not in self._planners:
             kinds = [EDGE] * (horizon.follows == "plan") + [STOCKS] * horizon.steered
-            grid = self._grid_of(horizon)
-            more: list[Block] = [Terminal(Links(self.sample(grid), kind)) for kind in kinds]
+            resolution = self._resolution_of(horizon)
+            more: list[Block] = [Terminal(Links(self.sample(resolution), kind)) for kind in kinds]
             more += [margin] if margin else []
-            model = with_blocks(grid.model, more) if more else grid.model
+            model = with_blocks(resolution.model, more) if more else resolution.model
             self._planners[horizon, margin] = Planner(model, horizon, self._solver)
         return self._planners[horizon, margin]

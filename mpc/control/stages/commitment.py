@@ -14,7 +14,7 @@ from mpc.control.margin import Sizing
 from mpc.control.planner import Plan, Planner
 from mpc.control.settings import ControllerSettings
 from mpc.control.stages.far import FarStage
-from mpc.control.stages.grid import Grid
+from mpc.control.stages.resolution import Resolution
 from mpc.control.stages.stage import Moment, Stage
 from mpc.program.handover import STOCKS, Handover
 from mpc.program.situation import Situation
@@ -88,13 +88,20 @@ class CommitmentStage(Stage):
     key = "commitment"
 
     def __init__(
-        self, planner: Planner, grid: Grid, every: Steps, sizing: Sizing | None, *, planned: bool, lead: int
+        self,
+        planner: Planner,
+        resolution: Resolution,
+        every: Steps,
+        sizing: Sizing | None,
+        *,
+        planned: bool,
+        lead: int,
     ) -> None:
         """`planned` says that the dispatch keeps to a long plan, and so to the outputs that the schedule expects."""
-        super().__init__(planner, (STOCKS,) if planner.program.needs.hours else (), grid)
+        super().__init__(planner, (STOCKS,) if planner.program.needs.hours else (), resolution)
         self._every, self._sizing, self._lead = every, sizing, lead
         # Means hide peaks, and a state that was only expected may not come about.
-        self._can_settle = planned and not grid.is_coarse and not lead
+        self._can_settle = planned and not resolution.is_coarse and not lead
         assert planner.program.needs.schedule is not None
         self._scheduled = planner.program.needs.schedule
 
@@ -122,8 +129,11 @@ class CommitmentStage(Stage):
         )
 
     def renew(self, now: Moment, above: Sequence[Stage]) -> Plan:
-        planner, grid, start = self.planner, self.grid, self._next_start(now)
-        lead, series = start - now.step, now.expect(slice(now.step, grid.window(planner.horizon, start).stop))
+        planner, resolution, start = self.planner, self.resolution, self._next_start(now)
+        lead, series = (
+            start - now.step,
+            now.expect(slice(now.step, resolution.window(planner.horizon, start).stop)),
+        )
         given, slower = now.situation(planner, () if lead else above, series), list[Plan]()
         if self._sizing:
             margin = self._sizing.for_schedule(now.forecaster, now.observation.seen, now.step, series)
@@ -133,10 +143,10 @@ class CommitmentStage(Stage):
             for far in (stage for stage in above if isinstance(stage, FarStage) and stage.is_needed(start)):
                 plan, handed = far.made(start, given.state, now.expect, lead)
                 given, slower = replace(given, plans=(handed,)), [plan]
-        situation = grid.situation(given)
+        situation = resolution.situation(given)
         plan = planner.plan(situation)
         handed = self._with_schedule(self._handed(situation, plan), plan, situation.series)
-        now.handovers[NEXT if lead else self.key] = grid.handover(handed, given, self._links, plan)
+        now.handovers[NEXT if lead else self.key] = resolution.handover(handed, given, self._links, plan)
         return plan.after(slower)
 
     def _with_schedule(self, handed: Handover, plan: Plan, series: Array) -> Handover:

@@ -12,7 +12,7 @@ import numpy as np
 
 from mpc.control.horizon import Horizon
 from mpc.control.planner import Plan, Planner
-from mpc.control.stages.grid import Grid
+from mpc.control.stages.resolution import Resolution
 from mpc.control.stages.stage import Moment, Stage
 from mpc.program.handover import STOCKS, Handover
 from mpc.program.program import Program
@@ -77,14 +77,16 @@ class FarStage(Stage):
 
     key = "far_plan"
 
-    def __init__(self, grid: Grid, reach: Reach, follower: Horizon, solver: SolverSettings) -> None:
-        """`reach` and `follower` count in the grid's steps."""
-        timeline = grid.model.timeline
+    def __init__(
+        self, resolution: Resolution, reach: Reach, follower: Horizon, solver: SolverSettings
+    ) -> None:
+        """`reach` and `follower` count in the resolution's steps."""
+        timeline = resolution.model.timeline
         steps = min(reach.planned * timeline.steps_per_day, len(timeline))
         seen = int(min(reach.seen * timeline.steps_per_day, len(timeline)))
         horizon = Horizon(timeline, steps, moving=True, coarse=seen if seen > steps else 0)
         settings = solver.model_copy(update={"gap": max(solver.gap or 0, reach.gap)})
-        super().__init__(Planner(grid.model, horizon, settings), (STOCKS,), grid)
+        super().__init__(Planner(resolution.model, horizon, settings), (STOCKS,), resolution)
         self._reach, self._follower = reach, follower
 
     def is_due(self, now: Moment, *, afresh: bool) -> bool:
@@ -94,7 +96,7 @@ class FarStage(Stage):
         return plan is None or not self._is_of_today(plan, now) or self._has_tripped(plan, now)
 
     def is_needed(self, step: int) -> bool:
-        return self._follower.stop(self.grid.step(step)) < len(self._follower.timeline)
+        return self._follower.stop(self.resolution.step(step)) < len(self._follower.timeline)
 
     def renew(self, now: Moment, above: Sequence[Stage]) -> Plan:
         plan, now.handovers[self.key] = self.made(now.step, now.observation.state, now.expect)
@@ -103,7 +105,12 @@ class FarStage(Stage):
     def made(
         self, start: int, state: State, expect: Callable[[slice], Array], lead: int = 0
     ) -> tuple[Plan, Handover]:
-        reach, horizon, grid, step = self._reach, self.planner.horizon, self.grid, self.grid.step(start)
+        reach, horizon, resolution, step = (
+            self._reach,
+            self.planner.horizon,
+            self.resolution,
+            self.resolution.step(start),
+        )
         day = horizon.timeline.steps_per_day
         days, needs = int(min(reach.seen, (len(horizon.timeline) - step) // day)), self.planner.program.needs
         if needs.lasting:  # days that stand for others must lie in the period that they are charged to
@@ -111,8 +118,8 @@ class FarStage(Stage):
                 days, int(max((needs.lasts_until(step) - step) // day, CYCLES * needs.cycle_hours / 24))
             )
         stop = horizon.stop(step) if days <= reach.planned else step + days * day
-        given = Situation(start, expect(slice(start, int(grid.edges[stop]))), state, lead=lead)
-        situation, exact = grid.situation(given), None
+        given = Situation(start, expect(slice(start, int(resolution.edges[stop]))), state, lead=lead)
+        situation, exact = resolution.situation(given), None
         if days > reach.planned:
             spans, exact = reach.spans(days), reach.exact * day
             groups = np.split(situation.series.reshape(days, day, -1), np.cumsum(spans[:-1]).astype(int))
@@ -121,7 +128,7 @@ class FarStage(Stage):
         plan = self.planner.plan(situation)
         needs, handed = self.planner.program.needs, self._handed(situation, plan, exact)
         handed = self._with_ledgers(handed, situation, plan, needs.lasting.keys() & needs.ledgers.keys())
-        return plan, grid.handover(handed, given, self._links, plan)
+        return plan, resolution.handover(handed, given, self._links, plan)
 
     def _typical(self, days: Array) -> Array:
         """One day with the mean of these, and with their peaks and troughs of power, which a mean day would lack.

@@ -8,7 +8,7 @@ import numpy as np
 
 from mpc.control.forecasting.forecaster import Forecaster
 from mpc.control.planner import Plan, Planner
-from mpc.control.stages.grid import Grid
+from mpc.control.stages.resolution import Resolution
 from mpc.control.terminal import Links
 from mpc.program.handover import STOCKS, Handover
 from mpc.program.orders import Orders
@@ -59,9 +59,9 @@ class Stage:
 
     key: ClassVar[str]
 
-    def __init__(self, planner: Planner, links: Sequence[str], grid: Grid | None = None) -> None:
-        self.planner, self.grid = planner, grid or Grid(planner.model)
-        self._model = self.grid.fine
+    def __init__(self, planner: Planner, links: Sequence[str], resolution: Resolution | None = None) -> None:
+        self.planner, self.resolution = planner, resolution or Resolution(planner.model)
+        self._model = self.resolution.fine
         self._links = [Links(planner.program, key) for key in links if planner.horizon.steps > 1]
         self._signs, self._status = self._model.net_load, self._model.knowledge == "status"
 

@@ -20,7 +20,7 @@ from plant.errors import InputError, InputWarning, warn
 from plant.simulation.device import State
 
 
-class Grid:
+class Resolution:
     """The run's own steps. `model` is the one that the stage plans with."""
 
     is_coarse = False
@@ -61,7 +61,7 @@ class Covering(Horizon):
         return self.stops[min(start, len(self.stops) - 1)]
 
 
-class CoarseGrid(Grid):
+class CoarseResolution(Resolution):
     """A plan that begins within a coarse step counts that step whole."""
 
     is_coarse = True
@@ -167,15 +167,15 @@ def _stocks(links: Links, edges: Array, lengths: Indices, state: State, plan: Pl
     return rows
 
 
-def grid_of(model: Model) -> Grid:
+def resolution_of(model: Model) -> Resolution:
     if model.coarser is None:
-        return Grid(model)
+        return Resolution(model)
     try:
         with warnings.catch_warnings(action="ignore", category=InputWarning):  # the run's own model gave them
-            return CoarseGrid(model, model.coarser())
+            return CoarseResolution(model, model.coarser())
     except InputError as error:
         warn(
             "The commitment cannot be planned on means of commitment.step_minutes, so it is planned at every "
             f"step, which is far slower. At the longer step: {error}"
         )
-        return Grid(model)
+        return Resolution(model)

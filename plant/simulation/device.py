@@ -237,9 +237,10 @@ class Step:
     def add(self, meter: str, rate: float | Array) -> None:
         """Add to a meter's reading. `name.*` takes a value for each member."""
         try:
-            self._readings[self._place(meter)] += rate
-        except ValueError:
-            if meter not in self._meters or np.size(rate) != 1:
+            self._readings[self._meters[meter]] += rate
+        except (KeyError, ValueError):
+            self._place(meter)
+            if np.size(rate) != 1:
                 raise
             self.add(meter, np.ravel(rate)[0])
 

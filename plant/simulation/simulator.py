@@ -138,8 +138,9 @@ class Stepper:
         step.move = orders
         step.labels["solver_status"] = status
         if self._regulated:
-            given = [orders.get(key, step.order(key)) for key in self._regulated]
-            record.set_points[step.index] = np.concatenate(given)
+            given = [orders[key] if key in orders else step.order(key) for key in self._regulated]
+            if sum(map(len, given)) == record.set_points.shape[1]:  # otherwise its device refuses it
+                record.set_points[step.index] = np.concatenate(given)
         if self._observation._recorded:
             record.recorded[step.index] = recorded = dict(self._observation._recorded)
             for name in recorded.keys() & {*self._system.columns, *OTHER_COLUMNS}:
@@ -173,8 +174,8 @@ class Simulation(Stepper):
 
     def run(self) -> Record:
         """Each part of a step is a process, and has its own tick of the clock."""
-        phases = [partial(self._act, phase) for phase in self._system.phases]
-        actions: list[Callable[[int], None]] = [self._disturb, self._decide, *phases, self._close]
+        phases = [partial(self._act, phase) for phase in self._system.phases[:-1]]
+        actions: list[Callable[[int], None]] = [self._disturb, self._decide, *phases, self._settle]
         clock = simpy.Environment(self._record.steps_done * len(actions))
 
         def each_step(tick: int, action: Callable[[int], None]) -> Generator[simpy.Event, None, None]:
@@ -194,8 +195,9 @@ class Simulation(Stepper):
     def _act(self, phase: Phase, index: int) -> None:
         _play(self._step, phase)
 
-    def _close(self, index: int) -> None:
-        super()._close(index)
+    def _settle(self, index: int) -> None:
+        _play(self._step, self._system.phases[-1])
+        self._close(index)
         if self._after_step:
             self._after_step(self._record)
 

@@ -27,7 +27,7 @@ class System:
         self.case = case
         self.timeline, self.nodes = case.timeline, len(case.nodes)
         self.devices = tuple(devices)
-        self.phases: list[Phase] = [[getattr(device, phase) for device in devices] for phase in PHASES]
+        self.phases = [_phase(devices, name) for name in PHASES]
         self._index_meters()
         self._index_signals()
         self._initial: State = self._gathered("state", lambda device: device.initial_state())
@@ -181,6 +181,12 @@ class System:
             clock["time"] = timeline.time
         metered = pd.DataFrame(readings + 0.0, columns=self.columns)  # adding 0 clears negative zeros
         return pd.concat([pd.DataFrame(clock), metered, pd.DataFrame(labels)], axis=1)
+
+
+def _phase(devices: Sequence[Device], name: str) -> Phase:
+    """Without the devices that have nothing to do in it."""
+    acts = (getattr(device, name) for device in devices)
+    return [act for act in acts if getattr(act, "__func__", None) is not getattr(Device, name)]
 
 
 def _check_names(meter: Meter, first: Meter) -> None:

@@ -15,6 +15,7 @@ from math import inf
 import casadi as ca
 import numpy as np
 
+from mpc.solvers.check import Check
 from mpc.solvers.nlp import Nlp, Point, Problem
 from mpc.solvers.quadratic.augmented_lagrangian import PENALTY, AugmentedLagrangian
 from mpc.solvers.quadratic.kkt import Kkt
@@ -33,8 +34,8 @@ QUICK = 0.01  # while each round shrinks the error by this factor, the factorisa
 
 
 class ActiveSet:
-    def __init__(self, nlp: Nlp, iterations: int) -> None:
-        self._nlp, self._most = nlp, min(MAX_STEPS, iterations)
+    def __init__(self, nlp: Nlp, iterations: int, check: Check) -> None:
+        self._nlp, self._most, self._check = nlp, min(MAX_STEPS, iterations), check
         self.steps = 0  # linear solves in the latest call
         self._lagrangian = lagrangian = AugmentedLagrangian(nlp)
         self._arrays = lagrangian.work.arrays
@@ -54,7 +55,8 @@ class ActiveSet:
             lagrangian.measure()
             error = arrays["error"].item()
             # Rounding, or limits that contradict each other slightly, may stall it. The check then decides.
-            if error <= tolerance or 0.99 * last < error < 100 * TOLERANCE:
+            stalled = 0.99 * last < error < 100 * TOLERANCE
+            if error <= tolerance or (stalled and self._check(problem, self._point()).optimal()):
                 return self._found()
             stalls = stalls + 1 if 0.7 * last < error < 1.1 * last else 0
             if stalls > 3 or self.steps >= self._most or not error < inf or time.monotonic() > deadline:
@@ -91,6 +93,9 @@ class ActiveSet:
             self._lagrangian.begin_round()
             if not self._kkt.is_convex():
                 return None
+        return self._point()
+
+    def _point(self) -> Point:
         return Point(self._arrays["x"].copy(), self._arrays["multipliers"].copy())
 
     def _round(self, *, reuse: bool) -> bool:

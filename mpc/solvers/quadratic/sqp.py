@@ -2,9 +2,14 @@
 
 Where there are losses or a budget, that model is not the whole program. Active-set steps then finish the work, and
 if they cannot, a fresh model is solved.
+
+At a negative price, as beside a surplus, losses curve the wrong way. The model then has their tangent alone, as in the
+convex-concave procedure (Yuille and Rangarajan, 2003). Only the active-set method, with all the curvature, can tell
+whether such a point is a minimum or a saddle, so it has the last word.
 """
 
 import time
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -30,13 +35,15 @@ class Sqp:
     @cached_property
     @interruptible(abort=True)
     def active_set(self) -> ActiveSet:
-        return ActiveSet(self._nlp, self._iterations)
+        return ActiveSet(self._nlp, self._iterations, self._check)
 
     def solve(self, problem: Problem, guess: Point | None, deadline: float) -> Point | None:
         point = guess or Point(np.zeros(len(problem.lbx)), np.zeros(len(problem.lbg)))
         point = Point(np.clip(point.x, problem.lbx, problem.ubx), problem.still_bounded(point.multipliers))
         for number in range(min(MAX_ROUNDS, self._iterations)):
             qp = Qp.at(self._nlp, problem, point)
+            if tangents := _without_concave_rows(self._nlp, problem, point, qp):
+                qp = tangents
             if not _is_convex(qp):
                 return None  # the point found might be a saddle
             near = point if guess or number else None
@@ -44,12 +51,15 @@ class Sqp:
             if found is None:
                 return None
             stalled, point = np.abs(found.x - point.x).max() < FIXED, found
-            if self._check(problem, point).optimal(MARGIN) or stalled or time.monotonic() > deadline:
+            settled = self._check(problem, point).optimal(MARGIN) or stalled or time.monotonic() > deadline
+            if settled and not tangents:
                 break
             finished = self.active_set.improve(problem, point, deadline)
             if finished and self._check(problem, finished).optimal():
                 return finished
-        return point
+            if settled:
+                break
+        return None if tangents else point
 
 
 class Newton:
@@ -74,3 +84,23 @@ def _is_convex(qp: Qp) -> bool:
         return True
     diagonal = (hessian.rows == hessian.columns) & (qp.ubx - qp.lbx > FIXED)[hessian.rows]
     return not (hessian.values[diagonal] < -FIXED).any()
+
+
+def _without_concave_rows(nlp: Nlp, problem: Problem, point: Point, qp: Qp) -> Qp | None:
+    """The model with only the cost's curvature where the rows' may outweigh it. None if that is nowhere."""
+    if qp.hessian is None or not nlp.jacobian.curved:
+        return None
+    rows, columns, whole = qp.hessian.rows, qp.hessian.columns, qp.hessian.values
+    own, free = rows == columns, qp.ubx - qp.lbx > FIXED
+    undominated = free & (np.bincount(rows, np.where(own, whole, -np.abs(whole)), nlp.size) < -FIXED)
+    if not undominated.any():
+        return None
+    exact = qp.hessian._replace(values=whole.copy())  # the next call overwrites it
+    of_cost = nlp.hessian(point.x, np.zeros(nlp.rows), problem.p).copy()
+    whole[:] = exact.values
+    concave = np.zeros(nlp.size, bool)
+    concave[rows[own & (whole < of_cost - FIXED)]] = True
+    if not (concave & undominated).any():
+        return None
+    hessian = exact._replace(values=np.where(concave[rows] | concave[columns], of_cost, whole))
+    return replace(qp, cost=qp.cost + exact.times(point.x) - hessian.times(point.x), hessian=hessian)

@@ -51,6 +51,7 @@ class Contracts(ContractsDevice, Block):
         )
         paid = symbolic(customers).outage_cost(curtailed)
 
+        window.needs.booked |= {"curtailed_today": curtailed, "paid_today": ca.sum1(paid)}
         window.keep_within("daily_energy", days.total(curtailed), energy)
         if math.isfinite(self.budget):
             window.keep_within("daily_budget", days.total(ca.sum1(paid)), budget)

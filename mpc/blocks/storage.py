@@ -61,6 +61,7 @@ class Storage(StorageDevice, Block):
             window.put_off(overflow)
         if self.cycles_limited:
             cycles = window.ledger(self.stores.daily_mwh, "discharged_today")
+            window.needs.booked["discharged_today"] = discharge
             window.keep_within("daily_cycles", window.days.total(discharge), cycles)
         window.constrain("storage", level - kept - stores.inflow(charge, discharge) * window.hours, 0, 0)
 

@@ -9,7 +9,7 @@ import numpy as np
 from plant.arrays import Array
 
 EDGE, STOCKS = "edge", "stocks"  # the two kinds of rows that link a step to the next
-_TABLES = ("planned", "order", "used", "opening", "price")
+_TABLES = ("planned", "order", "used", "opening", "price", "solution")
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +24,7 @@ class Handover:
     used: Mapping[str, Array] = field(default_factory=dict)  # by ledger: what each step books
     opening: Mapping[str, Array] = field(default_factory=dict)  # each ledger when the plan was made
     price: Mapping[str, Array] = field(default_factory=dict)  # by row: the worth of a unit in each period
+    solution: Mapping[str, Array] = field(default_factory=dict)  # for the next plan to start from
     schedule: Array | None = None  # units by steps: 1 for on
     gap: float = 0.0  # that the search for that schedule reached
     windfall: float = (
@@ -35,7 +36,7 @@ class Handover:
         return self.start + len(self.series)
 
     def booked(self, ledger: str, start: int, stop: int) -> Array:
-        return np.asarray(self.used[ledger][max(start - self.start, 0) : stop - self.start].sum(axis=0))
+        return np.asarray(np.add.reduce(self.used[ledger][max(start - self.start, 0) : stop - self.start]))
 
     def flat(self) -> dict[str, Array]:
         """As a checkpoint holds it."""

@@ -30,10 +30,12 @@ class Ledger:
         plan, number = now.plan_with(lambda plan: self.key in plan.opening), self.spans.number
         if plan is None or (end := int(self.spans.end[now.stop - 1])) == now.stop:
             return None
-        return plan, slice(int(np.searchsorted(number, number[now.stop - 1])), end)
+        return plan, slice(int(number.searchsorted(number[now.stop - 1])), end)
 
     def _in_last_column(self, now: Situation, values: Array) -> Array:
-        return np.column_stack([np.zeros((len(values), len(self.periods.visible(now.start)) - 1)), values])
+        columns = np.zeros((len(values), len(self.periods.visible(now.start))))
+        columns[:, -1] = values
+        return columns
 
     def uses(self, now: Situation) -> Array:
         """Whether a plan allots that period and sees its end; then its use within the window, after it, and in all."""
@@ -41,10 +43,13 @@ class Ledger:
             return np.zeros((0, 0))
         plan, period = parted
         whole = plan.booked(self.key, period.start, period.stop)
-        whole = whole + plan.opening[self.key] * (period.start <= plan.start)
+        if period.start <= plan.start:
+            whole += plan.opening[self.key]
         inside = plan.booked(self.key, max(now.start, period.start), now.stop)
-        uses = np.concatenate([inside, plan.booked(self.key, now.stop, period.stop), whole])
-        return self._in_last_column(now, np.append([1, period.stop <= plan.stop], self.sign * uses))
+        after = plan.booked(self.key, now.stop, period.stop)
+        uses = np.concatenate(((1, period.stop <= plan.stop), inside, after, whole))
+        uses[2:] *= self.sign
+        return self._in_last_column(now, uses)
 
     def price(self, row: str, now: Situation) -> Array:
         """What a unit of a row is worth to that plan."""

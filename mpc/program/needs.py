@@ -43,6 +43,8 @@ class Needs:
     )  # orders that stay as they were planned when the day began
     ledgers: dict[str, set[str]] = field(default_factory=dict)  # each with the rows that hold its limit
     allotted: set[str] = field(default_factory=set)  # those of them that a longer plan shares out
+    # The rate at which a plan uses a ledger, by step. Without it, the plant rehearses the plan, which is slow.
+    booked: dict[str, Expr] = field(default_factory=dict)
     overdrafts: set[str] = field(default_factory=set)  # variables; one above 0 calls for a new longer plan
     # MW in each step that a margin may not count on: held as reserve, and spared by shedding load.
     reserve: Expr = 0

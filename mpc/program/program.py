@@ -1,5 +1,7 @@
 """A model's blocks composed into one parametric program, built once."""
 
+from functools import cached_property
+
 import casadi as ca
 import numpy as np
 
@@ -116,6 +118,7 @@ class Program:
         )
         self._claimed = list(claims)
         self._claims = Call([x, p], list(map(ca.densify, claims.values()))) if claims else None
+        self._symbols = [x, p]
         self.by_step = window.x.stepped, window.g.stepped  # the names of variables, and of rows
         self._prices = Prices(self.nlp, window.g.index[window.needs.prices[0]])
         self._fills = [(int(window.p.index[k].flat[0]), fill) for k, fill in window.fills.items()]
@@ -161,6 +164,18 @@ class Program:
         return {
             key: v.reshape(self.horizon.steps, -1).copy()
             for key, v in zip(self._claimed, values, strict=True)
+        }
+
+    @cached_property
+    def _booked(self) -> Call:
+        return Call(self._symbols, list(map(ca.densify, self.needs.booked.values())))
+
+    def booked(self, problem: Problem, point: Point) -> dict[str, Array]:
+        """What each step adds to the ledgers of `Needs.booked`, as steps by members."""
+        rates, hours = self._booked(point.x, problem.p), self.model.timeline.step_hours
+        return {
+            key: hours * rate.reshape(self.horizon.steps, -1)
+            for key, rate in zip(self.needs.booked, rates, strict=True)
         }
 
     def shifted(self, point: Point, *, new_day: bool) -> Point:

@@ -1,12 +1,15 @@
 """The plan to the end of the day, or of the next, that a short window keeps to."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from mpc.control.planner import Plan, Planner
 from mpc.control.stages.stage import Moment, Stage
 from mpc.program.handover import EDGE, STOCKS
+from mpc.solvers.nlp import Point
 
 RENEWAL_HOURS = 4  # the least age at which a plan is renewed only because the forecast has moved
 
@@ -38,12 +41,33 @@ class LongStage(Stage):
 
     def renew(self, now: Moment, above: Sequence[Stage]) -> Plan:
         situation = now.situation(self.planner, above, now.expect(self.planner.horizon.at(now.step)))
-        plan = self.planner.plan(situation)
+        plan = self.planner.plan(situation, self._guess(now))
         handed = self._handed(situation, plan)
+        if plan.answer and self._starts_warm:
+            handed = replace(handed, solution={"x": plan.answer.x, "multipliers": plan.answer.multipliers})
         now.handovers[self.key] = self._with_ledgers(
             handed, situation, plan, self._follower.program.needs.allotted
         )
         return plan
+
+    @cached_property
+    def _starts_warm(self) -> bool:
+        """A search would be led by its guess, and a linear program's prices may be."""
+        program = self.planner.program
+        return program.continuous and not len(program.nlp.integer) and not program.nlp.linear
+
+    def _guess(self, now: Moment) -> Point | None:
+        """Today's last plan, or else the first day's on the forecast, moved on to this step."""
+        if not self._starts_warm:
+            return None
+        plan, nlp, timeline = self._recall(now), self.planner.program.nlp, self._model.timeline
+        if plan and self._is_of_today(plan, now) and [*map(len, plan.solution.values())] == [nlp.size, nlp.rows]:
+            start, guess = plan.start + 1, Point(**plan.solution)
+        else:
+            start, guess = timeline.days[timeline.day[now.step]].start, None
+        for step in range(start, now.step + 1):
+            guess = self.planner.guess(step, guess)
+        return guess
 
     def is_overdrawn(self, plan: Plan) -> bool:
         """Whether its follower could not keep to the allotment of a limit that must not be broken."""

@@ -1,7 +1,7 @@
 """What every stage has in common: a plan that is made now and then, and what it hands to the faster ones."""
 
 from collections.abc import Sequence, Set
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
@@ -25,6 +25,7 @@ class Moment:
     forecaster: Forecaster
     handovers: dict[str, Handover]  # the latest of each stage
     foresight: bool = False  # its series are given, and it knows what is yet to be announced
+    _expected: dict[int, Array] = field(default_factory=dict, init=False)  # by the window's stop
 
     @property
     def step(self) -> int:
@@ -32,9 +33,9 @@ class Moment:
 
     def expect(self, window: slice) -> Array:
         """From what is known now, even if the window begins later."""
-        return self.forecaster.expect(self.observation.seen, slice(self.step, window.stop))[
-            window.start - self.step :
-        ]
+        if (stop := window.stop) not in self._expected:
+            self._expected[stop] = self.forecaster.expect(self.observation.seen, slice(self.step, stop))
+        return self._expected[stop][window.start - self.step :].copy()
 
     def spread(self, planner: Planner, steps: int) -> Array | None:
         """Nothing is in doubt about the present step: regulation and the next plan see to that."""
@@ -125,16 +126,21 @@ class Stage:
         )
 
     def _with_ledgers(self, handed: Handover, situation: Situation, plan: Plan, keys: Set[str]) -> Handover:
-        """The plant itself says what the plan books, so a block needs to declare nothing more."""
+        """Unless the program says what the plan books, the plant does, so a block needs to declare nothing."""
         if plan.answer is None or not keys:
             return handed
         program, hours = self.planner.program, self.planner.model.timeline.step_hours
-        steps = self.planner.rehearse(plan, replace(situation, series=handed.series)).steps
         opening = {key: situation.state[key].ravel() for key in keys}
+        if keys <= program.needs.booked.keys():
+            assert isinstance(plan.schedule, Orders)
+            used = program.booked(plan.schedule.problem, plan.answer)
+        else:
+            steps = self.planner.rehearse(plan, replace(situation, series=handed.series)).steps
+            used = {k: np.array([np.ravel(s.booked.get(k, 0 * v)) for s in steps]) for k, v in opening.items()}
         rows = {row: program.nlp.constraints[row] for key in keys for row in program.needs.ledgers[key]}
         return replace(
             handed,
             opening=opening,
-            used={k: np.array([np.ravel(s.booked.get(k, 0 * v)) for s in steps]) for k, v in opening.items()},
+            used={key: used[key][: len(handed.series)] for key in keys},
             price={row: np.abs(plan.answer.multipliers[index]) * hours for row, index in rows.items()},
         )

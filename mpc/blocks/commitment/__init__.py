@@ -19,6 +19,7 @@ from plant.simulation.device import Meter, Order, Step
 
 MAX_CHOICES = 200_000
 MAX_TERMS = 5_000_000  # in the rows for minimum times
+REVIEW_MINUTES = 15  # between searches for quick starts, within a schedule that was planned on means
 
 
 class Commitment(Block):
@@ -33,6 +34,8 @@ class Commitment(Block):
             )
         self._switches = timeline.minute % (step or 1) < timeline.step_minutes
         self._switches[0] = True
+        reviews = self._switches | (timeline.minute % REVIEW_MINUTES < timeline.step_minutes)
+        self._reviews = reviews if coarse_minutes(case) else None
         # A quick start, or a controller of your own, may switch in between.
         self.foresight_bounds = bool(self._switches.all())
 
@@ -65,7 +68,9 @@ class Commitment(Block):
         in_loop, signals = horizon.moving and not horizon.followed, window.model.signal_index
         accept = (window.model.case[CommitmentSettings].accept_gap or 0.0) * in_loop
         slow, on_means = units.slow(window), window.model.case.finer is not None
-        fleet = Fleet(units, reserve, signals, slow, self._switches, followed, in_loop, on_means, accept)
+        fleet = Fleet(
+            units, reserve, signals, slow, self._switches, self._reviews, followed, in_loop, on_means, accept
+        )
         window.search(partial(scheduler, fleet, commits), continuous=True)
 
     def _refuse_oversized(self, units: Generators, window: Window) -> None:

@@ -38,6 +38,7 @@ class Fleet:
     signals: Mapping[str, slice]
     slow: list[int]  # the units that have ramp rows
     switches: Flags  # the steps of the run at which a schedule may start or stop a unit
+    reviews: Flags | None  # those at which quick starts are considered, unless that is every step
     followed: int  # steps until the next dispatch
     in_loop: bool  # its schedules are a policy's commitments, and no plan that stands as a bound
     on_means: bool  # then no policy has a plan of the whole run to keep up with
@@ -46,6 +47,25 @@ class Fleet:
     @property
     def steps_an_hour(self) -> int:
         return max(round(1 / self.units.rules.hours), 1)
+
+    def may_switch(self, now: Situation) -> Flags:
+        """A dispatch must only choose between starting before the next one, at the review after it, and later."""
+        window = slice(now.start, now.start + len(now.series))
+        if now.schedule is None:
+            return self.switches[window]
+        if self.reviews is None:
+            return np.ones(len(now.series), bool)
+        may, reviews = self.switches[window].copy(), np.flatnonzero(self.reviews[window])
+        may[0] = may[reviews[: np.searchsorted(reviews, self.followed) + 1]] = True
+        return may
+
+    def on_schedule(self, nlp: Nlp, given: Problem, now: Situation, schedule: Array) -> Problem:
+        """The dispatch that was `given`, on another schedule."""
+        p = given.p.copy()
+        for name, values in self.units.scheduled(self.signals, replace(now, schedule=schedule)).items():
+            p[nlp.parameters[name][:, : len(now.series)]] = values
+        assert nlp.bounds is not None
+        return nlp.bounds(p)
 
     def own_rows(self, nlp: Nlp, units: Flags) -> Indices:
         """The program's rows that take the schedule of these units as given."""
@@ -89,12 +109,14 @@ class ScheduleMaster:
         self._at = at = {name: index[:, :steps] for name, index in lifted.variables.items()}
         self._on, self._on_parameters = at["on"], lifted.nlp.parameters["on"][:, :steps]
         self._slacks = [index.ravel() for name, index in lifted.variables.items() if name.startswith(SLACKS)]
-        self._switches = fleet.switches[now.start : now.start + steps] | (now.schedule is not None)
 
         rules, inside = fleet.units.rules, wanted[:, :steps]
         kept, forced = (rules.follow(now.state, limits, on) for on in (inside, np.zeros_like(inside)))
         self._other_starts = kept.start_cost[~free].sum(axis=0) / rules.hours
         self._given, self._problem = given, self._opened(given, (kept.on & inside) | forced.on)
+        self._switches = fleet.may_switch(now)
+        if now.schedule is not None:  # a scheduled start may have been put off
+            self._switches[1:] |= (kept.on[free, 1:] > kept.on[free, :-1]).any(axis=0)
         self._relaxation = EqualityRelaxation(lifted.whole, self._problem)
         self._is_exact = self._relaxation.is_exact and not at.keys() & CURVES
         centre = np.zeros(lifted.whole.size)
@@ -192,13 +214,9 @@ class ScheduleMaster:
 
     def _on_schedule(self, on: Flags) -> Problem:
         """The dispatch, with the free units on these hours."""
-        nlp, p, schedule = self._lifted.nlp, self._given.p.copy(), self._wanted.astype(float)
+        schedule = self._wanted.astype(float)
         schedule[self._free, : self._steps] = on[self._free]
-        now = replace(self._now, schedule=schedule)
-        for name, values in self._fleet.units.scheduled(self._fleet.signals, now).items():
-            p[nlp.parameters[name][:, : self._steps]] = values
-        assert nlp.bounds is not None
-        return nlp.bounds(p)
+        return self._fleet.on_schedule(self._lifted.nlp, self._given, self._now, schedule)
 
     def _build(self) -> LinearisedMilp:
         at, units, reserve = self._at, self._fleet.units, self._fleet.reserve

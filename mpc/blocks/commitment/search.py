@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mpc.blocks.commitment.master import CURVES, LIFTED, SMALL, Fleet, ScheduleMaster
+from mpc.blocks.commitment.master import CURVES, LIFTED, SLACKS, SMALL, Fleet, ScheduleMaster
 from mpc.program.situation import Posed, Situation
 from mpc.solvers.integer.incumbent import Incumbent
 from mpc.solvers.integer.lifted import Lifted
@@ -13,7 +13,7 @@ from mpc.solvers.integer.outer_approximation import OuterApproximation
 from mpc.solvers.integer.pairs import NO_PAIRS, Pairs
 from mpc.solvers.nlp import Answer, Nlp, Point, Problem, Solver
 from mpc.solvers.settings import SolverSettings
-from plant.arrays import Array
+from plant.arrays import TOLERANCE, Array
 from plant.equipment.commitment.rules import Flags
 
 # The default gaps: for a small plan; for a large one, or a small commitment in the loop; for a large one of many.
@@ -49,10 +49,40 @@ class Scheduler:
             if self._commits:
                 return self._commit(problem, now, deadline)
             now = replace(now, schedule=np.ones((len(self._rules.quick), 1)))
+        if (answer := self._between_reviews(problem, now, guess, deadline)) is not None:
+            return answer
         answer = self._inner.solve(problem, guess, deadline)
         if answer is None or now.settled or not self._rules.quick.any():
             return answer
         return self._start_quickly(problem, now, answer, deadline)
+
+    def _between_reviews(
+        self, problem: Problem, now: Situation, guess: Point | None, deadline: float
+    ) -> Answer | None:
+        """The units that were started quickly stay on. A shortage cannot wait for the review, so it gives None."""
+        fleet, reviews = self._fleet, self._fleet.reviews
+        if (
+            reviews is None
+            or reviews[now.start : now.start + fleet.followed].any()
+            or not self._rules.quick.any()
+        ):
+            return None
+        wanted = fleet.units.wanted(now)
+        added = self._rules.quick & (now.state["hours_on"] > 0) & ~wanted[:, 0]
+        held = (
+            fleet.on_schedule(self._nlp, problem, now, 1.0 * (wanted | added[:, None]))
+            if added.any()
+            else problem
+        )
+        if (answer := self._inner.solve(held, guess, deadline)) is None:
+            return None
+        slacks = (
+            at[:, : fleet.followed] for name, at in self._nlp.variables.items() if name.startswith(SLACKS)
+        )
+        if any((answer.x[at] > TOLERANCE).any() for at in slacks):
+            return None
+        problem.p[:] = held.p
+        return answer
 
     def _is_small(self, now: Situation) -> bool:
         return len(self._rules.quick) * len(now.series) <= SMALL

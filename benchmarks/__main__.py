@@ -10,6 +10,7 @@ SUITES = (
     "controllers",
     "growth",
     "matpower_cases",
+    "plexos",
     "reading",
     "sites",
     "stepping",

@@ -186,3 +186,22 @@ def test_a_run_resumes_while_a_schedule_waits(policy, tmp_path, monkeypatch, no_
     pd.testing.assert_frame_equal(resumed[policy], unbroken[policy], atol=1e-5)
     counts = [result.summary["results"][policy]["solver"]["solves"] for result in (resumed, unbroken)]
     assert counts[0] == counts[1]
+
+
+def surprised(rise, **keys):
+    """Two hours of five minutes, in which the demand leaves its forecast of 90 MW from 0:20 to 1:05."""
+    quick = {"start_cost": 10, "initial_hours": -9, "quick_start": True}
+    units = [unit("base", 100, 10), unit("dear", 30, 200), unit("turbine", 100, 50, 5, **quick)]
+    actual = pd.DataFrame({"step": range(24), "demand": [90] * 4 + [90 + rise] * 9 + [90] * 11})
+    keys |= {"commitment": {"step_minutes": 60}, "case__step_minutes": 5, "case__actual": actual}
+    return run(committed(units, [90] * 24, **keys))[0]
+
+
+def test_a_start_that_only_saves_money_waits_for_the_quarter_hour_and_so_does_its_stop():
+    assert np.flatnonzero(surprised(30)["on.turbine"]).tolist() == list(range(6, 15))
+
+
+def test_a_start_that_avoids_a_shortage_does_not_wait():
+    frame = surprised(70)
+    assert np.flatnonzero(frame["on.turbine"]).tolist() == list(range(4, 15))
+    assert frame["unserved"].max() < 1e-6

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -59,6 +60,25 @@ class Mix:
             self.document["commitment"]["horizon"] = self.one_of(3, 24, 36)
         if self.disturbed and self.chance(0.3):
             self.history()
+        self.market(np.random.default_rng([seed, 7]))
+
+    def market(self, rng):
+        """What an operator's day adds."""
+        if rng.random() < 0.3:
+            self.document["settlement"] = {}
+        if rng.random() < 0.2:
+            self.case["emission_price"] = rng.choice([5, 40])
+        if rng.random() < 0.2 and not self.case.keys() & {"reserve_mw", "reserve_fraction"}:
+            sizes = {"minutes": rng.choice([10, 30], 2), "requirement": rng.choice([5, 15], 2)}
+            holders = {"eligible": "units stores" if "storage" in self.case else "units"}
+            products = {"name": ["spin", "footroom"], "direction": ["up", "down"], **sizes, **holders}
+            self.case["reserves"] = pd.DataFrame(products)
+        if "customers" in self.case and rng.random() < 0.5:
+            self.document |= {"model": "deed", "programmes": ["contracts"]}
+        if self.committed and self.disturbed:  # each of these gives up some of the optimum
+            keys = {"lead_hours": rng.choice([1, 12]), "accept_gap": 0.05}
+            keys["step_minutes"] = min(self.minutes * int(rng.choice([2, 4])), 1440)
+            self.document["commitment"] |= {key: value for key, value in keys.items() if rng.random() < 0.4}
 
     def history(self):
         """The series become measurements, after some days of others like them."""
@@ -207,8 +227,8 @@ class Mix:
         return laws
 
     def faults(self):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", InputWarning)
+        as_if_large = mock.patch("plant.equipment.commitment.settings.FINE_CHOICES", 0)
+        with warnings.catch_warnings(action="ignore", category=InputWarning), as_if_large:
             runner = Runner(load_scenario(self.document))
             self.outcomes = outcomes = runner.run(0)
         self.frames = {name: outcome.frame(runner.model) for name, outcome in outcomes.items()}
@@ -217,10 +237,17 @@ class Mix:
         ]
         for name in ("closed_loop", "init"):
             found += [f"{name} sheds beside {what}" for what in self.idle_in_a_shortage(self.frames[name])]
+        if "settlement" in self.document:
+            found += [f"{name}'s books are open" for name, frame in self.frames.items() if self.unpaid(frame)]
         best, ours = (outcomes[name].figures["objective"] for name in ("perfect_foresight", "init"))
         if not self.disturbed and ours - best > 1e-3 * abs(best):
             found.append(f"init is {100 * (ours - best) / abs(best):.2f}% above perfect foresight")
         return found
+
+    def unpaid(self, frame):
+        paid = frame.filter(regex=r"^(day_ahead_revenue|real_time_revenue|uplift)\.").to_numpy().sum()
+        owed = frame["load_payment"].sum() - frame["congestion_rent"].sum()
+        return not math.isclose(paid, owed, rel_tol=1e-6, abs_tol=1)
 
     def idle_in_a_shortage(self, frame):
         """What had room while load was shed, where no line, ramp, cap, trip or stale plan could excuse that."""

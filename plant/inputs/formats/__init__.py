@@ -11,6 +11,7 @@ class FormatKeys(Section):
     matpower_dcline: bool = False
     rts_gmlc: str | Path | None = None
     rts_must_take: bool = True  # whether its hydro and rooftop PV must be taken
+    rts_real_time: bool = True  # whether its real-time series are replayed as what happened
     rts_reserves: Literal["spinning", "all"] = "spinning"
     pglib_uc: str | Path | None = None
 

@@ -68,7 +68,7 @@ def load(
 
     def real_time(kind: str) -> SeriesTable | None:
         names = f"REAL_TIME_{kind}.csv", f"REAL_TIME_{kind}_hourly.csv"
-        return read(*names) if _look(folder, *names) else None
+        return read(*names) if settings.rts_real_time and _look(folder, *names) else None
 
     def listed(name: str) -> Table:
         lists.append(_table(folder, name))

@@ -45,6 +45,12 @@ def test_every_real_time_file_is_replayed_or_named(folder):
     assert "REAL_TIME_Reg_Up.csv" in case.notes[-1]
 
 
+def test_without_the_real_time_files_all_turns_out_as_forecast(folder):
+    case = load_scenario(COMMON | {"case": {"rts_gmlc": folder, "rts_real_time": False}}).case
+    assert case.actual is None
+    assert "REAL_TIME_hydro.csv" in case.notes[-1]
+
+
 @pytest.mark.parametrize(("must_take", "surplus"), [(True, 20), (False, 0)])
 def test_hydro_must_be_taken_unless_switched_off(folder, must_take, surplus):
     frame = plan(COMMON | {"case": {"rts_gmlc": folder, "network": False, "rts_must_take": must_take}})[

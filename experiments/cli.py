@@ -56,6 +56,7 @@ Json = Annotated[bool, typer.Option("--json", help="Print only the summary, as J
 Formats = Annotated[
     list[Format] | None, typer.Option("--format", help="Also save each plot so; tex saves the tables.")
 ]
+NoPlots = Annotated[bool, typer.Option("--no-plots", help="Draw no plots, which saves time.")]
 Options = dict[str, Any]
 
 _option = partial(Parameter, kind=Parameter.POSITIONAL_OR_KEYWORD, default=None)
@@ -66,6 +67,7 @@ _OUTPUT = [
     _option("out", annotation=Out),
     _option("json", annotation=Json, default=False),
     _option("formats", annotation=Formats),
+    _option("no_plots", annotation=NoPlots, default=False),
 ]
 
 
@@ -113,11 +115,13 @@ def _load_history(scenario: str, sets: list[str] | None, needed: bool = True) ->
     return load_history(scenario, _pairs("--set", sets), needed=needed)
 
 
-def _run(study: Callable[..., "Result"], out: Out, json: Json, formats: Formats, **options: Any) -> None:
+def _run(
+    study: Callable[..., "Result"], out: Out, json: Json, formats: Formats, no_plots: NoPlots, **options: Any
+) -> None:
     from experiments.output.report.terminal import print_report
     from experiments.saved.formats import json_text
 
-    result = study(out=out, formats=[str(suffix) for suffix in formats or []], **options)
+    result = study(out=out, formats=[str(suffix) for suffix in formats or []], plots=not no_plots, **options)
     if json:
         print(json_text(result.summary).rstrip())
         for note in result.summary["notes"]:
@@ -208,7 +212,7 @@ def sweep(
     runs: Annotated[int, typer.Option(min=1, help="Realisations to average at each value.")] = 1,
     life: Annotated[float | None, typer.Option(help="A store's life in years, for its payback.")] = None,
 ) -> Options:
-    """Compare the policies at each value of one setting, or find the best size of a store."""
+    """Compare the policies at each value of one setting, or find the best size of a store. With --out, it resumes."""
     from experiments.studies.sizing import is_size
 
     load = partial(_load_history, needed=False) if is_size(key) else _load

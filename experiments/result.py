@@ -92,12 +92,14 @@ class Result:
             raise InputError(f"The report has no table {table!r}. Choose a number from: {listed}.")
         return latex_table(tables[table - 1])
 
-    def save(self, out: str | os.PathLike[str], formats: Sequence[str] = ("png",)) -> None:
+    def save(
+        self, out: str | os.PathLike[str], formats: Sequence[str] = ("png",), plots: bool = True
+    ) -> None:
         """Write the summary, the CSVs, the plots and report.html. `formats` may add "svg", "pdf" and "tex".
 
-        In the folder that already holds this result, nothing is removed.
+        Without `plots`, none is drawn. In the folder that already holds this result, nothing is removed.
         """
-        formats = checked_formats(formats)
+        formats = checked_formats(formats, plots)
         with locked(out):
             if self._is_in(Path(out)):
                 self._add_to(OutputFolder(out), formats)
@@ -109,25 +111,25 @@ class Result:
             if not (folder.owns(MONTE_CARLO) and folder.owns(f"{name}.csv")):  # it may hold later runs
                 folder.write_csv(f"{name}.csv", frame)
         # Without the stored report, as from version 0.1, the files that are there hold more than we can draw.
-        keep = self._report is None or "report" not in self.summary
-        write_report(folder, self._shown, self._plots(), formats, keep)
+        keep = self._report is None or "report" not in self.summary or "png" not in formats
+        write_report(folder, self._shown, self._plots(formats), formats, keep)
 
     def _write(self, folder: OutputFolder | None, formats: Sequence[str]) -> "Result":
         if folder is not None:
-            formats = checked_formats(formats)
             folder.claim(SUMMARY, REPORT, PAGE, *(f"{name}.csv" for name in self.frames))
             # The summary goes first and comes back last, so a folder that has one is whole.
             folder.remove(SUMMARY)
             for name, frame in self.frames.items():
                 folder.write_csv(f"{name}.csv", frame)
             folder.write_text(REPORT, json_text(self._shown.stored(), indent=None))
-            write_report(folder, self._shown, self._plots(), formats)
+            write_report(folder, self._shown, self._plots(formats), formats)
             folder.write_json(SUMMARY, self.summary)
             folder.remove_stale()
         return self
 
-    def _plots(self) -> Iterator[Plot]:
-        yield from self.figures.plots()
+    def _plots(self, formats: Sequence[str]) -> Iterator[Plot]:
+        if "png" in formats:
+            yield from self.figures.plots()
 
     def _is_in(self, folder: Path) -> bool:
         try:

@@ -19,4 +19,4 @@ def test_the_reference_matches_the_package(name):
     for member, arguments in listed.items():
         if arguments:
             taken = inspect.signature(getattr(package, member)).parameters
-            assert arguments.split(", ") == [key for key in taken if key not in ("out", "formats")]
+            assert arguments.split(", ") == [key for key in taken if key not in ("out", "formats", "plots")]

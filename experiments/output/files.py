@@ -14,12 +14,17 @@ PAGE = "report.html"
 FORMATS = ("png", "svg", "pdf", "tex")
 
 
-def checked_formats(formats: Sequence[str]) -> list[str]:
+def checked_formats(formats: Sequence[str], plots: bool = True) -> list[str]:
+    """With "png" among them if, and only if, plots are to be drawn."""
     suffixes = [formats] if isinstance(formats, str) else list(formats)
     for suffix in suffixes:
         if suffix not in FORMATS:
             raise InputError(f"Plots cannot be saved as '{suffix}'. {suggest(str(suffix), FORMATS)}")
-    return suffixes
+        if not plots and suffix in ("svg", "pdf"):
+            raise InputError(
+                f"--format {suffix} asks for plots, and --no-plots for none. Leave out one of the two."
+            )
+    return [suffix for suffix in suffixes if suffix != "png"] + ["png"] * plots
 
 
 @contextmanager
@@ -45,8 +50,6 @@ def write_report(
 
     With `keep`, files that are already there stay as they are.
     """
-    # Imported here because matplotlib is slow to load, and Monte Carlo workers never draw.
-    from experiments.output.plots.canvas import render_figure
     from experiments.output.report.html import Image, render_html
 
     def is_wanted(name: str) -> bool:
@@ -56,7 +59,9 @@ def write_report(
     folder.claim(PAGE)
     images = []
     for plot in plots:
-        files = {suffix: render_figure(plot.figure, suffix) for suffix in sorted({"png", *formats} - {"tex"})}
+        from experiments.output.plots.canvas import render_figure  # matplotlib is slow to load
+
+        files = {suffix: render_figure(plot.figure, suffix) for suffix in sorted({*formats} - {"tex"})}
         for suffix, data in files.items():
             if is_wanted(name := f"{plot.name}.{suffix}"):
                 folder.write_bytes(name, data)

@@ -4,6 +4,7 @@ import importlib
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 
+from experiments.output.files import checked_formats
 from experiments.output.report import Report
 from experiments.papers.comparison import Reproduction
 from experiments.progress import progress
@@ -22,10 +23,13 @@ _MODULES = {
 }
 
 
-def reproduce(name: str | None = None, *, out: Out = None, formats: Sequence[str] = ("png",)) -> Result:
+def reproduce(
+    name: str | None = None, *, out: Out = None, formats: Sequence[str] = ("png",), plots: bool = True
+) -> Result:
     """One bundled case, or all of them. Every figure of ours is computed afresh."""
     if name is not None and name not in _MODULES:
         raise InputError(f"There is no bundled case '{name}'. {suggest(name, _MODULES)}")
+    formats = checked_formats(formats, plots)
     with locked(out):
         folder = open_folder(out, "reproduce")
         return _reproduce(name)._write(folder, formats)

@@ -12,7 +12,14 @@ import pandas as pd
 
 from experiments.runs.runner import GAP
 from experiments.sampling.work import COUNTS, Batch
-from experiments.saved.folder import MONTE_CARLO, RESULT_VERSION, SUMMARY, OutputError, OutputFolder
+from experiments.saved.folder import (
+    MONTE_CARLO,
+    RESULT_VERSION,
+    SUMMARY,
+    OutputError,
+    OutputFolder,
+    of_another_study,
+)
 from experiments.saved.formats import csv_text, parse_csv
 from experiments.saved.revision import REVISION
 from plant.errors import InputError, warn
@@ -85,10 +92,7 @@ class Journal:
         else:
             same = not any(folder.owns(name) for name in (SUMMARY, RUNS))
         if not same:
-            raise InputError(
-                f"{folder.path} holds results of a different scenario or study, and was left as it is. "
-                "Choose another folder with --out, or restore the settings and tables to carry on."
-            )
+            raise of_another_study(folder)
         return dict(mark)
 
     def _write_mark(self) -> None:

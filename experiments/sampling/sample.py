@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from experiments.progress import shared_progress
-from experiments.runs.runner import GAP, all_policies, reported
+from experiments.runs.runner import GAP, Controllers, all_policies, reported
 from experiments.sampling import statistics
 from experiments.sampling.journal import PATHS, Design, Journal
 from experiments.sampling.pools import Lineup, run_all
@@ -91,6 +91,11 @@ def check_size(runs: int, jobs: int | None) -> None:
         raise InputError(f"Ask for between 1 and {MAX_JOBS} jobs. For more, use a Dask cluster.")
 
 
+def described(controllers: Controllers) -> dict[str, Any]:
+    """A user's controllers, as a fingerprint takes them."""
+    return {name: [controller, vars(controller)] for name, controller in controllers.items()}
+
+
 def draw(
     lineup: Lineup,
     runs: int | range,
@@ -109,7 +114,7 @@ def draw(
     policies = list(names) or all_policies(*lineup)
     metrics = metric_names(scenario.model, policies)
     wanted, most = (runs, MAX_RUNS) if isinstance(runs, range) else (range(runs), runs)
-    own = {name: [controller, vars(controller)] for name, controller in controllers.items()}
+    own = described(controllers)
     fingerprint = scenario.fingerprint(own, *([added] if added else []))
     code, fans = user_code(scenario, controllers), fan_columns(scenario.model)
     former = release_0_2.fingerprint(scenario, own, ladder=bool(added))

@@ -13,6 +13,7 @@ from experiments.sampling.pools import Lineup
 from experiments.sampling.replay import replay
 from experiments.sampling.sample import draw
 from experiments.sampling.statistics import interval
+from experiments.sampling.workplace import Workplace
 from mpc.program.model import Measure, Model
 from plant.equipment.bills import DEMAND_CHARGE, is_monthly, month_starts
 from plant.errors import InputError
@@ -48,8 +49,8 @@ class Yearly:
     notes: Sequence[str] = ()
 
     @classmethod
-    def replayed(cls, lineup: Lineup, names: Sequence[str], jobs: int | None, scheduler: str | None) -> Self:
-        scenario, outcomes = lineup[0], replay(lineup, names, jobs, scheduler, None)
+    def replayed(cls, lineup: Lineup, names: Sequence[str], place: Workplace) -> Self:
+        scenario, outcomes = lineup[0], replay(lineup, names, *place.of_lineup(lineup))
         model, bills = scenario.model, Bills.of(scenario.model, outcomes, scenario.settings.run.seed)
         cost, penalties = (pd.DataFrame(by_day(model, measure, outcomes)) for measure in _measures(model))
         results = {name: outcome.figures for name, outcome in outcomes.items()}
@@ -60,12 +61,10 @@ class Yearly:
         return cls(cost, penalties, results, f"{method} {ROUGH}" if rough else method, False, bills.resamples)
 
     @classmethod
-    def drawn(
-        cls, lineup: Lineup, names: Sequence[str], jobs: int | None, scheduler: str | None, runs: int
-    ) -> Self:
+    def drawn(cls, lineup: Lineup, names: Sequence[str], place: Workplace, runs: int) -> Self:
         model = lineup[0].model
         prices = [_by_total(model, measure) for measure in _measures(model)]
-        sample = draw(lineup, runs, jobs, scheduler, None, names=names)
+        sample = draw(lineup, range(runs), *place.of_lineup(lineup), names=names)
         rows = sample.good.set_index(["run", "policy"])
         cost, penalties = (
             pd.DataFrame(rows[list(p)].mul(pd.Series(p)).sum(axis=1).unstack()) for p in prices
@@ -75,7 +74,7 @@ class Yearly:
             if runs > 1
             else "One run gives no interval; raise --runs."
         )
-        return cls(cost, penalties, sample.results, method, True, None, list(sample.failures()))
+        return cls(cost, penalties, sample.results, method, True, None, [*sample.notes, *sample.failures()])
 
     def estimate(self, values: "pd.Series[float]") -> Estimate:
         """Of a column, or of its difference from another scenario's. Only runs that both finished are paired."""

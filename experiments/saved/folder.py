@@ -152,6 +152,13 @@ class OutputFolder:
                 path.unlink()
 
 
+def of_another_study(folder: OutputFolder) -> InputError:
+    return InputError(
+        f"{folder.path} holds results of a different scenario or study, and was left as it is. "
+        "Choose another folder with --out, or restore the settings and tables to carry on."
+    )
+
+
 def _is_file_name(name: str) -> bool:
     return name.casefold() not in ("", ".", "..", MANIFEST) and not _NOT_IN_A_NAME.search(name)
 

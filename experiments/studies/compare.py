@@ -33,6 +33,7 @@ def compare(
     predictions: bool = False,
     out: Out = None,
     formats: Sequence[str] = ("png",),
+    plots: bool = True,
 ) -> Result:
     """Every policy against the same realisation. `result["closed_loop"]` has a row per step.
 
@@ -45,7 +46,7 @@ def compare(
     study = Study("compare", scenario, controllers)
     scenario, names = study.scenario, all_policies(study.scenario, study.controllers)
     tables = [*bill_names(scenario.model), *account_names(scenario.model)]
-    with study.opened(out, formats, *names, *tables) as folder:
+    with study.opened(out, formats, plots, *names, *tables) as folder:
         refuse_table_names(names, [*tables, *wording.block_tables(scenario.model)])
         identity = scenario.fingerprint(run), user_code(scenario), equivalent_revisions(scenario, runs=[run])
         checkpoints = Checkpoints(folder, *identity) if folder else None

@@ -31,6 +31,7 @@ def converge(
     tolerance: float = 1.0,
     out: Out = None,
     formats: Sequence[str] = ("png",),
+    plots: bool = True,
 ) -> Result:
     """Follow the plan up to each step of `starts`, put every unit at each of `levels`, and close the loop.
 
@@ -49,7 +50,7 @@ def converge(
         raise InputError("levels must be shares of each unit's range, from 0 to 1.")
     if not tolerance > 0:
         raise InputError("tolerance must be above 0 MW.")
-    with study.opened(out, formats, "settling", "distances"):
+    with study.opened(out, formats, plots, "settling", "distances"):
         return _converge(study, starts, levels, tolerance)
 
 

@@ -24,6 +24,7 @@ def montecarlo(
     controllers: Controllers | None = None,
     out: Out = None,
     formats: Sequence[str] = ("png",),
+    plots: bool = True,
 ) -> Result:
     """Every policy on the same draws, `runs` times. `result["runs"]` has a row for each run and policy.
 
@@ -34,7 +35,7 @@ def montecarlo(
     study = Study("montecarlo", scenario, controllers)
     scenario, controllers = study.scenario, study.controllers
     refuse_table_names(all_policies(scenario, controllers))
-    with study.opened(out, formats, *TABLES) as folder:
+    with study.opened(out, formats, plots, *TABLES) as folder:
         sample = draw((scenario, controllers, {}), runs, jobs, scheduler, folder)
         evidence = Evidence.of_sample(sample)
         closed = sample.good[sample.good["policy"] == "closed_loop"]

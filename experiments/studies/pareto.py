@@ -142,6 +142,7 @@ def pareto(
     limits: Mapping[str, float] | None = None,
     out: Out = None,
     formats: Sequence[str] = ("png",),
+    plots: bool = True,
 ) -> Result:
     """Plans that trade one objective against another, and the best compromise among them.
 
@@ -157,7 +158,7 @@ def pareto(
     for name, limit in limits.items():
         if name not in (first, second) or not isinstance(limit, int | float) or math.isnan(limit):
             raise InputError(f"A limit is a number for {first} or {second}; '{name}' = {limit!r} is not.")
-    with study.opened(out, formats, "front"):
+    with study.opened(out, formats, plots, "front"):
         return _trace(study, first, second, method, points, limits)
 
 

@@ -16,10 +16,12 @@ from mpc.program.model import Model
 SHORT_TABLE = 10  # rows; longer tables are left to their CSV
 
 
-def plan(scenario: ScenarioLike, *, out: Out = None, formats: Sequence[str] = ("png",)) -> Result:
+def plan(
+    scenario: ScenarioLike, *, out: Out = None, formats: Sequence[str] = ("png",), plots: bool = True
+) -> Result:
     """The best plan on the forecast, with no disturbance. `result["plan"]` has a row per step."""
     study = Study("plan", scenario)
-    with study.opened(out, formats, "plan", *account_names(study.scenario.model)):
+    with study.opened(out, formats, plots, "plan", *account_names(study.scenario.model)):
         return _plan(study)
 
 

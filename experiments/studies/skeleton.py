@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from experiments.core import DEMAND, total_demand
+from experiments.output.files import checked_formats
 from experiments.output.labels import Labels
 from experiments.output.report import Report, Table
 from experiments.output.report.provenance import caveat
@@ -35,11 +36,14 @@ class Study:
         return Labels.of(self.scenario)
 
     @contextmanager
-    def opened(self, out: Out, formats: Sequence[str], *tables: str) -> Iterator[OutputFolder | None]:
+    def opened(
+        self, out: Out, formats: Sequence[str], plots: bool, *tables: str
+    ) -> Iterator[OutputFolder | None]:
         """Lock the folder and reserve the tables' files, so that a study fails before its work, not after."""
+        self._formats = checked_formats(formats, plots)
         with locked(out), watched(self.name):
             files = (f"{name}.csv" for name in tables)
-            self._folder, self._formats = open_folder(out, self.name, *files), formats
+            self._folder = open_folder(out, self.name, *files)
             yield self._folder
 
     def result(

@@ -4,7 +4,7 @@ import math
 import shlex
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -16,16 +16,26 @@ from experiments.output.report.makeup import Makeup
 from experiments.progress import progress
 from experiments.result import Out, Result
 from experiments.runs.runner import Controllers, all_policies
-from experiments.sampling.sample import check_size
+from experiments.sampling.pools import Lineup
+from experiments.sampling.sample import Sample, check_size, described, draw
+from experiments.sampling.workplace import Workplace
 from experiments.scenario.document import plain
 from experiments.scenario.history import load_history
 from experiments.scenario.loading import Scenario, ScenarioLike, load_scenario
-from experiments.studies.montecarlo import montecarlo
 from experiments.studies.sizing import TABLE, is_size, size_of, sized_store, sizing
 from experiments.studies.skeleton import Study, own_facts, refuse_table_names
 from plant.errors import InputError
 
 MAX_VALUES = 1000
+TABLES = ("sweep", "runs", "differences")
+
+
+class _Point(NamedTuple):
+    """What is kept of one value's sample, without its model."""
+
+    summary: Mapping[str, Any]
+    runs: pd.DataFrame
+    differences: pd.DataFrame
 
 
 def sweep(
@@ -40,12 +50,13 @@ def sweep(
     controllers: Controllers | None = None,
     out: Out = None,
     formats: Sequence[str] = ("png",),
+    plots: bool = True,
 ) -> Result:
     """Set the dotted `key` to each of `values`, with the same draws at each.
 
     Figures are means over `runs`, with their intervals. `result["runs"]` has a row for each value, run and policy.
     If `key` is the size of a store with an `annual_cost`, `result["sizing"]` has each size's yearly saving instead,
-    and its payback for a `life` in years.
+    and its payback for a `life` in years. With `out`, runs are saved as they finish, and the same call carries on.
     """
     check_size(runs, jobs)
     study = Study("sweep", load_history(scenario, needed=False) if is_size(key) else scenario, controllers)
@@ -65,12 +76,14 @@ def sweep(
             "--life is a number of years above 0, for a sweep over the size of a store that has an annual_cost, "
             "as with --key case.storage.Battery.energy_mwh. Correct or remove it."
         )
-    if is_sizing:
-        options = _options(key, [_shown(value, {}) for value in values], runs)
-        with study.opened(out, formats, TABLE):
-            return sizing(study, key, str(store), variants, options, life, runs, jobs, scheduler)
-    with study.opened(out, formats, "sweep", "runs", "differences"):
-        points: dict[Any, Result] = {}
+    with (
+        study.opened(out, formats, plots, *([TABLE] if is_sizing else TABLES)) as folder,
+        (place := Workplace(jobs, scheduler, folder)).bound_to(scenario, key, described(controllers)),
+    ):
+        if is_sizing:
+            options = _options(key, [_shown(value, {}) for value in values], runs)
+            return sizing(study, key, str(store), variants, options, life, runs, place)
+        points: dict[Any, _Point] = {}
         notes, makeups = list(scenario.case.notes), dict[Any, Makeup]()
         if any(size.mwh for size in sizes):
             notes.append(
@@ -80,11 +93,10 @@ def sweep(
             for value in values:
                 last = variants.pop(0)  # so that only one model is held at a time
                 shown = _shown(value, points)
-                points[shown] = montecarlo(
-                    last, runs, jobs=jobs, scheduler=scheduler, controllers=controllers
-                )
-                notes += [f"At {shown}: {note}" for note in _notes(last, points[shown].summary)]
-                results = points[shown].summary["results"]
+                lineup: Lineup = last, controllers, {}
+                sample = draw(lineup, range(runs), *place.of_lineup(lineup, shown))
+                points[shown], results = _Point(sample.facts(), sample.table, sample.paired), sample.results
+                notes += [f"At {shown}: {note}" for note in _notes(sample)]
                 makeups[shown] = Makeup.of(last.model, Labels.of(last), results[_subject(key, results)])
                 advance(1)
         rows = [row for shown, point in points.items() for row in _rows(shown, point, intervals=runs > 1)]
@@ -111,14 +123,13 @@ def _shown(value: Any, taken: Mapping[Any, Any]) -> Any:
     return f"{shown} ({len(taken) + 1})" if shown in taken else shown
 
 
-def _notes(scenario: Scenario, summary: Mapping[str, Any]) -> Iterator[str]:
-    yield from wording.window_notes(scenario)
-    yield from wording.solver_notes(summary["results"])
-    if summary["failed_runs"]:
-        yield f"{summary['failed_runs']} of {summary['runs']} runs failed, and are left out."
+def _notes(sample: Sample) -> Iterator[str]:
+    yield from (*wording.window_notes(sample.scenario), *sample.notes, *wording.solver_notes(sample.results))
+    if failed := len(sample.failed):
+        yield f"{failed} of {sample.table['run'].nunique()} runs failed, and are left out."
 
 
-def _rows(shown: Any, point: Result, *, intervals: bool) -> Iterator[dict[str, Any]]:
+def _rows(shown: Any, point: _Point, *, intervals: bool) -> Iterator[dict[str, Any]]:
     for policy, figures in point.summary["results"].items():
         row = {"value": shown, "policy": policy} | {
             k: figure for k, figure in figures.items() if k != "solver"
@@ -130,9 +141,11 @@ def _rows(shown: Any, point: Result, *, intervals: bool) -> Iterator[dict[str, A
         yield row
 
 
-def _stacked(points: Mapping[Any, Result], name: str) -> pd.DataFrame:
-    table = pd.concat([point[name].assign(value=shown) for shown, point in points.items()], ignore_index=True)
-    return table[["value", *table.columns.drop("value")]]
+def _stacked(points: Mapping[Any, _Point], name: str) -> pd.DataFrame:
+    table = pd.concat(
+        [getattr(point, name).assign(value=shown) for shown, point in points.items()], ignore_index=True
+    )
+    return pd.DataFrame(table[["value", *table.columns.drop("value")]])
 
 
 def _table(table: pd.DataFrame, key: str, metric: str, labels: Labels) -> Table:

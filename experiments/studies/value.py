@@ -48,6 +48,7 @@ def value(
     controllers: Controllers | None = None,
     out: Out = None,
     formats: Sequence[str] = ("png",),
+    plots: bool = True,
 ) -> Result:
     """Split the gap between the open loop and perfect foresight. `result["parts"]` has a row for each part.
 
@@ -63,7 +64,7 @@ def value(
     refuse_table_names(names)
     if runs > 1 and not scenario.disturbances:
         warn(f"{scenario.name} has no [[disturbance]], so all {runs:,} runs will be the same. One is enough.")
-    with study.opened(out, formats, *TABLES, "parts", *names) as folder:
+    with study.opened(out, formats, plots, *TABLES, "parts", *names) as folder:
         sample = draw((scenario, controllers, ladder), runs, jobs, scheduler, folder, show_first=True)
         evidence = Evidence.of_sample(sample, ladder)
         parts, labels = _parts(ladder), evidence.labels

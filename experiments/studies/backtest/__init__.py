@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from experiments.output.files import checked_formats
 from experiments.output.labels import plural
 from experiments.output.report import wording
 from experiments.output.report.bills import bill_frames, bill_names, bill_tables, shortfall_table
@@ -32,6 +31,7 @@ def backtest(
     controllers: Controllers | None = None,
     out: Out = None,
     formats: Sequence[str] = ("png",),
+    plots: bool = True,
 ) -> Result:
     """Every policy through `case.actual`, once. `result["periods"]` has a row for each month and policy.
 
@@ -40,14 +40,13 @@ def backtest(
     With `out`, they are saved as they go, and the same call carries on.
     """
     check_size(1, jobs)
-    formats = checked_formats(formats)
     study = Study("backtest", load_history(scenario), controllers)
     scenario, controllers = study.scenario, study.controllers
     added = standard_policies(scenario, [*simple_baselines(scenario), "day_ahead"])
     names = [name for name in all_policies(scenario, controllers, added) if name != "open_loop"]
     summed = [*TABLES, *bill_names(scenario.model)]
     refuse_table_names(names, [*summed, *wording.block_tables(scenario.model)])
-    with study.opened(out, formats, *summed, *names) as folder:
+    with study.opened(out, formats, plots, *summed, *names) as folder:
         outcomes = replay((scenario, controllers, added), names, jobs, scheduler, folder)
         return _result(study, ranked(scenario.model, outcomes))
 

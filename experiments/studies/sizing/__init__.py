@@ -9,6 +9,7 @@ from experiments.output.report import wording
 from experiments.progress import progress
 from experiments.result import Result
 from experiments.runs.runner import all_policies
+from experiments.sampling.workplace import Workplace
 from experiments.sampling.yearly import Yearly, to_a_year
 from experiments.scenario.loading import Scenario, load_scenario
 from experiments.studies.baselines import simple_baselines, standard_policies
@@ -52,8 +53,7 @@ def sizing(
     options: str,
     life: float | None,
     runs: int,
-    jobs: int | None,
-    scheduler: str | None,
+    place: Workplace,
 ) -> Result:
     """In a study that is open. `variants` is emptied, so that only one model is held at a time."""
     scenario = study.scenario
@@ -71,9 +71,9 @@ def sizing(
             # A rule may take its settings from the store, so each size has its own.
             lineup = variant, study.controllers, standard_policies(variant, baselines)
             if scenario.disturbances:
-                paid[size] = Yearly.drawn(lineup, names, jobs, scheduler, runs)
+                paid[size] = Yearly.drawn(lineup, names, place, runs)
             else:
-                paid[size] = Yearly.replayed(lineup, names, jobs, scheduler)
+                paid[size] = Yearly.replayed(lineup, names, place)
             found = [*paid[size].notes, *wording.solver_notes(paid[size].results)]
             notes += [f"At {study.labels.amount(size.mwh, 'MWh', ',g')}: {note}" for note in found]
             stores = variant.case.storage

@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 
-from experiments.output.files import checked_formats
 from experiments.output.report import wording
 from experiments.result import Out, Result
 from experiments.sampling.sample import check_size
+from experiments.sampling.workplace import Workplace
 from experiments.scenario.document import plain
 from experiments.scenario.history import load_history
 from experiments.scenario.loading import ScenarioLike
 from experiments.studies.skeleton import Study
-from experiments.studies.tune.halves import POLICIES, Workplace, halves_of
+from experiments.studies.tune.halves import POLICIES, halves_of
 from experiments.studies.tune.search import search
 from experiments.studies.tune.verdict import Verdict
 from plant.errors import InputError
@@ -26,6 +26,7 @@ def tune(
     scheduler: str | None = None,
     out: Out = None,
     formats: Sequence[str] = ("png",),
+    plots: bool = True,
 ) -> Result:
     """Look for better settings of `[controller]`. `result["trials"]` has a row for each that was tried.
 
@@ -36,9 +37,8 @@ def tune(
     check_size(runs, jobs)
     if runs < 2:
         raise InputError("Ask for 2 runs or more: half are to choose on, and half to report on.")
-    formats = checked_formats(formats)
     study = Study("tune", load_history(scenario, needed=False))
-    with study.opened(out, formats, *TABLES) as folder:
+    with study.opened(out, formats, plots, *TABLES) as folder:
         halves = halves_of(study.scenario, runs, Workplace(jobs, scheduler, folder))
         found = search(halves)
         judged = halves.judge(found.best.changes)

@@ -18,13 +18,12 @@ from experiments.sampling.bills import Bills, Estimate, by_day
 from experiments.sampling.bootstrap import FEWEST_DAYS
 from experiments.sampling.replay import replay
 from experiments.sampling.sample import Sample, draw
-from experiments.saved.folder import OutputFolder
+from experiments.sampling.workplace import Workplace
 from experiments.scenario.loading import Scenario, load_scenario
 from experiments.studies.tune.options import Changes, changed
 from plant.errors import InputError
 
 OURS, TUNED, BEST = POLICIES = ("closed_loop", "tuned", "perfect_foresight")
-SAVED = "tried"  # the folder, within the result's, that keeps what has been run
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,20 +50,6 @@ class Judged:
     facts: Mapping[str, Any]
     doubts: Sequence[str]
     notes: Sequence[str]
-
-
-@dataclass(frozen=True)
-class Workplace:
-    """Where runs are done, and where they are saved."""
-
-    jobs: int | None
-    scheduler: str | None
-    folder: OutputFolder | None
-
-    def of(self, scenario: Scenario, *more: Any) -> tuple[int | None, str | None, OutputFolder | None]:
-        """Each piece of work has its own folder, so a search that takes another turn mixes nothing up."""
-        saved = self.folder and OutputFolder(self.folder.path / SAVED / scenario.fingerprint(*more)[:12])
-        return self.jobs, self.scheduler, saved
 
 
 class Halves(ABC):

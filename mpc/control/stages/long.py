@@ -61,7 +61,11 @@ class LongStage(Stage):
         if not self._starts_warm:
             return None
         plan, nlp, timeline = self._recall(now), self.planner.program.nlp, self._model.timeline
-        if plan and self._is_of_today(plan, now) and [*map(len, plan.solution.values())] == [nlp.size, nlp.rows]:
+        if (
+            plan
+            and self._is_of_today(plan, now)
+            and [*map(len, plan.solution.values())] == [nlp.size, nlp.rows]
+        ):
             start, guess = plan.start + 1, Point(**plan.solution)
         else:
             start, guess = timeline.days[timeline.day[now.step]].start, None

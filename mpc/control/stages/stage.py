@@ -136,7 +136,9 @@ class Stage:
             used = program.booked(plan.schedule.problem, plan.answer)
         else:
             steps = self.planner.rehearse(plan, replace(situation, series=handed.series)).steps
-            used = {k: np.array([np.ravel(s.booked.get(k, 0 * v)) for s in steps]) for k, v in opening.items()}
+            used = {
+                k: np.array([np.ravel(s.booked.get(k, 0 * v)) for s in steps]) for k, v in opening.items()
+            }
         rows = {row: program.nlp.constraints[row] for key in keys for row in program.needs.ledgers[key]}
         return replace(
             handed,

@@ -16,7 +16,7 @@ from typing import Any
 
 import pandas as pd
 
-from benchmarks.against_first_release import ROOT, release
+from benchmarks.against_first_release import RELEASES, ROOT, release
 from benchmarks.tables import print_table
 from benchmarks.workloads import rts_folder
 from experiments import load_scenario
@@ -24,7 +24,6 @@ from experiments.runs.runner import run_plan
 from experiments.scenario.bundled import BUNDLED
 
 COMMON = {"model": "deed", "commitment": {}, "weights": {"fuel": 1, "emission": 0}}
-RELEASE_0_2 = "c23bfc3"
 JULY = {"start_day": 182, "days": 31}
 
 Timed = tuple[float, float, float]  # seconds, objective and bound
@@ -146,7 +145,7 @@ def five_minutes(days: int) -> None:
 
 def accepting(days: int) -> None:
     january, former = {"days": days}, {"horizon": 36}
-    with release(RELEASE_0_2) as tree:
+    with release(RELEASES["0.2"]) as tree:
         old = closed_loop("release 0.2", rts_gmlc(january, former), tree)
     new = closed_loop("accept_gap = 0.05", rts_gmlc(january, former | {"accept_gap": 0.05}))
     print_table("RTS-GMLC on one bus from 1 January, looking 36 hours ahead", [old, new])

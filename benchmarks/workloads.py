@@ -1,6 +1,6 @@
 """Workloads that stress the solvers in different ways, and a worker that times them.
 
-The worker also runs on version 0.1, so this file uses only what that version has.
+The worker also runs on earlier releases, so this file uses only what version 0.1 has.
 """
 
 import json
@@ -17,7 +17,13 @@ import pandas as pd
 
 from benchmarks.fleets import fleet
 from experiments import Scenario, load_scenario
-from experiments.runs.runner import Runner
+
+try:
+    from experiments.runs.runner import Runner
+    from mpc.solvers.quadratic.sqp import Newton
+except ModuleNotFoundError:  # up to release 0.2
+    from experiments.runner import Runner
+    from mpc.solvers.newton import Newton
 
 FUEL = {"fuel": 1, "emission": 0}
 DRIFT = {"target": "demand", "kind": "ar1", "std": 0.05, "correlation_hours": 6}
@@ -27,8 +33,11 @@ OUTAGES = [
 ]
 
 
-def _dispatch(units: pd.DataFrame, demand: Any, days: int, **controller: object) -> Scenario:
+def _dispatch(
+    units: pd.DataFrame, demand: Any, days: int, losses: pd.DataFrame | None = None, **controller: object
+) -> Scenario:
     case = {"generators": units, "series": pd.DataFrame({"hour": range(1, 25), "demand": demand})}
+    case |= {} if losses is None else {"losses": losses}
     sections = {"weights": FUEL, "controller": controller, "disturbance": [DRIFT], "run": {"days": days}}
     return load_scenario({"model": "deed", "case": case, **sections})
 
@@ -56,6 +65,19 @@ def random_fleet(count: int, linear: float, days: int) -> Scenario:
     return _dispatch(units, p_max.sum() * shape, days)
 
 
+def surplus_fleet(count: int, seed: int, days: int) -> Scenario:
+    """Units with losses that cannot follow the demand down, so that a negative price makes the plan non-convex."""
+    rng = np.random.default_rng(seed)
+    p_max = rng.uniform(100, 400, count)
+    units = pd.DataFrame({"name": [f"U{k}" for k in range(count)], "p_min": 0.15 * p_max, "p_max": p_max})
+    units["ramp_up"], units["ramp_down"] = p_max * rng.uniform(0.02, 0.09, (2, count))
+    units["cost_linear"], units["cost_quad"] = rng.uniform(8, 25, count), rng.uniform(0.002, 0.02, count)
+    shared, hours = rng.uniform(0.5, 2.5, (count, count)), np.arange(24)
+    losses = pd.DataFrame((shared + shared.T + 22 * np.eye(count)) * 7e-6 / count, columns=units["name"])
+    shape = 0.6 - 0.13 * np.cos(hours * np.pi / 12) + 0.08 * np.sin(hours * np.pi / 4 + rng.uniform(0, 6))
+    return _dispatch(units, p_max.sum() * shape, days, losses)
+
+
 def rts_folder() -> Path | None:
     return Path(os.environ["RTS_GMLC"]).resolve() if os.environ.get("RTS_GMLC") else None
 
@@ -75,6 +97,7 @@ def workloads() -> dict[str, Callable[[], Scenario]]:
         "10 random units": lambda: random_fleet(10, 0, days=4),
         "30 random units, half linear": lambda: random_fleet(30, 0.5, days=4),
         "20 random linear units": lambda: random_fleet(20, 1, days=7),
+        "surplus with losses": lambda: surplus_fleet(7, 0, days=3),
         "60 units": lambda: fleet(60, run__days=3),
         "600 units": lambda: fleet(600, run__days=2),
         "288 steps": lambda: fleet(6, run__days=2, controller__horizon=288, case__step_minutes=5),
@@ -106,8 +129,6 @@ def measure(scenario: Scenario) -> dict[str, Any]:
 
 def _count_restarts() -> list[int]:
     """An entry for each time that the Newton method starts again from an interior-point solve."""
-    from mpc.solvers.quadratic.sqp import Newton
-
     restarts: list[int] = []
     if restart := getattr(Newton, "restart", None):
         Newton.restart = lambda *arguments: restarts.append(1) or restart(*arguments)  # type: ignore[method-assign, assignment, func-returns-value]

@@ -15,6 +15,7 @@ from plant.simulation.simulator import Simulation
 
 AGREEMENT = 0.01  # MW on gtdr6, and in proportion on a larger system, as the peers stop at a relative gap
 GTDR6_MW = 1300
+SAME_COST = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,7 @@ class Lap:
 
     moves: Array  # outputs, then any curtailments
     seconds: Array
+    cost: float  # the objective, as the plant metered it
     fallbacks: int = 0  # and failures
 
 
@@ -42,6 +44,16 @@ class Stopwatch(Controller):
         return move
 
 
+class Replay(Controller):
+    """Outputs that were decided without our plant."""
+
+    def __init__(self, outputs: Array) -> None:
+        self._outputs = outputs
+
+    def decide(self, observation: Observation) -> Move:
+        return {"output": self._outputs[observation.step]}
+
+
 def our_policies(scenario: Scenario) -> Policies:
     settings = scenario.settings
     return Policies(scenario.model, settings.controller, settings.solver, settings.plant)
@@ -55,17 +67,21 @@ def drive(scenario: Scenario, controller: Controller, actual: Array) -> Lap:
     """The plant stops where `actual` does, which may be before the windows meet the end of the run."""
     controller.start(scenario.case)
     watch = Stopwatch(controller)
-    Simulation(scenario.model, actual, watch).run()
-    return Lap(np.array(watch.moves), np.array(watch.seconds), watch.fallbacks)
+    readings = Simulation(scenario.model, actual, watch).run().readings[: len(actual)]
+    cost = scenario.model.value(scenario.model.objective, readings)
+    return Lap(np.array(watch.moves), np.array(watch.seconds), cost, watch.fallbacks)
 
 
-def checked_difference(name: str, theirs: Lap, ours: Lap) -> float:
-    """The largest difference in first moves. Times mean nothing unless both solved the same problem."""
+def check(name: str, theirs: Lap, ours: Lap, *, moves: bool) -> None:
+    """Times mean nothing unless both closed loops cost the same. With `moves`, their first moves must agree too."""
+    if not abs(theirs.cost / ours.cost - 1) <= SAME_COST:
+        raise RuntimeError(
+            f"{name}: its closed loop costs {theirs.cost:,.2f}, and deedmpc's {ours.cost:,.2f}."
+        )
     differences = np.abs(theirs.moves - ours.moves).max(axis=1)
     allowed = AGREEMENT * max(round(ours.moves.sum(axis=1).max() / GTDR6_MW), 1)
-    if not differences.max() <= allowed:
+    if moves and not differences.max() <= allowed:
         raise RuntimeError(
             f"{name} differs from deedmpc by {differences.max():.4f} MW at step {differences.argmax()}; "
             f"at most {allowed:g} MW is allowed."
         )
-    return float(differences.max())

@@ -5,11 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from experiments import Scenario
+from mpc import Controller
 from mpc.control.forecasting.forecaster import Forecaster
 from plant import Observation
 from plant.arrays import Array
+from plant.case import Case
+from plant.simulation.device import Move
 
 HORIZON = 24  # hourly steps, so a window touches today and at most one more day
+MAX_ROUNDS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +45,12 @@ class Dispatch:
         series = self._forecaster.expect(seen, slice(start, start + steps)).T
         return {key: series[index] for key, index in self.model.signal_index.items()}
 
+    def reach(self, observation: Observation) -> tuple[Array, Array]:
+        """The lowest and the highest outputs of the first step."""
+        state, units = observation.state, self.units
+        last = np.where(state["output_known"] > 0, state["output"], np.nan)  # fmax and fmin skip NaN
+        return np.fmax(units.p_min, last - units.ramp_down), np.fmin(units.p_max, last + units.ramp_up)
+
 
 class ContractDispatch(Dispatch):
     """`gtdr-deed`: losses, customers and their daily ledgers as well."""
@@ -54,9 +64,8 @@ class ContractDispatch(Dispatch):
         self.daily = np.append(case.customers.daily_limit_mwh, case.settings.daily_budget)
 
     def ahead(self, observation: Observation) -> Ahead:
-        step, state, units = observation.step, observation.state, self.units
+        step, state, (lowest, highest) = observation.step, observation.state, self.reach(observation)
         series, timeline = self.expect(observation.seen, step, HORIZON), self.model.timeline
-        last = np.where(state["output_known"] > 0, state["output"], np.nan)  # fmax and fmin skip NaN
         today = timeline.day[step : step + HORIZON] == timeline.day[step]
         used = np.append(state["curtailed_today"], state["paid_today"])
         # With none of tomorrow in view its rows are empty, and 0 <= 0 would hinder an interior-point solver.
@@ -64,8 +73,34 @@ class ContractDispatch(Dispatch):
         return Ahead(
             demand=series["demand"][0],
             value=series["interruption_value"],
-            lowest=np.fmax(units.p_min, last - units.ramp_down),
-            highest=np.fmin(units.p_max, last + units.ramp_up),
+            lowest=lowest,
+            highest=highest,
             today=today.astype(float),
             left=np.column_stack([np.maximum(self.daily - used, 0), share * self.daily]),
         )
+
+
+class Linearising(Controller):
+    """`gtdr-deed` by one convex program after another, from the last step's plan. Arrays have a row for each step."""
+
+    def __init__(self, scenario: Scenario, settled: float) -> None:
+        """It stops once a round has moved the plan by no more MW than `settled`."""
+        self._problem, self._settled = ContractDispatch(scenario), settled
+
+    def start(self, case: Case) -> None:
+        units, customers = self._problem.units, len(self._problem.customers.names)
+        self._plan = np.tile((units.p_min + units.p_max) / 2, (HORIZON, 1)), np.zeros((HORIZON, customers))
+
+    def solve(self, ahead: Ahead, output: Array, curtailed: Array) -> tuple[Array, Array]:
+        """The outputs and curtailments that are best for the program linearised at these."""
+        raise NotImplementedError
+
+    def decide(self, observation: Observation) -> Move:
+        ahead = self._problem.ahead(observation)
+        output, curtailed = (np.roll(part, -1, axis=0) for part in self._plan)
+        for _ in range(MAX_ROUNDS):
+            before, (output, curtailed) = (output, curtailed), self.solve(ahead, output, curtailed)
+            if max(np.abs(output - before[0]).max(), np.abs(curtailed - before[1]).max()) <= self._settled:
+                self._plan = output, curtailed
+                return {"output": output[0], "curtailed": curtailed[0]}
+        raise RuntimeError(f"{type(self).__name__} did not settle at step {observation.step}.")

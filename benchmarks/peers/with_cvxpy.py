@@ -5,24 +5,27 @@ import warnings
 import cvxpy as cp
 import numpy as np
 
-from benchmarks.peers.problem import HORIZON, ContractDispatch
+from benchmarks.peers.problem import HORIZON, Ahead, Linearising
 from experiments import Scenario
-from mpc import Controller
-from plant import Observation
-from plant.simulation.device import Move
+from plant.arrays import Array
 
 BASE = 100.0  # MW; powers are per unit, since cones lose accuracy when their entries differ widely in size
 GAP = 1e-10  # the loosest power of ten that keeps first moves within 0.01 MW; the default misses by 0.06
 
 
-class Cvxpy(Controller):
-    def __init__(self, scenario: Scenario) -> None:
-        self._problem = problem = ContractDispatch(scenario)
+class Cvxpy(Linearising):
+    def __init__(
+        self, scenario: Scenario, settled: float = np.inf, *, gap: float = GAP, cones: bool = False
+    ) -> None:
+        """With `cones` the losses are exact, so one solve is enough. That is the quicker way for a few units only."""
+        super().__init__(scenario, settled)
+        problem, self._gap, self._cones = self._problem, gap, cones
         units, customers = len(problem.units), len(problem.customers.names)
         self._output = cp.Variable((units, HORIZON))
         self._curtailed = cp.Variable((customers, HORIZON), nonneg=True)
         self._unserved = cp.Variable(HORIZON, nonneg=True)
         self._demand = cp.Parameter(HORIZON)
+        self._delivered = cp.Parameter((units, HORIZON))  # of one more MW from each unit
         self._value = cp.Parameter((customers, HORIZON))
         self._lowest, self._highest = cp.Parameter(units), cp.Parameter(units)  # in the first step
         self._in_day = cp.Parameter((HORIZON, 2), nonneg=True)
@@ -53,10 +56,12 @@ class Cvxpy(Controller):
         ]
 
     def _balance(self) -> cp.Constraint:
-        """An equality with losses is not convex. This inequality is tight while power has a positive price."""
-        root = np.linalg.cholesky(BASE * self._problem.loss_matrix).T
-        supply = cp.sum(self._output, axis=0) + cp.sum(self._curtailed, axis=0) + self._unserved
-        return supply >= self._demand + cp.sum_squares(root @ self._output, axis=0)
+        relief = cp.sum(self._curtailed, axis=0) + self._unserved
+        if not self._cones:
+            return cp.sum(cp.multiply(self._delivered, self._output), axis=0) + relief == self._demand
+        # An equality with losses is not convex. This inequality is tight while power has a positive price.
+        losses = cp.sum_squares(np.linalg.cholesky(BASE * self._problem.loss_matrix).T @ self._output, axis=0)
+        return cp.sum(self._output, axis=0) + relief >= self._demand + losses
 
     def _ledgers(self) -> list[cp.Constraint]:
         customers, curtailed = self._problem.customers, self._curtailed
@@ -68,17 +73,23 @@ class Cvxpy(Controller):
             limits.append(square + linear <= self._left[-1, day] / BASE)
         return limits
 
-    def decide(self, observation: Observation) -> Move:
-        ahead = self._problem.ahead(observation)
+    def solve(self, ahead: Ahead, output: Array, curtailed: Array) -> tuple[Array, Array]:
+        marginal = 0 * output if self._cones else output @ self._problem.loss_matrix
+        self._delivered.value = 1 - 2 * marginal.T
         self._lowest.value, self._highest.value = ahead.lowest / BASE, ahead.highest / BASE
-        self._demand.value, self._value.value = ahead.demand / BASE, ahead.value
+        self._demand.value = (ahead.demand - (marginal * output).sum(axis=1)) / BASE
+        self._value.value = ahead.value
         self._in_day.value = np.column_stack([ahead.today, 1 - ahead.today])
         self._left.value = ahead.left / BASE
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Solution may be inaccurate")  # the moves are checked instead
             self._program.solve(
-                solver=cp.CLARABEL, warm_start=True, enforce_dpp=True, tol_gap_rel=GAP, tol_gap_abs=GAP
+                solver=cp.CLARABEL,
+                warm_start=True,
+                enforce_dpp=True,
+                tol_gap_rel=self._gap,
+                tol_gap_abs=self._gap,
             )
         if self._program.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-            raise RuntimeError(f"CVXPY failed at step {observation.step}: {self._program.status}.")
-        return {"output": BASE * self._output.value[:, 0], "curtailed": BASE * self._curtailed.value[:, 0]}
+            raise RuntimeError(f"CVXPY failed: {self._program.status}.")
+        return BASE * self._output.value.T, BASE * self._curtailed.value.T

@@ -7,13 +7,14 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pypsa
 
-from benchmarks.peers.loop import Lap
+from benchmarks.peers.loop import Lap, Replay, drive
 from benchmarks.peers.problem import HORIZON, Dispatch
 from experiments import Scenario
 from plant.arrays import Array
@@ -27,7 +28,7 @@ def roll(scenario: Scenario, actual: Array, steps: int) -> Lap:
     """The first `steps` windows, each timed from one call of the hook to the next.
 
     PyPSA has no plant. It needs none here: with no losses and this step's demand known, each first move is
-    what happens.
+    what happens. Our plant meters those moves afterwards.
     """
     problem, stamps = Dispatch(scenario), []
 
@@ -52,7 +53,7 @@ def roll(scenario: Scenario, actual: Array, steps: int) -> Lap:
             include_objective_constant=False,
         )
     outputs = network.generators_t.p[list(problem.units.names)].to_numpy()
-    return Lap(outputs[:steps], np.diff(stamps))
+    return replace(drive(scenario, Replay(outputs), actual[:steps]), seconds=np.diff(stamps))
 
 
 def _network(problem: Dispatch, snapshots: int) -> pypsa.Network:

@@ -1,4 +1,4 @@
-"""This version against a release, by default 0.1, which comes from the git history. The two take turns on each workload."""
+"""This version against a release from the git history. The two take turns on each workload."""
 
 import argparse
 import json

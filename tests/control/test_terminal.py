@@ -132,3 +132,23 @@ def test_a_horizon_may_be_a_duration(text, steps):
 def test_a_bad_setting_is_refused(key, value, words):
     with pytest.raises(InputError, match=rf"controller\.{key}.*{words}"):
         small(SLOW, [100], controller={key: value})
+
+
+def test_a_long_plan_is_as_if_solved_afresh_and_rehearsed(monkeypatch):
+    made, with_ledgers = [], LongStage._with_ledgers
+
+    def noted(stage, handed, situation, plan, keys):
+        made.append((stage.planner, situation, plan, with_ledgers(stage, handed, situation, plan, keys)))
+        return made[-1][-1]
+
+    monkeypatch.setattr(LongStage, "_with_ledgers", noted)
+    store = pd.DataFrame([STORE | {"max_cycles_per_day": 0.5}])
+    keys = {"controller__terminal": "plan", "controller__horizon": 4, "case__storage": store}
+    Runner(bundled("gtdr6", **keys, run__days=2, case__step_minutes=120)).run(0)
+    assert len(made) > 6
+    for planner, situation, plan, handed in made:
+        assert plan.answer.objective == pytest.approx(planner.plan(situation).answer.objective, rel=1e-8)
+        steps = planner.rehearse(plan, situation).steps
+        assert handed.used.keys() == {"curtailed_today", "paid_today", "discharged_today"}
+        for key, used in handed.used.items():
+            np.testing.assert_allclose(used, [np.ravel(step.booked[key]) for step in steps], atol=1e-4)

@@ -15,6 +15,8 @@ from mpc.solvers.quadratic.interior import interior_point
 from mpc.solvers.quadratic.qp import FIXED, SLIGHT, Entries, Qp
 from plant.arrays import Array
 
+LOOSE = 1e3 * SLIGHT  # the most that a price can be, and still count as 0
+
 
 def best_on_face(lp: Qp, x: Array, free: Mask, binding: Mask, tie_costs: Array, iterations: int) -> Array:
     """Only the `free` variables move, and the `binding` rows keep their values."""
@@ -52,6 +54,8 @@ class Ties:
         nlp, x, multipliers = self._nlp, point.x, point.multipliers
         _, g, slope = nlp.first_order(x, multipliers, problem.p)
         costed = self._costed
+        if np.count_nonzero(np.abs(slope[costed]) <= LOOSE) < 2:  # the usual case, and quick to see
+            return None
         if _unpriced(x[costed], slope[costed], problem.lbx[costed], problem.ubx[costed]).sum() < 2:
             return None
         free = _unpriced(x, slope, problem.lbx, problem.ubx)
@@ -68,5 +72,5 @@ class Ties:
 
 def _unpriced(value: Array, price: Array, lower: Array, upper: Array) -> Mask:
     """An interior-point method leaves neither a slack nor its price at exactly 0, so the smaller counts as 0."""
-    slack = np.minimum(np.minimum(value - lower, upper - value), 1e3 * SLIGHT)
+    slack = np.minimum(np.minimum(value - lower, upper - value), LOOSE)
     return np.asarray((np.abs(price) <= np.maximum(slack, SLIGHT)) & (upper - lower > FIXED))

@@ -11,7 +11,7 @@ beside the reserve and whatever the ramps. On a network, the lines must be able 
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import accumulate
 
 import casadi as ca
@@ -38,6 +38,13 @@ ENOUGH = 24  # errors, from which on they size a schedule's margin even where la
 
 def _leads(model: WeightedSystem, steps: int) -> int:
     return min(steps - 1, math.ceil(HOURS / model.timeline.step_hours), MOST_STEPS)
+
+
+@lru_cache(maxsize=1024)
+def _student(freedom: int, quantile: float) -> float:
+    from scipy.special import stdtrit  # SciPy is slow to import
+
+    return float(stdtrit(freedom, quantile))
 
 
 @dataclass(frozen=True)
@@ -174,16 +181,14 @@ class Sizing:
 
     def _learnt(self, forecaster: Forecaster, seen: Array, start: int, series: Array) -> tuple[Array, int]:
         """With the number of errors behind it. The first step gets the margin of the second."""
-        from scipy.special import stdtrit
-
         if len(series) < 2:
             return self._matrix(series, np.zeros((len(self._sums), 1)), 0), 0
         learnt = [forecaster.net_load(seen, slice(start, start + len(series)), signs) for signs in self._sums]
         mean, _, errors = learnt[0]
         # Student's t widens the margin while there are few errors to go by.
-        widths = stdtrit(errors + 2, self.quantile) * np.array([deviation for _, deviation, _ in learnt])
+        widths = _student(errors + 2, self.quantile) * np.array([deviation for _, deviation, _ in learnt])
         later = self._matrix(series[1:], widths, mean - series[1:] @ self._sums[0]) * (errors > 0)
-        return np.column_stack([later[:, 0], later]), errors
+        return np.concatenate((later[:, :1], later), axis=1), errors
 
     def _matrix(self, series: Array, widths: Array, offset: Array | float) -> Array:
         margins = np.array([widths[0] + offset, widths[0] - offset])

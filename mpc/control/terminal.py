@@ -10,6 +10,8 @@ follows that plan exactly, and a disturbed one may leave it at a price. Energy t
 pays no premium to end in a store.
 """
 
+from statistics import median
+
 import casadi as ca
 import numpy as np
 
@@ -75,7 +77,7 @@ class Links:
             sign = np.where(rising < 0, -1, 1)
             lower, upper = np.sort([sign * lower, sign * upper], axis=0)
             slopes, others, worth = slopes * sign[self.row], sign * others, sign * worth
-        usual = max(float(np.median(np.abs(prices))), 1e-3)
+        usual = max(median(np.abs(prices).ravel().tolist()), 1e-3)  # NumPy's is slow on so few
         premium = np.minimum(PREMIUM * (np.abs(worth) + usual), min(self._slacks) / 2)
         # An equality's multiplier has a sign, so missing it one way earns. An inequality's slack earns nothing.
         over, under = (np.where(lower == upper, way, np.maximum(way, 0)) + premium for way in (worth, -worth))

@@ -82,7 +82,7 @@ class Stage:
         """The situation of a faster window, with what this stage hands it."""
         if (plan := self._recall(now)) is None:
             return situation
-        if np.size(plan.links.get(STOCKS, ())):
+        if STOCKS in plan.links and plan.links[STOCKS].size:
             spare = -self._news(plan, now, situation) @ self._signs
             plan = replace(plan, windfall=spare[spare > TOLERANCE].sum() * self._model.timeline.step_hours)
         return replace(situation, plans=(plan, *situation.plans))
@@ -103,7 +103,7 @@ class Stage:
     def _has_tripped(self, plan: Handover, now: Moment) -> bool:
         """Whether equipment has gone out or come back, other than as the plan assumed."""
         seen, assumed = now.observation.seen, plan.series[now.step - plan.start]
-        return len(seen) > 0 and bool((seen[-1, self._status] != assumed[self._status]).any())
+        return len(seen) > 0 and bool(np.count_nonzero((seen[-1] != assumed) & self._status))
 
     def _handed(self, situation: Situation, plan: Plan, steps: int | None = None) -> Handover:
         """Of the plan's first `steps`. A solve that fails hands on nothing, so windows end by their own rules."""

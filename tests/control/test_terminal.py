@@ -152,3 +152,16 @@ def test_a_long_plan_is_as_if_solved_afresh_and_rehearsed(monkeypatch):
         assert handed.used.keys() == {"curtailed_today", "paid_today", "discharged_today"}
         for key, used in handed.used.items():
             np.testing.assert_allclose(used, [np.ravel(step.booked[key]) for step in steps], atol=1e-4)
+
+
+@pytest.mark.parametrize(("ramp", "plans"), [(100, 1), (10, 6)])
+def test_a_days_window_needs_new_long_plans_only_where_ramps_reach_its_end(monkeypatch, ramp, plans):
+    noise = [{"target": "demand", "kind": "ar1", "std": 0.05, "correlation_hours": 6}]
+    units = [unit("slow", 300, 10, ramp_up=ramp, ramp_down=ramp), SLOW[1]]
+    keys = {"disturbance": noise, "run__days": 2, "controller__terminal": "plan"}
+    scenario, made, renew = small(units, EVENING, **keys), [], LongStage.renew
+    monkeypatch.setattr(LongStage, "renew", lambda *arguments: made.append(1) or renew(*arguments))
+    objective = Runner(scenario).run(0)["closed_loop"].figures["objective"]
+    assert len(made) == plans
+    monkeypatch.setattr(LongStage, "_ample_hours", np.inf)
+    assert Runner(scenario).run(0)["closed_loop"].figures["objective"] == pytest.approx(objective, rel=1e-8)

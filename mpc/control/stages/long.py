@@ -10,6 +10,7 @@ from mpc.control.planner import Plan, Planner
 from mpc.control.stages.stage import Moment, Stage
 from mpc.program.handover import EDGE, STOCKS
 from mpc.solvers.nlp import Point
+from plant.arrays import TOLERANCE
 
 RENEWAL_HOURS = 4  # the least age at which a plan is renewed only because the forecast has moved
 
@@ -35,9 +36,24 @@ class LongStage(Stage):
             return False
         if self._has_tripped(plan, now):
             return True
+        if (stop - step) * timeline.step_hours >= self._ample_hours:
+            return False
         if (age := step - plan.start) * timeline.step_hours < RENEWAL_HOURS:
             return False
         return not np.allclose(now.expect(slice(step, plan.stop)), plan.series[age:], 1e-6)
+
+    @cached_property
+    def _ample_hours(self) -> float:
+        """A window whose end is too far to bear on its first move, so that a moved forecast needs no new plan.
+
+        It holds today's limits whole, and each unit can cross its range twice. Nothing else may link its steps.
+        """
+        needs, units = self._follower.program.needs, self._model.case.generators
+        linked = {name for links in self._links for name, _ in links.members}
+        if linked - {"output"} or needs.orders or needs.lasting or needs.overdrafts:
+            return np.inf
+        ramps = np.maximum(np.minimum(units.ramp_up, units.ramp_down), TOLERANCE)
+        return float(np.max(2 * (units.p_max - units.p_min) / ramps, initial=24))
 
     def renew(self, now: Moment, above: Sequence[Stage]) -> Plan:
         situation = now.situation(self.planner, above, now.expect(self.planner.horizon.at(now.step)))

@@ -3,6 +3,7 @@
 from mpc.blocks import (
     balance,
     commitment,
+    contingencies,
     dc_lines,
     demand,
     emission_cap,
@@ -30,6 +31,7 @@ SETTLEMENT = (
     balance,
     market,
     network,
+    contingencies,
     reserve,
     obligation,
     emission_cap,

@@ -39,7 +39,8 @@ class Obligation(ObligationDevice, Block):
         """A MWh is worth its part of the penalty, but never enough to pay for a surplus or an overload."""
         model, objective = window.model, window.model.objective
         daily = 24 * self.share * model.forecast[:, model.signal_index["demand"]].sum(axis=1).mean()
-        slacks = [objective[key] for key in ("surplus", "overload", "reserve_shortfall") if key in objective]
+        breaches = ("surplus", "overload", "insecurity", "reserve_shortfall")
+        slacks = [objective[key] for key in breaches if key in objective]
         worth = objective.get("obligation_penalty", 0) * self.penalty / max(daily, 1)
         return float(min([worth, *(price / 10 for price in slacks)]))
 

@@ -20,7 +20,7 @@ from plant.equipment.storage import StorageDevice
 from plant.equipment.storage.ending import EndingDevice, deficit_price
 from plant.equipment.storage.supply import Series, Supply, shared
 
-BREACHES = ("unserved", "surplus", "overload")
+BREACHES = ("unserved", "surplus", "overload", "insecurity")
 
 
 class _ChargeOrDischarge(OneWay):

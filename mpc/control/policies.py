@@ -1,5 +1,6 @@
 """The policies of one model, by name. Their programs are built once and serve every run."""
 
+import copy
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Literal, overload
@@ -18,6 +19,7 @@ from mpc.control.stages.chain import Chains
 from mpc.program.model import Model
 from mpc.solvers.settings import SolverSettings
 from plant.arrays import Array
+from plant.equipment.contingencies import Contingencies
 from plant.errors import warn
 from plant.settings import PlantSettings
 
@@ -48,7 +50,10 @@ class Policies:
         self.settings = {name: policy.in_steps(model.timeline) for name, policy in policies.items()}
         self._builder = Chains(model, solver)
         # Now, so that a window above the limits is refused before any run.
-        self._chains = {name: self._builder.of(policy) for name, policy in self.settings.items()}
+        self._chains = {
+            name: (self._builder if policy.security else self._insecure).of(policy)
+            for name, policy in self.settings.items()
+        }
         self.receding = self._chains["closed_loop"].dispatch
         self._daily: dict[int, Plan] = {}  # the plans of an open loop that goes day by day, for every run
         for name, policy in self.settings.items():
@@ -70,6 +75,16 @@ class Policies:
             if policy.scenarios
         }
         self._scenarios = self._sampled.get("scenario_mpc")
+
+    @cached_property
+    def _insecure(self) -> Chains:
+        """For policies that plan as if the case had no contingencies. The plant still meters them."""
+        if not self._model.case.get(Contingencies):
+            warn("security = false changes nothing without case.contingencies.")
+            return self._builder
+        model = copy.copy(self._model)
+        model.secure = False
+        return Chains(model, self._solver)
 
     @cached_property
     def whole(self) -> Planner:

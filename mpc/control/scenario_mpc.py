@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from functools import partial
 
 import casadi as ca
 import numpy as np
@@ -16,7 +17,7 @@ from mpc.control.stages.stage import Moment
 from mpc.program.program import MAX_VARIABLES
 from mpc.program.window import Situation
 from mpc.solvers.choose import solver_for
-from mpc.solvers.nlp import Answer, Expr, Nlp, Point, Problem
+from mpc.solvers.nlp import Answer, Expr, LazyRows, Nlp, Point, Problem
 from plant.arrays import Array
 from plant.errors import InputError
 from plant.settings import PlantSettings
@@ -88,7 +89,8 @@ class ScenarioProgram:
             function = function.expand()
         tie_costs = np.zeros(variables.numel())
         tie_costs[: count * base.size] = np.tile(base.tie_costs, count)
-        nlp = Nlp(function, base.integer, variables=copies, second_objective=tie_costs)
+        lazy = base.lazy and partial(_screen_copies, base, count)
+        nlp = Nlp(function, base.integer, variables=copies, second_objective=tie_costs, lazy=lazy)
         # The CVaR moves the curvature into the constraints, where repeated QPs find it only slowly.
         solver = planner.settings.model_copy(update={"method": "ipopt"} if settings.cvar else {})
         self._solver, _ = solver_for(nlp, solver, program.searches)
@@ -144,6 +146,19 @@ class ScenarioProgram:
             orders[:, rows] = np.where(held_back, planned.mean(axis=0), orders[:, rows])
         orders[0, self._rows("regulated")] = answer.x[x.size : x.size + len(self._first)]
         return orders
+
+
+def _screen_copies(base: Nlp, count: int, p: Array, g: Array) -> LazyRows:
+    """The lazy rows of each future."""
+    from scipy import sparse
+
+    assert base.lazy is not None
+    parts = []
+    for k, own in enumerate(p.reshape(count, -1)):
+        rows = base.lazy(own, g[k * base.rows : (k + 1) * base.rows])
+        matrix = rows.matrix @ sparse.eye_array(base.rows, len(g), k=k * base.rows, format="csr")
+        parts.append(LazyRows(matrix, rows.upper, rows.keys * count + k))
+    return LazyRows.joined(parts)
 
 
 class ScenarioMpc(RecedingHorizon):

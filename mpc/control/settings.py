@@ -42,6 +42,7 @@ class ControllerSettings(Section):
     measurement: Literal["current", "delayed"] = "current"
     scenarios: int = Field(default=0, ge=0, le=200)
     cvar: float = Field(default=0.0, ge=0, lt=1)  # 0 is the mean
+    security: bool = True  # whether it heeds case.contingencies
 
     @field_validator(*_SPANS, mode="plain")
     @classmethod

@@ -29,6 +29,7 @@ class WeightedSystem(System):
         super().__init__(case, devices)
         self.weights, self.aim = dict(weights), aim
         self.sells = any(isinstance(device, MarketDevice) for device in devices)  # it is a profit model
+        self.secure = True  # whether plans heed the case's contingencies
         self.uncertain: set[str] = set()  # the channels that a disturbance can reach
         self.disturbances: Sequence[Disturbance] = ()  # their laws, never their draws
         self.objective: dict[str, float] = {}

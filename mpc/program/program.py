@@ -113,6 +113,7 @@ class Program:
             horizon.moving,
             _slopes(window.tie_cost, x, p),
             window.needs.degenerate,
+            window.lazy,
         )
         self._claimed = list(claims)
         self._claims = Call([x, p], list(map(ca.densify, claims.values()))) if claims else None

@@ -18,7 +18,7 @@ from mpc.program.rates import Rates
 from mpc.program.situation import Situation as Situation
 from mpc.solvers.choose import Search
 from mpc.solvers.evaluation.vectors import dense
-from mpc.solvers.nlp import Expr
+from mpc.solvers.nlp import Expr, Screen
 from plant.arrays import Array, Indices
 from plant.errors import InputError
 from plant.simulation.device import Role
@@ -43,6 +43,7 @@ class Window(Builder):
         self.offers: list[Flexibility] = []
         self.needs = Needs()
         self.deliver: Deliver | None = None  # set by a network with limits
+        self.lazy: Screen | None = None
         self._per: dict[str, Periods] = {}
         self._marks: list[tuple[Expr, Allowance]] = []
         self._counted = self.active

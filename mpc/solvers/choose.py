@@ -10,6 +10,14 @@ from mpc.solvers.settings import SolverSettings
 Search = Callable[[Nlp, Solver, SolverSettings], Solver]
 
 
+def continuous_for(nlp: Nlp, settings: SolverSettings, *, repeated: bool) -> Solver:
+    if nlp.lazy is None:
+        return Continuous(nlp, settings, repeated=repeated)
+    from mpc.solvers.row_generation import RowGeneration
+
+    return RowGeneration(nlp, settings, repeated=repeated)
+
+
 def solver_for(
     nlp: Nlp, settings: SolverSettings, searches: Sequence[Search] = (), *, repeated: bool = False
 ) -> tuple[Solver, bool]:
@@ -17,7 +25,7 @@ def solver_for(
 
     A `repeated` program's guesses are solutions of nearly the same problem, so its methods start from them.
     """
-    solver: Solver = Continuous(nlp, settings, repeated=repeated)
+    solver = continuous_for(nlp, settings, repeated=repeated)
     if len(nlp.integer):
         from mpc.solvers.integer.mixed_integer import MixedInteger
 

@@ -1,6 +1,6 @@
 """What crosses the solver boundary: a parametric program, its numbers for one solve, and the answer."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress, pairwise
@@ -19,6 +19,7 @@ from plant.arrays import Array, Indices
 
 Mask = NDArray[np.bool_]
 
+BROKEN = 5e-7  # the excess from which a lazy row is added; within the check's tolerance
 SMALL = 5000  # variables, up to which a window's derivatives are worth a scalar graph
 
 
@@ -47,6 +48,43 @@ class Problem:
 
 
 @dataclass(frozen=True, eq=False)
+class LazyRows:
+    """Limits `matrix @ g <= upper`, on linear rows of g that have no limits of their own."""
+
+    matrix: Any  # a SciPy sparse array
+    upper: Array
+    keys: Indices  # which tell each row from all the others of its program
+
+    @classmethod
+    def none(cls, width: int) -> "LazyRows":
+        from scipy import sparse
+
+        return cls(sparse.csr_array((0, width)), np.zeros(0), np.zeros(0, np.int64))
+
+    @classmethod
+    def joined(cls, parts: Sequence["LazyRows"]) -> "LazyRows":
+        from scipy import sparse
+
+        matrices, uppers, keys = zip(*((part.matrix, part.upper, part.keys) for part in parts), strict=True)
+        return cls(sparse.vstack(matrices, "csr"), np.concatenate(uppers), np.concatenate(keys))
+
+    def only(self, chosen: Mask) -> "LazyRows":
+        return LazyRows(self.matrix[chosen], self.upper[chosen], self.keys[chosen])
+
+    def excess(self, g: Array) -> Array:
+        return np.asarray(self.matrix @ g - self.upper)
+
+    def if_broken(self, g: Array, known: Indices) -> "LazyRows | None":
+        """Those that are not `known`, if any of them is broken."""
+        new = ~np.isin(self.keys, known)
+        return self.only(new) if (self.excess(g)[new] > BROKEN).any() else None
+
+
+# From p and g to lazy rows that are near their limits or beyond. If any row is broken, the worst is among them.
+Screen = Callable[[Array, Array], LazyRows]
+
+
+@dataclass(frozen=True, eq=False)
 class Point:
     x: Array
     multipliers: Array  # of g, in the Lagrangian f + multipliers' g
@@ -62,6 +100,8 @@ class Answer(Point):
     proven: bool = True  # that no other point is better
     lower_bound: float | None = None
     problem: Problem | None = None  # that the multipliers belong to, with whatever a search fixed or changed
+    # The lazy rows that are on their limits, with their multipliers. `multipliers` has these folded into it.
+    binding: tuple[LazyRows, Array] | None = None
 
 
 class Solver(Protocol):
@@ -89,6 +129,7 @@ class Nlp:
     moving: bool = False  # whether it is solved at each step, with other parameters
     second_objective: Array | None = None  # linear; it decides between plans that tie in f
     degenerate: bool = False  # its rows often leave no interior, where an interior-point method stalls
+    lazy: Screen | None = None  # finds the further rows, which are added only as they are broken
 
     @cached_property
     def size(self) -> int:

@@ -3,6 +3,7 @@
 from functools import cache
 
 from plant.equipment import (
+    contingencies,
     contracts,
     dc_lines,
     demand,
@@ -30,6 +31,7 @@ KINDS = (
     thermal.KIND,
     hubs.KIND,
     network.KIND,
+    contingencies.KIND,
     losses.KIND,
     losses.FORMULA,
     contracts.KIND,

@@ -27,6 +27,7 @@ _ENERGIES = {
     "unserved_mwh": "unserved energy",
     "surplus_mwh": "surplus",
     "overload_mwh": "line overloads",
+    "insecurity_mwh": "insecurity",
 }
 
 

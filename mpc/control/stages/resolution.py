@@ -69,7 +69,7 @@ class CoarseResolution(Resolution):
     def __init__(self, fine: Model, coarse: Model) -> None:
         self.fine, self.model, self.edges = fine, coarse, coarse.timeline.edges
         self._status = fine.knowledge == "status"
-        coarse.uncertain, coarse.disturbances = fine.uncertain, fine.disturbances
+        coarse.uncertain, coarse.disturbances, coarse.secure = fine.uncertain, fine.disturbances, fine.secure
         state, own = self._state(fine.initial_state()), coarse.initial_state()
         for key in (key for key in own if np.shape(state.get(key, ())) != own[key].shape):
             raise InputError(

@@ -24,7 +24,8 @@ class Lifted:
         given = ca.MX(p)
         given[self._places.tolist()] = x[nlp.size :]
         outputs = nlp.evaluate(x[: nlp.size], held[: nlp.size], given)
-        self.whole = Nlp(ca.Function("lifted", [x, held, p], list(outputs)), nlp.integer, nlp.holds)
+        function = ca.Function("lifted", [x, held, p], list(outputs))
+        self.whole = Nlp(function, nlp.integer, nlp.holds, lazy=nlp.lazy)
 
     def extended(self, problem: Problem) -> Problem:
         """With the new variables fixed at the parameters' values."""

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from mpc.solvers.integer.milp import NONE, Milp
+from mpc.solvers.integer.milp import NONE, Milp, MilpAnswer
 from mpc.solvers.integer.pairs import NO_PAIRS, Pairs
-from mpc.solvers.nlp import Nlp, Problem
+from mpc.solvers.nlp import Nlp, Problem, Screen
 from mpc.solvers.quadratic.qp import Entries, Matrix
 from plant.arrays import Array, Indices
 
@@ -24,6 +24,7 @@ class LocalModel:
     g: Array
     jacobian: Matrix
     hessian: Matrix  # of the Lagrangian, without the curvature of held terms
+    lazy: Screen | None = None
 
     @classmethod
     def at(cls, nlp: Nlp, x: Array, p: Array, multipliers: Array | None = None) -> "LocalModel":
@@ -32,7 +33,7 @@ class LocalModel:
         f, g, gradient = (array.copy() for array in nlp.first_order(x, zeros, p))
         jacobian = Entries.of(nlp.jacobian, x, p).pruned()
         hessian = Entries.of(nlp.hessian, x, zeros if multipliers is None else multipliers, p).pruned()
-        return cls(x, float(f[0]), gradient, g, jacobian, hessian)
+        return cls(x, float(f[0]), gradient, g, jacobian, hessian, nlp.lazy)
 
 
 class Rows(NamedTuple):
@@ -55,6 +56,41 @@ class LinearisedMilp(Milp):
         limited = np.isfinite(problem.lbg) | np.isfinite(problem.ubg)
         self.rows = self.add_linearised(model, np.flatnonzero(limited))
         self._highs.changeObjectiveOffset(model.f - model.gradient @ model.x)
+        self._model, self._lazy_keys = model, np.zeros(0, np.int64)
+
+    def relaxation(self, deadline: float) -> MilpAnswer | None:
+        while (found := super().relaxation(deadline)) and self._add_broken_rows(found.x):
+            pass
+        return found
+
+    def solve(
+        self, gap: float, deadline: float, *, target: float = -np.inf, **options: Any
+    ) -> MilpAnswer | None:
+        """An answer that breaks lazy rows is first mended with its integers held, which seldom costs the gap."""
+        found = super().solve(gap, deadline, target=target, **options)
+        while found and self._add_broken_rows(found.x):
+            with self.fixing(self._integer.astype(np.int64), found.x[self._integer].round()):
+                mended = self.relaxation(deadline)
+            if mended:
+                found = replace(mended, lower_bound=found.lower_bound)
+                if found.objective <= max(target, found.lower_bound + gap * abs(found.objective)):
+                    break
+                self.suggest(np.arange(len(found.x)), found.x)
+            if (again := super().solve(gap, deadline, target=target, **options)) is None:
+                break
+            found = replace(again, lower_bound=max(again.lower_bound, found.lower_bound))
+        return found
+
+    def _add_broken_rows(self, x: Array) -> bool:
+        """The lazy rows that are near their limits come with them."""
+        if (model := self._model).lazy is None:
+            return False
+        g = model.g + self.rows.matrix @ (x[: len(model.x)] - model.x)
+        if (new := model.lazy(self._problem.p, g).if_broken(g, self._lazy_keys)) is None:
+            return False
+        matrix, self._lazy_keys = new.matrix @ self.rows.matrix, np.append(self._lazy_keys, new.keys)
+        self.add_rows(matrix, -np.inf, matrix @ model.x - new.excess(model.g))
+        return True
 
     def add_linearised(self, model: LocalModel, chosen: Indices) -> Rows:
         """Add the chosen constraints, to first order. Gives all of them."""

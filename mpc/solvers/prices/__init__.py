@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mpc.solvers.check import FEASIBILITY
-from mpc.solvers.nlp import Mask, Nlp, Point, Problem
+from mpc.solvers.nlp import Answer, Mask, Nlp, Point, Problem
 from plant.arrays import Array, Indices
 
 if TYPE_CHECKING:
@@ -62,6 +62,13 @@ class Prices:
 
     def multipliers(self, problem: Problem, point: Point, *, first: bool = False) -> Array:
         """For an optimum of `problem`, in all steps or only the `first`. Integers stay as they are."""
+        if isinstance(point, Answer) and point.binding:
+            from mpc.solvers.extended import Extended
+
+            whole = Extended.of(self._nlp, point.binding[0])
+            point = Point(point.x, np.append(problem.still_bounded(point.multipliers), point.binding[1]))
+            prices = Prices(whole, self._rows)
+            return whole.folded(prices.multipliers(whole.posed(problem), point, first=first))
         nlp, multipliers, jacobian = self._nlp, point.multipliers, self._nlp.jacobian
         _, g, slope = nlp.first_order(point.x, multipliers, problem.p)
         if first and self._first_step_has_a_marginal_variable(problem, point.x, g):

@@ -30,6 +30,7 @@ class Network:
     regions: dict[str, Array] = field(default_factory=dict)  # demand series, each with its own shares
     reverse_mw: Array | None = None  # the limit from `to_bus` to `from_bus`, where it is another
     areas: tuple[str, ...] = ()  # of each bus, if they are known
+    emergency_mw: Array | None = None  # after the loss of another branch, either way; 0 for the usual limits
 
     def __post_init__(self) -> None:
         if len(self.buses) > MAX_BUSES:
@@ -46,6 +47,10 @@ class Network:
     def limits(self) -> tuple[Array, Array]:
         """The least and the most that each branch may carry."""
         return -(self.limit_mw if self.reverse_mw is None else self.reverse_mw), self.limit_mw
+
+    @property
+    def emergency_ratings(self) -> Array:
+        return np.zeros(len(self.branches)) if self.emergency_mw is None else self.emergency_mw
 
     @cached_property
     def incidence(self) -> "sparse.csr_array[np.float64]":

@@ -27,6 +27,7 @@ COLUMNS = {
         Column("limit_mw", default=np.inf, above=0, synonyms="rating, rate a, cont rating, capacity, flow limit",
                rarer="s nom, thermal limit, line limit, max flow"),
         Column("reverse_mw", default=np.nan, local=True),
+        Column("emergency_mw", default=0, minimum=0, local=True, synonyms="emergency rating, ste rating, rate c"),
         Column("shift_mw", default=0, local=True),
     ),
 }
@@ -44,7 +45,7 @@ def read_network(buses: Table, branches: Table, series: Series) -> Network:
 
 def with_branches(network: Network, branches: Table) -> Network:
     refuse_taken(branches, network.branches)
-    own = vars(network) | {"reverse_mw": -network.limits[0]}
+    own = vars(network) | {"reverse_mw": -network.limits[0], "emergency_mw": network.emergency_ratings}
     lines: dict[str, Any] = {k: np.append(own[k], v) for k, v in _lines(branches, network.buses).items()}
     return replace(network, branches=network.branches + branches.names(), **lines)
 
@@ -59,6 +60,7 @@ def _lines(branches: Table, buses: tuple[str, ...]) -> dict[str, Any]:
     reverse = np.where(np.isnan(reverse), limit, reverse)
     branches.refuse(-reverse > limit, "reverse_mw", "This leaves no flow within limit_mw. Raise it.")
     ends = {"from_bus": start, "to_bus": end, "susceptance": 1 / reactance}
+    ends["emergency_mw"] = branches.numbers("emergency_mw", infinite=True)
     return ends | {"limit_mw": limit, "reverse_mw": reverse, "shift_mw": branches.numbers("shift_mw")}
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from plant.arrays import Array
+from plant.equipment.contingencies import EMERGENCY_PRICE, OUTAGE_PRICE, Contingencies
 from plant.equipment.network import SHADOW_PRICE, Network
 from plant.equipment.settlement.payments import DAY_AHEAD_REVENUE, SOLD, UPLIFT
 from plant.equipment.settlement.sellers import COST, REAL_TIME_REVENUE
@@ -29,9 +30,12 @@ def accounts(system: System, readings: Array) -> pd.DataFrame:
 def congestion(system: System, readings: Array) -> pd.DataFrame:
     """A shadow price here is the mean over the hours in which the branch binds, either way."""
     columns: dict[str, object] = {"line": system.case[Network].branches}
-    for market in ("", "day_ahead_"):
-        price = np.abs(readings[:, system.meter_index[f"{market}{SHADOW_PRICE}.*"]])
+    meters = {market: f"{market}{SHADOW_PRICE}" for market in ("", "day_ahead_")}
+    if system.case.get(Contingencies):
+        meters |= {"emergency_": EMERGENCY_PRICE, "outage_": OUTAGE_PRICE}
+    for market, meter in meters.items():
+        price = np.abs(readings[:, system.meter_index[f"{meter}.*"]])
         binds = price > BINDS
         columns[f"{market}binding_hours"] = binds.sum(axis=0) * system.timeline.step_hours
-        columns[f"{market}{SHADOW_PRICE}"] = (price * binds).sum(axis=0) / np.maximum(binds.sum(axis=0), 1)
+        columns[meter] = (price * binds).sum(axis=0) / np.maximum(binds.sum(axis=0), 1)
     return pd.DataFrame(columns)

@@ -154,6 +154,7 @@ def _branches(network: Network, lost: list[str]) -> Columns:
     return (
         {"reactance_pu": 1 / network.susceptance, "limit_mw": np.where(forced, 1e-9, most)}
         | _unless(np.nan, "reverse_mw", np.where(-least == most, np.nan, -least))
+        | _unless(0, "emergency_mw", network.emergency_ratings)
         | _unless(0, "shift_mw", network.shift_mw)
     )
 

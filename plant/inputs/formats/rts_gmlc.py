@@ -272,4 +272,5 @@ def _network(branch: Table, bus: Table, areas: list[str]) -> Network:
         np.zeros(len(branch)),
         {column: shares / shares.sum() for column, shares in by_area.items()},
         areas=bus.texts("Area"),
+        emergency_mw=branch.numbers("STE Rating", 0, minimum=0),
     )

@@ -10,6 +10,7 @@ from mpc.blocks.thermal.nonconvex.fix_and_optimise import FixAndOptimise
 from mpc.blocks.thermal.nonconvex.incumbent import ValveIncumbent
 from mpc.blocks.thermal.nonconvex.ranges import Ranges
 from mpc.blocks.thermal.nonconvex.terms import Terms
+from mpc.solvers.choose import continuous_for
 from mpc.solvers.continuous import Continuous
 from mpc.solvers.nlp import Answer, Nlp, Point, Problem, Solver
 from mpc.solvers.settings import SolverSettings
@@ -37,7 +38,7 @@ class NonConvex:
         self._terms = Terms(nlp, curves, None if self._frozen else loss_matrix)
         # Lines and bounds jump from one solve to the next, which is too much for a warm-started active set.
         suits = isinstance(inner, Continuous) and not inner.repeated
-        self._continuous = inner if suits else Continuous(nlp, settings, repeated=False)
+        self._continuous = inner if suits else continuous_for(nlp, settings, repeated=False)
         self._inner = inner if len(nlp.integer) else self._continuous
         self._gap = GAP if settings.gap is None else settings.gap
         self._earlier = earlier

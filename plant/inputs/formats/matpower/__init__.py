@@ -35,7 +35,7 @@ def load(
     sections: object = (),
 ) -> Case:
     """Without a series, the file's own load lasts one step, or `days` days. A case brings its own steps."""
-    frames = parse(path)
+    frames = parse(path, ("RATE_B", "RATE_C") if getattr(settings, "contingencies", None) else ())
     case = _case(frames, settings, series, days)
     return replace(case, notes=(*case.notes, *frames.unused))
 
@@ -172,6 +172,7 @@ def _with_branches(
         regions,
         -least,
         tuple(f"{area:g}" for area in frames.bus.set_index("BUS_I")["BUS_AREA"].loc[numbers]),
+        emergency_mw=frames.emergency_mw[branch.index],
     )
     return with_network(case, network)
 

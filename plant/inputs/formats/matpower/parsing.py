@@ -3,6 +3,7 @@
 import re
 import warnings
 import zlib
+from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -68,6 +69,7 @@ class Tables(NamedTuple):
     notes: tuple[str, ...]
     fuels: tuple[str, ...]  # of each row of `gen`
     unused: tuple[str, ...]  # a note on the columns that are not read, if any holds data
+    emergency_mw: Array  # of each row of `branch`: RATE_C, or else RATE_B, or else 0
 
     def refuse(self, name: str, wrong: "pd.Series[bool]", problem: str) -> None:
         """Raise an error about the first row of mpc.`name` that is `wrong`, if any is."""
@@ -75,7 +77,8 @@ class Tables(NamedTuple):
             raise InputError(f"{self.path}, mpc.{name} row {wrong.index[wrong][0] + 1}: {problem}")
 
 
-def parse(path: Path) -> Tables:
+def parse(path: Path, used: Collection[str] = ()) -> Tables:
+    """`used` are further columns that the scenario has a use for."""
     if path.suffix.lower() not in (".m", ".mat") or not path.is_file():
         raise InputError(f"{path} is not a MATPOWER .m or .mat file. Check case.matpower.")
     if path.stat().st_size > MAX_BYTES:
@@ -95,17 +98,17 @@ def parse(path: Path) -> Tables:
     if fuels and len(fuels) != len(gen):
         notes += (f"mpc.genfuel is not used, since it names {len(fuels)} fuels for {len(gen)} generators.",)
     fuels = fuels if len(fuels) == len(gen) else ("",) * len(gen)
-    return Tables(
-        path, base.item(), bus, gen, branch, fields["gencost"], *links, notes, fuels, _unused(path, fields)
-    )
+    short_term, emergency = np.fmax(fields["branch"][:, 6:8].reshape(-1, 2), 0).T
+    further = _unused(path, fields, used), np.where(emergency > 0, emergency, short_term)
+    return Tables(path, base.item(), bus, gen, branch, fields["gencost"], *links, notes, fuels, *further)
 
 
-def _unused(path: Path, fields: dict[str, Array]) -> tuple[str, ...]:
+def _unused(path: Path, fields: dict[str, Array], used: Collection[str]) -> tuple[str, ...]:
     """A column of zeros says nothing."""
     found = []
     for table, names in _UNUSED.items():
         columns = zip(names.split(), fields[table].T, strict=False)
-        if held := [name for name, values in columns if name != "-" and values.any()]:
+        if held := [name for name, values in columns if name not in ("-", *used) and values.any()]:
             found.append(f"{', '.join(held)} of mpc.{table}")
     return (f"Not used in {path.name}: {'; '.join(found)}.",) if found else ()
 

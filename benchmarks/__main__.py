@@ -12,6 +12,7 @@ SUITES = (
     "matpower_cases",
     "plexos",
     "reading",
+    "security",
     "sites",
     "stepping",
     "studies",

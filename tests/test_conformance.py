@@ -62,6 +62,12 @@ def network(system):
     system.case["dc_lines"] = [{"name": "D", **ends, "limit_mw": 15}]
 
 
+def contingencies(system):
+    network(system)
+    system.case["branches"].append(system.case["branches"][0] | {"name": "M", "limit_mw": 45})
+    system.case["contingencies"] = "all"
+
+
 def renewables(system):
     system.case |= {
         "renewables": [{"name": "W", "kind": "wind"}],
@@ -207,6 +213,7 @@ EQUIPMENT = [
     commitment,
     losses,
     network,
+    contingencies,
     renewables,
     storage,
     grid,
@@ -309,7 +316,7 @@ def test_a_rule_runs_it_and_is_no_straw_man_where_it_stands_as_a_baseline(system
             meter.name for meter in scenario.model.meters.values() if meter.price and not meter.weight
         ]
         # It heeds no line and no cap, which its documentation says.
-        owed = [name for name in penalised if name not in ("overload", "excess_emissions")]
+        owed = [name for name in penalised if name not in ("overload", "insecurity", "excess_emissions")]
         np.testing.assert_allclose(result["rule"][owed], 0, atol=MW)
 
 

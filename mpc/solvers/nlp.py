@@ -74,10 +74,11 @@ class LazyRows:
     def excess(self, g: Array) -> Array:
         return np.asarray(self.matrix @ g - self.upper)
 
-    def if_broken(self, g: Array, known: Indices) -> "LazyRows | None":
-        """Those that are not `known`, if any of them is broken."""
-        new = ~np.isin(self.keys, known)
-        return self.only(new) if (self.excess(g)[new] > BROKEN).any() else None
+    def without(self, keys: Indices) -> "LazyRows":
+        return self.only(~np.isin(self.keys, keys))
+
+    def any_broken(self, g: Array) -> bool:
+        return bool((self.excess(g) > BROKEN).any())
 
 
 # From p and g to lazy rows that are near their limits or beyond. If any row is broken, the worst is among them.

@@ -37,12 +37,15 @@ class RowGeneration:
             guess = Point(guess.x, np.append(own, _unfolded(rows, g, guess.multipliers)))
         while answer := self._solve_with(rows, problem, guess, deadline):
             g, fell_back = self._values(problem, answer), fell_back or answer.fell_back
-            if (new := self._lazy(problem.p, g).if_broken(g, rows.keys)) is None:
-                return self._folded(rows, g, problem, replace(answer, fell_back=fell_back))
-            if time.monotonic() > last:
-                break
+            # Even rows that are only touched are wanted, since they decide the cost of one more MW.
+            new = self._lazy(problem.p, g).without(rows.keys)
             rows = LazyRows.joined([rows, new])
             guess = Point(answer.x, np.append(answer.multipliers, np.zeros(len(new.keys))))
+            if not new.any_broken(g):
+                answer = replace(answer, multipliers=guess.multipliers, fell_back=fell_back)
+                return self._folded(rows, g, problem, answer)
+            if time.monotonic() > last:
+                break
         return None
 
     def _values(self, problem: Problem, point: Point) -> Array:

@@ -61,6 +61,9 @@ class Mix:
         if self.disturbed and self.chance(0.3):
             self.history()
         self.market(np.random.default_rng([seed, 7]))
+        if self.networked and np.random.default_rng([seed, 11]).random() < 0.5:
+            self.case["contingencies"] = "all"
+            self.case["branches"]["emergency_mw"] = 1.2 * self.case["branches"]["limit_mw"]
 
     def market(self, rng):
         """What an operator's day adds."""

@@ -86,7 +86,7 @@ class LinearisedMilp(Milp):
         if (model := self._model).lazy is None:
             return False
         g = model.g + self.rows.matrix @ (x[: len(model.x)] - model.x)
-        if (new := model.lazy(self._problem.p, g).if_broken(g, self._lazy_keys)) is None:
+        if not (new := model.lazy(self._problem.p, g).without(self._lazy_keys)).any_broken(g):
             return False
         matrix, self._lazy_keys = new.matrix @ self.rows.matrix, np.append(self._lazy_keys, new.keys)
         self.add_rows(matrix, -np.inf, matrix @ model.x - new.excess(model.g))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import tomli_w
-from pypower.idx_brch import ANGMAX, ANGMIN, SHIFT
+from pypower.idx_brch import ANGMAX, ANGMIN, RATE_B, RATE_C, SHIFT
 from scipy.io import savemat
 
 from experiments import load_scenario, plan
@@ -90,6 +90,24 @@ def test_series_by_area_and_by_bus_survive(tmp_path, network):
     assert assert_same_plan_as_tables(scenario(tmp_path, case))["demand"].tolist() == pytest.approx(
         [160, 190]
     )
+
+
+def test_emergency_ratings_are_read_and_written_out(tmp_path):
+    case = mixed_costs()
+    case["branch"][:, [RATE_B, RATE_C]] = 0
+    case["branch"][1, [RATE_B, RATE_C]], case["branch"][2, RATE_B] = (60, 95), 110
+    source = scenario(tmp_path, nine_buses(tmp_path, case) | {"contingencies": "all"})
+    read = load_scenario(source).case
+    assert read.network.emergency_mw[:4].tolist() == [0, 95, 110, 0]
+    assert not any("RATE_C" in note for note in read.notes)
+    assert assert_same_plan_as_tables(source)["emergency_price.L2"].any()
+
+
+def test_rts_gmlc_has_its_short_term_emergency_ratings(shared_data, tmp_path):
+    source = scenario(tmp_path, rts(shared_data, contingencies="all"), run={"days": 1})
+    case = load_scenario(source).case
+    assert case.network.emergency_mw[:2].tolist() == [200, 220]
+    assert "splits the network: B11, C11." in case.notes[-1]
 
 
 def test_a_file_alone_is_written_out(tmp_path):

@@ -64,11 +64,16 @@ def worth(runs: int) -> None:
     trips = {"target": "branches", "kind": "forced_outage", "mttf_hours": 500, "mttr_hours": 10}
     rows = []
     for name, measurement in {"seen at once": "current", "seen a step late": "delayed"}.items():
-        controller = {"forecast": "ar", "measurement": measurement}
+        controller = {"forecast": "ar", "horizon": 4, "measurement": measurement}
         policies = {"insecure": {"security": False}}
         runner = Runner(rts_gmlc(JULY, 1, controller=controller, policies=policies, disturbance=[trips]))
         secure, insecure = (
-            np.array([[each[key] for key in FIGURES] for each in (_figures(runner, policy, k) for k in range(runs))])
+            np.array(
+                [
+                    [each[key] for key in FIGURES]
+                    for each in (_figures(runner, policy, k) for k in range(runs))
+                ]
+            )
             for policy in ("closed_loop", "insecure")
         )
         change = secure - insecure
@@ -85,4 +90,4 @@ def run(quick: bool) -> None:
         return
     with warnings.catch_warnings(action="ignore"):
         speed(quick)
-        worth(5 if quick else 40)
+        worth(5 if quick else 30)

@@ -18,8 +18,8 @@ from plant.equipment.contingencies import (
     Outages,
 )
 
-NEAR = 0.05  # of an emergency rating
-WORST = 2  # outages that get a row at once, for each branch, direction and step
+NEAR = 0.2  # of an emergency rating
+WORST = 3  # outages that get a row at once, for each branch, direction and step
 
 
 class Security(ContingencyDevice, Block):

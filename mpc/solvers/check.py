@@ -33,6 +33,12 @@ class Check:
     def __init__(self, nlp: Nlp) -> None:
         self._nlp = nlp
 
+    def like(self, nlp: Nlp) -> "Check":
+        """For another program of the same size, without compiling again."""
+        check = Check(nlp)
+        check._errors = self._errors
+        return check
+
     @cached_property
     @interruptible(abort=True)
     def _errors(self) -> Call:

@@ -39,10 +39,12 @@ def _on_demand(build: Callable[[], Built]) -> Callable[[], Built]:
 class Continuous:
     """Integer variables are treated as continuous. A method is built only when it is first needed."""
 
-    def __init__(self, nlp: Nlp, settings: SolverSettings, *, repeated: bool) -> None:
+    def __init__(
+        self, nlp: Nlp, settings: SolverSettings, *, repeated: bool, check: Check | None = None
+    ) -> None:
         """A `repeated` program's guesses are solutions of nearly the same problem."""
         self._nlp, self._settings, self.repeated = nlp, settings, repeated
-        self._check = Check(nlp)
+        self._check = check or Check(nlp)
 
     @cached_property
     def _methods(self) -> tuple[list[Maker], list[Maker]]:

@@ -37,7 +37,7 @@ class Extended(Nlp):
 
     def evaluate(self, x: Expr, held: Expr, p: Expr) -> tuple[Expr, Expr]:
         f, g = self.base.evaluate(x, held, p)
-        return f, ca.vertcat(g, ca.DM(sparse.csc_matrix(self.more.matrix)) @ g)
+        return f, ca.vertcat(g, ca.densify(ca.DM(sparse.csc_matrix(self.more.matrix)) @ g))
 
     @cached_property
     def rows(self) -> int:

@@ -56,10 +56,11 @@ class LazyRows:
     keys: Indices  # which tell each row from all the others of its program
 
     @classmethod
-    def none(cls, width: int) -> "LazyRows":
+    def none(cls, width: int, count: int = 0) -> "LazyRows":
+        """So many rows that limit nothing."""
         from scipy import sparse
 
-        return cls(sparse.csr_array((0, width)), np.zeros(0), np.zeros(0, np.int64))
+        return cls(sparse.csr_array((count, width)), np.full(count, np.inf), np.full(count, -1))
 
     @classmethod
     def joined(cls, parts: Sequence["LazyRows"]) -> "LazyRows":

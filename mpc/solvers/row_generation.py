@@ -11,12 +11,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
+from mpc.solvers.check import Check
 from mpc.solvers.continuous import GRACE, Continuous
 from mpc.solvers.extended import Extended
 from mpc.solvers.nlp import Answer, LazyRows, Nlp, Point, Problem
 from mpc.solvers.settings import SolverSettings
 from plant.arrays import Array
 
+SIZES = 64  # rows, the least step between the sizes of a program
 TIGHT = 2e-3  # a row this near to its limit may have a price
 
 
@@ -25,6 +27,7 @@ class RowGeneration:
         assert nlp.lazy is not None
         self._nlp, self._lazy, self._settings = nlp, nlp.lazy, settings
         self._without = Continuous(nlp, settings, repeated=repeated)
+        self._checks: dict[int, Check] = {}
 
     def solve(self, problem: Problem, guess: Point | None, deadline: float) -> Answer | None:
         if not np.isfinite(problem.p).all():
@@ -56,10 +59,15 @@ class RowGeneration:
     ) -> Answer | None:
         if not len(rows.keys):
             return self._without.solve(problem, guess, deadline)
-        nlp = Extended.of(self._nlp, rows)
+        # Empty rows fill it to one of a few sizes, for each of which the check is compiled once.
+        spare = -len(rows.keys) % max(SIZES, 2 ** len(rows.keys).bit_length() // 2)
+        nlp = Extended.of(self._nlp, LazyRows.joined([rows, LazyRows.none(self._nlp.rows, spare)]))
+        check = self._checks.setdefault(nlp.rows, Check(nlp)).like(nlp)
+        guess = guess and Point(guess.x, np.append(guess.multipliers, np.zeros(spare)))
         # The active-set method takes longer to set up for new rows than it would save in one solve.
-        solver = Continuous(nlp, self._settings, repeated=nlp.linear)
-        return solver.solve(nlp.posed(problem), guess, deadline)
+        solver = Continuous(nlp, self._settings, repeated=nlp.linear, check=check)
+        answer = solver.solve(nlp.posed(problem), guess, deadline)
+        return answer and replace(answer, multipliers=answer.multipliers[: nlp.rows - spare])
 
     def _folded(self, rows: LazyRows, g: Array, problem: Problem, answer: Answer) -> Answer:
         if not len(rows.keys):

@@ -20,7 +20,9 @@ INSECURITY, EMERGENCY_PRICE, OUTAGE_PRICE = "insecurity", "emergency_price", "ou
 SHARE = 0.2  # of the overload's price, by default: a risk counts for less than the overload itself
 MAX_PAIRS = 20_000_000  # of a branch and an outage; also the most factors that are kept
 AT_ONCE = 250_000  # flows after outages, which keeps the arithmetic in the cache
-DOUBT = 1e-5  # a branch may be a bridge if no more than this share of a transfer between its ends goes round it
+DOUBT = (
+    1e-5  # a branch may be a bridge if no more than this share of a transfer between its ends goes round it
+)
 
 
 class ContingencyKeys(Section):

@@ -80,7 +80,9 @@ class Mesh:
         for closed in self.after_outages(step):
             lines, incidence = self.lines[closed], self.incidence[closed]
             by_angle, shift = incidence / lines[["reactance_pu"]].to_numpy(), lines["shift_mw"].to_numpy()
-            after = by_angle @ np.linalg.pinv(incidence.T @ by_angle) @ (injection - incidence.T @ shift) + shift
+            after = (
+                by_angle @ np.linalg.pinv(incidence.T @ by_angle) @ (injection - incidence.T @ shift) + shift
+            )
             worst[closed] = np.maximum(worst[closed], abs(after) - self.emergency(step)[closed])
         return worst
 

@@ -22,7 +22,15 @@ from plant.equipment.commitment.rules import MOMENT, Flags
 
 CURVES = ("square", "exponential")
 LIFTED = ("on", "start_cost", *CURVES)  # the parameters that the MILP decides
-SLACKS = ("unserved", "surplus", "reserve_shortfall", "overload", "insecurity", "last_resort", "storage_deficit")
+SLACKS = (
+    "unserved",
+    "surplus",
+    "reserve_shortfall",
+    "overload",
+    "insecurity",
+    "last_resort",
+    "storage_deficit",
+)
 TANGENTS = 5  # spread over each unit's range, before any answer shows where they are needed
 RELAXATIONS = 6  # to place the first tangents
 ROUNDS = 12

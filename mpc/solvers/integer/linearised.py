@@ -13,6 +13,7 @@ from mpc.solvers.nlp import Nlp, Problem, Screen
 from mpc.solvers.quadratic.qp import Entries, Matrix
 from plant.arrays import Array, Indices
 
+NEAR = 0.05  # of a lazy row's limit
 FIRST_TANGENTS = (-0.3, -0.1, -0.03, 0.03, 0.1, 0.3)  # shares of a variable's range, from the model's point
 
 
@@ -57,6 +58,7 @@ class LinearisedMilp(Milp):
         self.rows = self.add_linearised(model, np.flatnonzero(limited))
         self._highs.changeObjectiveOffset(model.f - model.gradient @ model.x)
         self._model, self._lazy_keys = model, np.zeros(0, np.int64)
+        self._add_broken_rows(model.x, anyway=True)
 
     def relaxation(self, deadline: float) -> MilpAnswer | None:
         while (found := super().relaxation(deadline)) and self._add_broken_rows(found.x):
@@ -81,13 +83,15 @@ class LinearisedMilp(Milp):
             found = replace(again, lower_bound=max(again.lower_bound, found.lower_bound))
         return found
 
-    def _add_broken_rows(self, x: Array) -> bool:
-        """The lazy rows that are near their limits come with them."""
+    def _add_broken_rows(self, x: Array, *, anyway: bool = False) -> bool:
+        """The lazy rows that are near their limits come with them, or `anyway`."""
         if (model := self._model).lazy is None:
             return False
         g = model.g + self.rows.matrix @ (x[: len(model.x)] - model.x)
-        if not (new := model.lazy(self._problem.p, g).without(self._lazy_keys)).any_broken(g):
+        new = model.lazy(self._problem.p, g).without(self._lazy_keys)
+        if not (anyway or new.any_broken(g)):
             return False
+        new = new.only(new.excess(g) > -NEAR * np.abs(new.upper))
         matrix, self._lazy_keys = new.matrix @ self.rows.matrix, np.append(self._lazy_keys, new.keys)
         self.add_rows(matrix, -np.inf, matrix @ model.x - new.excess(model.g))
         return True

@@ -38,7 +38,7 @@ class Security(ContingencyDevice, Block):
         for key in (EMERGENCY_PRICE, OUTAGE_PRICE):
             window.move(key, window.constrain(key, flows) / window.model.money_weight)
         window.constrain(INSECURITY, insecurity)
-        window.parameter("in_service", *flows.shape, lambda now: now.series[:, branches].T)
+        window.parameter("in_service", flows.size1(), window.steps, lambda now: now.series[:, branches].T)
         terms = (window.g.index[key].T for key in (EMERGENCY_PRICE, OUTAGE_PRICE, INSECURITY))
         window.lazy = _Screen(self.outages, window.p.index["in_service"].T, *terms)
 

@@ -21,8 +21,8 @@ class Extended(Nlp):
 
     @classmethod
     def of(cls, base: Nlp, more: LazyRows) -> "Extended":
-        same = {field.name: getattr(base, field.name) for field in fields(Nlp)}
-        return cls(**same | {"lazy": None}, base=base, more=more)
+        same = {field.name: getattr(base, field.name) for field in fields(Nlp) if field.name != "lazy"}
+        return cls(**same, base=base, more=more)
 
     def posed(self, problem: Problem) -> Problem:
         lower = np.full(len(self.more.upper), -np.inf)

@@ -73,7 +73,7 @@ class Outages:
         topology, lost = network.topology(available), self.listed[closed[self.listed]]
         # By reciprocity, a transfer between a branch's ends sets the angles that its own flow factors hold.
         angles = topology.sensitivity(lost).T / network.susceptance[lost]
-        moved = (network.susceptance * closed)[:, None] * (network.incidence @ angles)
+        moved = (network.susceptance * closed)[:, None] * (angles[network.from_bus] - angles[network.to_bus])
         around = 1 - moved[lost, np.arange(len(lost))]
         counts = np.abs(around) > DOUBT
         for k in np.flatnonzero(~counts):

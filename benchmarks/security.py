@@ -48,7 +48,7 @@ def speed(quick: bool) -> None:
         for name, days, loop, more in [
             ("plan of a week", 7, False, {}),
             ("closed loop of a week", 7, True, {}),
-            ("committed closed loop of a day", 1, True, {"commitment": {}}),
+            ("committed closed loop of two days", 2, True, {"commitment": {}}),
         ][: 2 if quick else 3]:
             (plain, before), (secure, after) = (
                 _timed(rts_gmlc(day, days, secure=secure, **more), loop=loop) for secure in (False, True)

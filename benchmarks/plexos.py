@@ -19,17 +19,18 @@ PLEXOS = {
 }
 
 
-def as_in_plexos(folder: Path, copy: Path) -> Path:
-    """Its model has no battery, and charges a cold start for each start and again for each stop.
+def as_in_plexos(folder: Path, copy: Path, *, starts: bool) -> Path:
+    """Its model has no battery. It charges a cold start for each start, and again for each stop.
 
-    We have no cost of stopping, so a start pays for both.
+    We have no cost of stopping, so with `starts` a start pays for both.
     """
     shutil.copytree(folder, copy, ignore=shutil.ignore_patterns("REAL_TIME*", "FormattedData"))
     for path in copy.rglob("gen.csv"):
         gen = pd.read_csv(path).query("`Unit Type` != 'STORAGE'")
-        twice = 2 * gen["Start Heat Cold MBTU"]
-        gen = gen.assign(**{f"Start Heat {state} MBTU": twice for state in ("Hot", "Warm", "Cold")})
-        path.unlink()  # the copy of a file that is read-only is so too
+        for state in ("Hot", "Warm", "Cold") if starts else ():
+            gen[f"Start Heat {state} MBTU"] = 2 * gen["Start Heat Cold MBTU"]
+        path.parent.chmod(0o700)  # the copy of what is read-only is so too
+        path.unlink()
         gen.to_csv(path, index=False)
     return copy
 
@@ -51,15 +52,14 @@ def run(quick: bool) -> None:
         return
     days = 2 if quick else 14
     with tempfile.TemporaryDirectory() as scratch:
-        edited = as_in_plexos(folder, Path(scratch) / "data")
+        folders = {
+            "all reserves": folder,
+            "and no battery": as_in_plexos(folder, Path(scratch) / "battery", starts=False),
+            "and PLEXOS's start costs": as_in_plexos(folder, Path(scratch) / "starts", starts=True),
+        }
         for network, theirs in PLEXOS.items():
-            rows = [
-                fortnight("spinning reserve", folder, days, network=network),
-                fortnight("all reserves", folder, days, network=network, rts_reserves="all"),
-                fortnight(
-                    "and PLEXOS's starts, no battery", edited, days, network=network, rts_reserves="all"
-                ),
-            ]
+            rows = [fortnight("spinning reserve", folder, days, network=network)]
+            rows += [fortnight(k, v, days, network=network, rts_reserves="all") for k, v in folders.items()]
             if not quick:
                 for row in rows:
                     row["above PLEXOS, %"] = 100 * (row["cost"] / theirs["cost"] - 1)

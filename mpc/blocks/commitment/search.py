@@ -60,20 +60,16 @@ class Scheduler:
         self, problem: Problem, now: Situation, guess: Point | None, deadline: float
     ) -> Answer | None:
         """The units that were started quickly stay on. A shortage cannot wait for the review, so it gives None."""
-        fleet, reviews = self._fleet, self._fleet.reviews
+        fleet, quick, held = self._fleet, self._rules.quick, problem
         if (
-            reviews is None
-            or reviews[now.start : now.start + fleet.followed].any()
-            or not self._rules.quick.any()
+            fleet.reviews is None
+            or fleet.reviews[now.start : now.start + fleet.followed].any()
+            or not quick.any()
         ):
             return None
         wanted = fleet.units.wanted(now)
-        added = self._rules.quick & (now.state["hours_on"] > 0) & ~wanted[:, 0]
-        held = (
-            fleet.on_schedule(self._nlp, problem, now, 1.0 * (wanted | added[:, None]))
-            if added.any()
-            else problem
-        )
+        if (added := quick & (now.state["hours_on"] > 0) & ~wanted[:, 0]).any():
+            held = fleet.on_schedule(self._nlp, problem, now, (wanted | added[:, None]).astype(float))
         if (answer := self._inner.solve(held, guess, deadline)) is None:
             return None
         slacks = (

@@ -124,7 +124,8 @@ class ReserveDevice(Device):
         products, whole = (list(table.products), None) if table else _from_keys(case, self.sellers)
         self.listed, self._settled = bool(table), is_settled(case)
         # One step's ramp would cut a product that has longer than a step.
-        fits = not table or all(product.minutes <= case.timeline.step_minutes for product in products)
+        longer = (case.timeline.step_minutes < product.minutes < math.inf for product in products)
+        fits = "reserve_minutes" in keys.model_fields_set or not any(longer)
         self.within_ramp = (
             committed and fits if keys.reserve_within_ramp is None else keys.reserve_within_ramp
         )

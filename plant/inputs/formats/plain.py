@@ -175,7 +175,7 @@ def _reserve(case: Case, areas: ReserveAreas, plain: Plain) -> None:
         products = [
             Product(c, True, areas.minutes, c, h) for c, h in zip(areas.columns, holders, strict=True)
         ]
-        plain.tables["reserves"], plain.settings["case.reserve_within_ramp"] = _products(products), True
+        plain.tables["reserves"] = _products(products)
         return
     asked = case.series.numbers(keys.reserve_mw) if isinstance(keys.reserve_mw, str) else keys.reserve_mw
     plain.series["reserve"] = np.maximum(

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from experiments import load_scenario, plan
+from plant.equipment.reserve import ReserveDevice
 
 COMMON = {"model": "deed", "weights": {"fuel": 1, "emission": 0}}
 
@@ -57,6 +58,14 @@ def test_hydro_must_be_taken_unless_switched_off(folder, must_take, surplus):
         "plan"
     ]
     assert (frame["surplus"][2], frame["spilled"][2]) == pytest.approx((surplus, 20 - surplus), abs=1e-5)
+
+
+@pytest.mark.parametrize(("minutes", "within"), [(5, False), (10, True)])
+def test_ten_minute_reserve_is_not_cut_to_a_shorter_steps_ramp(folder, minutes, within):
+    model = load_scenario(
+        COMMON | {"case": {"rts_gmlc": folder, "step_minutes": minutes}, "commitment": {}}
+    ).model
+    assert [block.within_ramp for block in model.blocks if isinstance(block, ReserveDevice)] == [within]
 
 
 def test_a_committed_plan_uses_the_heat_rates_the_reserve_and_the_dc_link(folder):

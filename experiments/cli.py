@@ -252,7 +252,7 @@ def init(
     name: Annotated[
         str,
         typer.Argument(
-            help="A bundled case; RTS-GMLC, MATPOWER or PGLib-UC data; or a scenario on such data."
+            help="A bundled case; RTS-GMLC, MATPOWER, PGLib-UC or PyPSA data; or a scenario on such data."
         ),
     ],
     folder: Annotated[Path, typer.Argument(metavar="DIR")],

@@ -12,7 +12,7 @@ from plant.equipment.kinds import KINDS, vocabulary
 from plant.errors import InputError, some, warn
 from plant.forecasts import ForecastKeys, read_forecasts
 from plant.inputs import SeriesTable, Table, link, read_series, read_table
-from plant.inputs.formats import EXCLUDES, FORMATS, FormatKeys, format_of
+from plant.inputs.formats import EXCLUDES, FORMATS, FormatKeys, format_of, warn_of_pypsa
 from plant.inputs.limits import check_members
 from plant.series import align, lay_out
 from plant.settings import CaseSettings, PlantSettings, Section, combined
@@ -39,6 +39,7 @@ def load_case(
     tables = {key: read_table(given[key], folder, key, vocabulary(key)) for key in keys}
     for table in tables.values():
         check_members(table.origin, len(table))
+        warn_of_pypsa(folder / table.origin)
     lent, words = vocabulary(), vocabulary("series").copy()
     own = {
         name: read_table(source, folder, f"tables.{name}", lent) for name, source in settings.tables.items()

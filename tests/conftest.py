@@ -6,7 +6,7 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
-# The bench extra brings numexpr, which reads a column named `round` in a query as its own function.
+# PyPSA brings numexpr, which reads a column named `round` in a query as its own function.
 pd.set_option("compute.use_numexpr", False)
 
 

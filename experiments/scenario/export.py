@@ -20,6 +20,7 @@ from plant.series import Series
 from plant.span import cut
 
 BY_SUFFIX = {".m": "matpower", ".mat": "matpower", ".json": "pglib_uc"}
+LEAST_COST: dict[str, Any] = {"model": "deed", "weights": {"fuel": 1, "emission": 0}}
 LABELS = ("period", "event")  # the series that hold text
 BETTER = "Its [controller] has the settings recommended for a new study, so the closed loop may differ."
 
@@ -63,9 +64,13 @@ def start_study(source: str, folder: Path, overrides: Mapping[str, Any]) -> tupl
 def _document(path: Path) -> dict[str, Any] | None:
     """A scenario of least cost on a system's own files; None if the path is a scenario."""
     is_data = path.is_dir() and not (path / "scenario.toml").is_file()
+    if is_data and (path / "buses.csv").is_file():
+        from plant.inputs.formats.pypsa import settings_for
+
+        return overridden(LEAST_COST, settings_for(path.resolve()))
     if (key := "rts_gmlc" if is_data else BY_SUFFIX.get(path.suffix.lower())) is None:
         return None
-    document = {"model": "deed", "case": {key: str(path.resolve())}, "weights": {"fuel": 1, "emission": 0}}
+    document = LEAST_COST | {"case": {key: str(path.resolve())}}
     document |= {} if key == "matpower" else {"commitment": {}}
     return document | ({"run": {"days": 1}} if key == "rts_gmlc" else {})
 

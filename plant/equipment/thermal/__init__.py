@@ -22,7 +22,7 @@ def _read(case: Case, tables: Tables) -> Case:
     committed = case.get(CommitmentSettings) is not None
     table = tables["generators"]
     units = read_generators(table, case.timeline.step_hours, committed=committed)
-    if len(case.generators):  # a standard system's, so its buses are known
+    if len(case.generators) or case.network:  # a standard system's, so its buses are known
         units = replace(units, node=nodes_of(table, case))
         case = _holding_reserve(case, units.node)
     return adding(case, "generators", units, table)

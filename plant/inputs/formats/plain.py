@@ -11,6 +11,7 @@ import pandas as pd
 from plant.case import Case
 from plant.equipment.commitment.columns import FIELDS
 from plant.equipment.commitment.settings import is_committed
+from plant.equipment.grid import GridKeys
 from plant.equipment.network import Network
 from plant.equipment.reserve import ReserveAreas, ReserveKeys, ReservePrices
 from plant.equipment.reserve.products import Product, ReserveProducts
@@ -40,13 +41,17 @@ def as_plain(case: Case) -> Plain:
         located = {column: buses[at] for column, at in nodes.items()} if case.network else {}
         plain.tables[key] = pd.DataFrame({"name": names, **located, **columns})
 
-    add("generators", case.generators.names, _units(case, plain.lost), bus=case.generators.node)
+    if len(case.generators):
+        add("generators", case.generators.names, _units(case, plain.lost), bus=case.generators.node)
+    if (grid := case.grid) and case[GridKeys].grid is None:
+        keys = {"import_mw": grid.import_mw, "export_mw": grid.export_mw}
+        plain.settings["case.grid"] = keys | ({"bus": case.nodes[grid.node[0]]} if case.network else {})
     if plants := case.renewables:
         columns = {"kind": plants.kinds, "capacity_mw": plants.capacity_mw, "tariff": plants.tariff}
         taken = np.isin(plants.names, plants.must_take)
         add("renewables", plants.names, columns | {"must_take": taken}, bus=plants.node)
     if stores := case.storage:
-        add("storage", stores.names, _stores(stores), bus=stores.node)
+        add("storage", stores.names, _stores(stores, plain.lost), bus=stores.node)
     if network := case.network:
         plain.tables["buses"] = _buses(network)
         ends = {"from_bus": network.from_bus, "to_bus": network.to_bus}
@@ -116,21 +121,23 @@ def _points(lines: Lines, p_min: float, p_max: float) -> str:
     return " ".join(f"{_text(mw)}:{_text(round(max(a * mw + b for a, b in lines), 9))}" for mw in powers)
 
 
-def _stores(stores: Any) -> Columns:
+def _stores(stores: Any, lost: list[str]) -> Columns:
     same = (
         "power_mw",
         "charge_mw",
         "energy_mwh",
         "min_mwh",
-        "initial_mwh",
         "charge_efficiency",
         "discharge_efficiency",
         "self_discharge",
         "cycle_cost",
     )
     size = np.where(stores.energy_mwh > 0, stores.energy_mwh, 1)
+    if (over := stores.initial_mwh > stores.energy_mwh).any():
+        lost.append(f"an initial level above the capacity ({some(np.array(stores.names)[over])})")
     return (
         {key: getattr(stores, key) for key in same}
+        | {"initial_mwh": np.minimum(stores.initial_mwh, stores.energy_mwh)}
         | _unless(np.nan, "final_mwh", np.where(stores.required > 0, stores.final_mwh, np.nan))
         | _unless(np.inf, "daily_cycles", stores.daily_mwh / size)
         | _unless(np.nan, "annual_cost", np.where(stores.annual_cost > 0, stores.annual_cost / size, np.nan))

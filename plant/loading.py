@@ -149,6 +149,8 @@ def _check_keys(given: Mapping[str, object]) -> None:
             if not given.keys() & choices:
                 key, others = choices[0], "".join(f", or case.{other}" for other in choices[1:])
                 raise InputError(f'case.{key} is missing. Add {key} = "{key}.csv" under [case]{others}.')
+    if {"buses", "dc_lines"} <= given.keys():  # these alone may join the buses
+        given = {**given, "branches": None}
     for key, needed in (pair for kind in KINDS for pair in kind.needs.items()):
         if key in given and needed not in given:
             raise InputError(f"case.{key} needs case.{needed} too. Add it.")

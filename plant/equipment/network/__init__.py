@@ -48,7 +48,10 @@ def _add_branches(case: Case, table: Table) -> Case:
 def _read(case: Case, tables: Tables) -> Case:
     if "buses" not in tables:
         return _add_branches(case, tables["branches"])
-    network, units = read_network(tables["buses"], tables["branches"], case.series), tables.get("generators")
+    network, units = (
+        read_network(tables["buses"], tables.get("branches"), case.series),
+        tables.get("generators"),
+    )
     if not case[NetworkKeys].network:
         if units is not None:
             units.has("bus")  # rightly unused, so it draws no warning

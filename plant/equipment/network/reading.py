@@ -33,12 +33,16 @@ COLUMNS = {
 # fmt: on
 
 
-def read_network(buses: Table, branches: Table, series: Series) -> Network:
+def read_network(buses: Table, branches: Table | None, series: Series) -> Network:
+    """Buses that only DC lines join have no branches."""
     names = buses.names("bus")
-    lines = _lines(branches, names)
+    lines = {} if branches is None else _lines(branches, names)
     own, areas = [_column(series, "bus", name) for name in names], buses.texts("area")
     given = buses.numbers("load_share", 0 if any(own) else None)
     share, regions = spread_demand(buses.origin, names, given, areas, series)
+    if branches is None:
+        ends, none = np.zeros(0, np.int64), np.zeros(0)
+        return Network(buses.origin, names, share, (), ends, ends, none, none, none, regions, areas=areas)
     return Network(branches.origin, names, share, branches.names(), regions=regions, areas=areas, **lines)
 
 

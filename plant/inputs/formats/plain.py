@@ -55,7 +55,8 @@ def as_plain(case: Case) -> Plain:
     if network := case.network:
         plain.tables["buses"] = _buses(network)
         ends = {"from_bus": network.from_bus, "to_bus": network.to_bus}
-        add("branches", network.branches, _branches(network, plain.lost), **ends)
+        if network.branches:
+            add("branches", network.branches, _branches(network, plain.lost), **ends)
     if lines := case.dc_lines:
         columns = {key: getattr(lines, key) for key in ("min_mw", "loss_share", "loss_mw")}
         add(

@@ -27,7 +27,7 @@ def network(steps, minutes=60, buses=("a",)):
 
 def solve(n):
     with warnings.catch_warnings(action="ignore"):
-        options = {"output_flag": False, "mip_rel_gap": 1e-9, "threads": 1}
+        options = {"output_flag": False, "mip_rel_gap": 1e-9}
         assert (
             n.optimize(solver_options=options, include_objective_constant=False, io_api="direct")[0] == "ok"
         )
@@ -44,7 +44,7 @@ def scenario(n, folder):
 
 def cost(source):
     """PyPSA gives nothing for what is left in a store."""
-    summary = plan(source).summary.iloc[0]
+    summary = plan(source).summary["results"]["plan"]
     return summary["objective"] - summary.get("refill_cost", 0)
 
 
@@ -182,7 +182,7 @@ def test_an_expanded_network_costs_the_same_less_its_capital_and_emits_the_same(
     n.add("StorageUnit", "too dear", bus="a", capital_cost=1e4, **grows)
     n.add("Link", "cable", bus0="a", bus1="b", capital_cost=5, **grows)
     theirs = solve(n) - n.generators.eval("p_nom_opt * capital_cost").sum() - 5 * n.links.p_nom_opt.sum()
-    summary = plan(scenario(n, tmp_path)).summary.iloc[0]
+    summary = plan(scenario(n, tmp_path)).summary["results"]["plan"]
     assert summary["objective"] == pytest.approx(theirs, rel=1e-6)
     assert summary["emissions"] == pytest.approx(n.generators_t.p["gas"].sum() / 2, rel=1e-6)
     start_study(str(tmp_path / "network"), tmp_path / "copy", {})

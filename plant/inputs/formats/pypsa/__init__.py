@@ -14,7 +14,7 @@ from plant.equipment.commitment.settings import CommitmentSettings
 from plant.equipment.grid import GridKeys
 from plant.equipment.kinds import vocabulary
 from plant.equipment.network import Network, NetworkKeys, with_network
-from plant.errors import InputError
+from plant.errors import InputError, warn
 from plant.inputs import SeriesTable, Table, read_series, read_table
 from plant.inputs.formats.pypsa.folder import Components, Folder
 from plant.inputs.formats.pypsa.generators import Fleet
@@ -71,12 +71,12 @@ def load(
     parts: dict[str, Any] = fleet.parts | {"storage": storage}
     dc_lines = links.as_dc_lines(~np.isin(np.arange(len(listed)), list(pairs.values())), node)
     by_bus = _demand(loads, position[at[loads]], names)
-    columns = {"demand": sum(by_bus.values(), np.zeros(1)), **fleet.series, **inflows}
+    demand = {"demand": sum(by_bus.values(), np.zeros(1))}
     network = None
     if located:
         wires |= {end: node[wires[end]] for end in ("from_bus", "to_bus")}
         network, parts["dc_lines"] = _network(origin, names, by_bus, wires), dc_lines
-        columns |= {f"demand_bus{name}": load for name, load in by_bus.items()}
+        demand = {f"demand_bus{name}": load for name, load in by_bus.items()} or demand
     elif len(names) > 1:
         folder.notes.append("Left out: the lines, transformers and links, since case.network is false.")
 
@@ -84,11 +84,16 @@ def load(
         folder.notes.append(
             f"Each snapshot is held for {repeats} steps. For PyPSA's own plan, set case.step_minutes = {snapshots.minutes}."
         )
+    columns = demand | fleet.series | inflows
     held = {
         name: np.repeat(np.broadcast_to(values, len(snapshots)), repeats) for name, values in columns.items()
     }
     if extra is not None:
         _lay_on(extra, own, origin)
+        if "demand" not in demand and extra.has("demand"):
+            warn(
+                f"{extra.origin}: demand is not used, since case.pypsa brings each bus's own. Edit its loads."
+            )
     timeline, rows = stretch(own, days, origin)
     notes = (*snapshots.notes, *folder.notes, *folder.left_out())
     case = Case(settings, timeline, Series(origin, rows, extra, held), parts, notes=notes, sources=sources)

@@ -161,7 +161,7 @@ class Components:
 
     def series(self, attribute: str, default: float, *, static: bool = True, infinite: bool = False) -> Array:
         """Components by snapshots, or by one column if the attribute has no file."""
-        values = (self.static(attribute, default) if static else np.full(len(self), default))[:, None]
+        values = (self.static(attribute, default) if static else np.full(len(self), float(default)))[:, None]
         if attribute not in self._series:
             self._series[attribute] = self._read(attribute, may_be_blank=bool(np.isnan(default)))
         if given := self._series[attribute]:

@@ -36,6 +36,10 @@ def read_storage(
     """`node` is that of each unit, and then of each store. Also gives the inflows."""
     first, second = _units(units), _stores(stores, links, pairs)
     fields: dict[str, Any] = {name: np.append(first[name], second[name]) for name in first}
+    if len(node):
+        units.folder.notes.append(
+            "PyPSA's objective has no refill_cost, which settles the last level of storage."
+        )
     inflow = units.series("inflow", 0)
     units.refuse(inflow < 0, "inflow", "This is negative. Enter 0 or more.")
     series = {f"inflow_{name}": flow for name, flow in zip(units.names, inflow, strict=True) if flow.any()}

@@ -82,7 +82,8 @@ def load(
 
     if (repeats := snapshots.minutes // settings.step_minutes) > 1:
         folder.notes.append(
-            f"Each snapshot is held for {repeats} steps. For PyPSA's own plan, set case.step_minutes = {snapshots.minutes}."
+            f"Each snapshot is held for {repeats} steps. For PyPSA's plan, set "
+            f"case.step_minutes = {snapshots.minutes}."
         )
     columns = demand | fleet.series | inflows
     held = {

@@ -1,6 +1,7 @@
 """A folder's components: a file with a row for each, and a file for each attribute that changes with time."""
 
 import difflib
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from plant.errors import InputError, some, suggest, warn
 from plant.inputs.cells.numerals import is_blank
 from plant.inputs.formats.pypsa.sheets import Flags, Sheet
 from plant.inputs.formats.pypsa.snapshots import Snapshots
-from plant.inputs.tables.headers import fold, parse_header
+from plant.inputs.tables.headers import fold
 from plant.inputs.tables.service import FLAGS
 
 SUFFIXES = (".csv", ".csv.gz", ".xlsx", ".xls", ".ods")
@@ -120,7 +121,7 @@ class Components:
 
     def refuse(self, wrong: Flags, attribute: str, problem: str) -> None:
         """About the first that is `wrong`, in the file that gives its value."""
-        wrong = wrong.any(axis=1) if wrong.ndim > 1 else wrong
+        wrong = np.asarray(wrong.any(axis=1)) if wrong.ndim > 1 else wrong
         if self._sheet is None or not wrong.any():
             return
         if (row := int(wrong.argmax())) in self._series.get(attribute, ()):
@@ -235,7 +236,7 @@ class Components:
         if not chosen.any():
             return given
         self.folder.notes.append(
-            f"Extendable {self.kind} are fixed at {nominal}_opt, and their capital cost is left out: {self.some(chosen)}."
+            f"Extendable {self.kind} are fixed at {nominal}_opt, with no capital cost: {self.some(chosen)}."
         )
         return np.where(chosen, self.numbers(f"{nominal}_opt", 0, -1e-6).clip(0), given)
 
@@ -252,7 +253,7 @@ class Components:
             if not any(cell.strip("0.,") for cell in cells):
                 continue
             titles.append(title)
-            if (stem := parse_header(title).stem) in absent:
+            if (stem := fold(re.split(r"[(\[]", title)[0])) in absent:
                 raise InputError(
                     f"{sheet.origin}: name the column '{title}' {absent[stem]}, in PyPSA's unit."
                 )

@@ -138,7 +138,7 @@ class Fleet:
             listed.refuse(
                 rows & (ramp == 0) & (low < high), name, "0 would freeze the unit. Blank is no limit."
             )
-        fields: dict[str, Array] = {
+        fields: dict[str, Any] = {
             "p_min": low,
             "p_max": high,
             "cost_linear": self.cost[:, 0],

@@ -50,7 +50,8 @@ class Snapshots:
         if dated and not self._readings:
             warn(
                 f"{sheet.origin}: the times are not {hours:g} h apart, as the weightings say. As in PyPSA, each row "
-                "lasts that long and follows the row above, so the dates are dropped. Check the weightings and the order."
+                "lasts that long and follows the row above, so the dates are dropped. "
+                "Check the weightings and the order."
             )
         elif len(self._readings) > 1:
             self.notes.append(

@@ -108,8 +108,8 @@ def _levels(
         )
     if (unknown := cyclic & np.isnan(found)).any():
         folder.notes.append(
-            f"Unlike in PyPSA, which chooses the level, cyclic storage starts and ends half full: {listed.some(unknown)}. "
-            "Solve the network before exporting it to use PyPSA's level."
+            f"Unlike in PyPSA, which chooses the level, cyclic storage starts and ends half full: "
+            f"{listed.some(unknown)}. Solve the network before exporting it to use PyPSA's level."
         )
     cycled = np.where(known, found, np.clip(most / 2, least, most))
     # PyPSA takes no standing loss from an initial level in the first snapshot.

@@ -94,6 +94,11 @@ def _units(case: Case, lost: list[str]) -> Columns:
         values = getattr(units, column.name)
         columns |= _unless(column.default, column.name, values > 0 if column.default is False else values)
     names = np.array(units.names)
+    if (draws := units.p_min < 0).any():
+        lost.append(f"that units draw power, so their limits stop at 0 ({some(names[draws])})")
+        columns |= {
+            key: columns[key].clip(0) for key in columns.keys() & {"p_min", "p_max", "initial_output"}
+        }
     if (idle := (units.p_max == 0) & (units.cost_const != 0)).any():
         lost.append(f"the constant cost of units whose p_max is 0 ({some(names[idle])})")
     if is_committed(case):

@@ -91,14 +91,16 @@ def test_shorter_steps_hold_each_snapshot_and_one_bus_drops_the_lines(tmp_path):
 
 
 def test_what_is_left_out_is_listed(tmp_path):
-    files = column("generators", capital_cost=9, p_nom_opt=200, q_set=0) | {
-        "loads": "name,bus,active\n1,south,True\nmill,south,False\n",
+    files = column("generators", p_min_pu=0, capital_cost=9, p_nom_opt=200, q_set=0) | {
+        "loads": "name,bus,active\n1,south,True\nmill,south,False\nnew,north,\n",
         "shunt_impedances": "name,bus\nS,north\n",
         "loads-q_set": ",1\n0,1\n1,2\n",
         "generators-p": ",gas\n0,55\n1,40\n",
     }
     assert load_scenario(write(tmp_path, files)).case.notes == (
         "Left out of loads.csv as not active: mill.",
+        "p_min_pu is blank, and so 0, in generators.csv: wind.",
+        "These loads have no p_set, and draw nothing: new.",
         "Not used in generators.csv: capital_cost.",
         "Left out: loads-q_set.csv, shunt_impedances.csv.",
     )
@@ -198,6 +200,14 @@ def test_init_writes_buses_that_only_links_join_and_a_market(tmp_path):
     assert objective(write(tmp_path, files)) == pytest.approx(expected)
     start_study(str(tmp_path / "net"), tmp_path / "copy", {})
     assert objective(tmp_path / "copy" / "scenario.toml") == pytest.approx(expected)
+
+
+def test_init_says_what_plain_tables_cannot_hold(tmp_path):
+    full = {"storage_units": "name,bus,p_nom,state_of_charge_initial,standing_loss\nS,south,5,5,0.1\n"}
+    write(tmp_path, column("generators", p_min_pu=-1) | full)
+    _, said = start_study(str(tmp_path / "net"), tmp_path / "copy", {})
+    assert re.search(r"draw power.*\(gas\).*above the capacity \(S\)", " ".join(said))
+    assert objective(tmp_path / "copy" / "scenario.toml") == pytest.approx(OPTIMUM - 50.5 * 4.5)
 
 
 def test_cyclic_storage_that_was_never_solved_starts_half_full_and_runs_in_the_loop(tmp_path, no_plots):

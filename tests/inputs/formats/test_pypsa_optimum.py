@@ -20,7 +20,7 @@ def network(steps, minutes=60, buses=("a",)):
     logging.getLogger("linopy").setLevel(logging.ERROR)
     n = pypsa.Network()
     n.set_snapshots(pd.date_range("2030-03-01", periods=steps, freq=f"{minutes}min"))
-    n.snapshot_weightings.loc[:, :] = minutes / 60
+    n.snapshot_weightings *= minutes / 60
     n.add("Bus", list(buses))
     return n
 
@@ -52,7 +52,7 @@ def drawn(seed, committed):
     """A meshed network of two voltages and an island, with some of everything."""
     rng = np.random.default_rng(seed)
     draw, steps = rng.uniform, 8
-    n = network(steps, int(rng.choice([30, 60, 180])), list("abcde"))
+    n = network(steps, (30, 60, 180)[seed % 3], list("abcde"))
     n.buses["v_nom"] = [380.0, 380.0, 220.0, 220.0, 110.0]
     for k, (start, end) in enumerate(["ab", "ba", "cd"]):
         n.add("Line", str(k), bus0=start, bus1=end, x=draw(10, 60), s_nom=draw(30, 90), s_max_pu=draw(0.7, 1))

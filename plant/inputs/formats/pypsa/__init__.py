@@ -96,7 +96,7 @@ def load(
                 f"{extra.origin}: demand is not used, since case.pypsa brings each bus's own. Edit its loads."
             )
     timeline, rows = stretch(own, days, origin)
-    notes = (*snapshots.notes, *folder.notes, *folder.left_out())
+    notes = tuple(dict.fromkeys([*snapshots.notes, *folder.notes, *folder.left_out()]))
     case = Case(settings, timeline, Series(origin, rows, extra, held), parts, notes=notes, sources=sources)
     return with_network(case, network)
 
@@ -143,6 +143,8 @@ def _carriers(folder: Folder) -> tuple[dict[str, float], tuple[Table, ...]]:
 
 def _demand(loads: Components, at: Indices, buses: tuple[str, ...]) -> dict[str, Array]:
     drawn = -loads.numbers("sign", -1)[:, None] * loads.series("p_set", 0)
+    if (idle := ~drawn.any(axis=1)).any():
+        loads.folder.notes.append(f"These loads have no p_set, and draw nothing: {loads.some(idle)}.")
     return {buses[bus]: drawn[at == bus].sum(axis=0) for bus in np.unique(at)}
 
 

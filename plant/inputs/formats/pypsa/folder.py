@@ -55,9 +55,9 @@ class Folder:
                 raise InputError(f"{self.files[name]}: PyPSA's {name} are not supported. {remedy}")
         self.snapshots = Snapshots(self.take("snapshots"))
         about = Sheet(file, ("name", "pypsa_version")) if (file := self.take("network")) else None
-        facts = {h.lstrip("_"): "".join(about.texts(k)) for k, h in enumerate(about.headers)} if about else {}
+        facts = {fold(h): "".join(about.texts(k)) for k, h in enumerate(about.headers)} if about else {}
         self.is_solved = not is_blank(facts.get("objective", ""))
-        self.is_before_1 = facts.get("pypsa_version", "").startswith("0")
+        self.is_before_1 = facts.get("pypsaversion", "").startswith("0")
 
     def take(self, name: str) -> Path | None:
         self.read.add(name)
@@ -158,6 +158,10 @@ class Components:
         if self._sheet is None or (column := self._find(attribute)) is None:
             return np.full(len(self), default, dtype=float)
         values = self._sheet.numbers(column)
+        if (blank := np.isnan(values)).any() and np.isfinite(default):
+            self.folder.notes.append(
+                f"{attribute} is blank, and so {default:g}, in {self.kind}.csv: {self.some(blank)}."
+            )
         return np.where(np.isnan(values), default, values)
 
     def series(self, attribute: str, default: float, *, static: bool = True, infinite: bool = False) -> Array:

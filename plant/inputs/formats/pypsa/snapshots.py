@@ -53,6 +53,10 @@ class Snapshots:
                 "lasts that long and follows the row above, so the dates are dropped. "
                 "Check the weightings and the order."
             )
+        elif not dated and not self.labels[-1].isdigit() and len(self) > 1:
+            self.notes.append(
+                f"Snapshots such as '{self.labels[-1][:40]}' are no dates, so they count from midnight."
+            )
         elif len(self._readings) > 1:
             self.notes.append(
                 f"The date in '{self.labels[0]}' can be read in two ways, so only the time is used."

@@ -143,7 +143,7 @@ def _carriers(folder: Folder) -> tuple[dict[str, float], tuple[Table, ...]]:
 
 def _demand(loads: Components, at: Indices, buses: tuple[str, ...]) -> dict[str, Array]:
     drawn = -loads.numbers("sign", -1)[:, None] * loads.series("p_set", 0)
-    if (idle := ~drawn.any(axis=1)).any():
+    if (idle := np.asarray(~drawn.any(axis=1))).any():
         loads.folder.notes.append(f"These loads have no p_set, and draw nothing: {loads.some(idle)}.")
     return {buses[bus]: drawn[at == bus].sum(axis=0) for bus in np.unique(at)}
 
@@ -158,6 +158,8 @@ def _network(origin: str, buses: tuple[str, ...], by_bus: dict[str, Array], wire
 def _lay_on(extra: SeriesTable, own: Timeline, origin: str) -> None:
     """By time where both are dated, and otherwise by position. A day or a week repeats."""
     is_dated = own.time is not None and extra.time is not None
+    if own.time is not None and extra.time is not None and (own.time.tz is None) != (extra.time.tz is None):
+        raise InputError(f"{extra.origin} has a time zone, but the snapshots have none. Set case.timezone.")
     if is_dated or (extra.repeats and len(extra) != len(own)):
         steps = own.minute[0] // own.step_minutes + np.arange(len(own))
         frame = pd.DataFrame({"step": steps} if own.time is None else {"time": own.time}).assign(demand=0.0)

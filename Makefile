@@ -9,7 +9,7 @@ demo: .venv/.installed
 test: .venv/.installed-test
 	$(BIN)/pytest -n auto --maxprocesses 4
 
-test-slow: .venv/.installed-test
+test-slow: .venv/.installed-test-slow
 	$(BIN)/pytest -n auto --maxprocesses 4 -m slow
 
 lint: .venv/.installed-lint

@@ -12,7 +12,14 @@ import pandas as pd
 
 from experiments.runs.runner import GAP
 from experiments.sampling.work import COUNTS, Batch
-from experiments.saved.folder import MONTE_CARLO, RESULT_VERSION, SUMMARY, OutputError, OutputFolder
+from experiments.saved.folder import (
+    MONTE_CARLO,
+    RESULT_VERSION,
+    SUMMARY,
+    OutputError,
+    OutputFolder,
+    cannot_write,
+)
 from experiments.saved.formats import csv_text, parse_csv
 from experiments.saved.revision import REVISION
 from plant.errors import InputError, warn
@@ -125,9 +132,9 @@ class Journal:
                 with (self._folder.path / name).open("ab") as file:
                     file.write(csv_text(frame, header=False).encode("utf-8", "backslashreplace"))
             except OSError as error:
+                problem = cannot_write(self._folder.path / name, error)
                 raise OutputError(
-                    f"Cannot write {self._folder.path / name}: {error.strerror}. "
-                    "Free some space and run the same command: the finished runs are kept."
+                    f"{problem}. Then run the same command: the finished runs are kept."
                 ) from None
 
     def finish(self) -> tuple[pd.DataFrame, list[str]]:

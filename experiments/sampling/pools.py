@@ -4,13 +4,13 @@ import math
 import os
 import signal
 import threading
-import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import partial
+from multiprocessing.connection import Connection, Pipe
 from typing import TypeVar
 
 import cloudpickle
@@ -114,22 +114,24 @@ def _feed(
 def _processes(jobs: int) -> Iterator[Pool]:
     import loky
 
+    # Only this process holds the writing end, so the pipe closes when it dies, on any system.
+    lifeline, held = Pipe(duplex=False)
     # loky, unlike multiprocessing, needs no main guard and can send classes defined in a script or notebook.
-    executor = loky.ProcessPoolExecutor(jobs, initializer=partial(_start_worker, os.getpid()), env=ONE_THREAD)
-    try:
-        yield executor, lambda: jobs
-    finally:
-        executor.shutdown(kill_workers=True)
+    executor = loky.ProcessPoolExecutor(jobs, initializer=_start_worker, initargs=(lifeline,), env=ONE_THREAD)
+    with lifeline, held:
+        try:
+            yield executor, lambda: jobs
+        finally:
+            executor.shutdown(kill_workers=True)
 
 
-def _start_worker(parent: int) -> None:
+def _start_worker(lifeline: Connection) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        with suppress(EOFError, OSError):
+            lifeline.recv_bytes()
         os._exit(1)
 
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()

@@ -1,5 +1,6 @@
 """A study's result folder: whole files or none, and never a file that is not ours."""
 
+import errno
 import json
 import os
 import re
@@ -124,10 +125,7 @@ class OutputFolder:
             with self._temporary(data) as temporary:
                 return temporary.replace(path)
         except OSError as error:
-            raise OutputError(
-                f"Cannot write {path}: {_reason(error)}. Check that the disk has room and that the file "
-                "can be written, or choose another folder with --out."
-            ) from error
+            raise OutputError(f"{cannot_write(path, error)}, or choose another folder with --out.") from error
 
     def _unlink(self, path: Path) -> None:
         try:
@@ -150,6 +148,19 @@ class OutputFolder:
         finally:
             with suppress(OSError):
                 path.unlink()
+
+
+def cannot_write(path: Path, error: OSError) -> str:
+    """With the remedy, as a sentence that is left open."""
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        remedy = "Free some space on the disk"
+    elif isinstance(error, PermissionError) or error.errno == errno.EBUSY:
+        remedy = (
+            "Close the file if a spreadsheet or another program has it open, and check that it may be written"
+        )
+    else:
+        remedy = "Check that the disk is there and can be written"
+    return f"Cannot write {path}: {_reason(error)}. {remedy}"
 
 
 def _is_file_name(name: str) -> bool:

@@ -12,7 +12,7 @@ LOCK = ".deedmpc.lock"
 
 @contextmanager
 def locked(out: str | os.PathLike[str] | None) -> Iterator[None]:
-    """Enter this before the folder is opened. The system holds the lock, so it ends with the process."""
+    """Enter this before the folder is opened. Where the system holds the lock, it ends with the process."""
     with ExitStack() as held:
         if out is not None:
             from filelock import FileLock, Timeout
@@ -25,7 +25,8 @@ def locked(out: str | os.PathLike[str] | None) -> Iterator[None]:
                 except Timeout:
                     raise InputError(
                         f"Another study is running in {out}, and was left alone. "
-                        "Wait for it to finish, or choose another folder with --out."
+                        "Wait for it to finish, or choose another folder with --out. On a disk without locks, "
+                        f"a study that was killed leaves {Path(out) / LOCK} behind: if none is running, delete it."
                     ) from None
                 held.callback(_remove, Path(out) / LOCK)
         yield

@@ -179,8 +179,13 @@ def _schedule(day: Setup, hours: Indices, price: Array, cap: Array) -> Array:
         reason = f"in hour {hours[worst]} they must draw {always_on[worst]:,.0f} MW and the cap is {cap[worst]:,.0f} MW"
         if always_on[worst] <= cap[worst]:
             reason = f"they need {power @ run_hours:,.0f} MWh and the caps sum to {cap.sum():,.0f} MWh"
+        remedy = "Raise the demand series, change tariff.price_band, or lighten the loads."
+        if len(hours) < 23:  # a day on which the clocks change has 23
+            remedy = (
+                f"The run has only {len(hours)} hours of this day, and the loads' run_hours are for a whole one. "
+                "Give whole days, or remove case.customer_loads."
+            )
         raise NoScheduleError(
-            f"No schedule of case.customer_loads fits under the utility's forecast, which caps it: {reason}. "
-            "Raise the demand series, change tariff.price_band, or lighten the loads."
+            f"No schedule of case.customer_loads fits under the utility's forecast, which caps it: {reason}. {remedy}"
         )
     return np.asarray(power @ answer.x.round().reshape(allowed.shape), dtype=float)

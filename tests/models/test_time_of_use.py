@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from experiments import compare, plan, reproduce
 from experiments.papers import time_of_use as paper
 from experiments.papers.comparison import published
+from experiments.scenario.bundled import BUNDLED
 from plant.errors import InputError
 from tests.audit import (
     MW,
@@ -279,3 +280,9 @@ def test_a_bad_table_is_refused_with_its_place_and_remedy(name, field, value, me
 def test_class_shares_must_sum_to_one():
     with pytest.raises(InputError, match="must sum to 1"):
         plan(bundled("tou6", tariff__night_share=0.5))
+
+
+def test_a_part_day_that_cannot_hold_the_customers_loads_says_so():
+    morning = pd.read_csv(BUNDLED / "tou6" / "series.csv").head(10)
+    with pytest.raises(InputError, match=r"only 10 hours of this day.*Give whole days"):
+        plan(bundled("tou6", case__series=morning))

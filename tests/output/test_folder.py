@@ -45,7 +45,7 @@ def test_a_full_disk_keeps_the_old_file_and_leaves_no_other(tmp_path, monkeypatc
     folder.write_text("a.txt", "old")
     monkeypatch.setattr(os, "fsync", failing(errno.ENOSPC))
     for name in ("a.txt", "b.txt"):
-        with pytest.raises(OutputError, match=r"no space left.*disk has room"):
+        with pytest.raises(OutputError, match=r"no space left.*Free some space"):
             folder.write_text(name, "new")
     assert names(tmp_path) == {"a.txt"}
     assert (tmp_path / "a.txt").read_text() == "old"

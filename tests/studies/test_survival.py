@@ -71,7 +71,7 @@ def test_a_second_study_is_refused_and_a_killed_one_is_carried_on(tmp_path, no_p
         wait_until(lambda: (tmp_path / "held").exists() or study.poll() is not None)
         before = {path: path.read_bytes() for path in tmp_path.iterdir()}
         for rival in (lambda: value(scenario, 3, out=tmp_path), lambda: compare(scenario, out=tmp_path)):
-            with pytest.raises(InputError, match="Another study is running"):
+            with pytest.raises(InputError, match=r"Another study is running.*\.deedmpc\.lock"):
                 rival()
         assert before == {path: path.read_bytes() for path in tmp_path.iterdir()}
     finally:
@@ -251,3 +251,21 @@ def test_a_users_controller_resumes_from_its_state_unless_it_has_changed(stop_at
     own["controllers"]["own"].gain = 0.6
     with pytest.warns(InputWarning, match="starts again"):
         assert compare("gtdr6", out=tmp_path, **own)["own"]["calls"].iloc[-1] == 24
+
+
+@pytest.mark.parametrize(
+    ("number", "remedy"), [(errno.EACCES, "Close the file"), (errno.ENOSPC, "Free some")]
+)
+def test_a_table_of_runs_that_cannot_be_written_gets_the_remedy_that_fits(
+    number, remedy, tmp_path, monkeypatch
+):
+    opened = Path.open
+
+    def refusing(path, mode="r", *more, **options):
+        if mode == "ab":
+            raise OSError(number, "Refused")
+        return opened(path, mode, *more, **options)
+
+    monkeypatch.setattr(Path, "open", refusing)
+    with pytest.raises(OutputError, match=rf"\.csv: refused\. {remedy}.*finished runs are kept"):
+        montecarlo(noisy(), 2, jobs=1, out=tmp_path)

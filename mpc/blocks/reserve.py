@@ -1,6 +1,7 @@
 """Reserve, up and down."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import casadi as ca
 import numpy as np
@@ -16,6 +17,7 @@ from plant.equipment.reserve import ReserveDevice, has_reserve
 from plant.equipment.reserve.holding import DOWN, UP
 
 WAYS = {UP: "reserve", DOWN: "reserve_down"}
+FAST = 1e12  # MW an hour
 
 
 class Reserve(ReserveDevice, Block):
@@ -136,7 +138,11 @@ class Reserve(ReserveDevice, Block):
     def _down_on_units(self, window: Window) -> Expr:
         """These rows are linear in the schedule, so they serve a commitment as they are."""
         units, most = self.units, self.limits[DOWN, self.sellers.units]
-        limits, on = Limits.of(window, units, scheduled=False), _on(window, len(units))
+        # The limits stand in a row here, whose derivatives an infinite ramp would spoil.
+        finite = replace(
+            units, ramp_up=units.ramp_up.clip(max=FAST), ramp_down=units.ramp_down.clip(max=FAST)
+        )
+        limits, on = Limits.of(window, finite, scheduled=False), _on(window, len(units))
         output, reserve = window.x.matrices["output"], window.variable("reserve_down", len(units), 0, most)
         (least, highest), floor = limits.first_step(window), ca.MX(limits.minimum)
         if self.within_ramp:

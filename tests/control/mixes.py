@@ -240,6 +240,8 @@ class Mix:
         ]
         for name in ("closed_loop", "init"):
             found += [f"{name} sheds beside {what}" for what in self.idle_in_a_shortage(self.frames[name])]
+        gap = max(outcome.figures.get("commitment_gap_pct", 0) for outcome in outcomes.values())
+        found += [f"a commitment is {gap:.0f}% from its bound"] * (gap > 10)
         if "settlement" in self.document:
             found += [f"{name}'s books are open" for name, frame in self.frames.items() if self.unpaid(frame)]
         best, ours = (outcomes[name].figures["objective"] for name in ("perfect_foresight", "init"))

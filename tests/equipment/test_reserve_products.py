@@ -38,6 +38,15 @@ def test_a_short_step_does_not_cut_a_slower_product():
     assert frame["reserve.R"][0] == pytest.approx(20)
 
 
+def test_units_without_ramps_are_committed_for_downward_reserve_from_a_known_output():
+    units = [
+        unit("dear", 100, 50, cost_const=99, initial_output=35),
+        unit("cheap", 100, 10, initial_output=35),
+    ]
+    figures = planned([product(direction="down", requirement=5)], units=units, commitment={}).table["plan"]
+    assert (figures["objective"], figures["lower_bound"]) == pytest.approx((700, 700))
+
+
 def test_downward_reserve_runs_a_dear_unit_and_is_priced_at_what_that_costs():
     frame = planned([product(direction="Down", requirement="need")], series={"need": 6})["plan"]
     assert frame.loc[0, ["output.B", "reserve_down", "reserve_price.R"]].tolist() == pytest.approx([1, 6, 40])

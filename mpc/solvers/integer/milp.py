@@ -9,7 +9,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from mpc.solvers.linear.highs import quiet_highs, run
+from mpc.solvers.linear.highs import HighsError, quiet_highs, run
 from mpc.solvers.nlp import Mask
 from mpc.solvers.quadratic.qp import Matrix
 from plant.arrays import Array, Indices
@@ -59,7 +59,9 @@ class Milp:
         rows = sparse.csr_matrix(matrix)
         count = rows.shape[0]
         lower, upper = (np.broadcast_to(bound, count).astype(float) for bound in (lower, upper))
-        self._highs.addRows(count, lower, upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
+        status = self._highs.addRows(count, lower, upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
+        if status == highspy.HighsStatus.kError:  # it would solve without them
+            raise HighsError("HiGHS refused some rows.")
 
     def add_sums(self, where: Any, terms: Sequence[Term], lower: Any = -np.inf, upper: Any = np.inf) -> None:
         """A row for each true entry of `where`. Coefficients, columns and bounds are broadcast to its shape."""

@@ -48,11 +48,10 @@ def read_disturbance(entry: Any, position: int, origin: str, folder: Path, case:
         source = validated(Measurements, entry["fit"], origin, (*prefix, "fit")).measurements
         if source.column is None:
             raise InputError(f"{where}.fit.measurements needs a column. Add the header of the measurements.")
-        data = {
-            "measurements": read_table(source, folder, "measurements", vocabulary()).numbers(
-                source.column, float("nan")
-            )
-        }
+        read = read_table(source, folder, "measurements", vocabulary())
+        column = read.raw.require(source.column, "column") if isinstance(source.column, int) else None
+        name = str(source.column) if column is None else read.raw.title(column)
+        data = {"measurements": read.numbers(name, float("nan"))}
     try:
         fitted: Disturbance = kind.fit(**(fields | data))
     except ValidationError as error:

@@ -6,7 +6,10 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, TypeAlias
 
 import pandas as pd
-from pydantic import BaseModel, ConfigDict, Field, field_serializer, model_validator
+from pydantic import BaseModel, ConfigDict, Field, StrictBool, field_serializer, model_validator
+
+Position = Annotated[int, Field(ge=1, strict=True)]  # of a column or a row, from 1
+Label = str | bool | int | float
 
 
 def _leaves(section: Mapping[Any, Any], path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
@@ -28,8 +31,10 @@ class TableFile(BaseModel):
     encoding: str | None = None
     delimiter: str | None = Field(default=None, min_length=1, max_length=1)
     decimal: Literal[".", ","] | None = None
-    where: dict[str, str | bool | int | float] = Field(default_factory=dict)
-    columns: dict[str, str] = Field(default_factory=dict)
+    header: StrictBool | Position | None = None
+    unit: str | dict[str, str] | None = None  # of all the columns that it fits, or by header or field
+    where: dict[str, Label | Annotated[list[Label], Field(min_length=1)]] = Field(default_factory=dict)
+    columns: dict[str, str | Position] = Field(default_factory=dict)
     ignore: bool | str | list[str] | None = None
     scale: float | None = Field(default=None, allow_inf_nan=False)
     cells: dict[str, dict[str, Any]] = Field(default_factory=dict)  # by row and field, over the file's
@@ -60,8 +65,9 @@ class TableFile(BaseModel):
 class SeriesFile(TableFile):
     """A table of values over time."""
 
-    column: str | None = None
-    time: str | None = None
+    column: str | Position | None = None
+    time: str | Position | None = None
+    cumulative: bool | None = None
     timezone: str | None = None
     marks: Literal["start", "end"] | None = None
     dayfirst: bool | None = None

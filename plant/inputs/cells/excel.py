@@ -17,8 +17,8 @@ _FORMULA = rb"<c (?![^>]*t=\"str\")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v>%s</v>)?</
 
 
 def _is_percentage(number_format: str) -> bool:
-    """A quoted or escaped % is only a label, and does not multiply what is shown."""
-    return "%" in number_format and "%" in re.sub(r'"[^"]*"|\\.', "", number_format)
+    """A % that is quoted, escaped or only pads (`_%`) does not multiply what is shown."""
+    return "%" in number_format and "%" in re.sub(r'"[^"]*"|[\\_*].', "", number_format)
 
 
 def _open(data: bytes, *, computed: bool) -> Any:
@@ -89,12 +89,13 @@ def read_xls(data: bytes, choice: Choice) -> Sheet:
         return any(sum(cell.value != "" for cell in row) > 1 for row in islice(pages[name].get_rows(), 100))
 
     def value(cell: Any) -> object:
+        if cell.ctype in (xlrd.XL_CELL_DATE, xlrd.XL_CELL_NUMBER):
+            shown = book.format_map[book.xf_list[cell.xf_index].format_key].format_str
         if cell.ctype == xlrd.XL_CELL_DATE:
-            if cell.value < 2:
+            if cell.value < 2 or "[h" in shown.lower():
                 return dt.timedelta(days=cell.value)
             return xlrd.xldate_as_datetime(cell.value, book.datemode)
         if cell.ctype == xlrd.XL_CELL_NUMBER:
-            shown = book.format_map[book.xf_list[cell.xf_index].format_key].format_str
             return Percent(cell.value) if _is_percentage(shown) else cell.value
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return xlrd.error_text_from_code[cell.value]

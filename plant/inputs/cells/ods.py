@@ -1,6 +1,7 @@
 """OpenDocument workbooks, through calamine."""
 
 import io
+import re
 import zipfile
 from dataclasses import dataclass, field
 from xml.etree import ElementTree
@@ -16,7 +17,7 @@ _CALC = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}"
 
 @dataclass
 class _Marks:
-    """What calamine leaves out: merged ranges, percentages, errors and formulas with no value."""
+    """What calamine leaves out: merged ranges, percentages, long times, errors and formulas with no value."""
 
     merged: list[Span] = field(default_factory=list)
     cells: dict[tuple[int, int], str] = field(default_factory=dict)
@@ -26,6 +27,8 @@ def _marked(cell: ElementTree.Element) -> str | None:
     kind = cell.get(f"{_OFFICE}value-type")
     if kind == "percentage":
         return Percent(float(cell.get(f"{_OFFICE}value", "")))
+    if hours := re.fullmatch(r"PT(\d+)H(\d\d)M(\d\d)[.\d]*S", cell.get(f"{_OFFICE}time-value", "")):
+        return ":".join(hours.groups()) if int(hours[1]) >= 24 else None
     if cell.get(f"{_CALC}value-type") == "error":
         return "".join(cell.itertext())
     formula = cell.get(f"{_TABLE}formula")

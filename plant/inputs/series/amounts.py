@@ -6,13 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from plant.errors import InputError
 from plant.inputs.cells.numerals import Floats, is_blank
+from plant.inputs.series.resample import FILL_HINT
 from plant.inputs.series.stamps import column_kind
 from plant.inputs.series.zones import Ints
 from plant.inputs.sources import SeriesFile
 from plant.inputs.tables import measures
-from plant.inputs.tables.raw import RawTable
-from plant.inputs.tables.reshape import is_units_column
+from plant.inputs.tables.raw import RawTable, RowFault
+from plant.inputs.tables.reshape import is_units_column, unit_in_label
 from plant.inputs.tables.units import MW, Unit, factor, parse_unit
 from plant.inputs.tables.vocabulary import UNIT_WORDS
 
@@ -21,6 +23,9 @@ from plant.inputs.tables.vocabulary import UNIT_WORDS
 class Amounts:
     values: Floats
     is_energy: bool  # in MWh for each row, and not yet in MW
+    unit: Unit | None  # of the values, once they are rates
+    stated: str  # the unit that the file or the user gave, if any
+    size: float = 1.0  # of that unit
 
     def per_row(self, seconds: Ints) -> Floats:
         return self.values * 3600 / seconds if self.is_energy else self.values
@@ -35,7 +40,11 @@ def _units_column(raw: RawTable, column: int, wanted: Unit | None) -> int | None
     stem = raw.headers[column].stem
     found = []
     for other, header in enumerate(raw.headers):
-        if other == column or not header.stem.endswith(UNIT_WORDS):
+        if not header.stem.endswith(UNIT_WORDS):
+            if wanted and wanted.is_power and unit_in_label(raw.columns[other][0] or raw.columns[other][-1]):
+                found += [(True, True, len(raw.headers), other)] * is_units_column(raw, other)
+            continue
+        if other == column:
             continue
         about = re.sub(f"(unit)?({'|'.join(UNIT_WORDS)})$", "", header.stem)
         if about and about != stem and any(each.stem == about for each in raw.headers):
@@ -56,12 +65,13 @@ def _row_units(raw: RawTable, column: int, wanted: Unit | None) -> tuple[Unit | 
     if other is None:
         return None, 1.0
     cells = raw.columns[other]
-    units = {cell: parse_unit(cell.strip("[]")) for cell in dict.fromkeys(cells) if not is_blank(cell)}
+    units = {
+        c: parse_unit(c.strip("[]")) or unit_in_label(c) for c in dict.fromkeys(cells) if not is_blank(c)
+    }
     first = next(filter(None, units.values()), None)
     if first is None:
-        raw.warn(
-            f"column '{raw.title(other)}' holds no known unit, so '{raw.title(column)}' is read as it is."
-        )
+        if wanted and units:
+            measures.not_understood(raw, column, wanted, next(iter(units)))
         return None, 1.0
     factors = {}
     for cell, unit in units.items():
@@ -81,20 +91,40 @@ def _row_units(raw: RawTable, column: int, wanted: Unit | None) -> tuple[Unit | 
 
 def _is_in_scale(stated: Unit, scale: float, seconds: Ints) -> bool:
     """Whether `scale` is just the conversion from this unit, made by hand."""
-    return any(math.isclose(scale, stated.scale * rows) for rows in (1, 3600 / float(np.median(seconds))))
+    return any(
+        math.isclose(abs(scale), stated.scale * rows) for rows in (1, 3600 / float(np.median(seconds)))
+    )
+
+
+def _numbers(raw: RawTable, column: int, wanted: Unit | None, source: SeriesFile) -> Floats:
+    """With `fill`, a word such as `unavailable` is a blank."""
+    try:
+        return raw.numbers(column, wanted)
+    except RowFault as fault:
+        words = {raw.columns[column][row] for row in fault.rows}
+        if any(re.search(r"[\d=]", word) for word in words) or len(fault.rows) == len(raw):
+            raise
+        if source.fill is None:
+            raise InputError(f"{fault} If the value is missing, {FILL_HINT}.") from None
+    raw.warn(f"column '{raw.title(column)}' holds '{min(words)[:40]}', which is read as a blank.")
+    raw.columns[column] = tuple("" if cell in words else cell for cell in raw.columns[column])
+    return raw.numbers(column, wanted)
 
 
 def read_amounts(
     raw: RawTable, column: int, name: str, wanted: Unit | None, source: SeriesFile, seconds: Ints
 ) -> Amounts:
     title, scale = raw.title(column), source.scale
-    values = raw.numbers(column, wanted if scale is None else None)
-    stated = measures.stated_unit(raw, column, wanted)
+    told = measures.told_unit(raw, column, name, wanted, per_row=True)
+    values = _numbers(raw, column, wanted if scale is None else None, source)
+    stated = told or measures.stated_unit(raw, column, wanted)
     in_header = stated is not None
     if not in_header:
         stated, factors = _row_units(raw, column, wanted)
         values = values * factors
+        stated = stated or measures.worded_unit(raw, column, name, wanted)
         stated = stated or measures.remarked_unit(raw, column, wanted, per_row=True)
+    text = stated.text if stated else "" if scale is None else f"multiples of {scale:g}"
     as_power = is_power(wanted) and not (stated and stated.is_thermal)  # a temperature is never summed
     stated = measures.convertible(raw, column, name, stated, wanted)
     if scale is None:
@@ -106,18 +136,27 @@ def read_amounts(
         wanted = replace(stated, text="the toolkit's units", scale=1.0, mass="")
     as_power = as_power and is_power(wanted)
     is_energy = as_power and stated is not None and stated.is_energy
+    if source.cumulative and raw.is_lone and not (as_power and (is_energy or not stated)):
+        raise InputError(
+            f"{raw.origin}, column '{title}': `cumulative` is for energy, and this is read in {text or name}. "
+            'Remove it, or say what the register counts, as in unit = "kWh".'
+        )
+    is_bare_register = (
+        bool(source.cumulative) and as_power and not stated and (raw.is_lone or wanted is not None)
+    )
     if stated and is_energy:
         stated, wanted = replace(stated, hours=0), wanted or MW
     if scale is not None and stated and wanted and factor(stated, wanted) is None and not stated.power:
         wanted = None  # a profile in per unit or per cent, which `scale` gives its size
     ratio = measures.conversion(raw, column, stated, wanted)
     is_energy = (as_power and source.resample == "sum") or (is_energy and source.resample is None)
+    is_energy = is_energy or is_bare_register
     if is_energy:
         raw.note(f"column '{title}' is energy per row, and is converted to mean power")
     values = measures.shifted(raw, column, values * ratio, stated, wanted)
     if scale is None:
-        return Amounts(values, is_energy)
+        return Amounts(values, is_energy, wanted, text, ratio)
     raw.note(f"values are multiplied by {scale:g}")
     if ratio != 1 and (math.isclose(ratio, scale) or not in_header):
         raw.warn(f"column '{title}' is converted by its unit and by `scale` too. Is that meant?")
-    return Amounts(values * scale, is_energy)
+    return Amounts(values * scale, is_energy, wanted, text, ratio * scale)

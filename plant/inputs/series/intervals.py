@@ -27,6 +27,12 @@ class TimeAxis:
     dated: bool
     column: int | None
     at_end: bool = False  # whether the file names each row by its end
+    is_held: bool = False  # whether each row lasts until the next
+
+    @property
+    def named(self) -> Ints:
+        """The moment by which the file names each row."""
+        return self.starts + self.lengths * self.at_end
 
     def show(self, seconds: int) -> str:
         if self.dated:
@@ -49,7 +55,7 @@ def _gaps(times: Ints) -> Ints:
     return np.asarray(np.diff(np.unique(times)), dtype=np.int64)
 
 
-def _corrections(raw: RawTable, times: Ints, rows: Ints, column: int) -> Ints:
+def _corrections(raw: RawTable, times: Ints, rows: Ints, column: int, most: int) -> Ints:
     """Seconds to add to each of these times to put it on the grid. Two rows are never moved onto one time."""
     none, gaps = np.zeros(len(times), np.int64), _gaps(times)
     if len(gaps) < 3 or (length := _commonest(gaps)) >= DAY:
@@ -64,7 +70,7 @@ def _corrections(raw: RawTable, times: Ints, rows: Ints, column: int) -> Ints:
     phase = phase if 2 * np.count_nonzero(times % length == phase) > len(times) else 0
     shifts = (phase - times + length // 2) % length - length // 2
     is_few = np.count_nonzero(np.abs(shifts) > length / 10) <= max(2, len(times) / 10)
-    if not is_few or np.abs(shifts).max() > 0.4 * length or not shifts.any():
+    if not is_few or np.abs(shifts).max() > min(0.4 * length, most) or not shifts.any():
         return none
     if len(np.unique(times + shifts)) < len(np.unique(times)):
         return none
@@ -86,7 +92,8 @@ def _length(raw: RawTable, source: SeriesFile, times: Times, offsets: Ints | Non
     rows = rows if len(rows) > 1 else np.arange(len(raw))
     offset = 0 if offsets is None else offsets[rows]
     if stamps.lengths is None:
-        stamps.wall[rows] += _corrections(raw, stamps.wall[rows] - offset, rows, times.column or 0)
+        most = 60 if source.cumulative else DAY  # a register is known between its readings
+        stamps.wall[rows] += _corrections(raw, stamps.wall[rows] - offset, rows, times.column or 0, most)
     gaps = _gaps(stamps.wall[rows] - offset)
     return _commonest(gaps) if len(gaps) else step
 
@@ -124,9 +131,11 @@ def _localise(raw: RawTable, times: Times, wall: Ints, zone: dt.tzinfo | None) -
     moves = np.diff(np.delete(wall, twice))
     backwards = (moves < 0).sum() > (moves > 0).sum()
     shuffled = min((moves < 0).sum(), (moves > 0).sum()) > 0.1 * len(moves)
-    seen: set[int] = set()
+    seen, latest = set[int](), wall.min()
     for row in twice[::-1] if backwards else twice:
-        if wall[row] in seen:
+        has_gone_back = not shuffled and 0 < latest - wall[row] < 3600  # for rows at uneven times
+        latest = latest if has_gone_back else wall[row]
+        if wall[row] in seen or has_gone_back:
             if shuffled:
                 raise raw.fault(
                     [row, *twice[(twice != row) & (wall[twice] // DAY == wall[row] // DAY)]],

@@ -10,14 +10,17 @@ from plant.inputs.cells.numerals import Floats, is_number
 from plant.inputs.series import zones
 from plant.inputs.series.intervals import build_axis
 from plant.inputs.series.part import SeriesPart
-from plant.inputs.series.stamps import Times, read_stamps
+from plant.inputs.series.stamps import Times, column_kind, is_yearless, read_stamps, with_year
+from plant.inputs.series.timecolumns import as_text
 from plant.inputs.series.zones import NO_TIME, Ints
 from plant.inputs.sources import SeriesFile
 from plant.inputs.tables import account
+from plant.inputs.tables.headers import parse_header
 from plant.inputs.tables.raw import RawTable
 from plant.inputs.tables.vocabulary import Vocabulary
 
 _ISSUED = re.compile(r"issue|publi|creat")
+_PARTS = ("year", "month", "day", "hour")
 
 
 class IssuedTable(SeriesPart):
@@ -35,10 +38,12 @@ class IssuedTable(SeriesPart):
         like: SeriesPart | None,
     ) -> None:
         self._like = like
-        settings = {"columns": {"issued": _issue_header(source, folder, words), **source.columns}}
-        marks = source.marks or (_marks(like) if like else "start")
-        source = source.model_copy(update={**settings, "marks": marks})
-        super().__init__(RawTable(source, folder, "forecasts", words, timed=True), source, step, zone, None)
+        raw = RawTable(source, folder, "forecasts", words, timed=True)
+        columns = {"issued": source.columns.get("issued") or _issue_header(raw), **source.columns}
+        marks = source.marks or _marks(like, by_step=any(header.stem == "step" for header in raw.headers))
+        super().__init__(
+            raw, source.model_copy(update={"columns": columns, "marks": marks}), step, zone, None
+        )
         self.origin = self.raw.origin
 
     def _lay_on_steps(self, source: SeriesFile, step: int) -> None:
@@ -52,7 +57,8 @@ class IssuedTable(SeriesPart):
         if axis.dated and longest and axis.lengths.min() > longest:
             axis.starts = np.where(axis.at_end, axis.starts + axis.lengths - longest, axis.starts)
             axis.lengths = np.full(len(raw), longest)
-        self.issued = self._stamped(source, column) if axis.dated else self._numbered(column)
+        is_numbered = not axis.dated and column_kind(raw.columns[column]) != "clock"
+        self.issued = self._numbered(column) if is_numbered else self._stamped(source, column)
         _, first, group = np.unique(
             [self.issued, axis.starts], axis=1, return_index=True, return_inverse=True
         )
@@ -79,8 +85,15 @@ class IssuedTable(SeriesPart):
 
     def _stamped(self, source: SeriesFile, column: int) -> Ints:
         raw, zone = self.raw, self.axis.zone
-        stamps = read_stamps(raw, column, raw.columns[column], source.dayfirst, timed=True)
-        if not stamps.dated:
+        year = source.year or 0
+        cells = [
+            with_year(cell, year) if year and is_yearless(cell) else cell for cell in as_text(raw, column)
+        ]
+        stamps = read_stamps(raw, column, cells, source.dayfirst, timed=True)
+        is_count = (
+            column_kind(raw.columns[column]) == "number" and stamps.wall.max() < 0
+        )  # too small for a date
+        if stamps.dated != self.axis.dated or is_count:
             raise raw.error(0, column, "this has no date. Write it like 2024-03-31 13:00.")
         stated = zones.parse_zone(source.timezone, raw.origin)
         named = zones.header_zone(raw.title(column), stated)
@@ -95,6 +108,10 @@ class IssuedTable(SeriesPart):
         late, next_hour = (zones.from_wall(stamps.wall + more, written, later=True) for more in (0, 3600))
         return np.where(late == NO_TIME, next_hour, late)
 
+    def _counts(self) -> list[Ints]:
+        order = np.lexsort((self.axis.starts, self.issued))
+        return np.split(order, np.flatnonzero(np.diff(self.issued[order])) + 1)
+
     def by_row(self, name: str, minimum: float | None) -> Floats:
         """In the toolkit's units, and nan where the cell is blank."""
         column = self._require(name)
@@ -103,19 +120,28 @@ class IssuedTable(SeriesPart):
         return values
 
 
-def _issue_header(source: SeriesFile, folder: Path, words: Vocabulary) -> str:
-    if "issued" in source.columns:
-        return source.columns["issued"]
-    raw = RawTable(source, folder, "forecasts", words, timed=True)
-    found = [title for title in raw.titles() if _ISSUED.search(title.lower())]
+def _issue_header(raw: RawTable) -> str:
+    """Where the time of issue takes several columns, they are joined into one."""
+    found = [c for c, header in enumerate(raw.headers) if _ISSUED.search(header.text.lower())]
     if not found:
         raise account.missing(raw, "issued")
-    return min(found, key=lambda title: title.lower() != "issued")
+    main = min(found, key=lambda c: raw.title(c).lower() != "issued")
+    kinds = {column_kind(raw.columns[c]): c for c in found}
+    year, month, day, hour = (
+        next((c for c in found if raw.headers[c].stem.endswith(word)), None) for word in _PARTS
+    )
+    date = [kinds["date"]] if "date" in kinds else [c for c in (year, month, day) if c is not None]
+    if (clock := kinds.get("clock", hour)) is not None and len(date) == (1 if "date" in kinds else 3):
+        title, cells = raw.title(clock), list(zip(*(raw.columns[c] for c in (*date, clock)), strict=True))
+        for column in (*date, clock):
+            raw.columns[column], raw.headers[column] = ("",) * len(raw), parse_header("")
+        raw.columns[clock] = tuple(f"{'-'.join(row[:-1])} {row[-1]}" for row in cells)
+        main, raw.headers[clock] = clock, parse_header(title)
+    return raw.title(main)
 
 
-def _marks(series: SeriesPart) -> str:
-    """Whether the series names a row by its start or its end. Hours that count from 1 name the end."""
-    axis, cells = series.axis, series.raw.columns[series.axis.column or 0]
-    if axis.column is not None and is_number(cells[0]) and not axis.dated:
-        return "end" if series.raw.numbers(axis.column).min() > 0 else "start"
-    return "end" if axis.at_end else "start"
+def _marks(series: SeriesPart | None, *, by_step: bool) -> str:
+    """Whether the series names a row by its start or its end. Hours or steps that count from 1 name the end."""
+    if series is None or (by_step and series.raw.headers[series.axis.column or 0].stem != "step"):
+        return "start"
+    return "end" if series.axis.at_end or (series.first and not series.axis.dated) else "start"

@@ -13,7 +13,7 @@ from plant.inputs.tables.raw import RawTable
 from plant.inputs.tables.vocabulary import HOURS
 
 _ENDS = re.compile(
-    r"ending|end(?:time|date)|(?:interval|period|time|hour)end|(?<![a-z])(end|ende|to|bis|he)(?![a-z])"
+    r"ending|end(?:time|date)|(?:interval|period|time|hour)end|(?<![a-z])(end|ende|to|until|bis|he)(?![a-z])"
 )
 _STARTS = re.compile(r"begin|start|(?<![a-z])(from|von)(?![a-z])")
 
@@ -66,11 +66,13 @@ def numbered(raw: RawTable, source: SeriesFile, column: int, step: int) -> Times
     is_step = raw.headers[column].stem == "step" or column == raw.chosen.get("step")
     if not (hours or is_step or source.time):
         check_hourly(raw, step, f"column '{raw.title(column)}' has no unit")
-    first, length = 0 if is_step else _first_number(raw, source, column, values), 3600 if hours else step
+    first, length = _first_number(raw, source, column, values), 3600 if hours else step
+    if is_step and source.marks != "end":  # they may begin at any step of a day, and run to its end
+        first = int(not source.marks and values.min() == 1 and (values.max() + 1) * step % DAY > 0)
     raw.note(
         f"rows are {'hours' if hours else 'steps'}, counted from {first} in column '{raw.title(column)}'"
     )
-    return Times(column, undated((values - first) * length), "start", length)
+    return Times(column, undated((values - first) * length), "start", length, first=first)
 
 
 def numbered_days(
@@ -110,7 +112,7 @@ def numbered_days(
         length = fits[0] if fits else step
     raw.note(f"'{raw.title(column)}' counts from {first} each day")
     stamps = Stamps(days + (values - first) * length, True, [], days=days)
-    return Times(column, stamps, "start", length, columns=used, days=days)
+    return Times(column, stamps, "start", length, columns=used, days=days, first=first)
 
 
 def counts_periods(cells: tuple[str, ...]) -> bool:

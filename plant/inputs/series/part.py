@@ -1,14 +1,15 @@
 """One file of series: its value columns on the study's steps."""
 
+import json
 import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import filterfalse
 
 import numpy as np
 
 from plant.errors import InputError
 from plant.inputs.cells.numerals import Floats, is_blank, is_number
-from plant.inputs.series import resample, zones
+from plant.inputs.series import registers, resample, zones
 from plant.inputs.series.amounts import Amounts, is_power, read_amounts
 from plant.inputs.series.intervals import within_span
 from plant.inputs.series.placing import make_long, place
@@ -19,9 +20,23 @@ from plant.inputs.sources import SeriesFile
 from plant.inputs.tables import account, measures
 from plant.inputs.tables.raw import RawTable
 from plant.inputs.tables.reshape import is_units_column
-from plant.inputs.tables.units import MW
+from plant.inputs.tables.units import MW, Unit
 
 STANDBY = 0.02  # of a plant's peak: the most that its inverter may draw at night
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What was read of one series, over the steps for which the file has values."""
+
+    origin: str
+    unit: Unit | None
+    stated: str  # the unit that the file or the user gave, if any
+    span: str
+    hours: float
+    low: float
+    mean: float
+    peak: float
 
 
 class SeriesPart:
@@ -39,7 +54,8 @@ class SeriesPart:
         headed = (i for i, header in enumerate(raw.headers) if header.text and i not in times.columns)
         self.values = [i for i in headed if not is_units_column(raw, i)]
         self._source, self._fill = source, source.fill
-        self.name, self.step = name, step
+        self.name, self.step, self.first = name, step, times.first
+        self.summaries: dict[str, Summary] = {}
         self.stated_zone = zones.parse_zone(source.timezone, raw.origin) or times.zone
         if column is not None:
             self.values = [column]
@@ -47,7 +63,7 @@ class SeriesPart:
         elif name is not None:
             self.values = [self._column_for(name)]
         if self.name is not None:
-            raw.chosen = {self.name: self.values[0]}
+            raw.chosen, raw.is_lone = raw.chosen | {self.name: self.values[0]}, True
         self._lay_on_steps(source, step)
 
     def _lay_on_steps(self, source: SeriesFile, step: int) -> None:
@@ -59,14 +75,18 @@ class SeriesPart:
         if len(self._skipped):
             raw.note(f"left out {len(self._skipped)} rows in the hour that the clocks skip")
         try:
-            self.steps = resample.cut_steps(raw, self.axis, rows, step)
+            self.steps = resample.cut_steps(raw, self.axis, rows, step, source)
         except InputError:
             check_gaps(raw, self.axis, rows, source.fill)  # a gap is the likelier cause, and names its row
             raise
         self._needed = 0, len(self.steps.starts)  # the steps of the run; earlier ones are history
+        self._readings = rows
+        if source.cumulative:  # also the one that closes the last row, or opens the first
+            ends = self.axis.starts[rows[0]], self.axis.starts[rows[-1]] + self.axis.lengths[rows[-1]]
+            self._readings = np.append(rows, np.flatnonzero(np.isin(self.axis.named, ends)))
         if len(rows) < len(raw):
             # Rows outside the span must not fail the run, whatever they hold.
-            unused = set(range(len(raw))).difference(rows.tolist(), self._skipped.tolist())
+            unused = set(range(len(raw))).difference(self._readings.tolist(), self._skipped.tolist())
             for column in set(range(len(raw.columns))) - self._placed.times.columns:
                 raw.columns[column] = tuple(
                     "" if i in unused else c for i, c in enumerate(raw.columns[column])
@@ -100,8 +120,13 @@ class SeriesPart:
         column = self.raw.find(name, self.values)
         options = self.values if len(self.values) == 1 else self._numeric()
         if column is None and len(options) != 1:
-            titles = ", ".join(self.raw.title(option) for option in (options or self.values)[:12])
-            raise InputError(f"{self.raw.origin} has no column '{name}'. Set `column` to one of: {titles}.")
+            titles = (
+                json.dumps(self.raw.title(c), ensure_ascii=False) for c in (options or self.values)[:12]
+            )
+            choices = " or ".join(f"column = {title}" for title in titles)
+            raise InputError(
+                f"{self.raw.origin} has no column '{name}'. Choose one with {choices or '`column`'}."
+            )
         return options[0] if column is None else column
 
     def find(self, name: str) -> int | None:
@@ -119,7 +144,20 @@ class SeriesPart:
             raise InputError(
                 f'{self.raw.origin}: resample = "sum" is for energy, which {name} is not. Remove it.'
             )
-        return read_amounts(self.raw, column, name, wanted, self._source, self.axis.lengths)
+        amounts = read_amounts(self.raw, column, name, wanted, self._source, self.axis.lengths)
+        if amounts.is_energy and self._source.cumulative is None:
+            registers.refuse_register(self.raw, column, amounts.values[np.concatenate(self._counts())])
+        if not (amounts.is_energy and self._source.cumulative):
+            return amounts
+        self.raw.note(f"column '{self.raw.title(column)}' is a register, whose rise is the energy")
+        rises = np.full(len(self.raw), np.nan)
+        for rows in self._counts():
+            rises[rows] = registers.energies(self.raw, column, amounts, self.axis, rows, self._fill)
+        return replace(amounts, values=rises)
+
+    def _counts(self) -> list[Ints]:
+        """The rows over which a register would count on, in order of time."""
+        return [self._readings]
 
     def _spread(self, column: int, amounts: Amounts) -> Floats:
         """Values on every second or fourth row stand for the blank rows beside them too."""
@@ -165,7 +203,7 @@ class SeriesPart:
             raw.warn(f"column '{title}' is at times just below 0, as in standby, and is taken as 0.")
             slices = np.maximum(slices, 0)
         self._check_range(column, slices, rows, minimum)
-        unknown, (past, stop) = np.isnan(slices), (step * self.steps.per_step for step in self._needed)
+        unknown, (past, stop) = np.isnan(slices), self.steps.firsts[list(self._needed)]
         blank = np.unique(rows[past:stop][(unknown & (rows >= 0))[past:stop]])
         if len(blank) and (self._fill is None or unknown.all()):
             more = f", nor in {len(blank) - 1} more rows" if len(blank) > 1 else ""
@@ -177,22 +215,29 @@ class SeriesPart:
                 f"the first in row {raw.lines[blank[0]]}."
             )
         if unknown[:past].any():
-            hours = unknown[:past].sum() / self.steps.per_step * self.step / 3600
+            hours = self.steps.seconds[:past][unknown[:past]].sum() / 3600
             raw.note(f"column '{title}' lacks {hours:g} hours before the run, which are passed over")
         slices = fill_blanks(slices, self._fill or "hold") if unknown.any() else slices
         shape = raw.vocabulary[name.lower()].shape
         # Prices change in steps, as switched loads do.
         is_continuous = raw.vocabulary.unit(name.lower()) == MW and shape != "switched"
-        if self.interpolate and is_continuous and self.axis.lengths.max() > self.step:
+        is_coarse = self.axis.lengths.max() > self.step and not np.ptp(self.steps.seconds)
+        if self.interpolate and is_continuous and is_coarse:
             raw.note("power is interpolated within each row, whose energy is kept")
             one_day = len(self.steps.starts) * self.step == DAY  # which may repeat
             slices = resample.interpolated(slices, rows, cyclic=one_day, capped=shape != "load")
-        return self.steps.mean(slices if filled else np.where(unknown, np.nan, slices))
+        means = self.steps.mean(np.where(unknown, np.nan, slices))
+        if len(known := self.steps.mean(slices) if self._fill else means[~np.isnan(means)]):
+            show, starts = self.axis.show, self.steps.starts
+            span = f"{show(starts[0])} to {show(starts[-1] + self.step * self.axis.dated)}"
+            sizes = len(known) * self.step / 3600, known.min(), known.mean(), known.max()
+            self.summaries[name] = Summary(raw.origin, amounts.unit, amounts.stated, span, *sizes)
+        return self.steps.mean(slices) if filled else means
 
     def texts(self, name: str, default: str | None) -> tuple[str, ...]:
         column, rows = self._require(name), self.steps.rows
         cells = self.raw.texts(column)
-        held = fill_blanks(np.where(rows >= 0, rows, np.nan), "hold").astype(np.int64)[:: self.steps.per_step]
+        held = fill_blanks(np.where(rows >= 0, rows, np.nan), "hold").astype(np.int64)[self.steps.firsts[:-1]]
         if default is None:
             for row in (row for row in held[slice(*self._needed)] if not cells[row]):
                 raise self.raw.error(int(row), column, "the cell is blank. Fill it in.")

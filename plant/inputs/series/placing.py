@@ -27,23 +27,23 @@ def make_long(raw: RawTable, source: SeriesFile) -> int | None:
     if source.where or not (source.start or source.end):
         raw.check_widths()
     stack_blocks(raw, source.column or (None if raw.label in ("series", "actual") else raw.label))
-    later = {h: value for h, value in source.where.items() if not raw.vocabulary.matches(h, raw.headers)}
+    later = {h: value for h, value in source.where.items() if not raw.called(h)}
     for header in (header for header in source.where if header not in later):
         raw.select(header, source.where[header])
-    melted = unfold(raw)
+    melted = not isinstance(source.column, int) and unfold(raw)
     for header, value in later.items():
         raw.select(header, value)
     if not len(raw):
         raise InputError(f"{raw.origin} has no rows under its header. Add a row for each hour or step.")
     raw.choose(source)
-    if melted and source.column is not None:
+    if melted and isinstance(source.column, str):
         # It names some of the rows, as it would in a table on its side.
         for column, cells in enumerate(raw.columns[:-2]):
             if names := [cell for cell in dict.fromkeys(cells) if fold(cell) == fold(source.column)]:
                 raw.select(raw.title(column), names[0], column)
                 return len(raw.headers) - 1
     if source.column is not None:
-        return raw.require(source.column, "`column`")
+        return raw.require(source.column, "column")
     return len(raw.headers) - 1 if melted else None
 
 
@@ -92,9 +92,12 @@ def place(raw: RawTable, source: SeriesFile, step: int, timezone: str | None, va
                 set_year(raw, times, source)
             return Placed(times, build_axis(raw, source, times, step, stated, local), positions, aside)
         except RowFault as fault:
-            aside.append((fault, positions[list(fault.rows)]))
             kept = np.delete(np.arange(len(raw)), list(fault.rows))
-            if not (source.start or source.end) or not len(kept) or len(aside) > _KINDS_OF_FAULT:
-                raise aside[0][0] from None
+            if fault.is_blank and min(fault.rows) == len(kept) >= max(len(raw) - 2, 3):
+                raw.warn(f"row {raw.lines[len(kept)]} has no time, so it is left out as a total.")
+            else:
+                aside.append((fault, positions[list(fault.rows)]))
+                if not (source.start or source.end) or not len(kept) or len(aside) > _KINDS_OF_FAULT:
+                    raise aside[0][0] from None
             raw.keep(kept.tolist())
             positions = positions[kept]

@@ -1,13 +1,14 @@
 """From rows of any length and order to the study's steps."""
 
 import datetime as dt
+import json
 import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from plant.errors import InputError
+from plant.errors import InputError, some
 from plant.inputs import limits
 from plant.inputs.cells.numerals import Floats, is_blank
 from plant.inputs.series import zones
@@ -27,11 +28,15 @@ class Steps:
     """The span cut into slices so short that each lies within one row and one step."""
 
     rows: Ints  # the row of each slice, or -1 in a gap
-    per_step: int
+    seconds: Ints  # of each slice
+    firsts: Ints  # each step's first slice, and then the number of slices
     starts: Ints  # of the steps
 
     def mean(self, slices: Floats) -> Floats:
-        grouped = slices.reshape(-1, self.per_step)
+        if np.ptp(self.seconds):
+            energy, seconds = (np.add.reduceat(self.seconds * each, self.firsts[:-1]) for each in (slices, 1))
+            return np.asarray(energy / seconds)
+        grouped = slices.reshape(len(self.starts), -1)
         # A held value stays exactly what the file says.
         return np.where((grouped == grouped[:, :1]).all(axis=1), grouped[:, 0], grouped.mean(axis=1))
 
@@ -40,6 +45,9 @@ def select_rows(raw: RawTable, placed: Placed, source: SeriesFile, values: list[
     """The rows to use, in order of time."""
     axis = placed.axis
     rows = np.flatnonzero(axis.starts != NO_TIME)
+    if source.cumulative:
+        rows = rows[_given(raw, rows, values)]
+    rows = _hold(raw, placed, source, rows)
     if source.start or source.end:
         if not axis.dated:
             raise InputError(f"{raw.origin} has no dates, so `start` and `end` do not apply. Remove them.")
@@ -50,9 +58,72 @@ def select_rows(raw: RawTable, placed: Placed, source: SeriesFile, values: list[
         raw.note("rows are sorted by time")
     rows = _drop_blank_ends(raw, axis, rows, values, step if source.fill else 0) if axis.dated else rows
     if not len(rows):
-        raise InputError(f"{raw.origin} has no values. Check `column`, `where` and `timezone`.")
-    _check_overlaps(raw, axis, rows)
-    return rows
+        raise InputError(
+            f"{raw.origin} has no values under the header in row {raw.header_line}: {some(raw.titles())}. "
+            "Check `header`, `column`, `where` and `timezone`."
+        )
+    return _without_repeats(raw, axis, rows, values)
+
+
+def _given(raw: RawTable, rows: Ints, values: list[int]) -> NDArray[np.bool_]:
+    return np.array([not all(is_blank(raw.columns[c][row]) for c in values) for row in rows], dtype=bool)
+
+
+def _hold(raw: RawTable, placed: Placed, source: SeriesFile, rows: Ints) -> Ints:
+    """Let rows at uneven times last until the next. A register has one row fewer than it has readings."""
+    axis, times = placed.axis, placed.times
+    if source.cumulative:
+        axis.at_end |= times.stamps.lengths is not None or times.first == 1
+    elif times.length or times.stamps.lengths is not None:
+        return rows
+    named = axis.named
+    moments, inside = np.unique(named[rows]), rows[within_span(times.stamps.wall[rows], source)]
+    gaps, usual = np.diff(np.unique(named[inside])), int(np.median(axis.lengths))
+    if len(moments) < 2 or not (source.cumulative or (len(gaps) and _is_uneven(gaps, usual, source.fill))):
+        return rows
+    spans, usual = np.diff(moments), int(np.median(gaps if len(gaps) else np.diff(moments)))
+    is_regular = 2 * np.count_nonzero(np.abs(gaps - usual) <= usual / 10) > len(gaps)
+    longest = max((1.9 if is_regular else 10) * usual, 3600)
+    if not source.cumulative and (source.fill or (is_regular and axis.dated)):
+        spans = np.where(spans > longest, usual, spans)  # these stay gaps
+    elif gaps.max(initial=0) > longest and axis.dated:
+        raw.warn(f"one row lasts {gaps.max() / 3600:.3g} hours, until the next. Check that none is missing.")
+    last = (
+        usual if axis.dated or is_regular else -moments[-1] % DAY or usual
+    )  # a tariff's band ends at midnight
+    spans = np.append(usual, spans) if axis.at_end else np.append(spans, last)
+    axis.lengths[rows] = spans[np.searchsorted(moments, named[rows])]
+    axis.starts[rows], axis.is_held = named[rows] - axis.lengths[rows] * axis.at_end, True
+    raw.note("each row lasts " + ("from the one before" if axis.at_end else "until the next"))
+    moves = np.sign(np.diff(named[inside]))
+    if np.ptp(gaps if len(gaps) else [0]) and (keys := _keys(raw, axis, 20)) and not source.where:
+        problem = f"the times are uneven, and the labels differ. {_choose(raw, keys[0], 0)}"
+        if moves.min() < 0 < moves.max():
+            raise raw.error(int(inside[(moves != moves[0]).argmax() + 1]), keys[0], problem)
+        raw.warn(problem)
+    return rows[named[rows] != moments[0 if axis.at_end else -1]] if source.cumulative else rows
+
+
+def _is_uneven(gaps: Ints, usual: int, fill: str | None) -> bool:
+    """Rows that are missing from a regular grid leave it even, unless a whole stretch is coarser."""
+    if usual >= DAY - 3600:  # days differ in length
+        return False
+    is_coarser = (gaps[2:] > usual) & (gaps[2:] == gaps[1:-1]) & (gaps[2:] == gaps[:-2])
+    return bool((gaps < usual).any() or (fill is None and ((gaps % usual).any() or is_coarser.any())))
+
+
+def _keys(raw: RawTable, axis: TimeAxis, most: float) -> list[int]:
+    """The columns whose few labels may tell several series apart."""
+    texts = (c for c, cells in enumerate(raw.columns) if cells[0][:1].isalpha() and c != axis.column)
+    return [c for c in texts if 1 < len(set(raw.columns[c])) <= min(most, len(raw) / 2)]
+
+
+def _choose(raw: RawTable, column: int, row: int) -> str:
+    title, value = (
+        json.dumps(text, ensure_ascii=False) for text in (raw.title(column), raw.columns[column][row])
+    )
+    key = raw.title(column) if raw.title(column).isidentifier() and title.isascii() else title
+    return f"If the file holds several series, choose one, as in where = {{ {key} = {value} }}."
 
 
 def _between(raw: RawTable, axis: TimeAxis, source: SeriesFile, rows: Ints) -> Ints:
@@ -67,18 +138,16 @@ def _between(raw: RawTable, axis: TimeAxis, source: SeriesFile, rows: Ints) -> I
     first, last = source.start or dt.date.min, source.end or dt.date.max
     if last < first:
         raise InputError(f"{raw.origin}: `end` ({last}) is before `start` ({first}). Swap them.")
-    return rows[within_span(wall, source)]
+    return rows[
+        within_span(wall, source) | within_span(wall + (axis.lengths[rows] - 1) * axis.is_held, source)
+    ]
 
 
 def _drop_blank_ends(raw: RawTable, axis: TimeAxis, rows: Ints, values: list[int], step: int) -> Ints:
     """Exports run on into days that have no values yet. Blanks that share a `step` with a value stay."""
-
-    def has_value(row: int) -> bool:
-        return not all(is_blank(raw.columns[column][row]) for column in values)
-
-    if not values or not len(rows) or (has_value(rows[0]) and has_value(rows[-1])):
+    if not values or not len(rows) or _given(raw, rows[[0, -1]], values).all():
         return rows
-    given = np.array([has_value(row) for row in rows])
+    given = _given(raw, rows, values)
     if not given.any():
         return rows[:0]
     blocks = _block_of(axis, rows, max(step, spacing(axis, rows, given), 1))
@@ -93,36 +162,33 @@ def _drop_blank_ends(raw: RawTable, axis: TimeAxis, rows: Ints, values: list[int
     return kept
 
 
-def _check_overlaps(raw: RawTable, axis: TimeAxis, rows: Ints) -> None:
-    gaps = np.diff(axis.starts[rows]) - axis.lengths[rows][:-1]
-    if not (gaps < 0).any():
-        return
-    at = int((gaps < 0).argmax())
-    first, second, column = int(rows[at]), int(rows[at + 1]), axis.column or 0
-    cell = raw.columns[column][second]
-    if axis.starts[first] != axis.starts[second]:
-        raise raw.error(
-            second,
-            column,
-            f"'{cell}' falls within the {axis.lengths[first] / 60:g} minutes of row {raw.lines[first]}. "
-            "Space the rows evenly, or give each a range such as 13:00 - 13:15.",
-        )
-    remedy = "Remove one of them."
-    repeats = len(rows) / len(np.unique(axis.starts[rows]))
-    keys = [
-        (not cells[first][:1].isalpha(), other)
-        for other, cells in enumerate(raw.columns)
-        if cells[first] != cells[second]
-        and repeats > 1.4
-        and len(set(cells)) <= min(2 * repeats, len(rows) / 2)
+def _without_repeats(raw: RawTable, axis: TimeAxis, rows: Ints, values: list[int]) -> Ints:
+    """Downloads that overlap give a row twice. Any other rows that share a time are refused."""
+    overlaps = np.flatnonzero(np.diff(axis.starts[rows]) < axis.lengths[rows][:-1])
+    column, repeats = axis.column or 0, len(rows) / len(np.unique(axis.starts[rows]))
+    few = [
+        c
+        for c, cells in enumerate(raw.columns)
+        if repeats > 1.4 and len(set(cells)) <= min(2 * repeats, len(rows) / 2)
     ]
-    if keys:
-        title, value = raw.title(min(keys)[1]), raw.columns[min(keys)[1]][first]
-        key = title if title.isidentifier() else f'"{title}"'
-        remedy = f'If the file holds several series, choose one, as in where = {{ {key} = "{value}" }}.'
-    elif axis.dated and axis.zone is None:
-        remedy = 'If the clocks go back here, set `timezone`, such as "Europe/Berlin". If not, remove one.'
-    raise raw.error(second, column, f"'{cell}' is the same time as row {raw.lines[first]}. {remedy}")
+    clocks = ' If the clocks go back here, set `timezone`, such as "Europe/Berlin".'
+    clocks *= axis.dated and axis.zone is None
+    for first, second in zip(rows[overlaps].tolist(), rows[overlaps + 1].tolist(), strict=True):
+        cell, line = raw.columns[column][second], raw.lines[first]
+        if axis.starts[first] != axis.starts[second]:
+            problem = (
+                f"'{cell}' falls within the {axis.lengths[first] / 60:g} minutes of row {line}. Correct it."
+            )
+            raise raw.error(second, column, problem)
+        differing = {c for c, cells in enumerate(raw.columns) if cells[first] != cells[second]}
+        keys = sorted(differing.intersection(few), key=lambda c: (not raw.columns[c][first][:1].isalpha(), c))
+        if keys or differing.intersection(values):
+            remedy = f" {_choose(raw, keys[0], first)}" if keys else f" Remove one of them.{clocks}"
+            raise raw.error(second, column, f"'{cell}' is the same time as row {line}.{remedy}")
+    if len(overlaps):
+        line = raw.lines[rows[overlaps[0] + 1]]
+        raw.warn(f"{len(overlaps)} row(s) repeat earlier ones and are left out, first row {line}.{clocks}")
+    return np.delete(rows, overlaps + 1)
 
 
 def check_gaps(raw: RawTable, axis: TimeAxis, rows: Ints, fill: str | None) -> None:
@@ -149,34 +215,48 @@ def check_gaps(raw: RawTable, axis: TimeAxis, rows: Ints, fill: str | None) -> N
     )
 
 
-def cut_steps(raw: RawTable, axis: TimeAxis, rows: Ints, step: int) -> Steps:
+def cut_steps(raw: RawTable, axis: TimeAxis, rows: Ints, step: int, source: SeriesFile) -> Steps:
     starts, lengths = axis.starts[rows], axis.lengths[rows]
     begin, finish = int(starts[0]), int(starts[-1] + lengths[-1])
+    if axis.is_held and axis.dated:  # a row may reach over the midnight at which the span begins or ends
+        days = [
+            (source.start or dt.date(1700, 1, 1)).toordinal(),
+            (source.end or dt.date(2250, 1, 1)).toordinal() + 1,
+        ]
+        begin, finish = np.clip(
+            [begin, finish], *zones.midnights((np.array(days) - EPOCH) * DAY, axis.zone)
+        ).tolist()
     # Steps line up with local midnight, so that days hold whole steps.
-    lead = -int(zones.to_wall(starts[:1], axis.zone)[0] % DAY if axis.dated else begin) % step
-    if lead and (lengths == step).all():
+    lead = -int(zones.to_wall(np.array([begin]), axis.zone)[0] % DAY if axis.dated else begin) % step
+    if lead and (lengths == step).all() and not axis.is_held:
         raw.warn(f"the rows begin {(step - lead) / 60:g} minutes into a step by the clock. Check `timezone`.")
         lead = 0  # blending each row with the next would flatten the peaks
     count = (finish - begin - lead) // step
     if count < 1:
         raise InputError(f"{raw.origin} does not cover one whole step of {step // 60} minutes. Add rows.")
     piece = math.gcd(step, lead, int(np.gcd.reduce(lengths)), int(np.gcd.reduce(starts - begin)))
+    is_ragged = axis.is_held and piece < 60  # so it is cut only where a row or a step ends
+    piece = step if is_ragged else piece
     limits.check_steps(raw.origin, count * step // piece)
     if spare := finish - begin - count * step:
         raw.warn(
             f"{spare / 60:g} minutes at the ends do not fill a step of {step // 60} minutes and are left out."
         )
-    moments = begin + lead + piece * np.arange(count * step // piece, dtype=np.int64)
+    edges = begin + lead + piece * np.arange(count * step // piece + 1, dtype=np.int64)
+    bounds = edges[:: step // piece]
+    if is_ragged:
+        edges = np.union1d(edges, np.clip([starts, starts + lengths], edges[0], edges[-1]))
+    moments = edges[:-1]
     within = np.searchsorted(starts, moments, side="right") - 1
     slices = np.where(moments < (starts + lengths)[within], rows[within], -1)
     usual = int(np.median(lengths))
-    how = "" if usual == step == piece else "held over" if piece == step else "averaged into"
+    how = "averaged into" if len(slices) > count else "" if usual == step else "held over"
     raw.note(
         f"{len(rows)} rows of {usual / 60:g} minutes"
         + (f" from {axis.show(begin)} to {axis.show(finish)}" if axis.dated else "")
         + (f", {how} {count} steps of {step // 60} minutes" if how else "")
     )
-    return Steps(slices, step // piece, moments[:: step // piece])
+    return Steps(slices, np.diff(edges), np.searchsorted(edges, bounds), bounds[:-1])
 
 
 def fill_blanks(slices: Floats, fill: str) -> Floats:

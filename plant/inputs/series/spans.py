@@ -21,7 +21,7 @@ def _first_weekday(part: SeriesPart) -> int | None:
     if len(part.steps.starts) * part.step != WEEK or (rows < 0).any():
         return None
     for column, cells in enumerate(part.raw.columns):
-        days = [cells[row].strip().lower() for row in rows[:: len(rows) // 7]]
+        days = [cells[row].strip().lower() for row in rows[part.steps.firsts[: -1 : DAY // part.step]]]
         if len(set(days)) == 7 and all(day[:1].isalpha() for day in days):
             first = next((k for k, name in enumerate(_WEEKDAYS) if days[0].startswith(name)), None)
             if first is None:

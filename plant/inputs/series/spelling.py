@@ -11,7 +11,9 @@ from plant.inputs.tables.raw import RawTable
 from plant.inputs.tables.vocabulary import DAY_COUNTS, DAYS, HOURS, MONTHS, PERIODS, TIME_WORDS, TIMES, YEARS
 
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_HOUR = re.compile(r"(?i)(?:he?|hr|hour(?: ending)?) ?(\d\d?)|\d\d? ?[-\u2013] ?(\d\d?)|(\d\d?) ?(?:h|時)")
+_HOUR = re.compile(
+    r"(?i)(?:he?|hr|hour(?: ending)?)\s?(\d\d?)|\d\d?\s?[-\u2013]\s?(\d\d?)|(\d\d?)\s?(?:h|時)"
+)
 
 
 def day_number(text: str) -> int | None:

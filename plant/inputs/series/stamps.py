@@ -25,7 +25,7 @@ _DATE = re.compile(
     r"|[a-z]{3,9}\.? \d\d?(?:st|nd|rd|th)?,? \d{4})(?:t|,? (?:at )?|[_:]|(?<=\d{8})|$)"
 )
 _CLOCK = re.compile(
-    r"(?:(\d{1,3})(?:[:.h]([0-5]\d)(?:[:.]([0-5]\d(?:[.,]\d+)?))?)?|(\d\d)([0-5]\d)([0-5]\d)?)"
+    r"(?:(\d{1,3}|\d{4}(?=:\d\d:))(?:[:.h]([0-5]\d)(?:[:.]([0-5]\d(?:[.,]\d+)?))?)?|(\d\d)([0-5]\d)([0-5]\d)?)"
     r" ?(?:([ap])\.? ?m\b\.?|uhr|h\b)? ?\(?((?:utc|gmt)? ?[+-]\d\d?(?::?\d\d)?|[a-z]{1,5}|\*)?\)?"
 )
 _NO_YEAR = re.compile(
@@ -195,6 +195,7 @@ class Times:
     zone: dt.tzinfo | None = None  # where the header names one
     local: dt.tzinfo | None = None  # where another time column names one
     days: Ints | None = None  # where rows are numbered within each day
+    first: int = 0  # the number of the first hour, step or period
     columns: set[int] = field(default_factory=set)  # all that hold times and not values
 
 

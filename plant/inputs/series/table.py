@@ -10,7 +10,7 @@ import pandas as pd
 from plant.errors import InputError, some, suggest
 from plant.inputs.cells.numerals import Floats
 from plant.inputs.series import spans, zones
-from plant.inputs.series.part import SeriesPart
+from plant.inputs.series.part import SeriesPart, Summary
 from plant.inputs.series.stamps import DAY
 from plant.inputs.sources import SeriesFile, SeriesSource, TableFile, TableSource
 from plant.inputs.tables import account
@@ -111,6 +111,11 @@ class SeriesTable:
             return self._parts[0].raw.notes
         files = (part for part in self._parts if not part.is_constant)
         return [f"{part.name}: {note}" for part in files for note in part.raw.notes]
+
+    @property
+    def summaries(self) -> dict[str, Summary]:
+        """Of the series that have been read from files."""
+        return {name: s for part in self._parts if not part.is_constant for name, s in part.summaries.items()}
 
     @property
     def headers(self) -> tuple[str, ...]:

@@ -4,6 +4,7 @@ import datetime as dt
 import re
 from collections.abc import Iterable
 from dataclasses import replace
+from operator import eq
 
 import numpy as np
 import pandas as pd
@@ -14,8 +15,23 @@ from plant.inputs.series.numbering import counts, marks_of
 from plant.inputs.series.stamps import DAY, Times, column_kind, has_clock, read_stamps
 from plant.inputs.series.zones import Ints, header_zone, written_zone, zone_named_in
 from plant.inputs.sources import SeriesFile
+from plant.inputs.tables.layout import UNIX_TIME
 from plant.inputs.tables.raw import RawTable
 from plant.inputs.tables.vocabulary import DAY_COUNTS, DAYS, HOURS, MONTHS, PERIODS, TIMES, YEARS
+
+
+def as_text(raw: RawTable, column: int) -> list[str]:
+    """A column of times, with those that are numbers written out."""
+    cells = list(raw.columns[column])
+    if column_kind(raw.columns[column]) != "number":
+        return cells
+    if all(re.fullmatch(r"(19|20)\d{6}(\d{4}|\d{6})?|20\d{8}", cell) for cell in cells):
+        return cells
+    values = counts(raw, column, whole=False)
+    unix, per_second = values.min() > 1e8, 1000 if values.min() > 1e11 else 1
+    seconds = values / per_second if unix else np.round((values - 25569) * 1440) * 60
+    raw.note(f"times are {'Unix time' if unix else 'days as spreadsheets count them'}")
+    return [f"{text}{'Z' * int(unix)}" for text in np.round(seconds).astype("datetime64[s]").astype(str)]
 
 
 class TimeFinder:
@@ -42,7 +58,7 @@ class TimeFinder:
 
     def _times(self) -> Times:
         raw = self.raw
-        given = raw.require(self.source.time, "`time`") if self.source.time else raw.chosen.get("time")
+        given = raw.require(self.source.time, "time") if self.source.time else raw.chosen.get("time")
         hour, step = self.named(HOURS, "number"), self.named(["step"], "number")
         self.used |= {column for column in (given, hour, step) if column is not None}
         if given is not None:
@@ -70,6 +86,8 @@ class TimeFinder:
             if (column := self._periods(calendar[2])) is not None:
                 return self._within(column)
             raise InputError(f"{raw.origin} has dates but no times. Add a column 'hour', from 1 to 24.")
+        if 0 in self.kinds and len(raw.columns) > 1 and all(map(UNIX_TIME.fullmatch, raw.columns[0])):
+            return self._stamped(0)
         if raw.is_frame or len(raw) == 1:
             raw.note("no time column, so each row is one step, in the order given")
         else:
@@ -92,21 +110,9 @@ class TimeFinder:
         is_counter = self.raw.headers[column].stem in (*HOURS, "step")
         return not is_counter and self.raw.numbers(column).min() > 20000
 
-    def _cells(self, column: int) -> list[str]:
-        cells = list(self.raw.columns[column])
-        if column_kind(self.raw.columns[column]) != "number":
-            return cells
-        if all(re.fullmatch(r"(19|20)\d{6}(\d{4}|\d{6})?|20\d{8}", cell) for cell in cells):
-            return cells
-        values = counts(self.raw, column, whole=False)
-        unix, per_second = values.min() > 1e8, 1000 if values.min() > 1e11 else 1
-        seconds = values / per_second if unix else np.round((values - 25569) * 1440) * 60
-        self.raw.note(f"times are {'Unix time' if unix else 'days as spreadsheets count them'}")
-        return [f"{text}{'Z' * int(unix)}" for text in np.round(seconds).astype("datetime64[s]").astype(str)]
-
     def _stamped(self, column: int, cells: list[str] | None = None, clock: int | None = None) -> Times:
         raw = self.raw
-        stamps = read_stamps(raw, column, cells or self._cells(column), self.source.dayfirst, timed=False)
+        stamps = read_stamps(raw, column, cells or as_text(raw, column), self.source.dayfirst, timed=False)
         title = raw.title(column) + ("" if clock is None else f" {raw.title(clock)}")
         raw.note(f"time from column '{title}'")
         self.used.add(column)
@@ -147,7 +153,12 @@ class TimeFinder:
             period = self.named([*PERIODS, "time"], "number")
             options = (*self.of_kind("clock"), self._hour_of_day(), period, self._periods(date))
             within = next((column for column in options if column is not None and column != date), None)
-        cells = self._cells(date)
+        if within in (clocks := self.of_kind("clock")) and len(clocks) > 1:
+            # Where a start and an end each have a date, the two differ only at midnight.
+            same = {c: sum(map(eq, raw.columns[c], raw.columns[date])) for c in self.of_kind("date")}
+            twins = [column for column, rows in same.items() if 2 * rows > len(raw)] or [date]
+            date = twins[min(clocks.index(within), len(twins) - 1)]
+        cells = as_text(raw, date)
         if within is None or any(map(has_clock, cells[:3])):
             return self._stamped(date, cells)
         self.used |= {date, within}

@@ -87,7 +87,7 @@ def _tells(raw: RawTable, column: int) -> str:
     kind = column_kind(cells)
     if kind in ("clock", "stamp") or (kind == "number" and stem in (*HOURS, *PERIODS, "step", "time")):
         return "time"
-    if re.fullmatch(r"(?i)(he?|hour) ?\d\d?|\d\d? ?[-\u2013] ?\d\d?", cells[0]):
+    if re.fullmatch(r"(?i)(he?|hour)\s?\d\d?|\d\d?\s?[-\u2013]\s?\d\d?", cells[0]):
         return "time"
     by_name = (kind == "number" and stem in (*DAYS, *DAY_COUNTS, "date")) or day_number(cells[0]) is not None
     return "day" if kind == "date" or by_name or is_compact_date(cells) or is_yearless(cells[0]) else ""

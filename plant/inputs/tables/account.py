@@ -50,6 +50,8 @@ def _stray_error(raw: RawTable, key: str) -> InputError:
 def check_keys(raw: RawTable) -> None:
     for key in _stray_keys(raw):
         raise _stray_error(raw, key)
+    for key in {*([""] if isinstance(raw.told, str) else raw.told or ())} - raw.told_used:
+        raw.warn(f"`unit{'.' * bool(key)}{key}` is not used, since it fits no column that is read.")
 
 
 def _advice(raw: RawTable, names: Iterable[str], spare: list[int]) -> str:

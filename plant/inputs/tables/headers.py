@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 from plant.inputs.tables.units import Unit, parse_unit
@@ -28,6 +28,7 @@ class Header:
     unit: Unit | None = None
     aside: str = ""  # bracketed text that is not a known unit
     aliases: tuple["Header", ...] = ()  # what the other rows of a header of several rows call the column
+    position: int = field(default=0, compare=False)  # in the file, where a setting asks for it
 
 
 def _trailing_unit(text: str) -> tuple[str, Unit | None]:

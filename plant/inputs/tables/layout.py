@@ -2,7 +2,7 @@
 
 import re
 import statistics
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from plant.errors import InputError, warn
 from plant.inputs.cells.numerals import is_number
@@ -12,6 +12,7 @@ from plant.inputs.tables.levels import is_units, join_levels, levels_above, leve
 from plant.inputs.tables.sections import Wanted, one_table
 from plant.inputs.tables.shapes import after_gaps, filled, has_data, header_row, is_comment, listed, shape
 
+UNIX_TIME = re.compile(r"1\d{9}(\d{3}|\.\d+)?")
 SUMMARY = re.compile(r"(?i)((grand |sub)?totals?|sum|summe|gesamt|average|mean):?")
 _STATISTIC = re.compile(
     r"(?i)(daily |monthly |annual )?(totals?|average|avg|m(in|ax)(imum)?|peak|count|合計):?"
@@ -87,16 +88,15 @@ def _close_up(rows: Rows, top: int) -> None:
 def _is_first_value(cells: list[list[str]], top: int, wanted: Wanted) -> bool:
     """Whether the row that was taken for a series' header is like the rows below it."""
     row = cells[top]
-    if not wanted.timed or wanted.named_in(row) or top + 1 == len(cells) or len(row) > 20:
+    if not wanted.timed or top + 1 == len(cells) or len(row) > 20:
         return False
     shapes = list(map(shape, row))
+    if shapes != list(map(shape, cells[top + 1])) or "number" not in shapes:
+        return False
+    if "time" in shapes or UNIX_TIME.fullmatch(row[0]):
+        return wanted.known_in([cell for cell in row if cell not in cells[top + 1]]) == 0
     is_index = row == [str(k) for k in range(len(row))]  # pandas numbers the columns that have no names
-    return (
-        shapes == list(map(shape, cells[top + 1]))
-        and "text" not in shapes
-        and "number" in shapes
-        and ("time" in shapes or (len(row) <= 2 and not is_index))
-    )
+    return len(row) <= 2 and not (is_index or "text" in shapes or wanted.named_in(row))
 
 
 def _with_header(rows: Rows, top: int) -> int:
@@ -110,17 +110,38 @@ def _with_header(rows: Rows, top: int) -> int:
     return top
 
 
+def _from_header(rows: Rows, wanted: Wanted) -> tuple[Rows, list[list[str]], int]:
+    """The table's rows, the remarks that come before them, and which of its rows is the header."""
+    if wanted.header is False:
+        top = next((k for k, row in enumerate(rows.cells) if has_data(row) and not is_comment(row)), 0)
+    elif wanted.header is None or wanted.header is True:
+        rows, preamble = one_table(rows, wanted)
+        top = header_row(rows.cells, wanted.known_in)
+        is_data = not wanted.header and _is_first_value(rows.cells, top, wanted)
+        return rows, preamble, _with_header(rows, top) if is_data else top
+    elif wanted.header in rows.lines:
+        top = rows.lines.index(wanted.header)
+    else:
+        raise InputError(f"{rows.origin}: row {wanted.header} is empty. Set `header` to the header's row.")
+    table = replace(rows, cells=rows.cells[top:], lines=rows.lines[top:])
+    return table, rows.cells[:top], 0 if wanted.header else _with_header(table, 0)
+
+
 def find_layout(rows: Rows, wanted: Wanted) -> Layout:
     if not rows.cells:
         raise InputError(f"{rows.origin} is empty. It needs a row of headers and a row for each entry.")
+    if [cell.upper() for cell in rows.cells[0][:2]] in (["100", "NEM12"], ["100", "NEM13"]):
+        raise InputError(
+            f"{rows.origin} is in the {rows.cells[0][1]} format of meter data, which is no table. Convert it "
+            "to a row for each interval and a column for each channel, as the package nemreader does."
+        )
     if rows.is_frame:
+        if wanted.header not in (None, True):
+            raise InputError(f"{rows.origin} has its own header. Remove `header`.")
         names = rows.cells[0]
         headers = join_levels(rows.levels, 0, len(names)) if rows.levels else list(map(parse_header, names))
         return Layout(headers, rows.lines[0], rows.cells[1:], rows.lines[1:])
-    rows, preamble = one_table(rows, wanted)
-    top = header_row(rows.cells, wanted.known_in)
-    if _is_first_value(rows.cells, top, wanted):
-        top = _with_header(rows, top)
+    rows, preamble, top = _from_header(rows, wanted)
     cells, lines, apart = rows.cells, rows.lines, after_gaps(rows.lines)
     if rows.delimiter == "\t":
         _close_up(rows, top)

@@ -1,5 +1,6 @@
 """The unit in which a column is written, and the factor to the unit that a caller wants."""
 
+import json
 import re
 from dataclasses import replace
 
@@ -10,7 +11,17 @@ from plant.inputs.cells import numerals
 from plant.inputs.tables.headers import fold, parse_header
 from plant.inputs.tables.raw import RawTable
 from plant.inputs.tables.remarks import stated_in, unknown_unit
-from plant.inputs.tables.units import KILOGRAMS, Unit, declared_unit, factor, parse_unit, same_currency
+from plant.inputs.tables.units import (
+    FOREIGN,
+    KILOGRAMS,
+    WATTS,
+    Unit,
+    declared_unit,
+    factor,
+    parse_multiple,
+    parse_unit,
+    same_currency,
+)
 
 
 def unit_of(raw: RawTable, name: str, unit: str | None = None) -> Unit | None:
@@ -29,6 +40,75 @@ def unit_of(raw: RawTable, name: str, unit: str | None = None) -> Unit | None:
     return raw.vocabulary.unit(name)
 
 
+def told_unit(
+    raw: RawTable, column: int, name: str, wanted: Unit | None, *, per_row: bool = False
+) -> Unit | None:
+    """The unit that the setting `unit` gives to this column. One unit for several serves those that it fits."""
+    told = {"": raw.told} if isinstance(raw.told, str) else raw.told or {}
+    for key, text in told.items():
+        if (unit := parse_multiple(text)) is None:
+            raise InputError(
+                f"{raw.origin}: `unit` is '{text}', which is not known. {_advice(raw, column, wanted)}"
+            )
+        is_for_it = raw.is_lone or (wanted is not None and fits(unit, wanted, per_row=per_row))
+        if (key == name or raw.is_called(column, key)) if key else is_for_it:
+            raw.told_used.add(key)
+            return unit
+    return None
+
+
+def _advice(raw: RawTable, column: int, wanted: Unit | None, seen: str = "") -> str:
+    """The values of `unit` that are likely, given the text that was `seen`."""
+    ours = wanted.text.replace("mass", "kg").replace("a fraction", "%") if wanted else "MW"
+    choices = [ours.replace("MW", "kW"), *["kWh"] * (ours == "MW" and raw.wanted.timed), ours]
+    choices += [choices[0].replace("money", "0.01 money")] * ("money" in ours)
+    choices = [text for text in [seen] if parse_multiple(text) and text[:1].isdigit()] + choices
+    key = "unit" if raw.is_lone else f"unit.{json.dumps(raw.title(column), ensure_ascii=False)}"
+    listed = " or ".join(f'{key} = "{text}"' for text in dict.fromkeys(choices))
+    return f'Say what the values are in: {listed}. A multiple will do, as in "2.5 {choices[-1].removeprefix("0.01 ")}".'
+
+
+def not_understood(raw: RawTable, column: int, wanted: Unit, seen: str, problem: str = "") -> None:
+    """Stop, unless `scale` shows that the user has seen to the size."""
+    problem = problem or f"'{seen[:80]}' looks like a unit, and is not understood"
+    if not raw.is_scaled:
+        advice = _advice(raw, column, wanted, seen.rpartition(": ")[2])
+        raise InputError(f"{raw.origin}, column '{raw.title(column)}': {problem}. {advice}")
+    raw.note(f"{problem}, so `scale` alone sizes column '{raw.title(column)}'")
+
+
+def worded_unit(raw: RawTable, column: int, name: str, wanted: Unit | None) -> Unit | None:
+    """Of a header with no plain unit: one among its words, as in `UsageKwh` or `Load (kW, metered)`."""
+    header = raw.headers[column]
+    if not wanted:
+        return None
+    is_field = header.stem == fold(name)  # whose words may be a member's name
+    text = header.aside if is_field else f"{header.text} {header.aside}"
+    found = {word.lower(): word for word in WATTS.findall(text)}
+    is_plain = len(found) == 1 and not FOREIGN.search(text) and not re.search(r"\d ?[kKMG]?[Ww]", text)
+    unit = parse_unit(*found.values()) if is_plain else None
+    if (
+        unit
+        and wanted.power == 1
+        and not wanted.of
+        and not re.search(r"(?i:/|\bper\b|_per_)|Per[A-Zk]", text)
+    ):
+        return unit
+    is_currency = unit and unit.scale == 1 and wanted.of == "money"  # whichever it is, per MWh
+    is_letter = re.search(r"[(\[][AVJ][)\]]", header.text) or re.search(
+        r"([\s_][Ww]|[a-z]W|\(W\b.*)$", text.strip()
+    )
+    if wanted.power and not is_currency and (found or is_letter or FOREIGN.search(text)):
+        not_understood(raw, column, wanted, header.aside or header.text)
+    elif header.aside:
+        # Whoever chose the column has seen its header, which may well just name a place.
+        tell = raw.note if column in raw.chosen.values() else raw.warn
+        tell(
+            f"'{header.aside}' in '{header.text}' is not a known unit, so the values are taken as {wanted.text}."
+        )
+    return None
+
+
 def stated_unit(raw: RawTable, column: int, wanted: Unit | None) -> Unit | None:
     """The unit in the column's header."""
     header = raw.headers[column]
@@ -40,13 +120,10 @@ def stated_unit(raw: RawTable, column: int, wanted: Unit | None) -> Unit | None:
     if header.unit and wanted and header.aliases and not parse_header(header.text).unit:
         return header.unit if fits(header.unit, wanted, per_row=True) or not header.unit.power else None
     if header.unit:
+        if wanted and wanted.power and FOREIGN.match(header.aside) and re.search("0|ion|and", header.aside):
+            not_understood(raw, column, wanted, header.aside)  # a multiple of that unit
         # Temperature (C) is not in cents.
         return header.unit if wanted or not re.fullmatch("[a-vA-V]", header.unit.text) else None
-    if header.aside and wanted:
-        text = f"'{header.aside}' in '{header.text}' is not a known unit"
-        # Whoever chose the column has seen its header, which may well just name a place.
-        harmless = column in raw.chosen.values() and not re.search(r"(?i)[kmg]w|\d00|thou", header.aside)
-        (raw.note if harmless else raw.warn)(f"{text}, so the values are taken as {wanted.text}.")
     # A header that is nothing but a unit may be a misnomer: one operator's prices are under "MW".
     bare = parse_unit(header.text) if len(header.text) > 1 else None
     return bare if bare and wanted and bare.power == wanted.power != 0 else None
@@ -70,13 +147,10 @@ def remarked_unit(raw: RawTable, column: int, wanted: Unit | None, *, per_row: b
         units = [unit for unit in units if unit.hours == wanted.hours] or units
     if len({(unit.scale, unit.hours, unit.zero) for unit in units}) > 1:
         texts = " and ".join(dict.fromkeys(unit.text for unit in units))
-        raw.warn(
-            f"the file speaks of {texts}, so neither is applied to column '{raw.title(column)}'. "
-            "Write the unit in its header."
-        )
+        not_understood(raw, column, wanted or units[0], "", f"the file speaks of {texts}")
         return None
     if not units and wanted and wanted.is_power and (unknown := unknown_unit(raw.remarks)):
-        raw.warn(f"'{unknown}' names no known unit of power, so column '{raw.title(column)}' is taken as MW.")
+        not_understood(raw, column, wanted, unknown)
     if units:
         raw.note(f"column '{raw.title(column)}' is in {units[0].text}, as the text beside the table says")
     return next(iter(units), None)
@@ -129,7 +203,7 @@ def warn_if_bare(raw: RawTable, column: int, stated: Unit | None, wanted: Unit |
         theirs, title = ours.replace("MW", other), raw.title(column)
         raw.warn(
             f"column '{title}' states no unit of power, so it is taken as {wanted.text}, though other columns "
-            f"are in {other}. Write ({theirs}) or ({ours}) in its header."
+            f"are in {other}. Write ({theirs}) or ({ours}) in its header, or set `unit`."
         )
 
 
@@ -148,8 +222,7 @@ def conversion(raw: RawTable, column: int, stated: Unit | None, wanted: Unit | N
         ratio = stated.scale
     elif (ratio := factor(stated, wanted)) is None:
         raise InputError(
-            f"{place}: {stated.text} cannot be converted to {wanted.text}. "
-            f"Give the values in {wanted.text}, and correct the header."
+            f"{place}: {stated.text} cannot be converted to {wanted.text}. " + _advice(raw, column, wanted)
         )
     if ratio != 1:
         target = f" to {wanted.text}" if wanted else ""

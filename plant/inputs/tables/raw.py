@@ -1,6 +1,7 @@
 """A raw table: its cells by column, as text, with what it takes to find, parse and point at them."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from plant.inputs import limits
 from plant.inputs.cells import numerals
 from plant.inputs.cells.files import read_rows
 from plant.inputs.cells.numerals import Floats
-from plant.inputs.sources import SeriesFile, TableFile
+from plant.inputs.sources import Label, SeriesFile, TableFile
 from plant.inputs.tables.headers import Header, fold
 from plant.inputs.tables.layout import find_layout
 from plant.inputs.tables.remarks import clauses
@@ -24,6 +25,7 @@ class RowFault(InputError):
     """A fault of some rows only, which does no harm if the study needs none of them."""
 
     rows: Sequence[int] = ()
+    is_blank = False  # whether they only lack a cell
     places: Sequence[str] = ()  # the file and row of each
 
     def about(self, index: int) -> InputError:
@@ -40,13 +42,15 @@ class RawTable:
         named = [*source.where, *source.columns.values()]
         if isinstance(source, SeriesFile):
             named += filter(None, (source.column, source.time))
-        self.expected, self.vocabulary = frozenset(map(fold, named)), vocabulary
-        self.wanted = Wanted(label, vocabulary, self.expected, timed, source.table)
+        self.expected, self.vocabulary = frozenset(fold(n) for n in named if isinstance(n, str)), vocabulary
+        self.wanted = Wanted(label, vocabulary, self.expected, timed, source.table, source.header)
         rows = read_rows(source, Path(folder), label, self.wanted.known_in)
         layout = find_layout(rows, self.wanted)
         self.origin, self.notes, self.label = rows.origin, rows.notes, label
         self.is_frame, self.zone = rows.is_frame, rows.zone
         self.headers, self.header_line, self.lines = layout.headers, layout.header_line, layout.lines
+        if any(isinstance(name, int) for name in named):
+            self.headers = [replace(header, position=k) for k, header in enumerate(self.headers, 1)]
         self.columns: list[tuple[str, ...]] = list(zip(*layout.body, strict=True)) or [()] * len(self.headers)
         self.remarks = clauses(layout.remarks)
         self.overlong = layout.overlong
@@ -58,7 +62,9 @@ class RawTable:
         self.units = StatedUnits()
         self.mass = ""  # in which this table gives emissions
         self._is_sheet = rows.delimiter is None and not rows.is_frame
-        self._decimal = source.decimal
+        self._decimal, self.told = source.decimal, source.unit
+        self.is_scaled, self.is_lone = source.scale is not None, False  # lone: only one column is read
+        self.told_used: set[str] = set()  # the keys of `unit` that have served; "" for a lone unit
         # Where commas separate the cells, 1.234 is not a thousand and more.
         self._points_usual = rows.is_frame or rows.delimiter in (",", " ")
         self._file_mark = numerals.proven_mark(islice(chain.from_iterable(layout.body[:2000]), 200_000))
@@ -70,15 +76,15 @@ class RawTable:
     def choose(self, source: TableFile) -> None:
         """Apply the settings that name columns, once the table has its final shape."""
         used = set(self.used)
-        self.chosen = {name: self.require(text, f"`columns.{name}`") for name, text in source.columns.items()}
+        self.chosen = {name: self.require(text, f"columns.{name}") for name, text in source.columns.items()}
         self.used = used  # until the fields are asked for
         names = [source.ignore] if isinstance(source.ignore, str) else source.ignore
         for name in names if isinstance(names, list) else ():
             # One list may serve several versions of a file, so a name that is absent is no fault.
-            self.ignored.update(c for c in range(len(self.headers)) if self._is_called(c, name))
+            self.ignored.update(c for c in range(len(self.headers)) if self.is_called(c, name))
         self.ignored -= set(self.chosen.values())
 
-    def _is_called(self, column: int, name: str) -> bool:
+    def is_called(self, column: int, name: str) -> bool:
         title = self.title(column)
         return name == title or fold(name) in {fold(title), self.headers[column].stem} - {""}
 
@@ -105,7 +111,9 @@ class RawTable:
     def fault(self, rows: Iterable[int], column: int, problem: str) -> RowFault:
         """An error about the first of `rows`, all of which have this kind of fault."""
         faulty = [int(row) for row in rows]
-        return self._row_fault(faulty, str(self.error(faulty[0], column, problem)))
+        fault = self._row_fault(faulty, str(self.error(faulty[0], column, problem)))
+        fault.is_blank = not any(self.columns[column][row] for row in faulty)
+        return fault
 
     def _row_fault(self, rows: list[int], message: str) -> RowFault:
         fault = RowFault(message)
@@ -126,13 +134,23 @@ class RawTable:
     def titles(self) -> list[str]:
         return [header.text[:80] for header in self.headers if header.text]
 
-    def require(self, header: str, setting: str) -> int:
-        """The column that a setting names."""
-        found = self.vocabulary.matches(header, self.headers)
-        if not found:
-            hint = suggest(header, self.titles())
-            raise InputError(f"{self.origin} has no column '{header}', which {setting} names. {hint}")
-        return self._only(found, header, f"Give {setting} the whole header, and rename any that repeats.")
+    def called(self, header: str | int) -> list[int]:
+        """The columns that have this header, or this position in the file."""
+        if isinstance(header, int):
+            return [c for c, h in enumerate(self.headers) if header in (a.position for a in (h, *h.aliases))]
+        unheaded = [c for c, h in enumerate(self.headers) if not h.text and self.title(c) == header]
+        return unheaded or self.vocabulary.matches(header, self.headers)
+
+    def require(self, header: str | int, key: str) -> int:
+        """The column that the setting `key` names."""
+        if not (found := self.called(header)):
+            hint = suggest(header, self.titles()) if isinstance(header, str) else "Count them from 1."
+            hint += (
+                f" If the header is not in row {self.header_line}, set `header` to its row, or to false."
+                * ("Did" not in hint)
+            )
+            raise InputError(f"{self.origin} has no column '{header}', which `{key}` names. {hint}")
+        return self._only(found, str(header), None if key == "where" else key + " = {}")
 
     def locate(self, name: str, among: list[int] | None = None) -> int | None:
         """The column that holds the field `name`, without counting it as used."""
@@ -153,15 +171,17 @@ class RawTable:
         self.asked[name] = None
         if not found:
             return None
-        column = self._only(found, name, f'Rename one, or choose with columns = {{ {name} = "..." }}.')
+        column = self._only(found, name, f"columns.{name} = {{}}")
         self.asked[name] = column
         if fold(self.title(column)) != fold(name):
             self.note(f"column '{self.title(column)}' is read as {name}")
         return column
 
-    def _only(self, found: list[int], name: str, remedy: str) -> int:
+    def _only(self, found: list[int], name: str, setting: str | None) -> int:
         if len({(self.headers[column].unit, self.columns[column]) for column in found}) > 1:
             both = " and ".join(f"'{self.title(column)}' (column {column + 1})" for column in found[:2])
+            choices = [(setting or "").replace("{}", str(column + 1)) for column in found[:2]]
+            remedy = f"Choose with {' or '.join(choices)}." if setting else "Rename one."
             raise InputError(f"{self.origin}, row {self.header_line}: both {both} could be {name}. {remedy}")
         self.used.update(found)
         return found[0]
@@ -176,21 +196,25 @@ class RawTable:
         self.columns = [tuple(column[row] for row in rows) for column in self.columns]
         self.lines = [self.lines[row] for row in rows]
 
-    def select(self, header: str, value: str | float, column: int | None = None) -> None:
-        column = self.require(header, "`where`") if column is None else column
-        cells = self.columns[column]
-        wanted = label_of(str(value).strip())
-        fitting = {cell for cell in set(cells) if label_of(cell) == wanted}
-        if not isinstance(value, str):
-            fitting |= {cell for cell in set(cells) if numerals.read_number(cell, ".") == value}
-        fitting = fitting or {cell for cell in set(cells) if cell.casefold() == wanted.casefold()}
-        if not fitting:
-            raise InputError(
-                f"{self.origin}, column '{self.title(column)}': no row has '{value}', as `where` asks. "
-                + suggest(str(value), sorted(set(cells))[:2000])
-            )
-        self.keep([row for row, cell in enumerate(cells) if cell in fitting])
-        self.note(f"kept the {len(self)} of {len(cells)} rows where {self.title(column)} is {value}")
+    def select(self, header: str, given: Label | list[Label], column: int | None = None) -> None:
+        column = self.require(header, "where") if column is None else column
+        cells, values = self.columns[column], given if isinstance(given, list) else [given]
+        distinct, kept = set(cells), set[str]()
+        for value in values:
+            wanted = label_of(str(value).strip())
+            fitting = {cell for cell in distinct if label_of(cell) == wanted}
+            if not isinstance(value, str):
+                fitting |= {cell for cell in distinct if numerals.read_number(cell, ".") == value}
+            fitting = fitting or {cell for cell in distinct if cell.casefold() == wanted.casefold()}
+            if not fitting:
+                raise InputError(
+                    f"{self.origin}, column '{self.title(column)}': no row has '{value}', as `where` asks. "
+                    + suggest(str(value), sorted(distinct)[:2000])
+                )
+            kept |= fitting
+        self.keep([row for row, cell in enumerate(cells) if cell in kept])
+        listed = " or ".join(map(str, values))
+        self.note(f"kept the {len(self)} of {len(cells)} rows where {self.title(column)} is {listed}")
 
     def texts(self, column: int) -> list[str]:
         cells = [label_of(cell) for cell in self.columns[column]]

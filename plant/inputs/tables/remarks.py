@@ -4,13 +4,13 @@ import re
 
 from plant.inputs.cells.numerals import is_number
 from plant.inputs.tables.headers import Header, fold, parse_header
-from plant.inputs.tables.units import Unit, parse_unit
+from plant.inputs.tables.units import FOREIGN, WATTS, Unit, parse_unit
 from plant.inputs.tables.vocabulary import UNIT_WORDS
 
 _STATED = re.compile(
     r"[(\[\uff08]([^()\[\]\uff08\uff09]{1,30})[)\]\uff09](?!\s*[:=]|\s*\d)"  # Load (kW), but not Size (kW): 4
     r"|\b(?:are in|in|en|are)\s+((?:thousands? |millions? )?(?:of )?\S{1,24}?(?: per \w+)?)[.)\]]*(?=\s|$)"
-    r"|(?:^|[:=\uff1a])\s*((?:thousand |million )?[^\s:=\uff1a]{2,24}?)[.)\]]*\s*$"
+    r"|(?:^|[:=\uff1a])\s*((?:thousand |million )?[^\s:=\uff1a]{1,24}?)[.)\]]*\s*$"
 )
 
 
@@ -41,7 +41,8 @@ def stated_in(statements: list[str], headers: list[Header]) -> list[tuple[int | 
             before = re.sub(r"(?i)^units?:|\b(is|are|given)\s*$", "", clause[: match.start()])
             subjects = (fold(key), re.sub("units?$", "", fold(key)), parse_header(before).stem)
             column = next((columns[subject] for subject in subjects if subject in columns), None)
-            if unit and (unit.power or unit.is_thermal or column is not None):
+            is_letter = match[3] and len(text) == 1 and not fold(key).endswith(UNIT_WORDS)  # Zone: W
+            if unit and not is_letter and (unit.power or unit.is_thermal or column is not None):
                 found.append((column, unit))
     return found
 
@@ -51,9 +52,11 @@ def unknown_unit(statements: list[str]) -> str | None:
     for clause in statements:
         key, _, value = clause.partition(":")
         named = re.sub("^units?(?=of)", "", fold(key)) in UNIT_WORDS
-        # A bare "Unit:" may name a generating unit, so it counts only if watts follow.
-        if not named or (fold(key) == "unit" and not re.search(r"[kMG]W", value)):
-            continue
-        if re.search(r"[^\W\d]", value) and not stated_in([clause], []) and " in " not in value:
+        # A bare "Unit:" may name a generating unit.
+        if fold(key) == "unit" and not (WATTS.search(value) or FOREIGN.search(value) or value.islower()):
+            named = False
+        if named and re.search(r"[^\W\d]", value) and not stated_in([clause], []) and " in " not in value:
+            return clause
+        if any(FOREIGN.fullmatch(found[1] or found[2] or "") for found in _STATED.finditer(clause)):
             return clause
     return None

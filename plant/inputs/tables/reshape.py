@@ -8,7 +8,7 @@ from plant.errors import InputError
 from plant.inputs.cells.numerals import is_blank
 from plant.inputs.tables.headers import Header, fold, parse_header
 from plant.inputs.tables.raw import RawTable
-from plant.inputs.tables.units import parse_unit
+from plant.inputs.tables.units import Unit, parse_unit
 from plant.inputs.tables.vocabulary import TIME_WORDS, UNIT_WORDS
 
 _MOST_COLUMNS = 5000  # of blocks side by side; a wider table has a column for each time
@@ -67,7 +67,7 @@ def _keys(raw: RawTable, block: list[int]) -> list[tuple[str, ...]]:
     return list(zip(*(raw.columns[column] for column in (block[0], *times)), strict=True))
 
 
-def stack_blocks(raw: RawTable, wanted: str | None = None) -> None:
+def stack_blocks(raw: RawTable, wanted: str | int | None = None) -> None:
     """Put blocks that continue one another end to end. Of blocks that do not, keep the `wanted` column's."""
     shared, blocks = _blocks(raw)
     keys = [_keys(raw, block) for block in blocks]
@@ -79,7 +79,7 @@ def stack_blocks(raw: RawTable, wanted: str | None = None) -> None:
     if continued and all(_is_like(raw, block, blocks[0]) for block in blocks):
         raw.note(f"{len(blocks)} blocks side by side are read one after the other")
     else:
-        found = raw.vocabulary.matches(wanted, raw.headers) if wanted else []
+        found = raw.called(wanted) if wanted else []
         holding = [k for k, block in enumerate(blocks) if len(found) == 1 and found[0] in block]
         if not holding:
             raise InputError(
@@ -118,7 +118,13 @@ def is_units_column(raw: RawTable, column: int) -> bool:
     cells = {cell for cell in raw.columns[column] if not is_blank(cell)}
     named = raw.headers[column].stem.endswith(UNIT_WORDS)
     units = (parse_unit(cell.strip("[]")) for cell in cells if len(cell) > 1)
-    return 0 < len(cells) < 50 and named and any(units)
+    return 0 < len(cells) < 50 and ((named and any(units)) or all(map(unit_in_label, cells)))
+
+
+def unit_in_label(cell: str) -> Unit | None:
+    """Of power or energy, in a cell such as `kWh` or `Import (kW)`."""
+    unit = None if len(cell) < 2 or re.search(r"\d", cell) else parse_unit(cell) or parse_header(cell).unit
+    return unit if unit and (unit.is_power or unit.is_energy) else None
 
 
 def transpose(raw: RawTable, labels: list[int], values: list[int], corner: str, keys: list[str]) -> None:

@@ -20,6 +20,7 @@ class Wanted:
     expected: frozenset[str]  # the folded headers that the settings name
     timed: bool  # a series, and not a list of things
     table: int | str | None = None
+    header: bool | int | None = None
 
     def named_in(self, row: list[str]) -> int:
         """How many of the expected headers are among these cells."""

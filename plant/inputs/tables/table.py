@@ -168,9 +168,11 @@ class Table:
         if self._scale is not None and not self._is_measured:
             raise InputError(
                 f"{raw.origin}: `scale` is for matrices and series. "
-                "Remove it, and write each column's unit in its header, as in 'p_max (kW)'."
+                "Remove it, and set `unit`, or write each column's unit in its header, as in 'p_max (kW)'."
             )
-        stated = measures.stated_unit(raw, column, wanted) or measures.remarked_unit(raw, column, wanted)
+        stated = measures.told_unit(raw, column, name, wanted) or measures.stated_unit(raw, column, wanted)
+        stated = stated or measures.worded_unit(raw, column, name, wanted)
+        stated = stated or measures.remarked_unit(raw, column, wanted)
         stated = measures.convertible(raw, column, name, stated, wanted)
         if stated and wanted and not stated.power and (rating := self._base(name, stated)) is not None:
             raw.note(f"column '{raw.title(column)}' is a share of '{raw.title(rating)}'")

@@ -18,6 +18,7 @@ class Unit:
     money: str = field(default="", compare=False)  # the currency, where the text names one
     mass: str = field(default="", compare=False)
     watts: str = field(default="", compare=False)  # W, kW, MW or GW
+    heat: float = 1.0  # in MMBtu, of the unit of fuel, to the power that it has here
     zero: float | None = None  # of a scale of temperature, in °C; None for a difference or a rate
 
     @property
@@ -55,6 +56,12 @@ _SIGNS = {
     "r$": "BRL",
 }
 _SHARED_SIGNS = {"$": "USD AUD CAD NZD", "¥": "JPY CNY", "R": "ZAR", "RS": "INR"}
+_HEATS = {
+    "mmbtu": 1.0,
+    "mbtu": 1.0,
+    "btu": 1e-6,
+    "gj": 1 / 1.05505585262,
+}  # MBtu is a million, as in RTS-GMLC
 _ZEROS = {"°c": 0.0, "°f": -160 / 9, "°k": -273.15}
 _PREFIXES = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6}
 _CURRENCIES = "$ € £ ¥ ₹ us$ a$ r$ r usd eur euro gbp aud cad nzd zar chf sek nok dkk pln jpy cny inr rs brl"
@@ -74,10 +81,10 @@ _ATOMS: dict[str, tuple[float, int, int, str]] = {
     **dict.fromkeys(["min", "minute", "minutes"], (1 / 60, 0, 1, "")),
     **dict.fromkeys(["s", "sec"], (1 / 3600, 0, 1, "")),
     **dict.fromkeys([*_CURRENCIES.split(), "money"], (1.0, 0, 0, "money")),
-    **dict.fromkeys(["c", "ct", "¢", "p", "cent", "cents"], (0.01, 0, 0, "money")),
+    **dict.fromkeys(["c", "ct", "¢", "p", "cent", "cents", "pence", "øre", "öre"], (0.01, 0, 0, "money")),
     **dict.fromkeys(["k$", "k€", "kusd", "keur"], (1e3, 0, 0, "money")),
     **dict.fromkeys([*_MASSES, "mass"], (1.0, 0, 0, "mass")),
-    **dict.fromkeys(["mmbtu", "mbtu", "btu", "gj"], (1.0, 0, 0, "fuel")),
+    **dict.fromkeys(_HEATS, (1.0, 0, 0, "fuel")),
     **dict.fromkeys(["ohm", "ohms", "ω"], (1.0, 0, 0, "ohm")),
     **{scale: (5 / 9 if scale == "°f" else 1.0, 0, 0, "degree") for scale in _ZEROS},
     **dict.fromkeys(["%", "pct", "percent"], (0.01, 0, 0, "")),
@@ -97,6 +104,15 @@ _QUALIFIERS = re.compile(
 _DEGREE = re.compile(
     r"(?:° ?|\bdeg(?:rees?)?\.? ?)(?=[cfk])|(?:^|(?<=/))(?=celsius|fahrenheit|kelvin)"
     r"|(?<=[wh]/)(?=[kf]$)|^(?=k/([km]?wh?|h)$)"
+)
+WATTS = re.compile(
+    r"(?i:[kmg]wh)|(?<![A-Z])(?:[kKMG]W|[KMG]w|Wh)(?![a-z])|(?<![^\W_])(?i:[kmg]w|wh|watts?)(?![^\W_])"
+)
+# Multiples, and units that are met in such files but are not converted.
+FOREIGN = re.compile(
+    r"(?i)[x\u00d7*] ?10+\b|\b10\^|(?<![\d,.])000|thousand|million|[\u0412]\u0442|瓦|(?<![^\W_])"
+    r"(therms?|dth|[km]*btus?|[kmgt]j|joules?|[kmg]?cal|b?hp|[kmg]?varh?|[km]?vah|amp(ere)?s|volts?|m?ah|[cm]cf"
+    r"|n?m[3³]|k?ws|k?wmin)(?![^\W_])"
 )
 _LONG_SPANS = {"day": 24, "d": 24, "week": 168, "month": 730}
 
@@ -134,7 +150,7 @@ def parse_unit(text: str) -> Unit | None:
     first, _, rest = plain.partition(" ")
     if first in _CURRENCIES.split() and re.fullmatch("[km]wh", rest):
         plain = f"{first}/{rest}"  # price_eur_mwh
-    scale, power, hours, of = 1.0, 0, 0, ""
+    scale, power, hours, of, heat = 1.0, 0, 0, "", 1.0
     unit = Unit(text.strip())
     for position, part in enumerate(plain.split("/")):
         atoms = _ATOM.findall(part.strip())
@@ -148,11 +164,12 @@ def parse_unit(text: str) -> Unit | None:
             exponent = int(written or 1) * (-1 if position else 1)
             size, atom_power, atom_hours, kind = _ATOMS[atom]
             scale *= size**exponent
+            heat *= _HEATS.get(atom, 1.0) ** exponent
             power += atom_power * exponent
             hours += atom_hours * exponent
             of += f"/{kind}" if kind and position else kind
             unit = _named(unit, atom)
-    return replace(unit, scale=scale, power=power, hours=hours, of=of, zero=_ZEROS.get(plain))
+    return replace(unit, scale=scale, power=power, hours=hours, of=of, heat=heat, zero=_ZEROS.get(plain))
 
 
 MW = Unit("MW", power=1)
@@ -165,13 +182,21 @@ def declared_unit(text: str) -> Unit | None:
     return {"fraction": FRACTION, "K": Unit("K", of="degree")}.get(text) or parse_unit(text)
 
 
+def parse_multiple(text: str) -> Unit | None:
+    """As a setting gives it, which may be a multiple: "0.1 kWh"."""
+    count, name = found.groups() if (found := re.fullmatch(r"(\d*\.?\d+) (.+)", text)) else ("1", text)
+    unit = parse_unit(name)
+    return replace(unit, text=text, scale=unit.scale * float(count)) if unit and float(count) else None
+
+
 def factor(stated: Unit, wanted: Unit) -> float | None:
     """What turns `stated` into `wanted`; None if they measure different things."""
     is_bare = (stated.scale, stated.power, stated.hours, stated.of) == (1, 0, 0, wanted.of)
     if is_bare and wanted.of and not wanted.is_thermal:
-        return 1.0  # "Price (EUR)" names only the currency
+        return stated.heat / wanted.heat  # "Price (EUR)" names only the currency
     if (stated.power, stated.of) != (wanted.power, wanted.of):
         return None
     # Papers often leave the hour out of a rate or square it: "$/MW", "$/MWh²", a ramp in "MW".
     loose = wanted.hours == -1 and stated.hours in (0, min(wanted.power, -1))
-    return stated.scale / wanted.scale if stated.hours == wanted.hours or loose else None
+    ratio = stated.scale / wanted.scale * (stated.heat / wanted.heat)
+    return ratio if stated.hours == wanted.hours or loose else None

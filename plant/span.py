@@ -117,7 +117,7 @@ def on_measurements(
         series.lay_on(actual)
         series.require(run)
     history = History(actual, timeline, run.start, span.history or "profile") if from_history else None
-    given = [series] if series and (series.has_files or not history) else []
+    given = [series] if series and (series.files or not history) else []
     origin = " or ".join(table.origin for table in [*given, *([actual] if history else [])])
     forecast = Series(origin, rows, series, history=history)
     return Case(settings, timeline, forecast, actual=Series(actual.origin, rows, actual)), first_day

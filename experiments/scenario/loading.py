@@ -19,6 +19,7 @@ from experiments.scenario.bundled import BUNDLED, bundled_names
 from experiments.scenario.disturbances import read_disturbance
 from experiments.scenario.document import departures, overridden, plain, read_document
 from experiments.scenario.labels import LabelSettings
+from experiments.scenario.proportion import warn_out_of_proportion
 from experiments.scenario.schema import Settings, check_tables, validated
 from experiments.scenario.weights import warn_of_implied_price
 from mpc.models import ALL_INPUTS, MODELS
@@ -125,6 +126,7 @@ class Scenario:
         for series in (self.case.series, self.case.actual):
             if series is not None and series.table is not None:
                 series.table.warn_unused()
+                warn_out_of_proportion(self.case, series.table)
         check_measured(
             model, {p.history for p in (self.settings.controller, *self.settings.policies.values())}
         )

@@ -1,6 +1,7 @@
 """What `check` says about a valid scenario."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from experiments.scenario.document import plain
 from experiments.scenario.loading import Scenario
 from plant.inputs import SeriesTable, Table
 
+MOST_SERIES = 40  # of one table
+
 
 def _extent(source: Table | SeriesTable) -> str:
     if isinstance(source, Table) and source.side is not None:
@@ -20,16 +23,49 @@ def _extent(source: Table | SeriesTable) -> str:
     return f"{len(source):,} {'row' if isinstance(source, Table) else 'step'}{'s' * (len(source) != 1)}"
 
 
+def _series(table: SeriesTable, labels: Labels) -> Iterator[str]:
+    """The span, size and unit of each series that the model reads."""
+    for part in table.files:
+        starts, show = part.steps.starts, part.axis.show
+        span = f"{show(starts[0])} to {show(starts[-1] + part.step * part.axis.dated)}"
+        for name, read in part.read.items():
+            values, unit = read.values[~np.isnan(read.values)], read.unit.text if read.unit else ""
+            if not len(values):
+                continue
+            if read.unit and read.unit.is_power and read.unit.scale == 1:
+                unit, size = "MW", f"total {_amount(labels, values.sum() * part.step / 3600, 'MWh')}"
+            else:
+                size = f"mean {_amount(labels, values.mean(), unit)}"
+            given = f"given in {read.stated}" if read.stated else "no unit stated"
+            given += f", so taken as {unit.replace('money', labels.money)}" * bool(unit and not read.stated)
+            yield f"{name}: {span}; {size}, peak {_amount(labels, values.max(), unit)}; {given}"
+
+
+def _amount(labels: Labels, value: float, unit: str) -> str:
+    unit = "" if unit in ("a fraction", "the toolkit's units") else unit
+    return labels.amount(value, unit, ",.1f" if abs(value) * labels.factor(unit) >= 1000 else ".4g")
+
+
 def inspect(scenario: Scenario) -> Iterator[str]:
     model = Runner(scenario).model  # building the programs finds what reading alone cannot
     case, timeline = model.case, model.timeline
+    own = labels = Labels.of(scenario)
+    if "power" not in scenario.settings.labels.model_fields_set and case.stated_units.get("power") in (
+        "W",
+        "kW",
+    ):
+        own = replace(labels, power="kW")  # the site's files are written in such units
     for source in case.sources:
         yield f"{source.origin}: {_extent(source)}"
         yield from (f"  {note}" for note in source.describe())
+        if isinstance(source, SeriesTable):
+            lines = list(_series(source, own))
+            yield from (f"  {line}" for line in lines[:MOST_SERIES])
+            if len(lines) > MOST_SERIES:
+                yield f"  and {len(lines) - MOST_SERIES} more series"
     span = "" if timeline.time is None else f", from {timeline.time[0]}"
     yield f"Run: {len(timeline):,} steps of {timeline.step_minutes} minutes{span}"
     units, demand = case.generators, total_demand(model, model.forecast)
-    labels = Labels.of(scenario)
     digits = ",.1f" if abs(demand).max() * labels.factor("MW") >= 10 else ",.4g"
 
     def between(low: float, high: float) -> str:

@@ -98,6 +98,7 @@ COLUMNS = (
     Column("customers", default=1, above=0),
     Column("power_mw", above=0),
     Column("run_hours", "h", minimum=0, maximum=24),
+    Column("load_class", local=True, is_remark=True),
 )
 KIND = Kind(
     ElasticityKeys,

@@ -95,7 +95,12 @@ OPTIONS = {
     "end": ["2024-03-31", "2024-05-07"],
     "year": [2023],
     "marks": ["start", "end"],
-    "time": ["time", "hour", "date"],
+    "time": ["time", "hour", "date", 1, 2],
+    "column": [1, 2, 3, 99],
+    "header": [False, True, 1, 3],
+    "unit": ["kWh", "0.1 W", "EUR/MWh", "%", "°F", "0 kW", {"demand": "kWh"}],
+    "cumulative": [True, True, False],
+    "where": [{"hour": [1, 2]}, {"#1": ["Mon", "a"]}],
     "table": [1, 2, "south"],
     "resample": ["sum"],
     "scale": [0.001],
@@ -127,7 +132,9 @@ def damaged(text, draw):
 
 def _table(path, draw):
     path.write_text(damaged(draw.choice(TABLES), draw), encoding="utf-8")
-    table = read_table(TableFile(file=path), path.parent, draw.choice(["generators", "storage"]))
+    choices = {"header": [False, 2], "unit": ["kW", {"p_max": "2 kW"}], "columns": [{"p_max": 3}]}
+    options = {key: draw.choice(values) for key, values in choices.items() if draw.random() < 0.1}
+    table = read_table(TableFile(file=path, **options), path.parent, draw.choice(["generators", "storage"]))
     if draw.random() < 0.2:
         table.matrix(["A", "B"])
     for name in draw.sample(["p_min", "p_max", "cost_linear", "emission_linear", "min_soc"], 3):
@@ -137,12 +144,19 @@ def _table(path, draw):
 
 LOAD = pd.Series(np.arange(48.0), pd.date_range("2024-03-30", periods=48, freq="h"))
 SERIES = [*(write(LOAD) for write in LAYOUTS.values()), *ONE_DAY.values(), *TWO_DAYS.values()]
+COUNTS = "".join(
+    f"2024-03-31 {k // 3:02}:{k % 3 * 17 + k % 7:02},{(9970 + k) % 10000},ok\n" for k in range(72)
+)
+SERIES += [
+    (f"time,load (kWh),state\n{COUNTS}", {"cumulative": True}),
+    (COUNTS, {"column": 2, "unit": "W"}),
+] * 5
 
 
 def _series(path, draw):
     text, options = draw.choice(SERIES)
     path.write_text(damaged(text, draw), encoding="utf-8")
-    options = options | {key: draw.choice(values) for key, values in OPTIONS.items() if draw.random() < 0.08}
+    options = options | {key: draw.choice(values) for key, values in OPTIONS.items() if draw.random() < 0.06}
     series = read_series(SeriesFile(file=path, **options), path.parent, "series", draw.choice([15, 60]))
     assert np.isfinite(series.numbers("demand")).all()
     series.describe()

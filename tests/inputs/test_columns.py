@@ -84,7 +84,7 @@ def test_defaults_and_flags(table):
 def test_units_are_never_ignored(table):
     with pytest.raises(InputError, match="cannot be converted to MW"):
         table("name,Pmax (p.u.)\nA,1\n").numbers("p_max")
-    with pytest.warns(InputWarning, match="'hp' .* not a known unit"):
+    with pytest.raises(InputError, match="'hp' looks like a unit"):
         table("name,Pmax (hp)\nA,1\n").numbers("p_max")
     read = table("name,emission_const (kg/h),emission_linear (t/MWh)\nA,1,1\n")
     read.numbers("emission_const")

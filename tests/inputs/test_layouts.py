@@ -152,7 +152,7 @@ ONE_DAY = {
     "half-hourly energy": (
         "日付,コマ,自,至,需要[30分万kWh]\n"
         + lines("20240506,{},x,y,{}", [v / 20 for v in DAY for _ in "ab"]),
-        {"column": "需要"},
+        {"column": "需要", "cumulative": False},
     ),
 }
 TWO_DAYS = {

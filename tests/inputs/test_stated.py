@@ -52,7 +52,7 @@ def test_units_above_the_header(series, text, value):
 
 
 def test_an_unknown_unit_above_the_header_is_reported(series):
-    with pytest.warns(InputWarning, match="'Units: 10 MW' names no known unit"):
+    with pytest.raises(InputError, match="'Units: 10 MW' looks like a unit"):
         series(f"Units: 10 MW\n\ntime,load\n{HALVES.format(2)}").numbers("demand")
 
 
@@ -74,7 +74,7 @@ def test_a_column_of_units(series):
     )
     with pytest.raises(InputError, match=r"'kW' is not the same kind of unit .* `where`"):
         series(text.replace("kWh", "kW"), column="value").numbers("demand")
-    with pytest.warns(InputWarning, match="'units' holds no known unit"):
+    with pytest.raises(InputError, match="'therms' looks like a unit"):
         series(f"time,load,units\n{HALVES.format('2,therms')}").numbers("demand")
 
 

@@ -119,7 +119,7 @@ SPRING = pd.date_range("2024-03-31", periods=6, freq="h")
         (SPRING, "Europe/Berlin", "row 4.*ignores summer time"),
         (AUTUMN.tz_localize(None).unique(), "Europe/Berlin", "ignores summer time"),
         ([t for n in range(5) for t in AUTUMN.tz_localize(None)[n::5]], "Europe/Berlin", "Sort the rows"),
-        ([*SPRING, "2024-03-31 02:10"], None, "falls within the 60 minutes of row 4"),
+        (["01:00 - 02:00", "01:30 - 02:30"], None, "falls within the 60 minutes of row 2"),
         (SPRING, "Berlin", "Did you mean 'Europe/Berlin'"),
     ],
 )

@@ -47,12 +47,26 @@ def read_columns(table: Table, p_min: Array, initial_output: Array) -> dict[str,
     read: dict[str, Any] = {
         c.name: table.numbers(c.name) if c.unit else 1.0 * table.flags(c.name) for c in COLUMNS
     }
+    _from_pypsa(table, read)
     start_costs = tuple(_tiers(table, row, read) for row in range(len(table)))
     for row in range(len(table)):
         unit = {name: float(values[row]) for name, values in read.items()}
         if found := contradiction(unit, p_min[row], initial_output[row]):
             raise table.error(row, *found)
     return {column.name: read[column.name] for column in FIELDS} | {"start_costs": start_costs}
+
+
+def _from_pypsa(table: Table, read: dict[str, Array]) -> None:
+    """PyPSA's columns, whose snapshots are taken for hours. Ours prevail where both are given."""
+    switches = table.flags("committable") if table.has("committable") else np.ones(len(table), bool)
+    read["must_run"] = np.maximum(read["must_run"], ~switches)
+    if table.has("up_time_before") or table.has("down_time_before"):
+        up, down = (table.numbers(f"{way}_time_before", np.nan, minimum=0) for way in ("up", "down"))
+        rested = np.where(up == 0, -np.maximum(read["min_down"], 1), np.nan)
+        hours = np.where(up > 0, up, np.where(down > 0, -down, rested))
+        read["initial_hours"] = np.where(
+            switches & np.isnan(read["initial_hours"]), hours, read["initial_hours"]
+        )
 
 
 def contradiction(unit: dict[str, float], p_min: float, output: float) -> tuple[str, str] | None:

@@ -20,6 +20,7 @@ EFFICIENCIES = ("transformer_efficiency", "pv_efficiency", "chp_power_efficiency
 COLUMNS = {
     "hubs": (
         Column("hub", telltale=True, refers="hubs.hub"),
+        Column("sector", local=True, is_remark=True),
         *(Column(name, "fraction", 1, above=0, maximum=1) for name in EFFICIENCIES),
     ),
     "chp": (Column("name", rows="chp, unit, generator"), *UNIT_COLUMNS),

@@ -21,6 +21,7 @@ LOAD_COLUMNS = (
         for name in ("p_min", "p_max", "daily_energy_mwh", "can_switch_off")
     ),
     Column("profile_mw", default=""),
+    Column("note", local=True, is_remark=True),
 )
 
 

@@ -18,6 +18,7 @@ COLUMNS = {
         Column("bus", refers="buses.bus", synonyms="bus id, bus number, bus no, bus i, node"),
         Column("load_share", "fraction"),
         Column("area", default=""),
+        *(Column(name, local=True, is_remark=True) for name in ("slack", "standard_load_mw", "dlc")),
     ),
     "branches": (
         Column("name", rows="branch, line"),
@@ -28,6 +29,7 @@ COLUMNS = {
                rarer="s nom, thermal limit, line limit, max flow"),
         Column("reverse_mw", default=np.nan, local=True),
         Column("shift_mw", default=0, local=True),
+        Column("standard_limit_mw", local=True, is_remark=True),
     ),
 }
 # fmt: on

@@ -44,10 +44,8 @@ def _units_column(raw: RawTable, column: int, wanted: Unit | None) -> int | None
             if wanted and wanted.is_power and unit_in_label(raw.columns[other][0] or raw.columns[other][-1]):
                 found += [(True, True, len(raw.headers), other)] * is_units_column(raw, other)
             continue
-        if other == column:
-            continue
         about = re.sub(f"(unit)?({'|'.join(UNIT_WORDS)})$", "", header.stem)
-        if about and about != stem and any(each.stem == about for each in raw.headers):
+        if other == column or (about not in ("", stem) and any(each.stem == about for each in raw.headers)):
             continue
         units = filter(None, map(parse_unit, set(raw.columns[other])))
         fits = wanted is not None and any(measures.fits(unit, wanted, per_row=True) for unit in units)
@@ -65,9 +63,8 @@ def _row_units(raw: RawTable, column: int, wanted: Unit | None) -> tuple[Unit | 
     if other is None:
         return None, 1.0
     cells = raw.columns[other]
-    units = {
-        c: parse_unit(c.strip("[]")) or unit_in_label(c) for c in dict.fromkeys(cells) if not is_blank(c)
-    }
+    labels = (cell for cell in dict.fromkeys(cells) if not is_blank(cell))
+    units = {cell: parse_unit(cell.strip("[]")) or unit_in_label(cell) for cell in labels}
     first = next(filter(None, units.values()), None)
     if first is None:
         if wanted and units:
@@ -91,23 +88,26 @@ def _row_units(raw: RawTable, column: int, wanted: Unit | None) -> tuple[Unit | 
 
 def _is_in_scale(stated: Unit, scale: float, seconds: Ints) -> bool:
     """Whether `scale` is just the conversion from this unit, made by hand."""
-    return any(
-        math.isclose(abs(scale), stated.scale * rows) for rows in (1, 3600 / float(np.median(seconds)))
-    )
+    return any(math.isclose(scale, stated.scale * rows) for rows in (1, 3600 / float(np.median(seconds))))
 
 
-def _numbers(raw: RawTable, column: int, wanted: Unit | None, source: SeriesFile) -> Floats:
-    """With `fill`, a word such as `unavailable` is a blank."""
+def _numbers(
+    raw: RawTable, column: int, wanted: Unit | None, source: SeriesFile, told: Unit | None
+) -> Floats:
+    """A cell may repeat the unit that is `told`. With `fill`, a word such as `unavailable` is a blank."""
     try:
         return raw.numbers(column, wanted)
     except RowFault as fault:
-        words = {raw.columns[column][row] for row in fault.rows}
-        if any(re.search(r"[\d=]", word) for word in words) or len(fault.rows) == len(raw):
-            raise
-        if source.fill is None:
-            raise InputError(f"{fault} If the value is missing, {FILL_HINT}.") from None
-    raw.warn(f"column '{raw.title(column)}' holds '{min(words)[:40]}', which is read as a blank.")
-    raw.columns[column] = tuple("" if cell in words else cell for cell in raw.columns[column])
+        cells = raw.columns[column]
+        odd = {cells[row]: cells[row].removesuffix(told.text if told else "").strip() for row in fault.rows}
+        words = {cell for cell in odd if not re.search(r"[\d=]", cell)}
+        if not told and parse_unit(unit := cells[fault.rows[0]].lstrip("+-0123456789., ")):
+            raise InputError(f'{fault} If every cell is in {unit}, set unit = "{unit}".') from None
+        if words and source.fill is None:
+            raise InputError(f"{fault} Where a value is missing, {FILL_HINT}.") from None
+    if words:
+        raw.warn(f"column '{raw.title(column)}' holds '{min(words)[:40]}', which is read as a blank.")
+    raw.columns[column] = tuple("" if cell in words else odd.get(cell, cell) for cell in cells)
     return raw.numbers(column, wanted)
 
 
@@ -115,42 +115,39 @@ def read_amounts(
     raw: RawTable, column: int, name: str, wanted: Unit | None, source: SeriesFile, seconds: Ints
 ) -> Amounts:
     title, scale = raw.title(column), source.scale
-    told = measures.told_unit(raw, column, name, wanted, per_row=True)
-    values = _numbers(raw, column, wanted if scale is None else None, source)
+    told = measures.told_unit(raw, column, name, wanted)
+    values = _numbers(raw, column, wanted if scale is None else None, source, told)
     stated = told or measures.stated_unit(raw, column, wanted)
     in_header = stated is not None
     if not in_header:
         stated, factors = _row_units(raw, column, wanted)
         values = values * factors
         stated = stated or measures.worded_unit(raw, column, name, wanted)
-        stated = stated or measures.remarked_unit(raw, column, wanted, per_row=True)
+        stated = stated or measures.remarked_unit(raw, column, wanted)
     text = stated.text if stated else "" if scale is None else f"multiples of {scale:g}"
     as_power = is_power(wanted) and not (stated and stated.is_thermal)  # a temperature is never summed
     stated = measures.convertible(raw, column, name, stated, wanted)
     if scale is None:
         measures.warn_if_bare(raw, column, stated, wanted)
-    elif stated and not in_header and stated.scale != 1 and _is_in_scale(stated, scale, seconds):
+    elif stated and not in_header and stated.scale != 1 and _is_in_scale(stated, abs(scale), seconds):
         raw.note(f"`scale` makes the conversion from {stated.text}")
         stated = None
     if wanted is None and stated and not stated.is_energy:
         wanted = replace(stated, text="the toolkit's units", scale=1.0, mass="")
     as_power = as_power and is_power(wanted)
     is_energy = as_power and stated is not None and stated.is_energy
-    if source.cumulative and raw.is_lone and not (as_power and (is_energy or not stated)):
-        raise InputError(
-            f"{raw.origin}, column '{title}': `cumulative` is for energy, and this is read in {text or name}. "
-            'Remove it, or say what the register counts, as in unit = "kWh".'
-        )
-    is_bare_register = (
-        bool(source.cumulative) and as_power and not stated and (raw.is_lone or wanted is not None)
-    )
+    is_register = bool(source.cumulative and as_power and (is_energy or not stated))
+    if source.cumulative and raw.is_lone and not is_register:
+        remedy = 'Remove it, or say what the register counts, as in unit = "kWh".'
+        raise raw.error(0, column, f"`cumulative` is for energy, which {text or name} is not. {remedy}")
     if stated and is_energy:
         stated, wanted = replace(stated, hours=0), wanted or MW
     if scale is not None and stated and wanted and factor(stated, wanted) is None and not stated.power:
         wanted = None  # a profile in per unit or per cent, which `scale` gives its size
     ratio = measures.conversion(raw, column, stated, wanted)
-    is_energy = (as_power and source.resample == "sum") or (is_energy and source.resample is None)
-    is_energy = is_energy or is_bare_register
+    is_energy = (
+        (as_power and source.resample == "sum") or (is_energy and source.resample is None) or is_register
+    )
     if is_energy:
         raw.note(f"column '{title}' is energy per row, and is converted to mean power")
     values = measures.shifted(raw, column, values * ratio, stated, wanted)

@@ -131,10 +131,11 @@ def _localise(raw: RawTable, times: Times, wall: Ints, zone: dt.tzinfo | None) -
     moves = np.diff(np.delete(wall, twice))
     backwards = (moves < 0).sum() > (moves > 0).sum()
     shuffled = min((moves < 0).sum(), (moves > 0).sum()) > 0.1 * len(moves)
-    seen, latest = set[int](), wall.min()
+    seen, latest, has_gone_back = set[int](), wall.min(), False
     for row in twice[::-1] if backwards else twice:
-        has_gone_back = not shuffled and 0 < latest - wall[row] < 3600  # for rows at uneven times
-        latest = latest if has_gone_back else wall[row]
+        # At uneven times none comes twice, but they go back.
+        has_gone_back = not shuffled and -3600 * has_gone_back < latest - wall[row] < 3600
+        latest = wall[row]
         if wall[row] in seen or has_gone_back:
             if shuffled:
                 raise raw.fault(
@@ -153,7 +154,8 @@ def _readings(
 ) -> Iterator[Ints]:
     """The starts under each convention that exports follow on the days when clocks change."""
     wall = times.stamps.wall
-    yield _localise(raw, times, wall - lengths * at_end, zone)
+    if not at_end or 2 * np.count_nonzero(np.diff(wall) % lengths[1:]) <= len(wall):  # the lengths are true
+        yield _localise(raw, times, wall - lengths * at_end, zone)
     if times.days is not None:  # periods 1 to 23, or 1 to 25
         yield zones.midnights(times.days, zone) + wall - times.days
     if at_end or times.days is not None:  # the clock as it reads when the interval ends

@@ -2,7 +2,7 @@
 
 import json
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import filterfalse
 
 import numpy as np
@@ -20,23 +20,9 @@ from plant.inputs.sources import SeriesFile
 from plant.inputs.tables import account, measures
 from plant.inputs.tables.raw import RawTable
 from plant.inputs.tables.reshape import is_units_column
-from plant.inputs.tables.units import MW, Unit
+from plant.inputs.tables.units import MW
 
 STANDBY = 0.02  # of a plant's peak: the most that its inverter may draw at night
-
-
-@dataclass(frozen=True)
-class Summary:
-    """What was read of one series, over the steps for which the file has values."""
-
-    origin: str
-    unit: Unit | None
-    stated: str  # the unit that the file or the user gave, if any
-    span: str
-    hours: float
-    low: float
-    mean: float
-    peak: float
 
 
 class SeriesPart:
@@ -55,7 +41,7 @@ class SeriesPart:
         self.values = [i for i in headed if not is_units_column(raw, i)]
         self._source, self._fill = source, source.fill
         self.name, self.step, self.first = name, step, times.first
-        self.summaries: dict[str, Summary] = {}
+        self.read: dict[str, Amounts] = {}  # by name, with a value for each step
         self.stated_zone = zones.parse_zone(source.timezone, raw.origin) or times.zone
         if column is not None:
             self.values = [column]
@@ -226,13 +212,9 @@ class SeriesPart:
             raw.note("power is interpolated within each row, whose energy is kept")
             one_day = len(self.steps.starts) * self.step == DAY  # which may repeat
             slices = resample.interpolated(slices, rows, cyclic=one_day, capped=shape != "load")
-        means = self.steps.mean(np.where(unknown, np.nan, slices))
-        if len(known := self.steps.mean(slices) if self._fill else means[~np.isnan(means)]):
-            show, starts = self.axis.show, self.steps.starts
-            span = f"{show(starts[0])} to {show(starts[-1] + self.step * self.axis.dated)}"
-            sizes = len(known) * self.step / 3600, known.min(), known.mean(), known.max()
-            self.summaries[name] = Summary(raw.origin, amounts.unit, amounts.stated, span, *sizes)
-        return self.steps.mean(slices) if filled else means
+        means = self.steps.mean(slices if filled else np.where(unknown, np.nan, slices))
+        self.read[name] = replace(amounts, values=means)
+        return means
 
     def texts(self, name: str, default: str | None) -> tuple[str, ...]:
         column, rows = self._require(name), self.steps.rows

@@ -39,7 +39,7 @@ def energies(
     brisk = np.percentile(rates[rates > 0], 90, method="lower") if (rates > 0).any() else 0.0
     if (stray := _strays(readings, times, 10 * brisk)).size:
         raw.warn(
-            f"{len(stray)} stray reading(s) of '{title}' are left out, the first in row {raw.lines[rows[stray[0]]]}."
+            f"{len(stray)} stray reading(s) of '{title}' are left out, first in row {raw.lines[rows[stray[0]]]}."
         )
         rows, readings, times = (np.delete(each, stray) for each in (rows, readings, times))
     rises, usual = np.diff(readings), brisk * np.diff(times)
@@ -55,7 +55,7 @@ def energies(
     is_leap = (rises > 1000 * usual) & (2 * rises > rises.sum())
     unknown = np.where(restarts | (rises < 0), np.abs(rises) > 10 * usual, is_leap)
     if unknown.any() and fill is None:
-        problem = f"the register jumps, as when a meter is exchanged, so its rise is unknown. To bridge it, {FILL_HINT}."
+        problem = f"the register jumps, as when a meter is exchanged. To bridge that row, {FILL_HINT}."
         raise raw.error(int(rows[unknown.argmax() + 1]), column, problem)
     for kind, found in kinds.items():
         if len(at := rows[1:][found & ~unknown]):

@@ -83,24 +83,20 @@ def _hold(raw: RawTable, placed: Placed, source: SeriesFile, rows: Ints) -> Ints
         return rows
     spans, usual = np.diff(moments), int(np.median(gaps if len(gaps) else np.diff(moments)))
     is_regular = 2 * np.count_nonzero(np.abs(gaps - usual) <= usual / 10) > len(gaps)
-    longest = max((1.9 if is_regular else 10) * usual, 3600)
+    longest = 1.9 * usual if is_regular else max(10 * usual, 3600)
     if not source.cumulative and (source.fill or (is_regular and axis.dated)):
-        spans = np.where(spans > longest, usual, spans)  # these stay gaps
-    elif gaps.max(initial=0) > longest and axis.dated:
-        raw.warn(f"one row lasts {gaps.max() / 3600:.3g} hours, until the next. Check that none is missing.")
-    last = (
-        usual if axis.dated or is_regular else -moments[-1] % DAY or usual
-    )  # a tariff's band ends at midnight
+        spans = np.where(spans > max(longest, 3600), usual, spans)  # these stay gaps
+    last = usual if axis.dated or is_regular else DAY - moments[-1] % DAY  # a tariff's band ends at midnight
     spans = np.append(usual, spans) if axis.at_end else np.append(spans, last)
     axis.lengths[rows] = spans[np.searchsorted(moments, named[rows])]
     axis.starts[rows], axis.is_held = named[rows] - axis.lengths[rows] * axis.at_end, True
     raw.note("each row lasts " + ("from the one before" if axis.at_end else "until the next"))
-    moves = np.sign(np.diff(named[inside]))
-    if np.ptp(gaps if len(gaps) else [0]) and (keys := _keys(raw, axis, 20)) and not source.where:
-        problem = f"the times are uneven, and the labels differ. {_choose(raw, keys[0], 0)}"
-        if moves.min() < 0 < moves.max():
-            raise raw.error(int(inside[(moves != moves[0]).argmax() + 1]), keys[0], problem)
-        raw.warn(problem)
+    if axis.dated and (most := axis.lengths[inside].max(initial=0)) > longest:
+        raw.warn(
+            f"the times are uneven, and a row lasts up to {most / 60:g} minutes. Check that none is missing."
+        )
+    if len(set(gaps.tolist())) > 1 and not source.where:
+        _check_one_series(raw, axis, inside)
     return rows[named[rows] != moments[0 if axis.at_end else -1]] if source.cumulative else rows
 
 
@@ -112,17 +108,20 @@ def _is_uneven(gaps: Ints, usual: int, fill: str | None) -> bool:
     return bool((gaps < usual).any() or (fill is None and ((gaps % usual).any() or is_coarser.any())))
 
 
-def _keys(raw: RawTable, axis: TimeAxis, most: float) -> list[int]:
-    """The columns whose few labels may tell several series apart."""
-    texts = (c for c, cells in enumerate(raw.columns) if cells[0][:1].isalpha() and c != axis.column)
-    return [c for c in texts if 1 < len(set(raw.columns[c])) <= min(most, len(raw) / 2)]
+def _check_one_series(raw: RawTable, axis: TimeAxis, rows: Ints) -> None:
+    """Sensors that report at times of their own would pass for one series, whose rows are out of order."""
+    moves = np.sign(np.diff(axis.starts[rows]))
+    for column, cells in enumerate(raw.columns):
+        if cells[0][:1].isalpha() and 1 < len(set(cells)) <= min(20, len(raw) / 2):
+            problem = f"the times are uneven, and the labels differ. {_choose(raw, column, 0)}"
+            if moves.min() < 0 < moves.max():
+                raise raw.error(int(rows[(moves != moves[0]).argmax() + 1]), column, problem)
+            raw.warn(problem)
 
 
 def _choose(raw: RawTable, column: int, row: int) -> str:
-    title, value = (
-        json.dumps(text, ensure_ascii=False) for text in (raw.title(column), raw.columns[column][row])
-    )
-    key = raw.title(column) if raw.title(column).isidentifier() and title.isascii() else title
+    title, value = raw.title(column), json.dumps(raw.columns[column][row], ensure_ascii=False)
+    key = title if title.isidentifier() and title.isascii() else json.dumps(title, ensure_ascii=False)
     return f"If the file holds several series, choose one, as in where = {{ {key} = {value} }}."
 
 
@@ -138,9 +137,8 @@ def _between(raw: RawTable, axis: TimeAxis, source: SeriesFile, rows: Ints) -> I
     first, last = source.start or dt.date.min, source.end or dt.date.max
     if last < first:
         raise InputError(f"{raw.origin}: `end` ({last}) is before `start` ({first}). Swap them.")
-    return rows[
-        within_span(wall, source) | within_span(wall + (axis.lengths[rows] - 1) * axis.is_held, source)
-    ]
+    closing = wall + (axis.lengths[rows] - 1) * axis.is_held
+    return rows[within_span(wall, source) | within_span(closing, source)]
 
 
 def _drop_blank_ends(raw: RawTable, axis: TimeAxis, rows: Ints, values: list[int], step: int) -> Ints:
@@ -166,24 +164,23 @@ def _without_repeats(raw: RawTable, axis: TimeAxis, rows: Ints, values: list[int
     """Downloads that overlap give a row twice. Any other rows that share a time are refused."""
     overlaps = np.flatnonzero(np.diff(axis.starts[rows]) < axis.lengths[rows][:-1])
     column, repeats = axis.column or 0, len(rows) / len(np.unique(axis.starts[rows]))
-    few = [
-        c
-        for c, cells in enumerate(raw.columns)
-        if repeats > 1.4 and len(set(cells)) <= min(2 * repeats, len(rows) / 2)
-    ]
+    most = min(2 * repeats, len(rows) / 2)  # labels in a column that tells several series apart
+    few = [c for c, cells in enumerate(raw.columns) if repeats > 1.4 and len(set(cells)) <= most]
     clocks = ' If the clocks go back here, set `timezone`, such as "Europe/Berlin".'
     clocks *= axis.dated and axis.zone is None
     for first, second in zip(rows[overlaps].tolist(), rows[overlaps + 1].tolist(), strict=True):
         cell, line = raw.columns[column][second], raw.lines[first]
         if axis.starts[first] != axis.starts[second]:
-            problem = (
-                f"'{cell}' falls within the {axis.lengths[first] / 60:g} minutes of row {line}. Correct it."
-            )
-            raise raw.error(second, column, problem)
+            problem = f"'{cell}' falls within the {axis.lengths[first] / 60:g} minutes of row {line}."
+            raise raw.error(second, column, f"{problem} Correct it.")
         differing = {c for c, cells in enumerate(raw.columns) if cells[first] != cells[second]}
         keys = sorted(differing.intersection(few), key=lambda c: (not raw.columns[c][first][:1].isalpha(), c))
         if keys or differing.intersection(values):
-            remedy = f" {_choose(raw, keys[0], first)}" if keys else f" Remove one of them.{clocks}"
+            remedy = (
+                f" {_choose(raw, keys[0], first)}"
+                if keys
+                else f"{clocks} {'If not, remove' if clocks else 'Remove'} one of them."
+            )
             raise raw.error(second, column, f"'{cell}' is the same time as row {line}.{remedy}")
     if len(overlaps):
         line = raw.lines[rows[overlaps[0] + 1]]

@@ -10,7 +10,7 @@ import pandas as pd
 from plant.errors import InputError, some, suggest
 from plant.inputs.cells.numerals import Floats
 from plant.inputs.series import spans, zones
-from plant.inputs.series.part import SeriesPart, Summary
+from plant.inputs.series.part import SeriesPart
 from plant.inputs.series.stamps import DAY
 from plant.inputs.sources import SeriesFile, SeriesSource, TableFile, TableSource
 from plant.inputs.tables import account
@@ -31,9 +31,8 @@ class SeriesTable:
         self._asked: dict[str, bool] = {}  # whether each name that was looked for is there
         self._account: list[str] | None = None
         self.share_units(StatedUnits())
-        self.has_files = not all(part.is_constant for part in parts)
-        named = (part for part in parts if not (part.is_constant and self.has_files))
-        self.origin: str = ", ".join(dict.fromkeys(part.raw.origin for part in named))
+        self.files = [part for part in parts if not part.is_constant]
+        self.origin: str = ", ".join(dict.fromkeys(part.raw.origin for part in self.files or parts))
         self.step, self.leader = step, spans.leader(parts, step)
         self._lay_on(self.leader, [part for part in parts if partly and part.axis.dated])
 
@@ -109,13 +108,7 @@ class SeriesTable:
     def notes(self) -> list[str]:
         if not self._by_name:
             return self._parts[0].raw.notes
-        files = (part for part in self._parts if not part.is_constant)
-        return [f"{part.name}: {note}" for part in files for note in part.raw.notes]
-
-    @property
-    def summaries(self) -> dict[str, Summary]:
-        """Of the series that have been read from files."""
-        return {name: s for part in self._parts if not part.is_constant for name, s in part.summaries.items()}
+        return [f"{part.name}: {note}" for part in self.files for note in part.raw.notes]
 
     @property
     def headers(self) -> tuple[str, ...]:

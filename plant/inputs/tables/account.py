@@ -94,7 +94,8 @@ def warn_misspelt(raw: RawTable, among: Iterable[int]) -> None:
 
 def warn_unused(raw: RawTable) -> None:
     check_keys(raw)
-    spare = unused(raw)
+    remarks = {column.name for column in raw.vocabulary.own.values() if column.is_remark}
+    spare = [column for column in unused(raw) if raw.title(column) not in remarks]
     if not spare or raw.ignore_rest:
         return
     titles = [raw.title(column) for column in spare]

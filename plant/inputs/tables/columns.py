@@ -39,6 +39,7 @@ class Column:
     easily_missed: bool = (
         False  # an optional series, so a column that begins like it must not go unread in silence
     )
+    is_remark: bool = False  # it only describes the row, so nothing need read it
     if_unused: str = ""  # the remedy for a series like it that a site's bill would miss
 
     def covers(self, name: str) -> bool:

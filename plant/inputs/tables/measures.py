@@ -14,6 +14,7 @@ from plant.inputs.tables.remarks import stated_in, unknown_unit
 from plant.inputs.tables.units import (
     FOREIGN,
     KILOGRAMS,
+    MULTIPLE,
     WATTS,
     Unit,
     declared_unit,
@@ -40,17 +41,13 @@ def unit_of(raw: RawTable, name: str, unit: str | None = None) -> Unit | None:
     return raw.vocabulary.unit(name)
 
 
-def told_unit(
-    raw: RawTable, column: int, name: str, wanted: Unit | None, *, per_row: bool = False
-) -> Unit | None:
+def told_unit(raw: RawTable, column: int, name: str, wanted: Unit | None) -> Unit | None:
     """The unit that the setting `unit` gives to this column. One unit for several serves those that it fits."""
     told = {"": raw.told} if isinstance(raw.told, str) else raw.told or {}
     for key, text in told.items():
         if (unit := parse_multiple(text)) is None:
-            raise InputError(
-                f"{raw.origin}: `unit` is '{text}', which is not known. {_advice(raw, column, wanted)}"
-            )
-        is_for_it = raw.is_lone or (wanted is not None and fits(unit, wanted, per_row=per_row))
+            raise InputError(f"{raw.origin}: `unit` '{text}' is not known. {_advice(raw, column, wanted)}")
+        is_for_it = raw.is_lone or (wanted is not None and fits(unit, wanted, per_row=raw.wanted.timed))
         if (key == name or raw.is_called(column, key)) if key else is_for_it:
             raw.told_used.add(key)
             return unit
@@ -60,12 +57,12 @@ def told_unit(
 def _advice(raw: RawTable, column: int, wanted: Unit | None, seen: str = "") -> str:
     """The values of `unit` that are likely, given the text that was `seen`."""
     ours = wanted.text.replace("mass", "kg").replace("a fraction", "%") if wanted else "MW"
-    choices = [ours.replace("MW", "kW"), *["kWh"] * (ours == "MW" and raw.wanted.timed), ours]
+    choices = [ours.replace("MW", "kW"), *["kWh", "W", "Wh"] * (ours == "MW" and raw.wanted.timed), ours]
     choices += [choices[0].replace("money", "0.01 money")] * ("money" in ours)
-    choices = [text for text in [seen] if parse_multiple(text) and text[:1].isdigit()] + choices
+    choices = [seen] * bool(seen[:1].isdigit() and parse_multiple(seen)) + choices
     key = "unit" if raw.is_lone else f"unit.{json.dumps(raw.title(column), ensure_ascii=False)}"
     listed = " or ".join(f'{key} = "{text}"' for text in dict.fromkeys(choices))
-    return f'Say what the values are in: {listed}. A multiple will do, as in "2.5 {choices[-1].removeprefix("0.01 ")}".'
+    return f"Say what the values are in: {listed}. A number before the unit gives a multiple of it."
 
 
 def not_understood(raw: RawTable, column: int, wanted: Unit, seen: str, problem: str = "") -> None:
@@ -82,30 +79,21 @@ def worded_unit(raw: RawTable, column: int, name: str, wanted: Unit | None) -> U
     header = raw.headers[column]
     if not wanted:
         return None
-    is_field = header.stem == fold(name)  # whose words may be a member's name
-    text = header.aside if is_field else f"{header.text} {header.aside}"
-    found = {word.lower(): word for word in WATTS.findall(text)}
-    is_plain = len(found) == 1 and not FOREIGN.search(text) and not re.search(r"\d ?[kKMG]?[Ww]", text)
-    unit = parse_unit(*found.values()) if is_plain else None
-    if (
-        unit
-        and wanted.power == 1
-        and not wanted.of
-        and not re.search(r"(?i:/|\bper\b|_per_)|Per[A-Zk]", text)
-    ):
+    # The words of a field's own name may name a member.
+    text = f"({header.aside})" if header.stem == fold(name) else f"{header.text} {header.aside}".strip()
+    found = list({word.lower() for word in WATTS.findall(text)})
+    is_odd = FOREIGN.search(text) or MULTIPLE.search(text) or re.search(r"\d ?[kKMG]W", text)
+    unit = parse_unit(found[0]) if len(found) == 1 and not is_odd else None
+    is_ratio = re.search(r"(?i:/|(?<![a-z])per(?![a-z]))|Per[A-Zk]", text)
+    if unit and wanted.power == 1 and not wanted.of and not is_ratio:
         return unit
     is_currency = unit and unit.scale == 1 and wanted.of == "money"  # whichever it is, per MWh
-    is_letter = re.search(r"[(\[][AVJ][)\]]", header.text) or re.search(
-        r"([\s_][Ww]|[a-z]W|\(W\b.*)$", text.strip()
-    )
-    if wanted.power and not is_currency and (found or is_letter or FOREIGN.search(text)):
+    if wanted.power and not is_currency and (found or is_odd):
         not_understood(raw, column, wanted, header.aside or header.text)
     elif header.aside:
         # Whoever chose the column has seen its header, which may well just name a place.
         tell = raw.note if column in raw.chosen.values() else raw.warn
-        tell(
-            f"'{header.aside}' in '{header.text}' is not a known unit, so the values are taken as {wanted.text}."
-        )
+        tell(f"'{header.aside}' in '{header.text}' is not a known unit, so it is read in {wanted.text}.")
     return None
 
 
@@ -120,8 +108,8 @@ def stated_unit(raw: RawTable, column: int, wanted: Unit | None) -> Unit | None:
     if header.unit and wanted and header.aliases and not parse_header(header.text).unit:
         return header.unit if fits(header.unit, wanted, per_row=True) or not header.unit.power else None
     if header.unit:
-        if wanted and wanted.power and FOREIGN.match(header.aside) and re.search("0|ion|and", header.aside):
-            not_understood(raw, column, wanted, header.aside)  # a multiple of that unit
+        if wanted and wanted.power and MULTIPLE.search(header.aside):
+            not_understood(raw, column, wanted, header.aside)
         # Temperature (C) is not in cents.
         return header.unit if wanted or not re.fullmatch("[a-vA-V]", header.unit.text) else None
     # A header that is nothing but a unit may be a misnomer: one operator's prices are under "MW".
@@ -134,9 +122,9 @@ def fits(stated: Unit, wanted: Unit, *, per_row: bool) -> bool:
     return bool(factor(stated, wanted)) or (per_row and stated.is_energy and wanted.is_power)
 
 
-def remarked_unit(raw: RawTable, column: int, wanted: Unit | None, *, per_row: bool = False) -> Unit | None:
+def remarked_unit(raw: RawTable, column: int, wanted: Unit | None) -> Unit | None:
     """The unit that a title or a legend gives to this column, or to all that measure the same."""
-    stated = stated_in(raw.remarks, raw.headers)
+    stated, per_row = stated_in(raw.remarks, raw.headers), raw.wanted.timed
     units = [unit for about, unit in stated if about == column]
     if wanted:
         units = [unit for unit in units if fits(unit, wanted, per_row=per_row) or unit.power]

@@ -145,10 +145,8 @@ class RawTable:
         """The column that the setting `key` names."""
         if not (found := self.called(header)):
             hint = suggest(header, self.titles()) if isinstance(header, str) else "Count them from 1."
-            hint += (
-                f" If the header is not in row {self.header_line}, set `header` to its row, or to false."
-                * ("Did" not in hint)
-            )
+            if not hint.startswith("Did"):
+                hint += f" If row {self.header_line} is not the header, set `header` to its row, or to false."
             raise InputError(f"{self.origin} has no column '{header}', which `{key}` names. {hint}")
         return self._only(found, str(header), None if key == "where" else key + " = {}")
 

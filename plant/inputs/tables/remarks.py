@@ -53,10 +53,14 @@ def unknown_unit(statements: list[str]) -> str | None:
         key, _, value = clause.partition(":")
         named = re.sub("^units?(?=of)", "", fold(key)) in UNIT_WORDS
         # A bare "Unit:" may name a generating unit.
-        if fold(key) == "unit" and not (WATTS.search(value) or FOREIGN.search(value) or value.islower()):
+        if fold(key) == "unit" and not (
+            WATTS.search(value) or FOREIGN.search(f"({value.strip()})") or value.islower()
+        ):
             named = False
         if named and re.search(r"[^\W\d]", value) and not stated_in([clause], []) and " in " not in value:
             return clause
-        if any(FOREIGN.fullmatch(found[1] or found[2] or "") for found in _STATED.finditer(clause)):
+        if any(
+            len(text := m[1] or m[2] or "") > 2 and FOREIGN.fullmatch(text) for m in _STATED.finditer(clause)
+        ):
             return clause
     return None

@@ -108,11 +108,11 @@ _DEGREE = re.compile(
 WATTS = re.compile(
     r"(?i:[kmg]wh)|(?<![A-Z])(?:[kKMG]W|[KMG]w|Wh)(?![a-z])|(?<![^\W_])(?i:[kmg]w|wh|watts?)(?![^\W_])"
 )
-# Multiples, and units that are met in such files but are not converted.
+MULTIPLE = re.compile(r"(?i)(?<![aeo])[x\u00d7*] ?10+\b|\b10\^|(?<![\w,.])000(?!\d)|thousand|million")
+# Units that are met in such files, and not converted. The shortest count only in brackets, or as the last word.
 FOREIGN = re.compile(
-    r"(?i)[x\u00d7*] ?10+\b|\b10\^|(?<![\d,.])000|thousand|million|[\u0412]\u0442|瓦|(?<![^\W_])"
-    r"(therms?|dth|[km]*btus?|[kmgt]j|joules?|[kmg]?cal|b?hp|[kmg]?varh?|[km]?vah|amp(ere)?s|volts?|m?ah|[cm]cf"
-    r"|n?m[3³]|k?ws|k?wmin)(?![^\W_])"
+    r"(?<![^\W_])(?i:therms?|dth|[km]*btus?|[kmgt]j|joules?|[kmg]cal|[kmg]varh?|[km]?vah|amp(ere)?s|volts?|[cm]cf"
+    r"|n?m[3³])(?![^\W_])|[(\[]([AVJ]|(?i:b?hp|k?ws|m?ah|va|varh?)|W\b[^)\]]*)[)\]]|([\s_][Ww]|[a-jl-z]W)$|\u0412\u0442|瓦"
 )
 _LONG_SPANS = {"day": 24, "d": 24, "week": 168, "month": 730}
 

@@ -69,7 +69,10 @@ def _case(
     shares, regions = spread_demand(str(path), names, drawn if drawn.any() else drawn + 1, areas, forecast)
     located = settings.network and len(numbers) > 1
     parts = {"generators": _units(frames, numbers, located=located), "demand_columns": tuple(regions) or None}
-    case = Case(settings, timeline, forecast, parts, notes=frames.notes)
+    per_minute = ("RAMP_30 equals RAMP_10 for every unit, so it is read as MW per minute.",)
+    case = Case(
+        settings, timeline, forecast, parts, notes=frames.notes + per_minute * _ramps_per_minute(frames)
+    )
     if not located:
         return case
     case = _with_branches(case, frames, numbers, shares, regions)
@@ -88,6 +91,12 @@ def _positions(numbers: "pd.Index[int]", column: "pd.Series[float]") -> Indices:
     return numbers.get_indexer(pd.Index(column.astype(int))).astype(np.int64)
 
 
+def _ramps_per_minute(frames: Tables) -> bool:
+    """Some files copy one rate into every ramp column. A true limit that is the same for both spans is PMAX."""
+    gen = frames.gen[frames.gen["RAMP_30"] > 0]
+    return bool((gen["RAMP_10"] == gen["RAMP_30"]).all() and (gen["RAMP_30"] < gen["PMAX"] / 10).any())
+
+
 def _units(frames: Tables, numbers: "pd.Index[int]", *, located: bool) -> Generators:
     path = frames.path
     if len(frames.gencost) < len(frames.gen):
@@ -104,7 +113,7 @@ def _units(frames: Tables, numbers: "pd.Index[int]", *, located: bool) -> Genera
     costs = [_cost(f"{path}, mpc.gencost row {k + 1}", frames.gencost[k]) for k in gen.index]
     polynomial = np.array([cost[0] for cost in costs])
     half_hour = gen["RAMP_30"].to_numpy()
-    ramp = np.where(half_hour > 0, 2 * half_hour, np.inf)
+    ramp = np.where(half_hour > 0, (60 if _ramps_per_minute(frames) else 2) * half_hour, np.inf)
     return Generators.of(
         [f"G{row + 1}" for row in gen.index],
         p_min=gen["PMIN"].to_numpy(),

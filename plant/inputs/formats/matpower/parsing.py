@@ -24,7 +24,11 @@ _COLUMNS = {
     "gencost": {"MODEL": 1, "NCOST": 4},
     "dcline": {"F_BUS": 1, "T_BUS": 2, "BR_STATUS": 3, "PMIN": 10, "PMAX": 11, "LOSS0": 16, "LOSS1": 17},
 }
-_OPTIONAL = {"bus": {"BUS_AREA": 7}, "gen": {"RAMP_30": 19}, "branch": {"ANGMIN": 12, "ANGMAX": 13}}
+_OPTIONAL = {
+    "bus": {"BUS_AREA": 7},
+    "gen": {"RAMP_10": 18, "RAMP_30": 19},
+    "branch": {"ANGMIN": 12, "ANGMAX": 13},
+}
 # Those that it does not, in the order of the file. Later ones hold a solution.
 _UNUSED = {
     "bus": "- - - QD - BS - VM VA BASE_KV ZONE VMAX VMIN",
@@ -32,7 +36,7 @@ _UNUSED = {
     "branch": "- - BR_R - BR_B - RATE_B RATE_C",
     "gencost": "- STARTUP SHUTDOWN",
 }
-_MAY_BE_INFINITE = ("PMAX", "RATE_A", "RAMP_30", "ANGMIN", "ANGMAX")
+_MAY_BE_INFINITE = ("PMAX", "RATE_A", "RAMP_10", "RAMP_30", "ANGMIN", "ANGMAX")
 _NEEDED = ("baseMVA", "bus", "gen", "branch", "gencost")
 _READ = (*_NEEDED, "dcline", "dclinecost")
 _UNSUPPORTED = {

@@ -128,5 +128,5 @@ def test_one_source_for_each_series(tmp_path):
 
 def test_a_file_of_several_columns_needs_a_choice(tmp_path):
     (tmp_path / "l.csv").write_text("hour,north,south\n1,2,3\n")
-    with pytest.raises(InputError, match="column = .north. or column = .south."):
+    with pytest.raises(InputError, match=r"column = .north. or column = .south."):
         read_series({"demand": SeriesFile(file="l.csv")}, tmp_path, "series", 60)

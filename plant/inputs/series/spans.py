@@ -98,7 +98,7 @@ def rows_on(part: SeriesPart, lead: SeriesPart, step: int, *, partly: bool = Fal
         raise InputError(
             f"The series cover different spans: {_span(lead, lead, step)}, but {_span(part, lead, step)}. Cut "
             "them to the same days with `start` and `end`, and check each one's `timezone` and `marks`. "
-            "Only a table of exactly one day or one week, from midnight, repeats: give it a row for each hour."
+            "Only a table of exactly one day or one week, from midnight, repeats."
         )
     return np.arange(len(ours))
 

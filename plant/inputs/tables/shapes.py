@@ -60,8 +60,8 @@ def header_row(cells: list[list[str]], count_headers: CountHeaders) -> int:
         if best_score[0] >= 0 and has_numbers and known < 2:
             continue
         # A download may describe itself in a wide row of keys and a row of values.
-        is_below_keys = 1 < position - best < 5 and filled(cells[best]) > 2 * width == 2 * filled(row)
-        is_below_keys = is_below_keys and not has_data(row) and best_score[0] < 2
+        is_below_keys = position == best + 2 and min(map(filled, cells[best:position])) > 2 * width
+        is_below_keys = is_below_keys and filled(row) == width and not has_data(row)
         if (score := (known, min(filled(row), width))) > best_score or is_below_keys:
             best, best_score = position, score
     return best

@@ -1,6 +1,7 @@
 """How the toolkit tells a user that their input is wrong or doubtful."""
 
 import difflib
+import json
 import warnings
 from collections.abc import Iterable
 
@@ -15,6 +16,11 @@ class InputWarning(UserWarning):
 
 def warn(message: object) -> None:
     warnings.warn(str(message), InputWarning, stacklevel=2)
+
+
+def quoted(value: object) -> str:
+    """As a scenario writes it, so that advice can be pasted."""
+    return json.dumps(value, ensure_ascii=False)
 
 
 def some(items: Iterable[object], most: int = 20) -> str:

@@ -1,11 +1,9 @@
 """A series that states no unit is taken in MW or per MWh, which may be out of all proportion to the case."""
 
-import json
-
 import numpy as np
 
 from plant.case import Case
-from plant.errors import warn
+from plant.errors import quoted, warn
 from plant.inputs import SeriesTable
 
 TOO_LARGE = 10  # times all that could supply it
@@ -38,7 +36,7 @@ def warn_out_of_proportion(case: Case, table: SeriesTable) -> None:
             is_small = name == "demand" and peak < TOO_SMALL * units
             doubt, likely = f"is far below the units' {units:g} MW" * is_small, ["GW"]
         if doubt:
-            key = "unit" if part.raw.is_lone else f"unit.{name if name.isidentifier() else json.dumps(name)}"
+            key = "unit" if part.raw.is_lone else f"unit.{name if name.isidentifier() else quoted(name)}"
             choices = " or ".join(f'{key} = "{each}"' for each in (*likely, amounts.unit.text))
             warn(
                 f"{part.raw.origin}: {name} states no unit, and its peak of {peak:g} {unit} {doubt}. "

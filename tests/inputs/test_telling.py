@@ -347,5 +347,9 @@ def test_other_tools_conventions(folder, figure, right):
         warnings.simplefilter("ignore", InputWarning)
         case = load_scenario(FAULTS / folder / "scenario.toml").case
     units = case.generators
-    found = {"steps": len(case.timeline), "ramp": units.ramp_up[0], "hours off": -units.initial_hours[min(len(units) - 1, 1)]}
+    found = {
+        "steps": len(case.timeline),
+        "ramp": units.ramp_up[0],
+        "hours off": -units.initial_hours[min(len(units) - 1, 1)],
+    }
     assert found[figure] == right

@@ -42,7 +42,7 @@ def _units_column(raw: RawTable, column: int, wanted: Unit | None) -> int | None
     for other, header in enumerate(raw.headers):
         if not header.stem.endswith(UNIT_WORDS):
             if wanted and wanted.is_power and unit_in_label(raw.columns[other][0] or raw.columns[other][-1]):
-                found += [(True, True, len(raw.headers), other)] * is_units_column(raw, other)
+                found += [(True, True, math.inf, other)] * is_units_column(raw, other)
             continue
         about = re.sub(f"(unit)?({'|'.join(UNIT_WORDS)})$", "", header.stem)
         if other == column or (about not in ("", stem) and any(each.stem == about for each in raw.headers)):

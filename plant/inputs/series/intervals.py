@@ -51,13 +51,13 @@ def _commonest(values: Ints) -> int:
     return int(distinct[counts.argmax()])
 
 
-def _gaps(times: Ints) -> Ints:
+def intervals_between(times: Ints) -> Ints:
     return np.asarray(np.diff(np.unique(times)), dtype=np.int64)
 
 
 def _corrections(raw: RawTable, times: Ints, rows: Ints, column: int, most: int) -> Ints:
     """Seconds to add to each of these times to put it on the grid. Two rows are never moved onto one time."""
-    none, gaps = np.zeros(len(times), np.int64), _gaps(times)
+    none, gaps = np.zeros(len(times), np.int64), intervals_between(times)
     if len(gaps) < 3 or (length := _commonest(gaps)) >= DAY:
         return none
     if length % 60 == 0 and not (gaps % length).any():  # already on a grid
@@ -94,7 +94,7 @@ def _length(raw: RawTable, source: SeriesFile, times: Times, offsets: Ints | Non
     if stamps.lengths is None:
         most = 60 if source.cumulative else DAY  # a register is known between its readings
         stamps.wall[rows] += _corrections(raw, stamps.wall[rows] - offset, rows, times.column or 0, most)
-    gaps = _gaps(stamps.wall[rows] - offset)
+    gaps = intervals_between(stamps.wall[rows] - offset)
     return _commonest(gaps) if len(gaps) else step
 
 

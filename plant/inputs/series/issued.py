@@ -41,9 +41,8 @@ class IssuedTable(SeriesPart):
         raw = RawTable(source, folder, "forecasts", words, timed=True)
         columns = {"issued": source.columns.get("issued") or _issue_header(raw), **source.columns}
         marks = source.marks or _marks(like, by_step=any(header.stem == "step" for header in raw.headers))
-        super().__init__(
-            raw, source.model_copy(update={"columns": columns, "marks": marks}), step, zone, None
-        )
+        source = source.model_copy(update={"columns": columns, "marks": marks})
+        super().__init__(raw, source, step, zone, None)
         self.origin = self.raw.origin
 
     def _lay_on_steps(self, source: SeriesFile, step: int) -> None:
@@ -85,15 +84,10 @@ class IssuedTable(SeriesPart):
 
     def _stamped(self, source: SeriesFile, column: int) -> Ints:
         raw, zone = self.raw, self.axis.zone
-        year = source.year or 0
-        cells = [
-            with_year(cell, year) if year and is_yearless(cell) else cell for cell in as_text(raw, column)
-        ]
+        cells = as_text(raw, column)
+        cells = [with_year(c, source.year) if source.year and is_yearless(c) else c for c in cells]
         stamps = read_stamps(raw, column, cells, source.dayfirst, timed=True)
-        is_count = (
-            column_kind(raw.columns[column]) == "number" and stamps.wall.max() < 0
-        )  # too small for a date
-        if stamps.dated != self.axis.dated or is_count:
+        if stamps.dated != self.axis.dated or stamps.wall.max() < 0:  # a step, taken for a spreadsheet's day
             raise raw.error(0, column, "this has no date. Write it like 2024-03-31 13:00.")
         stated = zones.parse_zone(source.timezone, raw.origin)
         named = zones.header_zone(raw.title(column), stated)

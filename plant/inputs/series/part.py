@@ -1,13 +1,12 @@
 """One file of series: its value columns on the study's steps."""
 
-import json
 import re
 from dataclasses import replace
 from itertools import filterfalse
 
 import numpy as np
 
-from plant.errors import InputError
+from plant.errors import InputError, quoted
 from plant.inputs.cells.numerals import Floats, is_blank, is_number
 from plant.inputs.series import registers, resample, zones
 from plant.inputs.series.amounts import Amounts, is_power, read_amounts
@@ -106,13 +105,9 @@ class SeriesPart:
         column = self.raw.find(name, self.values)
         options = self.values if len(self.values) == 1 else self._numeric()
         if column is None and len(options) != 1:
-            titles = (
-                json.dumps(self.raw.title(c), ensure_ascii=False) for c in (options or self.values)[:12]
-            )
-            choices = " or ".join(f"column = {title}" for title in titles)
-            raise InputError(
-                f"{self.raw.origin} has no column '{name}'. Choose one with {choices or '`column`'}."
-            )
+            titles = map(self.raw.title, (options or self.values)[:12])
+            choices = " or ".join(f"column = {quoted(title)}" for title in titles) or "`column`"
+            raise InputError(f"{self.raw.origin} has no column '{name}'. Choose one with {choices}.")
         return options[0] if column is None else column
 
     def find(self, name: str) -> int | None:

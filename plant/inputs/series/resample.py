@@ -1,18 +1,17 @@
 """From rows of any length and order to the study's steps."""
 
 import datetime as dt
-import json
 import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from plant.errors import InputError, some
+from plant.errors import InputError, quoted, some
 from plant.inputs import limits
 from plant.inputs.cells.numerals import Floats, is_blank
 from plant.inputs.series import zones
-from plant.inputs.series.intervals import TimeAxis, within_span
+from plant.inputs.series.intervals import TimeAxis, intervals_between, within_span
 from plant.inputs.series.placing import Placed
 from plant.inputs.series.stamps import DAY, EPOCH
 from plant.inputs.series.zones import NO_TIME, Ints
@@ -78,10 +77,11 @@ def _hold(raw: RawTable, placed: Placed, source: SeriesFile, rows: Ints) -> Ints
         return rows
     named = axis.named
     moments, inside = np.unique(named[rows]), rows[within_span(times.stamps.wall[rows], source)]
-    gaps, usual = np.diff(np.unique(named[inside])), int(np.median(axis.lengths))
+    gaps, usual = intervals_between(named[inside]), int(np.median(axis.lengths))
     if len(moments) < 2 or not (source.cumulative or (len(gaps) and _is_uneven(gaps, usual, source.fill))):
         return rows
-    spans, usual = np.diff(moments), int(np.median(gaps if len(gaps) else np.diff(moments)))
+    spans = intervals_between(moments)
+    usual = int(np.median(gaps if len(gaps) else spans))
     is_regular = 2 * np.count_nonzero(np.abs(gaps - usual) <= usual / 10) > len(gaps)
     longest = 1.9 * usual if is_regular else max(10 * usual, 3600)
     if not source.cumulative and (source.fill or (is_regular and axis.dated)):
@@ -120,8 +120,8 @@ def _check_one_series(raw: RawTable, axis: TimeAxis, rows: Ints) -> None:
 
 
 def _choose(raw: RawTable, column: int, row: int) -> str:
-    title, value = raw.title(column), json.dumps(raw.columns[column][row], ensure_ascii=False)
-    key = title if title.isidentifier() and title.isascii() else json.dumps(title, ensure_ascii=False)
+    title, value = raw.title(column), quoted(raw.columns[column][row])
+    key = title if title.isidentifier() and title.isascii() else quoted(title)
     return f"If the file holds several series, choose one, as in where = {{ {key} = {value} }}."
 
 

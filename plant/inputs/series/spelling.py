@@ -11,9 +11,7 @@ from plant.inputs.tables.raw import RawTable
 from plant.inputs.tables.vocabulary import DAY_COUNTS, DAYS, HOURS, MONTHS, PERIODS, TIME_WORDS, TIMES, YEARS
 
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_HOUR = re.compile(
-    r"(?i)(?:he?|hr|hour(?: ending)?)\s?(\d\d?)|\d\d?\s?[-\u2013]\s?(\d\d?)|(\d\d?)\s?(?:h|時)"
-)
+_HOUR = re.compile(r"(?i)(?:he?|hr|hour(?: ending)?) ?(\d\d?)|\d\d?\s?[-\u2013]\s?(\d\d?)|(\d\d?)\s?[h時]")
 
 
 def day_number(text: str) -> int | None:

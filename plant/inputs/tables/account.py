@@ -1,13 +1,12 @@
 """What became of each column, and what to say about those that are missing or not used."""
 
 import difflib
-import json
 from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
 
-from plant.errors import InputError, some, suggest
+from plant.errors import InputError, quoted, some, suggest
 from plant.inputs.cells.numerals import is_blank
 from plant.inputs.tables.headers import fold, parse_header
 from plant.inputs.tables.raw import RawTable
@@ -109,7 +108,7 @@ def warn_unused(raw: RawTable) -> None:
             sentences.append(f"Did you mean '{near}'" + f" for '{title}'" * several + "?")
     advice = _advice(raw, raw.asked, spare) or 'To read a column, set columns = { field = "header" }.'
     silenced = [*map(raw.title, sorted(raw.ignored)), *titles]
-    setting = "true" if len(silenced) > 12 else json.dumps(list(dict.fromkeys(silenced)), ensure_ascii=False)
+    setting = "true" if len(silenced) > 12 else quoted(list(dict.fromkeys(silenced)))
     remedy = f"To leave {'them' if several else 'it'} out, set ignore = {setting}."
     raw.warn(" ".join([*sentences, advice, remedy]))
 

@@ -1,12 +1,11 @@
 """The unit in which a column is written, and the factor to the unit that a caller wants."""
 
-import json
 import re
 from dataclasses import replace
 
 import numpy as np
 
-from plant.errors import InputError
+from plant.errors import InputError, quoted
 from plant.inputs.cells import numerals
 from plant.inputs.tables.headers import fold, parse_header
 from plant.inputs.tables.raw import RawTable
@@ -60,7 +59,7 @@ def _advice(raw: RawTable, column: int, wanted: Unit | None, seen: str = "") -> 
     choices = [ours.replace("MW", "kW"), *["kWh", "W", "Wh"] * (ours == "MW" and raw.wanted.timed), ours]
     choices += [choices[0].replace("money", "0.01 money")] * ("money" in ours)
     choices = [seen] * bool(seen[:1].isdigit() and parse_multiple(seen)) + choices
-    key = "unit" if raw.is_lone else f"unit.{json.dumps(raw.title(column), ensure_ascii=False)}"
+    key = "unit" if raw.is_lone else f"unit.{quoted(raw.title(column))}"
     listed = " or ".join(f'{key} = "{text}"' for text in dict.fromkeys(choices))
     return f"Say what the values are in: {listed}. A number before the unit gives a multiple of it."
 

@@ -53,14 +53,11 @@ def unknown_unit(statements: list[str]) -> str | None:
         key, _, value = clause.partition(":")
         named = re.sub("^units?(?=of)", "", fold(key)) in UNIT_WORDS
         # A bare "Unit:" may name a generating unit.
-        if fold(key) == "unit" and not (
-            WATTS.search(value) or FOREIGN.search(f"({value.strip()})") or value.islower()
-        ):
-            named = False
+        is_like_one = WATTS.search(value) or FOREIGN.search(f"({value.strip()})") or value.islower()
+        named = named and (fold(key) != "unit" or bool(is_like_one))
         if named and re.search(r"[^\W\d]", value) and not stated_in([clause], []) and " in " not in value:
             return clause
-        if any(
-            len(text := m[1] or m[2] or "") > 2 and FOREIGN.fullmatch(text) for m in _STATED.finditer(clause)
-        ):
+        asides = (found[1] or found[2] or "" for found in _STATED.finditer(clause))
+        if any(len(aside) > 2 and FOREIGN.fullmatch(aside) for aside in asides):
             return clause
     return None

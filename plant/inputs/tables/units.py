@@ -56,12 +56,7 @@ _SIGNS = {
     "r$": "BRL",
 }
 _SHARED_SIGNS = {"$": "USD AUD CAD NZD", "¥": "JPY CNY", "R": "ZAR", "RS": "INR"}
-_HEATS = {
-    "mmbtu": 1.0,
-    "mbtu": 1.0,
-    "btu": 1e-6,
-    "gj": 1 / 1.05505585262,
-}  # MBtu is a million, as in RTS-GMLC
+_HEATS = {"mmbtu": 1.0, "mbtu": 1.0, "btu": 1e-6, "gj": 1 / 1.05505585262}  # RTS-GMLC's MBtu is a million
 _ZEROS = {"°c": 0.0, "°f": -160 / 9, "°k": -273.15}
 _PREFIXES = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6}
 _CURRENCIES = "$ € £ ¥ ₹ us$ a$ r$ r usd eur euro gbp aud cad nzd zar chf sek nok dkk pln jpy cny inr rs brl"

@@ -165,6 +165,7 @@ COUNT = np.append(0, USE.cumsum())
     [
         (7000 + COUNT, ""),
         ((99980.1 + COUNT) % 100000, ""),
+        ((80.1 + COUNT) % 100, ""),
         (np.where(np.arange(97) > 40, COUNT - COUNT[40], 7000 + COUNT), "reset to 0 1 time"),
         (np.where(np.isin(np.arange(97), (9, 10)), 0, 7000 + COUNT), "2 stray"),
         (np.where(np.arange(97) == 9, 1e9, 7000 + COUNT), "1 stray"),

@@ -49,7 +49,9 @@ def energies(
     restarts = (rises < 0) & (2 * readings[1:] < readings[:-1])
     # A counter that starts afresh each day may end near a round number too.
     is_lasting = top > 3 * DAY * rises.clip(min=0).sum() / np.ptp(times)
-    rolls = restarts & is_lasting & (top + rises <= 10 * usual)
+    before = np.append(usual[0], rises[:-1])
+    goes_on = np.abs(top + rises - before) < np.abs(readings[1:] - before)
+    rolls = restarts & (is_lasting | goes_on) & (top + rises <= 10 * usual)
     rises = np.where(rolls, top + rises, np.where(restarts, readings[1:], rises))
     kinds = {"rolls over": rolls, "is reset to 0": restarts & ~rolls, "runs backwards": rises < 0}
     is_leap = (rises > 1000 * usual) & (2 * rises > rises.sum())

@@ -21,7 +21,7 @@ def _first_weekday(part: SeriesPart) -> int | None:
     if len(part.steps.starts) * part.step != WEEK or (rows < 0).any():
         return None
     for column, cells in enumerate(part.raw.columns):
-        days = [cells[row].strip().lower() for row in rows[:: len(rows) // 7]]
+        days = [cells[row].strip().lower() for row in rows[part.steps.firsts[: -1 : DAY // part.step]]]
         if len(set(days)) == 7 and all(day[:1].isalpha() for day in days):
             first = next((k for k, name in enumerate(_WEEKDAYS) if days[0].startswith(name)), None)
             if first is None:
@@ -98,7 +98,7 @@ def rows_on(part: SeriesPart, lead: SeriesPart, step: int, *, partly: bool = Fal
         raise InputError(
             f"The series cover different spans: {_span(lead, lead, step)}, but {_span(part, lead, step)}. Cut "
             "them to the same days with `start` and `end`, and check each one's `timezone` and `marks`. "
-            "Only a table of exactly one day or one week, from midnight, repeats: give it a row for each hour."
+            "Only a table of exactly one day or one week, from midnight, repeats."
         )
     return np.arange(len(ours))
 

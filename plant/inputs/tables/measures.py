@@ -5,12 +5,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from plant.errors import InputError
+from plant.errors import InputError, quoted
 from plant.inputs.cells import numerals
 from plant.inputs.tables.headers import fold, parse_header
 from plant.inputs.tables.raw import RawTable
 from plant.inputs.tables.remarks import stated_in, unknown_unit
-from plant.inputs.tables.units import KILOGRAMS, Unit, declared_unit, factor, parse_unit, same_currency
+from plant.inputs.tables.units import (
+    FOREIGN,
+    KILOGRAMS,
+    MULTIPLE,
+    WATTS,
+    Unit,
+    declared_unit,
+    factor,
+    parse_multiple,
+    parse_unit,
+    same_currency,
+)
 
 
 def unit_of(raw: RawTable, name: str, unit: str | None = None) -> Unit | None:
@@ -29,6 +40,62 @@ def unit_of(raw: RawTable, name: str, unit: str | None = None) -> Unit | None:
     return raw.vocabulary.unit(name)
 
 
+def told_unit(raw: RawTable, column: int, name: str, wanted: Unit | None) -> Unit | None:
+    """The unit that the setting `unit` gives to this column. One unit for several serves those that it fits."""
+    told = {"": raw.told} if isinstance(raw.told, str) else raw.told or {}
+    for key, text in told.items():
+        if (unit := parse_multiple(text)) is None:
+            raise InputError(f"{raw.origin}: `unit` '{text}' is not known. {_advice(raw, column, wanted)}")
+        is_for_it = raw.is_lone or (wanted is not None and fits(unit, wanted, per_row=raw.wanted.timed))
+        if (key == name or raw.is_called(column, key)) if key else is_for_it:
+            raw.told_used.add(key)
+            return unit
+    return None
+
+
+def _advice(raw: RawTable, column: int, wanted: Unit | None, seen: str = "") -> str:
+    """The values of `unit` that are likely, given the text that was `seen`."""
+    ours = wanted.text.replace("mass", "kg").replace("a fraction", "%") if wanted else "MW"
+    choices = [ours.replace("MW", "kW"), *["kWh", "W", "Wh"] * (ours == "MW" and raw.wanted.timed), ours]
+    choices += [choices[0].replace("money", "0.01 money")] * ("money" in ours)
+    choices = [seen] * bool(seen[:1].isdigit() and parse_multiple(seen)) + choices
+    key = "unit" if raw.is_lone else f"unit.{quoted(raw.title(column))}"
+    listed = " or ".join(f'{key} = "{text}"' for text in dict.fromkeys(choices))
+    return f"Say what the values are in: {listed}. A number before the unit gives a multiple of it."
+
+
+def not_understood(raw: RawTable, column: int, wanted: Unit, seen: str, problem: str = "") -> None:
+    """Stop, unless `scale` shows that the user has seen to the size."""
+    problem = problem or f"'{seen[:80]}' looks like a unit, and is not understood"
+    if not raw.is_scaled:
+        advice = _advice(raw, column, wanted, seen.rpartition(": ")[2])
+        raise InputError(f"{raw.origin}, column '{raw.title(column)}': {problem}. {advice}")
+    raw.note(f"{problem}, so `scale` alone sizes column '{raw.title(column)}'")
+
+
+def worded_unit(raw: RawTable, column: int, name: str, wanted: Unit | None) -> Unit | None:
+    """Of a header with no plain unit: one among its words, as in `UsageKwh` or `Load (kW, metered)`."""
+    header = raw.headers[column]
+    if not wanted:
+        return None
+    # The words of a field's own name may name a member.
+    text = f"({header.aside})" if header.stem == fold(name) else f"{header.text} {header.aside}".strip()
+    found = list({word.lower() for word in WATTS.findall(text)})
+    is_odd = FOREIGN.search(text) or MULTIPLE.search(text) or re.search(r"\d ?[kKMG]W", text)
+    unit = parse_unit(found[0]) if len(found) == 1 and not is_odd else None
+    is_ratio = re.search(r"(?i:/|(?<![a-z])per(?![a-z]))|Per[A-Zk]", text)
+    if unit and wanted.power == 1 and not wanted.of and not is_ratio:
+        return unit
+    is_currency = unit and unit.scale == 1 and wanted.of == "money"  # whichever it is, per MWh
+    if wanted.power and not is_currency and (found or is_odd):
+        not_understood(raw, column, wanted, header.aside or header.text)
+    elif header.aside:
+        # Whoever chose the column has seen its header, which may well just name a place.
+        tell = raw.note if column in raw.chosen.values() else raw.warn
+        tell(f"'{header.aside}' in '{header.text}' is not a known unit, so it is read in {wanted.text}.")
+    return None
+
+
 def stated_unit(raw: RawTable, column: int, wanted: Unit | None) -> Unit | None:
     """The unit in the column's header."""
     header = raw.headers[column]
@@ -40,13 +107,10 @@ def stated_unit(raw: RawTable, column: int, wanted: Unit | None) -> Unit | None:
     if header.unit and wanted and header.aliases and not parse_header(header.text).unit:
         return header.unit if fits(header.unit, wanted, per_row=True) or not header.unit.power else None
     if header.unit:
+        if wanted and wanted.power and MULTIPLE.search(header.aside):
+            not_understood(raw, column, wanted, header.aside)
         # Temperature (C) is not in cents.
         return header.unit if wanted or not re.fullmatch("[a-vA-V]", header.unit.text) else None
-    if header.aside and wanted:
-        text = f"'{header.aside}' in '{header.text}' is not a known unit"
-        # Whoever chose the column has seen its header, which may well just name a place.
-        harmless = column in raw.chosen.values() and not re.search(r"(?i)[kmg]w|\d00|thou", header.aside)
-        (raw.note if harmless else raw.warn)(f"{text}, so the values are taken as {wanted.text}.")
     # A header that is nothing but a unit may be a misnomer: one operator's prices are under "MW".
     bare = parse_unit(header.text) if len(header.text) > 1 else None
     return bare if bare and wanted and bare.power == wanted.power != 0 else None
@@ -57,9 +121,9 @@ def fits(stated: Unit, wanted: Unit, *, per_row: bool) -> bool:
     return bool(factor(stated, wanted)) or (per_row and stated.is_energy and wanted.is_power)
 
 
-def remarked_unit(raw: RawTable, column: int, wanted: Unit | None, *, per_row: bool = False) -> Unit | None:
+def remarked_unit(raw: RawTable, column: int, wanted: Unit | None) -> Unit | None:
     """The unit that a title or a legend gives to this column, or to all that measure the same."""
-    stated = stated_in(raw.remarks, raw.headers)
+    stated, per_row = stated_in(raw.remarks, raw.headers), raw.wanted.timed
     units = [unit for about, unit in stated if about == column]
     if wanted:
         units = [unit for unit in units if fits(unit, wanted, per_row=per_row) or unit.power]
@@ -70,13 +134,10 @@ def remarked_unit(raw: RawTable, column: int, wanted: Unit | None, *, per_row: b
         units = [unit for unit in units if unit.hours == wanted.hours] or units
     if len({(unit.scale, unit.hours, unit.zero) for unit in units}) > 1:
         texts = " and ".join(dict.fromkeys(unit.text for unit in units))
-        raw.warn(
-            f"the file speaks of {texts}, so neither is applied to column '{raw.title(column)}'. "
-            "Write the unit in its header."
-        )
+        not_understood(raw, column, wanted or units[0], "", f"the file speaks of {texts}")
         return None
     if not units and wanted and wanted.is_power and (unknown := unknown_unit(raw.remarks)):
-        raw.warn(f"'{unknown}' names no known unit of power, so column '{raw.title(column)}' is taken as MW.")
+        not_understood(raw, column, wanted, unknown)
     if units:
         raw.note(f"column '{raw.title(column)}' is in {units[0].text}, as the text beside the table says")
     return next(iter(units), None)
@@ -129,7 +190,7 @@ def warn_if_bare(raw: RawTable, column: int, stated: Unit | None, wanted: Unit |
         theirs, title = ours.replace("MW", other), raw.title(column)
         raw.warn(
             f"column '{title}' states no unit of power, so it is taken as {wanted.text}, though other columns "
-            f"are in {other}. Write ({theirs}) or ({ours}) in its header."
+            f"are in {other}. Write ({theirs}) or ({ours}) in its header, or set `unit`."
         )
 
 
@@ -148,8 +209,7 @@ def conversion(raw: RawTable, column: int, stated: Unit | None, wanted: Unit | N
         ratio = stated.scale
     elif (ratio := factor(stated, wanted)) is None:
         raise InputError(
-            f"{place}: {stated.text} cannot be converted to {wanted.text}. "
-            f"Give the values in {wanted.text}, and correct the header."
+            f"{place}: {stated.text} cannot be converted to {wanted.text}. " + _advice(raw, column, wanted)
         )
     if ratio != 1:
         target = f" to {wanted.text}" if wanted else ""

@@ -18,6 +18,7 @@ from experiments.saved.folder import (
     SUMMARY,
     OutputError,
     OutputFolder,
+    cannot_write,
     of_another_study,
 )
 from experiments.saved.formats import csv_text, parse_csv
@@ -129,9 +130,9 @@ class Journal:
                 with (self._folder.path / name).open("ab") as file:
                     file.write(csv_text(frame, header=False).encode("utf-8", "backslashreplace"))
             except OSError as error:
+                problem = cannot_write(self._folder.path / name, error)
                 raise OutputError(
-                    f"Cannot write {self._folder.path / name}: {error.strerror}. "
-                    "Free some space and run the same command: the finished runs are kept."
+                    f"{problem}. Then run the same command: the finished runs are kept."
                 ) from None
 
     def finish(self) -> tuple[pd.DataFrame, list[str]]:

@@ -1,5 +1,6 @@
 """A study's result folder: whole files or none, and never a file that is not ours."""
 
+import errno
 import json
 import os
 import re
@@ -124,10 +125,7 @@ class OutputFolder:
             with self._temporary(data) as temporary:
                 return temporary.replace(path)
         except OSError as error:
-            raise OutputError(
-                f"Cannot write {path}: {_reason(error)}. Check that the disk has room and that the file "
-                "can be written, or choose another folder with --out."
-            ) from error
+            raise OutputError(f"{cannot_write(path, error)}, or choose another folder with --out.") from error
 
     def _unlink(self, path: Path) -> None:
         try:
@@ -157,6 +155,19 @@ def of_another_study(folder: OutputFolder) -> InputError:
         f"{folder.path} holds results of a different scenario or study, and was left as it is. "
         "Choose another folder with --out, or restore the settings and tables to carry on."
     )
+
+
+def cannot_write(path: Path, error: OSError) -> str:
+    """With the remedy, as a sentence that is left open."""
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        remedy = "Free some space on the disk"
+    elif isinstance(error, PermissionError) or error.errno == errno.EBUSY:
+        remedy = (
+            "Close the file if a spreadsheet or another program has it open, and check that it may be written"
+        )
+    else:
+        remedy = "Check that the disk is there and can be written"
+    return f"Cannot write {path}: {_reason(error)}. {remedy}"
 
 
 def _is_file_name(name: str) -> bool:

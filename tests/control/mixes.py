@@ -61,6 +61,9 @@ class Mix:
         if self.disturbed and self.chance(0.3):
             self.history()
         self.market(np.random.default_rng([seed, 7]))
+        if self.networked and np.random.default_rng([seed, 11]).random() < 0.5:
+            self.case["contingencies"] = "all"
+            self.case["branches"]["emergency_mw"] = 1.2 * self.case["branches"]["limit_mw"]
 
     def market(self, rng):
         """What an operator's day adds."""
@@ -237,6 +240,8 @@ class Mix:
         ]
         for name in ("closed_loop", "init"):
             found += [f"{name} sheds beside {what}" for what in self.idle_in_a_shortage(self.frames[name])]
+        gap = max(outcome.figures.get("commitment_gap_pct", 0) for outcome in outcomes.values())
+        found += [f"a commitment is {gap:.0f}% from its bound"] * (gap > 10)
         if "settlement" in self.document:
             found += [f"{name}'s books are open" for name, frame in self.frames.items() if self.unpaid(frame)]
         best, ours = (outcomes[name].figures["objective"] for name in ("perfect_foresight", "init"))

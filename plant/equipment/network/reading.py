@@ -18,6 +18,7 @@ COLUMNS = {
         Column("bus", refers="buses.bus", synonyms="bus id, bus number, bus no, bus i, node"),
         Column("load_share", "fraction"),
         Column("area", default=""),
+        *(Column(name, local=True, is_remark=True) for name in ("slack", "standard_load_mw", "dlc")),
     ),
     "branches": (
         Column("name", rows="branch, line"),
@@ -27,24 +28,30 @@ COLUMNS = {
         Column("limit_mw", default=np.inf, above=0, synonyms="rating, rate a, cont rating, capacity, flow limit",
                rarer="s nom, thermal limit, line limit, max flow"),
         Column("reverse_mw", default=np.nan, local=True),
+        Column("emergency_mw", default=0, minimum=0, local=True, synonyms="emergency rating, ste rating, rate c"),
         Column("shift_mw", default=0, local=True),
+        Column("standard_limit_mw", local=True, is_remark=True),
     ),
 }
 # fmt: on
 
 
-def read_network(buses: Table, branches: Table, series: Series) -> Network:
+def read_network(buses: Table, branches: Table | None, series: Series) -> Network:
+    """Buses that only DC lines join have no branches."""
     names = buses.names("bus")
-    lines = _lines(branches, names)
+    lines = {} if branches is None else _lines(branches, names)
     own, areas = [_column(series, "bus", name) for name in names], buses.texts("area")
     given = buses.numbers("load_share", 0 if any(own) else None)
     share, regions = spread_demand(buses.origin, names, given, areas, series)
+    if branches is None:
+        ends, none = np.zeros(0, np.int64), np.zeros(0)
+        return Network(buses.origin, names, share, (), ends, ends, none, none, none, regions, areas=areas)
     return Network(branches.origin, names, share, branches.names(), regions=regions, areas=areas, **lines)
 
 
 def with_branches(network: Network, branches: Table) -> Network:
     refuse_taken(branches, network.branches)
-    own = vars(network) | {"reverse_mw": -network.limits[0]}
+    own = vars(network) | {"reverse_mw": -network.limits[0], "emergency_mw": network.emergency_ratings}
     lines: dict[str, Any] = {k: np.append(own[k], v) for k, v in _lines(branches, network.buses).items()}
     return replace(network, branches=network.branches + branches.names(), **lines)
 
@@ -59,6 +66,7 @@ def _lines(branches: Table, buses: tuple[str, ...]) -> dict[str, Any]:
     reverse = np.where(np.isnan(reverse), limit, reverse)
     branches.refuse(-reverse > limit, "reverse_mw", "This leaves no flow within limit_mw. Raise it.")
     ends = {"from_bus": start, "to_bus": end, "susceptance": 1 / reactance}
+    ends["emergency_mw"] = branches.numbers("emergency_mw", infinite=True)
     return ends | {"limit_mw": limit, "reverse_mw": reverse, "shift_mw": branches.numbers("shift_mw")}
 
 

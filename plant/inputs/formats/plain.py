@@ -11,6 +11,7 @@ import pandas as pd
 from plant.case import Case
 from plant.equipment.commitment.columns import FIELDS
 from plant.equipment.commitment.settings import is_committed
+from plant.equipment.grid import GridKeys
 from plant.equipment.network import Network
 from plant.equipment.reserve import ReserveAreas, ReserveKeys, ReservePrices
 from plant.equipment.reserve.products import Product, ReserveProducts
@@ -40,17 +41,22 @@ def as_plain(case: Case) -> Plain:
         located = {column: buses[at] for column, at in nodes.items()} if case.network else {}
         plain.tables[key] = pd.DataFrame({"name": names, **located, **columns})
 
-    add("generators", case.generators.names, _units(case, plain.lost), bus=case.generators.node)
+    if len(case.generators):
+        add("generators", case.generators.names, _units(case, plain.lost), bus=case.generators.node)
+    if (grid := case.grid) and case[GridKeys].grid is None:
+        keys = {"import_mw": grid.import_mw, "export_mw": grid.export_mw}
+        plain.settings["case.grid"] = keys | ({"bus": case.nodes[grid.node[0]]} if case.network else {})
     if plants := case.renewables:
         columns = {"kind": plants.kinds, "capacity_mw": plants.capacity_mw, "tariff": plants.tariff}
         taken = np.isin(plants.names, plants.must_take)
         add("renewables", plants.names, columns | {"must_take": taken}, bus=plants.node)
     if stores := case.storage:
-        add("storage", stores.names, _stores(stores), bus=stores.node)
+        add("storage", stores.names, _stores(stores, plain.lost), bus=stores.node)
     if network := case.network:
         plain.tables["buses"] = _buses(network)
         ends = {"from_bus": network.from_bus, "to_bus": network.to_bus}
-        add("branches", network.branches, _branches(network, plain.lost), **ends)
+        if network.branches:
+            add("branches", network.branches, _branches(network, plain.lost), **ends)
     if lines := case.dc_lines:
         columns = {key: getattr(lines, key) for key in ("min_mw", "loss_share", "loss_mw")}
         add(
@@ -88,6 +94,11 @@ def _units(case: Case, lost: list[str]) -> Columns:
         values = getattr(units, column.name)
         columns |= _unless(column.default, column.name, values > 0 if column.default is False else values)
     names = np.array(units.names)
+    if (draws := units.p_min < 0).any():
+        lost.append(f"that units draw power, so their limits stop at 0 ({some(names[draws])})")
+        columns |= {
+            key: columns[key].clip(0) for key in columns.keys() & {"p_min", "p_max", "initial_output"}
+        }
     if (idle := (units.p_max == 0) & (units.cost_const != 0)).any():
         lost.append(f"the constant cost of units whose p_max is 0 ({some(names[idle])})")
     if is_committed(case):
@@ -116,21 +127,23 @@ def _points(lines: Lines, p_min: float, p_max: float) -> str:
     return " ".join(f"{_text(mw)}:{_text(round(max(a * mw + b for a, b in lines), 9))}" for mw in powers)
 
 
-def _stores(stores: Any) -> Columns:
+def _stores(stores: Any, lost: list[str]) -> Columns:
     same = (
         "power_mw",
         "charge_mw",
         "energy_mwh",
         "min_mwh",
-        "initial_mwh",
         "charge_efficiency",
         "discharge_efficiency",
         "self_discharge",
         "cycle_cost",
     )
     size = np.where(stores.energy_mwh > 0, stores.energy_mwh, 1)
+    if (over := stores.initial_mwh > stores.energy_mwh).any():
+        lost.append(f"an initial level above the capacity ({some(np.array(stores.names)[over])})")
     return (
         {key: getattr(stores, key) for key in same}
+        | {"initial_mwh": np.minimum(stores.initial_mwh, stores.energy_mwh)}
         | _unless(np.nan, "final_mwh", np.where(stores.required > 0, stores.final_mwh, np.nan))
         | _unless(np.inf, "daily_cycles", stores.daily_mwh / size)
         | _unless(np.nan, "annual_cost", np.where(stores.annual_cost > 0, stores.annual_cost / size, np.nan))
@@ -154,6 +167,7 @@ def _branches(network: Network, lost: list[str]) -> Columns:
     return (
         {"reactance_pu": 1 / network.susceptance, "limit_mw": np.where(forced, 1e-9, most)}
         | _unless(np.nan, "reverse_mw", np.where(-least == most, np.nan, -least))
+        | _unless(0, "emergency_mw", network.emergency_ratings)
         | _unless(0, "shift_mw", network.shift_mw)
     )
 
@@ -175,7 +189,7 @@ def _reserve(case: Case, areas: ReserveAreas, plain: Plain) -> None:
         products = [
             Product(c, True, areas.minutes, c, h) for c, h in zip(areas.columns, holders, strict=True)
         ]
-        plain.tables["reserves"], plain.settings["case.reserve_within_ramp"] = _products(products), True
+        plain.tables["reserves"] = _products(products)
         return
     asked = case.series.numbers(keys.reserve_mw) if isinstance(keys.reserve_mw, str) else keys.reserve_mw
     plain.series["reserve"] = np.maximum(

@@ -123,6 +123,7 @@ class Weighting(Section):
 class PlantSettings(Section):
     """A price whose default is above 0, here or in a kind of equipment, is a penalty and scales with costs."""
 
+    power_flow: Literal["dc", "ac"] = "dc"
     regulation: Literal["room", "merit"] = "room"
     regulation_band: Limit = math.inf
     regulation_price: Amount = 0.0

@@ -1,6 +1,7 @@
 """The kinds that any model may hold. Each module's `blocks` gives its own, if the case has their data."""
 
 from mpc.blocks import (
+    ac,
     balance,
     commitment,
     dc_lines,
@@ -27,6 +28,7 @@ from mpc.blocks import (
 SUPPLY = (demand, thermal, hubs, renewables, storage, grid, dc_lines, sessions, thermal_loads, shiftable)
 SETTLEMENT = (
     losses,
+    ac,
     balance,
     market,
     network,

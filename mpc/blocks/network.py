@@ -5,6 +5,7 @@ from functools import partial
 import casadi as ca
 import numpy as np
 
+from mpc.blocks.ac import limit_offsets
 from mpc.blocks.kind import Context
 from mpc.program.block import Block
 from mpc.program.layout import constant, stretch
@@ -35,6 +36,9 @@ class DcNetwork(NetworkDevice, Block):
                 ca.if_else(share > 0, share * stretch(limit, *share.shape), sign * np.inf)
                 for limit, sign in zip(limits, (-1, 1), strict=True)
             ]
+        if window.horizon.measures_network:
+            offsets = limit_offsets(window, self.network, limited)
+            limits = [stretch(a, *forward.shape) + b for a, b in zip(limits, offsets, strict=True)]
         carried = branch_flows(window, self.network)[limited, :] - forward + backward
         multiplier = window.constrain("line_limit", carried, *limits)
         if self.settled:  # positive where the limit holds back the flow from `from_bus` to `to_bus`
@@ -84,7 +88,10 @@ def outflow(window: Window, network: Network) -> Expr:
 
         swing = ca.if_else(window.parameter("reference_bus", len(free), window.steps, references), 0, np.inf)
     window.variable("angle", len(free), -swing, swing)
-    return _incidence(network).T @ branch_flows(window, network)
+    flows = branch_flows(window, network)
+    for use in window.with_flows:
+        use(flows)
+    return _incidence(network).T @ flows
 
 
 def branch_flows(window: Window, network: Network) -> Expr:

@@ -107,7 +107,9 @@ class StepByStep(RecedingHorizon):
         small = sample.nlp.size / sample.horizon.steps * timeline.steps_per_day <= LONG_PLAN_VARIABLES
         terminal = "plan" if small or sample.needs.ledgers else "share"
         keys = {"horizon": 2 * steps, "every": steps, "commitment_every": "day", "terminal": terminal}
-        chain = chains.of(ControllerSettings().model_copy(update=keys), foresight=True)
+        chain = chains.of(
+            ControllerSettings().model_copy(update=keys | {"network_feedback": False}), foresight=True
+        )
         super().__init__(chain, _Given(series), steps)
         self._series, self._state = series, resolution.fine.initial_state()
 

@@ -40,6 +40,7 @@ class ControllerSettings(Section):
     history: Method = "profile"  # how a column that only case.actual has is forecast
     repair_hours: float | None = Field(default=None, gt=0)  # expected length of an outage; None is for good
     measurement: Literal["current", "delayed"] = "current"
+    network_feedback: bool | None = None  # from an AC plant; None is true if there is one
     scenarios: int = Field(default=0, ge=0, le=200)
     cvar: float = Field(default=0.0, ge=0, lt=1)  # 0 is the mean
 

@@ -39,6 +39,7 @@ class Windows:
     coarse: int = field(default=0, kw_only=True)
     # If above 0, it dispatches within a commitment's schedule, and its plan is followed for so many steps.
     followed: int = field(default=0, kw_only=True)
+    measures_network: bool = field(default=False, kw_only=True)  # it plans from the last AC power flow
 
     def stop(self, start: int) -> int:
         return min(start + self.steps, len(self.timeline))

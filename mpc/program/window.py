@@ -43,6 +43,7 @@ class Window(Builder):
         self.offers: list[Flexibility] = []
         self.needs = Needs()
         self.deliver: Deliver | None = None  # set by a network with limits
+        self.with_flows: list[Callable[[Expr], None]] = []  # each is called once the branches have flows
         self._per: dict[str, Periods] = {}
         self._marks: list[tuple[Expr, Allowance]] = []
         self._counted = self.active

@@ -8,6 +8,7 @@ import numpy as np
 from disturbances.realisation import Channel
 from plant.arrays import TOLERANCE, Array, Indices, total
 from plant.case import Case
+from plant.equipment.ac.flow import AcPowerFlow
 from plant.equipment.demand import demand_shares
 from plant.equipment.emission_price import marginal_weights
 from plant.equipment.network import Network
@@ -37,11 +38,8 @@ class BalanceDevice(Device):
     def __init__(
         self, case: Case, solve: LinearSolver, *, islands: bool = False, purchases: bool = False
     ) -> None:
-        self.units, self.settings, self.flow = (
-            case[Generators],
-            case[PlantSettings],
-            PowerFlow(case, islands=islands),
-        )
+        self.units, self.settings = case[Generators], case[PlantSettings]
+        self.flow = AcPowerFlow(case) if case.ac else PowerFlow(case, islands=islands)
         self.network, self.islands, self.purchases = case.get(Network), islands, purchases
         self.places, self.short = self.flow.places, "purchased" if purchases else "unserved"
         self._merit, self._solve = Merit(self.units, marginal_weights(case)), solve
@@ -92,7 +90,8 @@ class BalanceDevice(Device):
         regulation = Regulation(offers, self.flow.areas(step), self.settings)
         shed, dumped = step.order(self.short), step.order("surplus")
         if self.network:
-            slack = self._on_network(step, regulation, shed, dumped)
+            balance = partial(self._on_network, step, regulation, shed, dumped)
+            slack = self.flow.balanced(step, regulation, balance)
         else:
             slack = self._without_lines(step, regulation, shed, dumped)
         if regulation.moved:

@@ -24,6 +24,7 @@ from plant.equipment import (
     thermal,
     thermal_loads,
 )
+from plant.equipment.ac import data as ac
 from plant.inputs import Vocabulary
 
 KINDS = (
@@ -32,6 +33,7 @@ KINDS = (
     network.KIND,
     losses.KIND,
     losses.FORMULA,
+    ac.KIND,
     contracts.KIND,
     renewables.KIND,
     storage.KIND,

@@ -46,7 +46,7 @@ class Chart:
 
     name: str  # of the plot's file
     caption: str
-    kind: Literal["stack", "panels", "status"] = "stack"
+    kind: Literal["stack", "panels", "status", "range", "loading"] = "stack"
     axis: str = ""  # words for the axis, where the meter's label does not suit
     limits: tuple[tuple[float, float], ...] | None = None  # each member's least and most
     companion: str | None = None  # a meter to draw with them
@@ -70,7 +70,7 @@ class Meter:
     weight: str | None = None
     members: tuple[str, ...] | None = None
     label: str = ""
-    unit: Literal["MW", "MWh", "money/h", "mass/h", "money/MWh", "°C", ""] = ""
+    unit: Literal["MW", "MWh", "money/h", "mass/h", "money/MWh", "°C", "MVA", "pu", ""] = ""
     supply: Literal[-1, 0, 1] = 0  # 1 for a source of power, -1 for a sink
     chart: Chart | None = None
     role: Literal["equipment", "customers", "balance"] = "equipment"

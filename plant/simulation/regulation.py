@@ -25,6 +25,7 @@ class Regulation:
         self.offers, self.area, self.settings = offers, area, settings
         self.moved: dict[int, Array] = {}  # by offer: how far its members are from their set-points
         self.takes = 0  # how often anything has moved
+        self._taken: list[tuple[Room, Array]] = []
 
     @property
     def _divided(self) -> bool:
@@ -41,8 +42,16 @@ class Regulation:
     def take(self, offer: int, room: Room, change: Array) -> None:
         room.take(change)
         self.takes += 1
+        self._taken.append((room, change))
         if room.turn == Turn.REGULATION:
             self.moved[offer] = self.moved[offer] + change if offer in self.moved else change.copy()
+
+    def undo(self) -> None:
+        """Put everything back where its orders had it."""
+        while self._taken:
+            room, change = self._taken.pop()
+            room.take(-change)
+        self.moved = {}
 
     def cover(
         self, wanted: Callable[[], Array], usable: Callable[[Room], Array] = lambda room: room.mw

@@ -61,6 +61,10 @@ class Chains:
         horizon = self._within_schedule(Horizon.receding(timeline, policy.horizon, policy.every), policy)
         short = horizon.stop(0) < len(timeline)
         longer = self._within_schedule(to_midnight_after(horizon, spare=int(planned)), policy)
+        if model.case.ac and policy.network_feedback is not False:
+            horizon, longer = (replace(each, measures_network=True) for each in (horizon, longer))
+        elif policy.network_feedback:
+            warn('network_feedback is not used unless plant.power_flow is "ac".')
         far = commitment = long = None
         # A window of one step is meant to see no further.
         sees_far = planned or (horizon.steps > 1 and any(block.needs_far_plan for block in model.blocks))

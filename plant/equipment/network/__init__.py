@@ -72,7 +72,7 @@ class NetworkDevice(Device):
     def __init__(self, case: Case) -> None:
         self.network, self._price = case[Network], case[NetworkPrices].overload_price
         self.availability = availability(case, "branch", self.network.branches, "branches")
-        self.settled = is_settled(case)
+        self.settled, self.ac = is_settled(case), bool(case.ac)
         _refuse_dark_islands(case, self.network)
 
     def signals(self) -> Sequence[Signal]:
@@ -98,8 +98,9 @@ class NetworkDevice(Device):
         network, available = self.network, step.series("branch")
         flows = network.flows(step.located + network.load_share * step.spread, available)
         overloads = np.abs(network.overloads(flows, available))
-        step.add("flow.*", flows)
-        step.add("overload", overloads[overloads > 10 * TOLERANCE].sum())
+        if not self.ac:  # whose power flow meters its own
+            step.add("flow.*", flows)
+            step.add("overload", overloads[overloads > 10 * TOLERANCE].sum())
         step.add("nodal_price.*", step.order(NODAL_PRICE))
         if self.settled:
             step.add("shadow_price.*", step.order(SHADOW_PRICE))

@@ -108,6 +108,13 @@ class Topology:
         angles = self._factors.solve((injection - self._pushed)[self._free])
         return np.asarray(self._by_angle @ angles + self._shift)
 
+    def angles(self, injection: Array) -> Array:
+        """In radians times the base power."""
+        angles = np.zeros(len(injection))
+        if self._factors is not None:
+            angles[self._free] = self._factors.solve((injection - self._pushed)[self._free])
+        return angles
+
     def sensitivity(self, branches: Indices) -> Array:
         """Branches by buses: the flow caused by one MW, sent from the bus to its island's reference."""
         factors = np.zeros((len(branches), len(self.island)))

@@ -1,5 +1,7 @@
 """How power gets from where it is made to where it is used, and what is lost on the way."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from plant.arrays import Array, Indices, total
@@ -8,6 +10,7 @@ from plant.equipment.losses import Losses
 from plant.equipment.network.lines import Network
 from plant.equipment.thermal.generators import Generators
 from plant.simulation.device import Step
+from plant.simulation.regulation import Regulation
 
 
 class PowerFlow:
@@ -36,6 +39,10 @@ class PowerFlow:
         if self._network:
             net += self._network.load_share * (step.spread - self.loss(step) + at_units.sum())
         return np.asarray(net, dtype=float)
+
+    def balanced(self, step: Step, regulation: Regulation, balance: Callable[[], Array]) -> Array:
+        """`balance` regulates on a network, and gives the shortage that is left at each bus."""
+        return balance()
 
     def close(self, step: Step) -> None:
         """Once regulation is done, meter the losses, and add them and the units' power to the injections."""

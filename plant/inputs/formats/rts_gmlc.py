@@ -8,6 +8,7 @@ import numpy as np
 
 from plant.arrays import Array, Indices
 from plant.case import Case
+from plant.equipment.ac.data import is_ac
 from plant.equipment.commitment.settings import CommitmentSettings
 from plant.equipment.dc_lines import DcLines
 from plant.equipment.kind import locate
@@ -19,7 +20,7 @@ from plant.equipment.storage import Stores
 from plant.errors import InputError, some
 from plant.inputs import SeriesTable, Table, read_series, read_table
 from plant.inputs.cells.numerals import is_blank
-from plant.inputs.formats import FormatKeys
+from plant.inputs.formats import FormatKeys, rts_ac
 from plant.inputs.formats.rts_reserves import all_products
 from plant.inputs.formats.rts_units import THERMAL, spinning_products, thermal
 from plant.inputs.tables.account import unused
@@ -82,7 +83,8 @@ def load(
         check_length(extra, load.origin, len(load))
     timeline, forecast = lay_out(load, settings.step_minutes, days)
     areas = sorted(set(bus.texts("Area")))
-    network = _network(listed("branch.csv"), bus, areas) if settings.network else None
+    branch = listed("branch.csv") if settings.network else None
+    network = None if branch is None else _network(branch, bus, areas)
     node = locate(gen, "Bus ID", network.buses) if network else np.zeros(len(gen), np.int64)
     plants, members = _renewables(gen, node, network)
     if settings.rts_must_take:
@@ -109,6 +111,8 @@ def load(
         if network and _look(folder, "dc_branch.csv")
         else None,
     }
+    if branch is not None and is_ac(sections):
+        parts["ac"] = rts_ac.ac_data(gen, bus, branch, node)
     if settings.rts_reserves == "all":
         parts["reserve_products"], needs = all_products(
             _table(folder, "reserves.csv"),
@@ -126,6 +130,7 @@ def load(
     measured = Series(", ".join(replayed), forecast.rows, derived=actual) if actual else None
     notes = (
         COMMITTED if committed else RELAXED,
+        *[rts_ac.NOTE] * ("ac" in parts),
         *filter(None, map(_unused, lists)),
         *_left_out(folder, gen, settings, list(tables), committed),
     )

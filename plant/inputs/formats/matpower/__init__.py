@@ -1,5 +1,6 @@
 """A MATPOWER case, read as MATPOWER's DC optimal power flow reads it."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from plant.arrays import Array, Indices
 from plant.case import Case
+from plant.equipment.ac.data import is_ac
 from plant.equipment.dc_lines import DcLines
 from plant.equipment.network import Network, NetworkKeys, with_network
 from plant.equipment.network.reading import spread_demand
@@ -16,6 +18,7 @@ from plant.equipment.thermal.generators import Generators
 from plant.errors import InputError
 from plant.inputs import SeriesTable
 from plant.inputs.formats import FormatKeys
+from plant.inputs.formats.matpower.ac import ac_data
 from plant.inputs.formats.matpower.parsing import Tables, named, parse
 from plant.series import Series, lay_out, stretch
 from plant.settings import CaseSettings
@@ -32,12 +35,19 @@ def load(
     settings: CaseSettings,
     series: SeriesTable | Case | None,
     days: int | None,
-    sections: object = (),
+    sections: Sequence[object] = (),
 ) -> Case:
     """Without a series, the file's own load lasts one step, or `days` days. A case brings its own steps."""
     frames = parse(path)
     case = _case(frames, settings, series, days)
-    return replace(case, notes=(*case.notes, *frames.unused))
+    if ac := is_ac(sections) and case.network is not None:
+        buses = frames.bus.index[frames.bus["BUS_TYPE"] != ISOLATED]
+        units, branches = (
+            pd.Index([int(name[1:]) - 1 for name in names])
+            for names in (case.generators.names, case.network.branches)
+        )
+        case = case.having(ac=ac_data(frames, buses, units, branches))
+    return replace(case, notes=(*case.notes, *frames.unused(ac=ac)))
 
 
 def _case(

@@ -1,0 +1,171 @@
+"""The AC power flow of one topology, by Newton's method. All is per unit.
+
+    V conj(Y V) = injection + share k
+
+Each island has one fixed angle, and in its place one unknown k: the power that it lacks.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from plant.arrays import Array
+from plant.equipment.ac.data import AcData
+from plant.equipment.network.lines import Network
+
+Phasors = NDArray[np.complex128]
+Flags = NDArray[np.bool_]
+
+ITERATIONS = 25
+MISMATCH = 1e-10
+LONGEST_STEP = 0.5  # in radians or per unit; a longer one is scaled down
+QUICK = 0.02  # while each iteration leaves less than this share of the mismatch, the Jacobian is kept
+SWITCHES = 4  # after so many, a bus stays at its reactive limit
+MARGIN = 1e-8  # by which a limit or a set-point must be passed
+COLLAPSE = 0.4  # a solution with a lower voltage is not one at which a network runs
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """By bus. One that is `live`, and has a range from `q_min` to `q_max`, holds its set-point within that range."""
+
+    injection: Phasors  # without the reactive power of that range
+    share: Array  # of its island's k; they sum to 1
+    q_min: Array
+    q_max: Array
+    live: Flags
+
+    def unlimited(self) -> "Conditions":
+        free = np.where(self.q_min < self.q_max, np.inf, 0)
+        return replace(self, q_min=self.q_min - free, q_max=self.q_max + free)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    magnitude: Array
+    angle: Array
+    limit: Array  # 1 where the upper reactive limit binds, and -1 for the lower
+    lacking: Array  # k, by island
+
+    @property
+    def voltage(self) -> Phasors:
+        return np.asarray(self.magnitude * np.exp(1j * self.angle))
+
+
+class Newton:
+    def __init__(self, network: Network, data: AcData, availability: Array) -> None:
+        self.topology, self._network, self._data = network.topology(availability), network, data
+        size, closed = len(network.buses), availability > 0
+        series = closed / (data.resistance_pu + 1j / (network.susceptance * data.tap_ratio))
+        tap = data.tap_ratio * np.exp(-1j * network.shift_mw / (data.base_mva * network.susceptance))
+        own = series + 0.5j * data.charging_pu * closed
+        self._ends = own / data.tap_ratio**2, -series / tap.conj(), -series / tap, own
+        start, end, buses = network.from_bus, network.to_bus, np.arange(size)
+        values = np.concatenate([*self._ends, (data.conductance_mw + 1j * data.shunt_mvar) / data.base_mva])
+        rows, columns = (
+            np.concatenate([start, start, end, end, buses]),
+            np.concatenate([start, end] * 2 + [buses]),
+        )
+        self._y = y = sparse.csr_array((values, (rows, columns)), shape=(size, size))
+        self._row, self._column = buses.repeat(np.diff(y.indptr)), y.indices
+        self._diagonal = np.flatnonzero(self._row == self._column)
+        # Rounding leaves more of a mismatch beside a very short branch.
+        self._tolerance = np.tile(np.maximum(MISMATCH, 1e-14 * np.abs(y.data[self._diagonal])), 2)
+
+        self._fixed = np.isin(buses, self.topology.references)
+        self._turning = ~self._fixed[self._column]
+        row, column, turning = self._row, self._column, self._turning
+        rows = np.concatenate([row[turning], row[turning] + size, row, row + size, buses])
+        slack = self.topology.references[self.topology.island]
+        columns = np.concatenate([column[turning], column[turning], column + size, column + size, slack])
+        self._order = np.lexsort((rows, columns))
+        starts = np.searchsorted(columns[self._order], np.arange(2 * size + 1))
+        entries = np.ones(len(rows)), rows[self._order].astype(np.int32), starts.astype(np.int32)
+        self._matrix = sparse.csc_array(entries, shape=(2 * size, 2 * size))
+        # What stands in for an equation that does not apply: its own unknown keeps its value.
+        self._rows, self._identity = rows[self._order], 1.0 * (rows == columns)[self._order]
+
+    def flat(self, injection: Array) -> Solution:
+        """A start with the set-points' mean for every voltage, and the DC angles of these injections in MW."""
+        size, angle = len(injection), self.topology.angles(injection) / self._data.base_mva
+        level = np.full(size, self._data.setpoint_pu.mean())
+        return Solution(level, angle, np.zeros(size), np.zeros(len(self.topology.references)))
+
+    def solve(self, given: Conditions, start: Solution) -> Solution | None:
+        """A bus is released from a limit when its voltage crosses back over its set-point."""
+        holds, setpoint = given.live & (given.q_min < given.q_max), self._data.setpoint_pu
+        limit = start.limit * holds * np.isfinite(np.where(start.limit > 0, given.q_max, given.q_min))
+        switches, found = np.zeros(len(limit)), replace(start, limit=limit)
+        while solved := self._iterate(given, found, holds & (limit == 0)):
+            voltage = solved.voltage
+            made = (voltage * (self._y @ voltage).conj() - given.injection).imag
+            passed = 1.0 * (made > given.q_max + MARGIN) - (made < given.q_min - MARGIN)
+            back = (limit * (solved.magnitude - setpoint) > MARGIN) & (switches < SWITCHES)
+            after = np.where(limit == 0, passed * holds, limit * ~back)
+            if (after == limit).all():
+                return solved if (solved.magnitude[given.live] > COLLAPSE).all() else None
+            switches, limit = switches + (after != limit), after
+            found = replace(solved, limit=limit)
+        return None
+
+    def _iterate(self, given: Conditions, start: Solution, holding: Flags) -> Solution | None:
+        size, island, references = len(holding), self.topology.island, self.topology.references
+        magnitude, angle = np.where(holding, self._data.setpoint_pu, start.magnitude), start.angle.copy()
+        made = np.where(holding | ~given.live, 0, np.where(start.limit > 0, given.q_max, given.q_min))
+        wanted, applies = given.injection + 1j * made, np.append(given.live, given.live & ~holding)
+        lacking, factors, kept, last = np.zeros(len(references)), None, False, np.inf
+        for _ in range(ITERATIONS):
+            voltage = magnitude * np.exp(1j * angle)
+            power = voltage * (self._y @ voltage).conj()
+            gap = power - wanted - given.share * lacking[island]
+            mismatch = np.concatenate([gap.real, gap.imag]) * applies
+            if (error := (np.abs(mismatch) / self._tolerance).max()) <= 1:
+                return Solution(magnitude, angle, start.limit, lacking)
+            if not (kept and error < QUICK * last):
+                factors = self._factorised(voltage, power, given.share, applies)
+            if factors is None or not error < 1e30:
+                return None
+            change, kept, last = factors.solve(mismatch), True, error
+            slack, change[references] = change[references], 0
+            scale = LONGEST_STEP / max(np.abs(change).max(), LONGEST_STEP)
+            angle, magnitude = angle - scale * change[:size], magnitude - scale * change[size:]
+            lacking = lacking - scale * slack
+            if not magnitude.min() > 0:
+                return None
+        return None
+
+    def _factorised(self, voltage: Phasors, power: Phasors, share: Array, applies: Flags) -> Any:
+        """The Jacobian: active then reactive power, by angles (or k) then magnitudes. None if it is singular."""
+        terms = voltage[self._row] * (self._y.data * voltage[self._column]).conj()
+        by_angle, by_size = -1j * terms, terms
+        by_angle[self._diagonal] += 1j * power
+        by_size[self._diagonal] += power
+        by_angle, by_size = by_angle[self._turning], by_size / np.abs(voltage)[self._column]
+        values = np.concatenate([by_angle.real, by_angle.imag, by_size.real, by_size.imag, -share])
+        self._matrix.data = np.where(applies[self._rows], values[self._order], self._identity)
+        try:
+            return splu(self._matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+        except RuntimeError:
+            return None
+
+    def branch_power(self, solution: Solution) -> tuple[Phasors, Phasors]:
+        """Into each branch, at its from end and at its to end."""
+        voltage, (ff, ft, tf, tt) = solution.voltage, self._ends
+        start, end = voltage[self._network.from_bus], voltage[self._network.to_bus]
+        return start * (ff * start + ft * end).conj(), end * (tf * start + tt * end).conj()
+
+    def loss_factors(self, given: Conditions, solution: Solution, slack: Array) -> Array:
+        """The loss that one more unit at each bus adds, when it is taken out by the shares `slack` in its island."""
+        voltage, island = solution.voltage, self.topology.island
+        holding = (given.q_min < given.q_max) & (solution.limit == 0)
+        applies = np.append(given.live, given.live & ~holding)
+        if (
+            factors := self._factorised(voltage, voltage * (self._y @ voltage).conj(), slack, applies)
+        ) is None:
+            return np.zeros(len(slack))
+        lacking = factors.solve(np.append(self._fixed, 0 * slack), "T")[: len(island)]
+        return np.asarray((1 + lacking) * given.live)

@@ -4,6 +4,8 @@ import argparse
 import importlib
 
 SUITES = (
+    "ac_feedback",
+    "ac_power_flow",
     "against_first_release",
     "against_peers",
     "commitment",

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from experiments.scenario.bundled import bundled_names, copy_case, write_new
 from experiments.scenario.document import overridden, plain
 from experiments.scenario.loading import Scenario, load_scenario
 from plant.case import Case
+from plant.equipment.ac.data import AcData
 from plant.errors import InputError, InputWarning
 from plant.inputs.formats import FORMATS, FormatKeys, format_of
 from plant.inputs.formats.plain import as_plain
@@ -37,7 +39,7 @@ def start_study(source: str, folder: Path, overrides: Mapping[str, Any]) -> tupl
         )
     scenario.model  # noqa: B018 - it asks for the series that it needs
     case = _all_days(scenario)
-    system = as_plain(case)
+    system = as_plain(case.having(ac=case.ac or _ac_data(scenario)))
     tables = system.tables
     if case.series.derived or system.series:
         tables["series"] = _frame(case, case.series, scenario.case.series).assign(**system.series)
@@ -82,6 +84,14 @@ def _all_days(scenario: Scenario) -> Case:
         changes = {"run.start_day": None, "run.days": None, "case.forecasts": None}
     with warnings.catch_warnings(action="ignore", category=InputWarning):  # they have been given once
         return load_scenario(scenario, changes).case
+
+
+def _ac_data(scenario: Scenario) -> AcData | None:
+    """So that the copy can be run with an AC plant too, if the system has the data."""
+    with warnings.catch_warnings(action="ignore", category=InputWarning), suppress(InputError):
+        if scenario.case.network:
+            return load_scenario(scenario, {"plant.power_flow": "ac"}).case[AcData]
+    return None
 
 
 def _frame(case: Case, series: Series, as_run: Series) -> pd.DataFrame:

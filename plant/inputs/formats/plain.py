@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from plant.case import Case
+from plant.equipment.ac import data as ac
 from plant.equipment.commitment.columns import FIELDS
 from plant.equipment.commitment.settings import is_committed
 from plant.equipment.network import Network
@@ -51,6 +52,8 @@ def as_plain(case: Case) -> Plain:
         plain.tables["buses"] = _buses(network)
         ends = {"from_bus": network.from_bus, "to_bus": network.to_bus}
         add("branches", network.branches, _branches(network, plain.lost), **ends)
+    if data := case.ac:
+        _with_ac(plain, data)
     if lines := case.dc_lines:
         columns = {key: getattr(lines, key) for key in ("min_mw", "loss_share", "loss_mw")}
         add(
@@ -156,6 +159,17 @@ def _branches(network: Network, lost: list[str]) -> Columns:
         | _unless(np.nan, "reverse_mw", np.where(-least == most, np.nan, -least))
         | _unless(0, "shift_mw", network.shift_mw)
     )
+
+
+def _with_ac(plain: Plain, data: ac.AcData) -> None:
+    load = plain.tables["buses"]["load_share"].to_numpy()
+    held = vars(data) | {"reactive_share": data.reactive_ratio * load + data.reactive_alone * load.sum()}
+    for key, columns in ac.COLUMNS.items():
+        for column in columns:
+            default = np.nan if column.default is None else column.default
+            plain.tables[key] = plain.tables[key].assign(**_unless(default, column.name, held[column.name]))
+    if data.base_mva != ac.BASE_MVA:
+        plain.settings["case.base_mva"] = data.base_mva
 
 
 def _products(products: Sequence[Product]) -> pd.DataFrame:

@@ -62,10 +62,11 @@ def plant_step(path: Path, theirs: dict, *, limits: bool = False, shares: np.nda
 def compared(path: Path, folder: Path) -> dict[str, object]:
     from pypower import api
 
-    try:
-        theirs = pypower_case(path)
-    except ValueError:
-        return {"outcome": "holds formulas, so PYPOWER gets no data", "error": np.nan}
+    # Neither parser works out a formula or takes an infinite capacity, which three files have.
+    text = re.sub(r"(\d+)/sqrt\(3\)", lambda kv: repr(int(kv[1]) / 3**0.5), path.read_text(errors="replace"))
+    text = text.replace("50/3", repr(50 / 3)).replace("\tInf\t0\t", f"\t{WIDE}\t0\t")
+    (copy := folder / path.name).write_text(text)
+    theirs = pypower_case(copy)
     solved, converged = api.runpf(theirs, api.ppoption(VERBOSE=0, OUT_ALL=0, PF_TOL=1e-9))
     if not converged:
         solved, converged = api.runpf(theirs, api.ppoption(VERBOSE=0, OUT_ALL=0))
@@ -73,7 +74,7 @@ def compared(path: Path, folder: Path) -> dict[str, object]:
         return {"outcome": "PYPOWER does not converge", "error": np.nan}
     # A power flow needs no costs, and some files have none.
     costs = "2 0 0 2 1 0;\n" * len(theirs["gen"])
-    (copy := folder / path.name).write_text(f"{path.read_text(errors='replace')}\nmpc.gencost = [\n{costs}];\n")
+    copy.write_text(f"{text}\nmpc.gencost = [\n{costs}];\n")
     try:
         readings, state, case = plant_step(copy, theirs)
     except InputError as error:

@@ -6,7 +6,7 @@ Each island has one fixed angle, and in its place one unknown k: the power that 
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,12 +44,18 @@ class Conditions:
         return replace(self, q_min=self.q_min - free, q_max=self.q_max + free)
 
 
+class Jacobian(NamedTuple):
+    factors: Any
+    applies: Flags  # which of the equations it holds
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     magnitude: Array
     angle: Array
     limit: Array  # 1 where the upper reactive limit binds, and -1 for the lower
     lacking: Array  # k, by island
+    jacobian: Jacobian | None = None  # the latest, with which a nearby problem can start
 
     @property
     def voltage(self) -> Phasors:
@@ -76,16 +82,19 @@ class Newton:
         # Rounding leaves more of a mismatch beside a very short branch.
         self._tolerance = np.tile(np.maximum(MISMATCH, 1e-14 * np.abs(y.data[self._diagonal])), 2)
 
-        self._fixed = np.isin(buses, self.topology.references)
-        self._turning = ~self._fixed[self._column]
-        row, column, turning = self._row, self._column, self._turning
-        rows = np.concatenate([row[turning], row[turning] + size, row, row + size, buses])
-        slack = self.topology.references[self.topology.island]
-        columns = np.concatenate([column[turning], column[turning], column + size, column + size, slack])
-        self._order = np.lexsort((rows, columns))
-        starts = np.searchsorted(columns[self._order], np.arange(2 * size + 1))
-        entries = np.ones(len(rows)), rows[self._order].astype(np.int32), starts.astype(np.int32)
-        self._matrix = sparse.csc_array(entries, shape=(2 * size, 2 * size))
+        self._lay_out()
+
+    def _lay_out(self) -> None:
+        """The Jacobian's pattern, in an order that keeps its factors sparse. Its reference buses are the slack."""
+        size, row, column, references = len(self._diagonal), self._row, self._column, self.topology.references
+        self._turning = turning = ~np.isin(column, references)
+        rows = np.concatenate([row[turning], row[turning] + size, row, row + size, references])
+        columns = np.concatenate([column[turning], column[turning], column + size, column + size, references])
+        pattern = sparse.csc_array((1.0 + len(rows) * (rows == columns), (rows, columns)))
+        self._place = place = splu(pattern, permc_spec="MMD_AT_PLUS_A").perm_c
+        self._back, self._order = np.argsort(place), np.lexsort((place[rows], place[columns]))
+        starts = np.searchsorted(place[columns][self._order], np.arange(2 * size + 1)).astype(np.int32)
+        self._matrix = sparse.csc_array((np.ones(len(rows)), place[rows][self._order], starts), pattern.shape)
         # What stands in for an equation that does not apply: its own unknown keeps its value.
         self._rows, self._identity = rows[self._order], 1.0 * (rows == columns)[self._order]
 
@@ -117,38 +126,46 @@ class Newton:
         magnitude, angle = np.where(holding, self._data.setpoint_pu, start.magnitude), start.angle.copy()
         made = np.where(holding | ~given.live, 0, np.where(start.limit > 0, given.q_max, given.q_min))
         wanted, applies = given.injection + 1j * made, np.append(given.live, given.live & ~holding)
-        lacking, factors, kept, last = np.zeros(len(references)), None, False, np.inf
+        lacking, jacobian, last = np.zeros(len(references)), start.jacobian, np.inf
+        if jacobian and (jacobian.applies != applies).any():
+            jacobian = None
+        sides = np.zeros((2 * size, 2))
+        sides[:size, 1] = given.share * given.live
         for _ in range(ITERATIONS):
             voltage = magnitude * np.exp(1j * angle)
             power = voltage * (self._y @ voltage).conj()
             gap = power - wanted - given.share * lacking[island]
-            mismatch = np.concatenate([gap.real, gap.imag]) * applies
-            if (error := (np.abs(mismatch) / self._tolerance).max()) <= 1:
-                return Solution(magnitude, angle, start.limit, lacking)
-            if not (kept and error < QUICK * last):
-                factors = self._factorised(voltage, power, given.share, applies)
-            if factors is None or not error < 1e30:
+            sides[:, 0] = np.concatenate([gap.real, gap.imag]) * applies
+            if (error := (np.abs(sides[:, 0]) / self._tolerance).max()) <= 1:
+                return Solution(magnitude, angle, start.limit, lacking, jacobian)
+            if not (jacobian and error < QUICK * last):
+                jacobian = self._factorised(voltage, power, applies)
+            if jacobian is None or not error < 1e30:
                 return None
-            change, kept, last = factors.solve(mismatch), True, error
-            slack, change[references] = change[references], 0
+            # k changes by as much as leaves nothing to the reference bus.
+            change, shared = jacobian.factors.solve(sides[self._back])[self._place].T
+            more, last = change[references] / np.where(given.live, shared[:size], 1)[references], error
+            change -= shared * np.concatenate([more[island]] * 2)
+            change[references] = 0
             scale = LONGEST_STEP / max(np.abs(change).max(), LONGEST_STEP)
             angle, magnitude = angle - scale * change[:size], magnitude - scale * change[size:]
-            lacking = lacking - scale * slack
+            lacking = lacking + scale * more
             if not magnitude.min() > 0:
                 return None
         return None
 
-    def _factorised(self, voltage: Phasors, power: Phasors, share: Array, applies: Flags) -> Any:
-        """The Jacobian: active then reactive power, by angles (or k) then magnitudes. None if it is singular."""
+    def _factorised(self, voltage: Phasors, power: Phasors, applies: Flags) -> Jacobian | None:
+        """Active then reactive power, by angles then magnitudes. None if it is singular."""
         terms = voltage[self._row] * (self._y.data * voltage[self._column]).conj()
         by_angle, by_size = -1j * terms, terms
         by_angle[self._diagonal] += 1j * power
         by_size[self._diagonal] += power
         by_angle, by_size = by_angle[self._turning], by_size / np.abs(voltage)[self._column]
-        values = np.concatenate([by_angle.real, by_angle.imag, by_size.real, by_size.imag, -share])
+        slack = np.ones(len(self.topology.references))
+        values = np.concatenate([by_angle.real, by_angle.imag, by_size.real, by_size.imag, slack])
         self._matrix.data = np.where(applies[self._rows], values[self._order], self._identity)
-        try:
-            return splu(self._matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+        try:  # supernodes cost more than they save on a matrix this sparse
+            return Jacobian(splu(self._matrix, "NATURAL", 0.01, relax=1, panel_size=1), applies)
         except RuntimeError:
             return None
 
@@ -161,11 +178,9 @@ class Newton:
     def loss_factors(self, given: Conditions, solution: Solution, slack: Array) -> Array:
         """The loss that one more unit at each bus adds, when it is taken out by the shares `slack` in its island."""
         voltage, island = solution.voltage, self.topology.island
-        holding = (given.q_min < given.q_max) & (solution.limit == 0)
-        applies = np.append(given.live, given.live & ~holding)
-        if (
-            factors := self._factorised(voltage, voltage * (self._y @ voltage).conj(), slack, applies)
-        ) is None:
+        applies = np.append(given.live, given.live & ((given.q_min == given.q_max) | (solution.limit != 0)))
+        if not (jacobian := self._factorised(voltage, voltage * (self._y @ voltage).conj(), applies)):
             return np.zeros(len(slack))
-        lacking = factors.solve(np.append(self._fixed, 0 * slack), "T")[: len(island)]
-        return np.asarray((1 + lacking) * given.live)
+        picked = 1.0 * np.isin(self._back, self.topology.references)
+        arriving = jacobian.factors.solve(picked, "T")[self._place[: len(island)]]  # at the reference bus
+        return np.asarray(1 - arriving / np.bincount(island, arriving * slack + ~given.live)[island]) * given.live

@@ -15,7 +15,9 @@ from experiments.runs.runner import Runner, realisation
 from experiments.sampling.statistics import interval
 
 # Per cent of the peak: a winter weekday of the IEEE Reliability Test System (Grigg et al. 1999).
-DAY = np.array([67, 63, 60, 59, 59, 60, 74, 86, 95, 96, 96, 95, 95, 95, 93, 94, 99, 100, 100, 96, 91, 83, 73, 63])
+DAY = np.array(
+    [67, 63, 60, 59, 59, 60, 74, 86, 95, 96, 96, 95, 95, 95, 93, 94, 99, 100, 100, 96, 91, 83, 73, 63]
+)
 NOISE = [{"target": "demand", "kind": "ar1", "std": 0.03, "correlation_hours": 4}]
 BLIND = {"unmeasured": {"network_feedback": False}}
 
@@ -33,7 +35,10 @@ def files() -> dict[str, Path]:
 
 def scenario(path: Path, percent: np.ndarray = DAY, flow: str = "ac", **more):
     peak = pypower_case(path)["bus"][:, [2, 4]].sum()
-    case = {"matpower": str(path), "series": pd.DataFrame({"step": range(len(percent)), "demand": peak * percent / 100})}
+    case = {
+        "matpower": str(path),
+        "series": pd.DataFrame({"step": range(len(percent)), "demand": peak * percent / 100}),
+    }
     document = {"model": "deed", "case": case, "weights": {"fuel": 1, "emission": 0}}
     return load_scenario(document | {"plant": {"power_flow": flow}} | more)
 
@@ -83,7 +88,9 @@ def seconds(path: Path, flow: str, days: int, horizon: int) -> float:
 
 
 def timing(name: str, path: Path, days: int, horizon: int, rounds: int) -> dict[str, object]:
-    dc, ac = np.min([[seconds(path, flow, days, horizon) for flow in ("dc", "ac")] for _ in range(rounds)], axis=0)
+    dc, ac = np.min(
+        [[seconds(path, flow, days, horizon) for flow in ("dc", "ac")] for _ in range(rounds)], axis=0
+    )
     return {"case": name, "horizon": horizon, "DC, s": dc, "AC, s": ac, "ratio": ac / dc}
 
 
@@ -98,7 +105,9 @@ def with_ramps(path: Path, committed: bool, **more):
     if committed:
         units["p_min"], units["start_cost"], units["min_up"] = 0.3 * units["p_max"], 20 * units["p_max"], 4
         units["must_run"], more["commitment"] = units["p_max"] == 0, {}
-    return load_scenario({**whole.document, "case": {"series": whole.document["case"]["series"], **tables}, **more})
+    return load_scenario(
+        {**whole.document, "case": {"series": whole.document["case"]["series"], **tables}, **more}
+    )
 
 
 def over_windows(name: str, path: Path, committed: bool, runs: int) -> list[dict[str, object]]:

@@ -44,7 +44,9 @@ def pypower_case(path: Path) -> dict:
 
 def plant_step(path: Path, theirs: dict, *, limits: bool = False, shares: np.ndarray | None = None):
     """The plant's readings and state at the file's outputs. Without `shares`, the reference buses regulate."""
-    case = load_scenario({"model": "deed", "case": {"matpower": str(path)}, "plant": {"power_flow": "ac"}}).case
+    case = load_scenario(
+        {"model": "deed", "case": {"matpower": str(path)}, "plant": {"power_flow": "ac"}}
+    ).case
     units, data = case.generators, case.ac
     gen = theirs["gen"][[int(name[1:]) - 1 for name in units.names]]
     kind = pd.Series(theirs["bus"][:, 1], theirs["bus"][:, 0])[gen[:, 0]].to_numpy()
@@ -54,7 +56,16 @@ def plant_step(path: Path, theirs: dict, *, limits: bool = False, shares: np.nda
         generators=replace(units, p_min=-wide, p_max=wide, participation=shares),
         ac=replace(data, q_min_mvar=data.q_min_mvar - free, q_max_mvar=data.q_max_mvar + free),
     )
-    system = System(case, [DemandDevice(case), UnitsDevice(case), AcDevice(case), BalanceDevice(case, minimise), NetworkDevice(case)])
+    system = System(
+        case,
+        [
+            DemandDevice(case),
+            UnitsDevice(case),
+            AcDevice(case),
+            BalanceDevice(case, minimise),
+            NetworkDevice(case),
+        ],
+    )
     found = rehearse(system, 0, system.initial_state(), system.forecast, [{"output": gen[:, 1]}])
     return pd.Series(found.readings[0], system.columns), found.state, case
 
@@ -65,6 +76,8 @@ def compared(path: Path, folder: Path) -> dict[str, object]:
     # Neither parser works out a formula or takes an infinite capacity, which three files have.
     text = re.sub(r"(\d+)/sqrt\(3\)", lambda kv: repr(int(kv[1]) / 3**0.5), path.read_text(errors="replace"))
     text = text.replace("50/3", repr(50 / 3)).replace("\tInf\t0\t", f"\t{WIDE}\t0\t")
+    if path.stem == "case533mt_lo":  # its loads sum to less than 0. More at the reference bus changes no flow
+        text = text.replace("1\t3\t0\t", "1\t3\t10\t", 1)
     (copy := folder / path.name).write_text(text)
     theirs = pypower_case(copy)
     solved, converged = api.runpf(theirs, api.ppoption(VERBOSE=0, OUT_ALL=0, PF_TOL=1e-9))

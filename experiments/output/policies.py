@@ -38,6 +38,11 @@ POLICIES = {
     "committing_hourly": Policy(
         "Committing hourly", "the loop that commits hourly", Line("#6A3D9A", (3, 1), 2.18)
     ),
+    "network_unmeasured": Policy(
+        "Network unmeasured",
+        "the loop that does not measure the network",
+        Line("#44AA99", (1, 1, 4, 1), 2.14),
+    ),
     "tuned": Policy("Tuned", "tuned", None),
     "scenario_mpc": Policy("Scenario MPC", "scenario MPC", Line("#CC79A7", (5, 1.5, 1, 1.5), 2.1)),
     "episode": Policy("Episode", "episode", Line("#882255", (3, 3), 2.3)),

@@ -20,6 +20,8 @@ from experiments.studies.skeleton import Study, own_facts, refuse_table_names
 from mpc.control.settings import PolicySettings
 from plant.errors import warn
 
+UNMEASURED = "network_unmeasured"
+
 
 @dataclass(frozen=True)
 class Part:
@@ -51,8 +53,8 @@ def value(
 ) -> Result:
     """Split the gap between the open loop and perfect foresight. `result["parts"]` has a row for each part.
 
-    The parts are what is gained by planning daily, by measuring, by looking ahead and by committing again, and
-    what is left to uncertainty. Beside them is the cost of measuring a step late.
+    The parts are what is gained by planning daily, by measuring, by looking ahead, by measuring an AC network and
+    by committing again, and what is left to uncertainty. Beside them is the cost of measuring a step late.
     The options are those of `montecarlo`.
     """
     check_size(runs, jobs)
@@ -83,7 +85,18 @@ def _ladder(scenario: Scenario) -> dict[str, PolicySettings]:
     if "committing_daily" in ladder and "myopic" not in scenario.settings.policies:
         # Or the gain from committing again would be booked as measuring.
         ladder["myopic"] = ladder["myopic"].model_copy(update={"commitment_every": "day"})
-    return ladder
+    return _with_network(scenario, ladder) if scenario.case.ac else ladder
+
+
+def _with_network(scenario: Scenario, ladder: Mapping[str, PolicySettings]) -> dict[str, PolicySettings]:
+    """The rungs up to looking ahead do not measure the network, and the later ones do."""
+    early = [name for name in ("day_ahead", "myopic") if name in ladder]
+    rungs = {name: ladder[name] for name in early} | {UNMEASURED: ladder[commitment_rungs(scenario)[0]]}
+    return {
+        name: scenario.settings.policies.get(name)
+        or policy.model_copy(update={"network_feedback": name not in rungs})
+        for name, policy in (rungs | dict(ladder)).items()
+    }
 
 
 def _committing(ladder: Mapping[str, PolicySettings]) -> Iterator[Part]:
@@ -102,10 +115,13 @@ def _parts(ladder: Mapping[str, PolicySettings]) -> list[Part]:
     first, last = (committing[0].baseline, committing[-1].policy) if committing else ("closed_loop",) * 2
     planning = "Planning each day, and not once for the whole run,"
     measuring = "Measuring and redispatching, with no look-ahead,"
+    ahead = UNMEASURED if UNMEASURED in ladder else first
+    network = "Measuring the network's losses and loadings"
     parts = [
         Part.step("planning_daily", "Planning daily", "open_loop", "day_ahead", planning),
         Part.step("measuring", "Measuring", planned, "myopic", measuring),
-        Part.step("looking_ahead", "Looking ahead", "myopic", first, "Looking ahead then"),
+        Part.step("looking_ahead", "Looking ahead", "myopic", ahead, "Looking ahead then"),
+        *[Part.step("measuring_network", "Measuring the network", ahead, first, network)] * (ahead != first),
         *committing,
         Part(
             "uncertainty",
@@ -187,6 +203,8 @@ def _sentences(part: Part, evidence: Evidence) -> Iterator[str]:
     myopic = evidence.settings["myopic"]
     if part.name == "looking_ahead" and commitment_steps(evidence.scenario, myopic) and not myopic.rule:
         yield "This compares the dispatch alone, since the myopic policy's commitment looks ahead too."
+    if part.name == "uncertainty" and evidence.scenario.case.ac:
+        yield "Perfect foresight plans on a DC model of an AC network, so it is no bound on what could be saved."
     if part.name in ("planning_daily", "measuring") and evidence.is_worse(*pair):
         yield "The next part includes undoing that loss."
 
@@ -194,4 +212,6 @@ def _sentences(part: Part, evidence: Evidence) -> Iterator[str]:
 def _notes(scenario: Scenario, ladder: Mapping[str, PolicySettings]) -> Iterator[str]:
     if scenario.settings.controller.measurement == "delayed":
         yield "The scenario's controller measures a step late, so here it is closed_loop_delayed."
+    if scenario.case.ac and scenario.settings.controller.network_feedback is False:
+        yield "The scenario's controller does not measure the network, but the closed loop here does."
     yield from wording.redefined(scenario, ladder)

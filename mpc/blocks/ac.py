@@ -13,6 +13,7 @@ from mpc.program.window import Situation, Window
 from mpc.solvers.nlp import Expr
 from plant.arrays import Array
 from plant.case import Case
+from plant.equipment.ac.data import AcData
 from plant.equipment.ac.flow import AcDevice, shares_within
 from plant.equipment.network import Network
 from plant.equipment.penalties import cost_ceiling
@@ -109,22 +110,34 @@ def limit_offsets(window: Window, network: Network, limited: list[int]) -> list[
     At each end, the last reactive flow Q stays, and so does the active flow's excess d over the DC flow:
 
         |flow + d| <= sqrt(rating^2 - Q^2)
+
+    d comes of losses. So where it takes up room, it grows with the square of a rising demand. It also gains half
+    of what the branch would lose more at its rating.
     """
-    lines = window.model.signal_index["branch"]
+    lines, demand = (window.model.signal_index[key] for key in ("branch", "demand"))
+    data = window.model.case[AcData]
+    half_loss = data.resistance_pu[limited, None].clip(0) / (2 * data.base_mva)
 
-    def offsets(now: Situation) -> Array:
-        state, share = now.state, now.series[0, lines][limited]
-        active, reactive = (state[key].reshape(2, -1)[:, limited] for key in ("branch_mw", "branch_mvar"))
-        excess, ends = active - state["dc_branch_mw"][limited], []
-        for sign, limit in zip((-1, 1), network.limits, strict=True):
-            rating = np.where(np.isfinite(limit[limited]), sign * share * limit[limited], 0)
-            taken = np.minimum(np.abs(reactive), MOST_REACTIVE * np.abs(rating))
-            lost = np.abs(rating) - np.sqrt(rating**2 - taken**2) + sign * excess
-            # The two limits must not cross.
-            ends.append(-sign * np.minimum(lost.max(axis=0), rating.clip(0)))
-        return np.asarray(np.column_stack(ends) * state["network_measured"])
+    def offsets(sign: int, limit: Array, now: Situation) -> Array:
+        if not (state := now.state)["network_measured"][0]:
+            return np.zeros((0, 0))
+        # Ends by branches by steps.
+        active, reactive = (state[key].reshape(2, -1, 1)[:, limited] for key in ("branch_mw", "branch_mvar"))
+        rating = (
+            np.where(np.isfinite(limit), sign * limit, 0).clip(0)[:, None] * now.series[:, lines].T[limited]
+        )
+        room = np.sqrt(rating**2 - np.minimum(np.abs(reactive), MOST_REACTIVE * rating) ** 2)
+        excess = sign * (active - state["dc_branch_mw"][limited, None])
+        growth = _growth(now.series[:, demand].sum(axis=1), state["measured_demand"]).clip(1)
+        excess = np.maximum(excess, excess * growth**2) + half_loss * (room**2 - active**2).clip(0)
+        return np.asarray(-sign * np.minimum((rating - room + excess).max(axis=0), rating))
 
-    return list(ca.horzsplit(window.parameter("limit_offsets", len(limited), 2, offsets)))
+    return [
+        window.parameter(
+            f"limit_offset.{sign}", len(limited), window.steps, partial(offsets, sign, limit[limited])
+        )
+        for sign, limit in zip((-1, 1), network.limits, strict=True)
+    ]
 
 
 def _growth(demand: Array, before: Array) -> Array:

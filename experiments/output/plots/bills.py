@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from experiments.output.plots import style
-from experiments.output.plots.charts import LIMIT_COLOUR
+from experiments.output.plots.limits import LIMIT_COLOUR
 from experiments.output.plots.runs import Runs
 from experiments.output.policies import in_words, policy_label
 from experiments.output.report import Plot

@@ -10,12 +10,12 @@ from matplotlib.patches import Patch
 
 from experiments.output.meters import limits
 from experiments.output.plots import style
+from experiments.output.plots.limits import LIMIT_COLOUR, loadings, ranges
 from experiments.output.plots.runs import Families, Runs, left_out
 from experiments.output.policies import policy_label
 from experiments.output.report import Plot
 from plant.simulation.device import Chart
 
-LIMIT_COLOUR = "#AA3377"
 _MOST_PANELS = 4
 _MOST_COMPARED = 6
 _MOST_ROWS = 30
@@ -28,6 +28,8 @@ def chart_plots(runs: Runs, key: str, chart: Chart) -> Iterator[Plot]:
         return
     if chart.kind == "status":
         yield _status(runs, chart, families)
+    elif chart.kind in ("range", "loading"):
+        yield from filter(None, [(ranges if chart.kind == "range" else loadings)(runs, key, chart, families)])
     elif chart.kind == "panels":
         yield _panels(runs, key, chart, families)
     else:
@@ -103,8 +105,8 @@ def _panels(runs: Runs, key: str, chart: Chart, families: Families) -> Plot:
     ranks, ranked_by = together.abs().max().fillna(0), "with the highest peaks"
     count = len(ranks)
     ranks = ranks[ranks > 0] if ranks.any() else ranks
-    if ranges := limits(runs.labels.meters[key]):
-        reach = pd.Series({name: max(map(abs, ends)) for name, ends in ranges.items()})
+    if bands := limits(runs.labels.meters[key]):
+        reach = pd.Series({name: max(map(abs, ends)) for name, ends in bands.items()})
         loading = (ranks / reach.where(reach > 0)).reindex(ranks.index).fillna(0)
         if loading.any():
             ranks, ranked_by = loading, "that come nearest their limits"

@@ -14,6 +14,7 @@ from mpc.control.day_by_day import is_day_by_day
 from mpc.control.policies import feedback_policies
 from mpc.control.settings import PolicySettings
 from mpc.program.model import Model
+from plant.equipment.ac.flow import FAILURES, RELAXATIONS, STATUS
 from plant.equipment.commitment.settings import GAP
 from plant.equipment.thermal.units import GENERATED
 
@@ -96,6 +97,16 @@ def solver_notes(results: Results) -> Iterator[str]:
                 f"{policy_label(policy)}: {failures:,} of {plural(figures['solver']['solves'], 'solve')} failed. "
                 "The best feasible point or the last plan was used instead; solver_status marks those steps."
             )
+        if dropped := figures.get(RELAXATIONS):
+            yield (
+                f"{policy_label(policy)}: in {dropped:,.6g} of the steps the power flow had no solution within the "
+                f"reactive limits, and was solved without them. {STATUS} in its CSV marks those steps."
+            )
+        if failed := figures.get(FAILURES):
+            yield (
+                f"{policy_label(policy)}: in {failed:,.6g} of the steps the power flow failed. They have DC flows, "
+                f"the last losses and no voltages; {STATUS} in its CSV marks them."
+            )
     if gaps := [f"{policy_label(k)} {v[GAP]:.2f}%" for k, v in results.items() if v.get(GAP, 0) > 0.1]:
         yield (
             f"The widest gap that a commitment left to its bound: {listed(gaps)}. "
@@ -110,6 +121,8 @@ def solver_notes(results: Results) -> Iterator[str]:
 def failed_solves(results: Results) -> Iterator[str]:
     if failures := sum(figures["solver"]["failures"] for figures in results.values()):
         yield f"{plural(failures, 'solve')} failed, so these figures are in doubt."
+    if any(figures.get(FAILURES) for figures in results.values()):
+        yield "The power flow failed in some steps, so these figures are in doubt."
 
 
 def redefined(scenario: Scenario, names: Iterable[str]) -> Iterator[str]:

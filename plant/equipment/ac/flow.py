@@ -1,7 +1,6 @@
 """A step of the AC plant: regulation and the power flow, in turn, until the losses that it covers are the true ones."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from plant.simulation.device import Chart, Device, Meter, State, Step
 from plant.simulation.regulation import Regulation
 
 if TYPE_CHECKING:
-    from plant.equipment.ac.newton import Conditions, Flags, Newton, Solution
+    from plant.equipment.ac.newton import Conditions, Newton, Solution
 
 FAILURES, RELAXATIONS = "power_flow_failures", "reactive_limits_dropped"  # counts of steps
 STATUS = "power_flow"  # a step's label: ok, limits_dropped or failed

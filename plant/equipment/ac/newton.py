@@ -183,4 +183,7 @@ class Newton:
             return np.zeros(len(slack))
         picked = 1.0 * np.isin(self._back, self.topology.references)
         arriving = jacobian.factors.solve(picked, "T")[self._place[: len(island)]]  # at the reference bus
-        return np.asarray(1 - arriving / np.bincount(island, arriving * slack + ~given.live)[island]) * given.live
+        return (
+            np.asarray(1 - arriving / np.bincount(island, arriving * slack + ~given.live)[island])
+            * given.live
+        )

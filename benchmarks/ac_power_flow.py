@@ -89,7 +89,7 @@ def compared(path: Path, folder: Path) -> dict[str, object]:
     costs = "2 0 0 2 1 0;\n" * len(theirs["gen"])
     copy.write_text(f"{text}\nmpc.gencost = [\n{costs}];\n")
     try:
-        readings, state, case = plant_step(copy, theirs)
+        _, state, case = plant_step(copy, theirs)
     except InputError as error:
         return {"outcome": f"refused: {str(error).replace(str(copy), '').strip(',: ')}", "error": np.nan}
     bus = solved["bus"][solved["bus"][:, 1] != 4]

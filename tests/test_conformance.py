@@ -62,6 +62,16 @@ def network(system):
     system.case["dc_lines"] = [{"name": "D", **ends, "limit_mw": 15}]
 
 
+def ac_network(system):
+    network(system)
+    storage(system)
+    system.units = [each | {"q_min_mvar": -20, "q_max_mvar": 30} for each in system.units]
+    system.case["buses"] = [bus | {"reactive_share": 0.3 * bus["load_share"]} for bus in system.case["buses"]]
+    system.case["branches"][0] |= {"resistance_pu": 0.03, "charging_pu": 0.02}
+    system.case["storage"][0]["bus"] = "b"
+    system.case["base_mva"], system.document["plant"] = 80, {"power_flow": "ac"}
+
+
 def renewables(system):
     system.case |= {
         "renewables": [{"name": "W", "kind": "wind"}],
@@ -207,6 +217,7 @@ EQUIPMENT = [
     commitment,
     losses,
     network,
+    ac_network,
     renewables,
     storage,
     grid,

@@ -10,6 +10,7 @@ from experiments import load_scenario
 from experiments.runs.runner import Runner
 from experiments.scenario.bundled import BETTER
 from plant import InputWarning
+from plant.equipment.ac.flow import FAILURES
 
 INIT = {key: float(value) if value[0].isdigit() else value.strip('"') for key, (value, _) in BETTER.items()}
 BUSES = ["a", "b", "c"]
@@ -44,6 +45,7 @@ class Mix:
             add()
         self.flexible(np.random.default_rng([seed, 1]))
         self.tariff(np.random.default_rng([seed, 2]))
+        self.ac(np.random.default_rng([seed, 7]))
         self.case |= {"generators": pd.DataFrame(self.units), "series": pd.DataFrame(self.series)}
         self.document["controller"] = controller = {}
         if self.chance(0.6):
@@ -197,6 +199,14 @@ class Mix:
             else:
                 self.series["inflow_S"] = rng.uniform(0, 8, self.steps)
 
+    def ac(self, rng):
+        if self.networked and rng.random() < 0.4:
+            self.document["plant"] = {"power_flow": "ac"}
+            self.case["buses"]["reactive_share"] = self.case["buses"]["load_share"] * rng.uniform(0, 0.4, 3)
+            self.case["branches"]["resistance_pu"] = rng.uniform(0, 0.04, 3)
+            for unit in self.units:
+                unit |= {"q_min_mvar": -20, "q_max_mvar": rng.choice([20, 60])}
+
     def disturbances(self):
         laws = [{"target": "demand", "kind": "ar1", "std": 0.05, "correlation_hours": self.one_of(0.5, 12)}]
         if "renewables" in self.case:
@@ -218,7 +228,9 @@ class Mix:
         for name in ("closed_loop", "init"):
             found += [f"{name} sheds beside {what}" for what in self.idle_in_a_shortage(self.frames[name])]
         best, ours = (outcomes[name].figures["objective"] for name in ("perfect_foresight", "init"))
-        if not self.disturbed and ours - best > 1e-3 * abs(best):
+        found += [f"{name}'s power flow failed" for name, o in outcomes.items() if o.figures.get(FAILURES)]
+        # With an AC plant even a calm run has surprises.
+        if not self.disturbed and not runner.model.case.ac and ours - best > 1e-3 * abs(best):
             found.append(f"init is {100 * (ours - best) / abs(best):.2f}% above perfect foresight")
         return found
 

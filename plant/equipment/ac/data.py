@@ -96,7 +96,8 @@ def refuse_lacking(columns: Mapping[str, Sequence[str]]) -> None:
     """`columns` has, by file, those that it lacks."""
     if lacking := [f"{origin} lacks {', '.join(names)}" for origin, names in columns.items() if names]:
         raise InputError(
-            f'An AC power flow needs more data: {"; ".join(lacking)}. Add these columns, or set plant.power_flow = "dc".'
+            f"An AC power flow needs more data: {'; '.join(lacking)}. "
+            'Add these columns, or set plant.power_flow = "dc".'
         )
 
 

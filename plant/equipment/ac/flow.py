@@ -215,8 +215,8 @@ def _solved(
     newton: "Newton", given: "Conditions", start: "Solution | None", status: str, balanced: Array
 ) -> tuple["Solution | None", "Conditions", str]:
     """From the last voltages; then afresh; then without the reactive limits, which stay off for the step."""
-    for status in ("ok", "limits_dropped")[status != "ok" :]:
-        given = given if status == "ok" else given.unlimited()
+    for way in ("ok", "limits_dropped")[status != "ok" :]:
+        given = given if way == "ok" else given.unlimited()
         if found := (start and newton.solve(given, start)) or newton.solve(given, newton.flat(balanced)):
-            return found, given, status
+            return found, given, way
     return None, given, "failed"

@@ -12,6 +12,7 @@ SUITES = (
     "controllers",
     "growth",
     "matpower_cases",
+    "plexos",
     "reading",
     "sites",
     "stepping",

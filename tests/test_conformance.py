@@ -307,7 +307,10 @@ def test_a_short_window_keeps_to_a_terminal_plan(system):
     result = compare(scenario)
     assert_sound(scenario, result)
     objective = result.table.loc["objective"]
-    assert objective["closed_loop"] == pytest.approx(objective["perfect_foresight"], rel=1e-3)
+    best = objective["perfect_foresight"]
+    if scenario.case.ac:  # there it is no bound, so a window over the whole run stands in
+        best = compare(system.scenario(run__days=2)).table.loc["objective", "closed_loop"]
+    assert objective["closed_loop"] == pytest.approx(best, rel=1e-3)
 
 
 def test_a_rule_runs_it_and_is_no_straw_man_where_it_stands_as_a_baseline(system):

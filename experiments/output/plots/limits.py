@@ -50,7 +50,7 @@ def loadings(runs: Runs, key: str, chart: Chart, families: Families) -> Plot | N
     heights = [1.7, 0.6 + 0.22 * len(shown)]
     figure, (above, below) = style.new_figure(2, height=1.6 + sum(heights), height_ratios=heights)
     highest = {policy: _extreme(runs, share.max(axis=1), "max") for policy, share in shares.items()}
-    runs.draw(above, highest, "Highest loading (% of rating)")
+    runs.draw(above, highest, "Highest loading (%)")
     above.set(xlim=runs.time.edges[[0, -1]], xlabel=style.plain(runs.time.label))
     _limit(above, 100)
     for policy, shift in zip(peaks, np.linspace(-0.25, 0.25, peaks.shape[1] + 2)[1:], strict=False):

@@ -112,7 +112,7 @@ def limit_offsets(window: Window, network: Network, limited: list[int]) -> list[
         |flow + d| <= sqrt(rating^2 - Q^2)
 
     d comes of losses. So where it takes up room, it grows with the square of a rising demand. It also gains half
-    of what the branch would lose more at its rating.
+    of what the branch itself loses more as its flow rises.
     """
     lines, demand = (window.model.signal_index[key] for key in ("branch", "demand"))
     data = window.model.case[AcData]
@@ -129,7 +129,10 @@ def limit_offsets(window: Window, network: Network, limited: list[int]) -> list[
         room = np.sqrt(rating**2 - np.minimum(np.abs(reactive), MOST_REACTIVE * rating) ** 2)
         excess = sign * (active - state["dc_branch_mw"][limited, None])
         growth = _growth(now.series[:, demand].sum(axis=1), state["measured_demand"]).clip(1)
-        excess = np.maximum(excess, excess * growth**2) + half_loss * (room**2 - active**2).clip(0)
+        excess = np.maximum(excess, excess * growth**2)
+        # The root of x + half_loss (x^2 - active^2) = room.
+        reach = room + half_loss * active**2
+        room = np.minimum(room, 2 * reach / (1 + np.sqrt(1 + 4 * half_loss * reach)))
         return np.asarray(-sign * np.minimum((rating - room + excess).max(axis=0), rating))
 
     return [

@@ -95,7 +95,7 @@ def test_a_load_beyond_the_nose_fails_and_is_labelled_counted_and_reported():
     assert frame["power_flow"].tolist() == ["ok", "failed", "ok"]
     assert frame["flow.L"][1] == pytest.approx(300 + 5 / square)
     assert (figures["power_flow_failures"], figures["voltage_violation_hours"]) == (1, 0.5)
-    assert "Closed loop: in 1 of the steps the power flow failed" in " ".join(result.notes)
+    assert "Closed loop: in 1 of the steps the power flow failed" in " ".join(result.summary["notes"])
 
 
 def test_reactive_limits_that_leave_no_solution_are_dropped_and_counted():

@@ -85,6 +85,8 @@ class AcLosses(AcDevice, Block):
         slope, curvature = ca.horzsplit(window.parameter("loss_terms", len(home), 2, weights))
         change = flows - window.state("dc_branch_mw")
         window.constrain("more_loss", more - constant(self._members(home)) @ (slope * change), 0, 0)
+        # A search for quick starts proposes them without it, which keeps its master problem linear.
+        curvature *= 1 - window.p.matrices.get("lifted", 0)
         window.guide(window.hours * ca.dot(curvature.T @ change**2, window.active))
 
     def _members(self, island: Array) -> Array:

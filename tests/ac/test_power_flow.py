@@ -137,7 +137,11 @@ def test_each_island_covers_its_own_losses_and_a_dark_one_has_none():
 def test_a_feeder_without_units_has_its_voltage_from_its_source(source):
     tables = feeder()
     del tables["generators"]
-    more = {"case__grid": {"bus": "a", "import_mw": 500}, "case__series": {"demand": 100, "import_price": 50}, "run__days": 1}
+    more = {
+        "case__grid": {"bus": "a", "import_mw": 500},
+        "case__series": {"demand": 100, "import_price": 50},
+        "run__days": 1,
+    }
     if source == "store":
         store = {"name": "S", "bus": "a", "power_mw": 150, "energy_mwh": 9000, "regulates": True}
         more |= {"case__storage": pd.DataFrame([store]), "disturbance": [outage("grid", 0, 24)]}

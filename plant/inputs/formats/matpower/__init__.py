@@ -18,7 +18,7 @@ from plant.equipment.thermal.generators import Generators
 from plant.errors import InputError
 from plant.inputs import SeriesTable
 from plant.inputs.formats import FormatKeys
-from plant.inputs.formats.matpower.ac import ac_data
+from plant.inputs.formats.matpower.ac import AC_NAMES, ac_data
 from plant.inputs.formats.matpower.parsing import Tables, named, parse
 from plant.series import Series, lay_out, stretch
 from plant.settings import CaseSettings
@@ -38,16 +38,16 @@ def load(
     sections: Sequence[object] = (),
 ) -> Case:
     """Without a series, the file's own load lasts one step, or `days` days. A case brings its own steps."""
-    frames = parse(path)
+    frames = parse(path, AC_NAMES * is_ac(sections))
     case = _case(frames, settings, series, days)
-    if ac := is_ac(sections) and case.network is not None:
+    if is_ac(sections) and case.network is not None:
         buses = frames.bus.index[frames.bus["BUS_TYPE"] != ISOLATED]
         units, branches = (
             pd.Index([int(name[1:]) - 1 for name in names])
             for names in (case.generators.names, case.network.branches)
         )
         case = case.having(ac=ac_data(frames, buses, units, branches))
-    return replace(case, notes=(*case.notes, *frames.unused(ac=ac)))
+    return replace(case, notes=(*case.notes, *frames.unused))
 
 
 def _case(

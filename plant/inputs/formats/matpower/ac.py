@@ -5,8 +5,15 @@ import pandas as pd
 
 from plant.arrays import Array
 from plant.equipment.ac.data import AcData, reactive_load, refuse_lacking
-from plant.inputs.formats.matpower.parsing import AC_COLUMNS, Tables
+from plant.inputs.formats.matpower.parsing import Tables
 
+# Counted from 1, as in the manual.
+AC_COLUMNS = {
+    "bus": {"QD": 4, "BS": 6, "VMAX": 12, "VMIN": 13},
+    "gen": {"QG": 3, "QMAX": 4, "QMIN": 5, "VG": 6},
+    "branch": {"BR_R": 3, "BR_B": 5},
+}
+AC_NAMES = [name for columns in AC_COLUMNS.values() for name in columns]
 LOAD_BUS = 1
 
 

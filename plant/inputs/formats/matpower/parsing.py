@@ -3,6 +3,7 @@
 import re
 import warnings
 import zlib
+from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -25,12 +26,7 @@ _COLUMNS = {
     "dcline": {"F_BUS": 1, "T_BUS": 2, "BR_STATUS": 3, "PMIN": 10, "PMAX": 11, "LOSS0": 16, "LOSS1": 17},
 }
 _OPTIONAL = {"bus": {"BUS_AREA": 7}, "gen": {"RAMP_30": 19}, "branch": {"ANGMIN": 12, "ANGMAX": 13}}
-AC_COLUMNS = {
-    "bus": {"QD": 4, "BS": 6, "VMAX": 12, "VMIN": 13},
-    "gen": {"QG": 3, "QMAX": 4, "QMIN": 5, "VG": 6},
-    "branch": {"BR_R": 3, "BR_B": 5},
-}
-# Those that DC dispatch does not read, in the order of the file. Later ones hold a solution.
+# Those that it does not, in the order of the file. Later ones hold a solution.
 _UNUSED = {
     "bus": "- - - QD - BS - VM VA BASE_KV ZONE VMAX VMIN",
     "gen": "- PG QG QMAX QMIN VG MBASE - - - PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX RAMP_AGC RAMP_10 - RAMP_Q APF",
@@ -72,17 +68,8 @@ class Tables(NamedTuple):
     dclinecost: Array
     notes: tuple[str, ...]
     fuels: tuple[str, ...]  # of each row of `gen`
+    unused: tuple[str, ...]  # a note on the columns that are not read, if any holds data
     matrices: dict[str, Array]  # as in the file
-
-    def unused(self, *, ac: bool) -> tuple[str, ...]:
-        """A note on the columns that are not read, if any holds more than zeros."""
-        found = []
-        for table, names in _UNUSED.items():
-            read = ("-", *(AC_COLUMNS.get(table, ()) if ac else ()))
-            columns = zip(names.split(), self.matrices[table].T, strict=False)
-            if held := [name for name, values in columns if name not in read and values.any()]:
-                found.append(f"{', '.join(held)} of mpc.{table}")
-        return (f"Not used in {self.path.name}: {'; '.join(found)}.",) if found else ()
 
     def refuse(self, name: str, wrong: "pd.Series[bool]", problem: str) -> None:
         """Raise an error about the first row of mpc.`name` that is `wrong`, if any is."""
@@ -90,7 +77,8 @@ class Tables(NamedTuple):
             raise InputError(f"{self.path}, mpc.{name} row {wrong.index[wrong][0] + 1}: {problem}")
 
 
-def parse(path: Path) -> Tables:
+def parse(path: Path, used: Collection[str] = ()) -> Tables:
+    """`used` are further columns that the scenario has a use for."""
     if path.suffix.lower() not in (".m", ".mat") or not path.is_file():
         raise InputError(f"{path} is not a MATPOWER .m or .mat file. Check case.matpower.")
     if path.stat().st_size > MAX_BYTES:
@@ -110,7 +98,29 @@ def parse(path: Path) -> Tables:
     if fuels and len(fuels) != len(gen):
         notes += (f"mpc.genfuel is not used, since it names {len(fuels)} fuels for {len(gen)} generators.",)
     fuels = fuels if len(fuels) == len(gen) else ("",) * len(gen)
-    return Tables(path, base.item(), bus, gen, branch, fields["gencost"], *links, notes, fuels, fields)
+    return Tables(
+        path,
+        base.item(),
+        bus,
+        gen,
+        branch,
+        fields["gencost"],
+        *links,
+        notes,
+        fuels,
+        _unused(path, fields, used),
+        fields,
+    )
+
+
+def _unused(path: Path, fields: dict[str, Array], used: Collection[str]) -> tuple[str, ...]:
+    """A column of zeros says nothing."""
+    found = []
+    for table, names in _UNUSED.items():
+        columns = zip(names.split(), fields[table].T, strict=False)
+        if held := [name for name, values in columns if name not in ("-", *used) and values.any()]:
+            found.append(f"{', '.join(held)} of mpc.{table}")
+    return (f"Not used in {path.name}: {'; '.join(found)}.",) if found else ()
 
 
 def _refuse_unsupported(path: Path, field: str) -> None:

@@ -58,7 +58,7 @@ def optimal_cost(path: Path) -> float:
 
 
 def against_the_optimum(name: str, path: Path) -> list[dict[str, object]]:
-    best, outcomes = optimal_cost(path), Runner(scenario(path, policies=BLIND)).run(0)
+    best, outcomes = optimal_cost(path), Runner(scenario(path)).run(0)
     return [
         {
             "case": name,
@@ -112,7 +112,8 @@ def with_ramps(path: Path, committed: bool, **more):
 
 def over_windows(name: str, path: Path, committed: bool, runs: int) -> list[dict[str, object]]:
     policies = BLIND | {"one step": {"horizon": 1}, "every 6 h": {"every": 6}}
-    runner = Runner(with_ramps(path, committed, policies=policies, disturbance=NOISE))
+    solver = {"gap": 0.01} if committed else {}
+    runner = Runner(with_ramps(path, committed, policies=policies, disturbance=NOISE, solver=solver))
     drawn = [runner.run(run, names=["closed_loop", *policies]) for run in range(runs)]
 
     def each(policy: str, key: str) -> np.ndarray:
@@ -133,15 +134,14 @@ def run(quick: bool) -> None:
     cases = files()
     large = {name: path for name, path in cases.items() if "118" in name}
     with warnings.catch_warnings(action="ignore"):
-        rows = [row for case in cases.items() for row in against_the_optimum(*case)]
-        print_table("A day, against an hourly AC optimal power flow", rows)
         print_table("MW that the units move at constant load", [settling(*case) for case in cases.items()])
-        rows = [timing(*case, 2 if quick else 7, horizon, 3) for case in large.items() for horizon in (24, 1)]
+        rows = [timing(*case, 1 if quick else 3, horizon, 3) for case in large.items() for horizon in (24, 1)]
         print_table("CPU time of the closed loop, with noise", rows)
         rows = [
             row
-            for case in large.items()
-            for committed in (False, True)
-            for row in over_windows(*case, committed, 3 if quick else 10)
+            for name, committed in (("PGLib 118", False), ("PGLib 30", False), ("PGLib 30", True))
+            for row in over_windows(name, cases[name], committed, 3 if quick else 6)
         ]
         print_table("With ramps and noise: means, and 95% intervals", rows)
+        rows = [row for case in cases.items() for row in against_the_optimum(*case)]
+        print_table("A day, against an hourly AC optimal power flow", rows)

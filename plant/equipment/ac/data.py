@@ -124,7 +124,7 @@ def _read(case: Case, tables: Tables) -> Case:
             if "buses" in given or case.network:
                 _set_aside(key, table)
         return case
-    _refuse_unfit(case)
+    _refuse_unfit(case, bool(case.get(AcData)) or given.keys() >= {"buses", "branches"})
     needed = {key: [c.name for c in COLUMNS[key] if c.default is None] for key in given}
     refuse_lacking(
         {table.origin: [c for c in needed[key] if not table.has(c)] for key, table in given.items()}
@@ -144,15 +144,20 @@ def _read(case: Case, tables: Tables) -> Case:
     return replace(case.having(ac=data), notes=(*case.notes, NO_BOUND))
 
 
-def _refuse_unfit(case: Case) -> None:
+def _refuse_unfit(case: Case, has_tables: bool) -> None:
+    needed = ", ".join(c.name for columns in COLUMNS.values() for c in columns if c.default is None)
     if case.network is None:
-        needed = (c.name for columns in COLUMNS.values() for c in columns if c.default is None)
         remedy = (
-            f"Add case.buses and case.branches, with the columns {', '.join(needed)}; or use case.matpower"
+            f"Add case.buses and case.branches, with the columns {needed}; or use case.matpower"
             if getattr(case.settings, "network", True)
             else "Remove case.network = false"
         )
         raise InputError(f'plant.power_flow = "ac" needs a network, and this case has one bus. {remedy}.')
+    if not has_tables:
+        raise InputError(
+            f"An AC power flow needs the columns {needed}, which are not read from {case.network.origin}. "
+            "Write the system out with `deedmpc init`, and add them to its tables."
+        )
     if (losses := Losses.of(case)).matrix is not None or losses.constant:
         raise InputError(
             "An AC power flow finds the network's losses, so a loss formula would count them twice. "

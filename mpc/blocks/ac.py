@@ -11,7 +11,7 @@ from mpc.program.block import Block
 from mpc.program.layout import constant
 from mpc.program.window import Situation, Window
 from mpc.solvers.nlp import Expr
-from plant.arrays import Array
+from plant.arrays import Array, Indices
 from plant.case import Case
 from plant.equipment.ac.data import AcData
 from plant.equipment.ac.flow import AcDevice, shares_within
@@ -66,7 +66,7 @@ class AcLosses(AcDevice, Block):
         window.add("loss", loss)
         if measures:
             more = window.variable("more_loss", self.island.max() + 1, -np.inf)
-            window.located -= constant(self._spread[:, None] * self._members(self.island).T) @ more
+            window.located -= constant((self._spread * self._members(self.island)).T) @ more
             window.add("loss", more)
             window.with_flows.append(partial(self._expand, window, more))
 
@@ -80,7 +80,8 @@ class AcLosses(AcDevice, Block):
             valid = state["network_measured"] * self._is_whole(now.series[0, lines])[home]
             price = np.clip(state["measured_price"] * window.model.money_weight, 0, self._ceiling)
             curvature = price * data.resistance_pu.clip(0) / data.base_mva
-            return np.column_stack([network.incidence @ state["loss_factor"], curvature]) * valid[:, None]
+            slope = state["loss_factor"][network.from_bus] - state["loss_factor"][network.to_bus]
+            return np.column_stack([slope * valid, curvature * valid])
 
         slope, curvature = ca.horzsplit(window.parameter("loss_terms", len(home), 2, weights))
         change = flows - window.state("dc_branch_mw")
@@ -89,8 +90,9 @@ class AcLosses(AcDevice, Block):
         curvature *= 1 - window.p.matrices.get("lifted", 0)
         window.guide(window.hours * ca.dot(curvature.T @ change**2, window.active))
 
-    def _members(self, island: Array) -> Array:
-        return 1.0 * (np.arange(self.island.max() + 1)[:, None] == island)
+    def _members(self, island: Indices) -> Array:
+        """Islands by these buses or branches."""
+        return np.asarray(np.arange(self.island.max() + 1)[:, None] == island, float)
 
     def _expected(self, start: int, demand: Array) -> Array:
         if (forecast := self.forecast) is None:
@@ -103,7 +105,7 @@ class AcLosses(AcDevice, Block):
     def _is_whole(self, availability: Array) -> Array:
         """For each island of the intact network, whether it is still in one piece."""
         pieces = self.island[self.network.topology(availability).references]
-        return 1.0 * (np.bincount(pieces) == 1)
+        return np.asarray(np.bincount(pieces) == 1, float)
 
 
 def limit_offsets(window: Window, network: Network, limited: list[int]) -> list[Expr]:

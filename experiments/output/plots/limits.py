@@ -1,5 +1,8 @@
 """Plots of many members against their limits: the range of their values, and their loadings."""
 
+import statistics
+from typing import Literal
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -19,12 +22,11 @@ def ranges(runs: Runs, key: str, chart: Chart, families: Families) -> Plot:
     """A panel for each policy. A member that reads 0 is out of service."""
     figure, panels = runs.time.grid(len(families), sharey=True)
     ends = np.array(list((limits(runs.labels.meters[key]) or {}).values()))
-    usual = [pd.Series(side).mode()[0] for side in ends.T]
+    usual = [statistics.mode(side.tolist()) for side in ends.T]
     for axes, (policy, family) in zip(panels, families.items(), strict=True):
         family = family.where(family > 0)
-        for extreme, pick in ((family.min(axis=1), "min"), (family.max(axis=1), "max")):
-            label = "Lowest and highest"
-            runs.time.line(axes, _extreme(runs, extreme, pick), color="#0072B2", linewidth=1.5, label=label)
+        for edge in (_extreme(runs, family.min(axis=1), "min"), _extreme(runs, family.max(axis=1), "max")):
+            runs.time.line(axes, edge, color="#0072B2", linewidth=1.5, label="Lowest and highest")
         runs.time.line(axes, family.median(axis=1), color="#888888", linewidth=1, label="Median")
         for limit in usual:
             _limit(axes, limit)
@@ -40,7 +42,8 @@ def loadings(runs: Runs, key: str, chart: Chart, families: Families) -> Plot | N
     ends = pd.DataFrame(limits(runs.labels.meters[key]) or {}, index=["least", "most"]).T
     ends = ends.where(np.isfinite(ends) & (ends != 0))
     shares = {
-        policy: (100 * np.fmax(family / ends["least"], family / ends["most"])).dropna(axis=1, how="all")
+        policy: 100
+        * (family / ends["most"]).where(family >= 0, family / ends["least"]).dropna(axis=1, how="all")
         for policy, family in families.items()
     }
     peaks = pd.DataFrame({policy: share.max() for policy, share in shares.items()})
@@ -53,7 +56,7 @@ def loadings(runs: Runs, key: str, chart: Chart, families: Families) -> Plot | N
     runs.draw(above, highest, "Highest loading (%)")
     above.set(xlim=runs.time.edges[[0, -1]], xlabel=style.plain(runs.time.label))
     _limit(above, 100)
-    for policy, shift in zip(peaks, np.linspace(-0.25, 0.25, peaks.shape[1] + 2)[1:], strict=False):
+    for policy, shift in zip(shares, np.linspace(-0.25, 0.25, peaks.shape[1] + 2)[1:], strict=False):
         colour = runs.styles[policy]["color"]
         below.plot(peaks.loc[shown, policy], np.arange(len(shown)) + shift, "o", color=colour, markersize=4)
     below.axvline(100, color=LIMIT_COLOUR, linewidth=0.8)
@@ -64,7 +67,7 @@ def loadings(runs: Runs, key: str, chart: Chart, families: Families) -> Plot | N
     return style.with_legend(chart.name, f"{caption} Below, the peak of {which}.", figure)
 
 
-def _extreme(runs: Runs, values: "pd.Series[float]", pick: str) -> "pd.Series[float]":
+def _extreme(runs: Runs, values: "pd.Series[float]", pick: Literal["min", "max"]) -> "pd.Series[float]":
     """Where days are drawn whole, a mean would hide the breach."""
     days = runs.frames[runs.featured]["day"].to_numpy()
     return values.groupby(days).transform(pick) if runs.time.daily else values

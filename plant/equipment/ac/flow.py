@@ -86,7 +86,7 @@ class AcPowerFlow(PowerFlow):
     def balanced(self, step: Step, regulation: Regulation, balance: Callable[[], Array]) -> Array:
         newton, island, base = self.newton(step.series("branch")), regulation.area, self.data.base_mva
         spread = shares_within(island, self.network.load_share.clip(0))
-        last = np.bincount(island, step.state["loss_at_bus"])
+        last = np.bincount(island, step.state["loss_at_bus"]).astype(float)
         loss, drawn, before = last, 0 * spread, None
         share = shares_within(island, self._at_nodes(step.highest - step.lowest), spread)
         solution, status = self._last(step, newton), "ok"
@@ -94,7 +94,8 @@ class AcPowerFlow(PowerFlow):
         def covering(loss: Array) -> Array:
             nonlocal drawn
             regulation.undo()
-            step.located += drawn - (drawn := spread * loss[island])
+            step.located += drawn - spread * loss[island]
+            drawn = spread * loss[island]
             return balance()
 
         for _ in range(PASSES):
@@ -151,7 +152,7 @@ class AcPowerFlow(PowerFlow):
         data, units = self.data, self._units
         load = self._shares @ step.series("demand")
         served = load - np.clip(slack, 0, np.maximum(load, 0))
-        running = (step.series("availability") > 0) & ((step.state.get("on", 1) > 0) | (units.p_max == 0))  # type: ignore[operator]
+        running = (step.series("availability") > 0) & ((step.state.get("on", 1) > 0) | (units.p_max == 0))
         low = data.support_min_mvar + self._at_nodes(np.where(running, data.q_min_mvar, 0))
         high = data.support_max_mvar + self._at_nodes(np.where(running, data.q_max_mvar, 0))
         if self._grid and step.series("grid")[0] > 0:
@@ -166,10 +167,8 @@ class AcPowerFlow(PowerFlow):
         whole = total(load) * np.where(wanted > 0, kept / np.maximum(wanted, 1e-30), 1)[island]
         reactive = data.reactive_ratio * served + data.reactive_alone * whole
         # A shunt's draw is a part of the load, and the admittances hold it too.
-        power = injection + data.conductance_mw - 1j * reactive
-        return Conditions(
-            power / data.base_mva, share, low / data.base_mva, high / data.base_mva, live[island]
-        )
+        power = np.asarray(injection + data.conductance_mw - 1j * reactive, complex) / data.base_mva
+        return Conditions(power, share, low / data.base_mva, high / data.base_mva, live[island])
 
     def _meter(
         self, step: Step, newton: "Newton", given: "Conditions", solution: "Solution", spread: Array

@@ -76,7 +76,8 @@ class Newton:
             np.concatenate([start, start, end, end, buses]),
             np.concatenate([start, end] * 2 + [buses]),
         )
-        self._y = y = sparse.csr_array((values, (rows, columns)), shape=(size, size))
+        y = sparse.csr_array((values, (rows, columns)), shape=(size, size))
+        self._y: Any = y
         self._row, self._column = buses.repeat(np.diff(y.indptr)), y.indices
         self._diagonal = np.flatnonzero(self._row == self._column)
         # Rounding leaves more of a mismatch beside a very short branch.
@@ -183,7 +184,5 @@ class Newton:
             return np.zeros(len(slack))
         picked = 1.0 * np.isin(self._back, self.topology.references)
         arriving = jacobian.factors.solve(picked, "T")[self._place[: len(island)]]  # at the reference bus
-        return (
-            np.asarray(1 - arriving / np.bincount(island, arriving * slack + ~given.live)[island])
-            * given.live
-        )
+        at_slack = np.bincount(island, arriving * slack + ~given.live)[island]
+        return np.where(given.live, 1 - arriving / at_slack, 0)

@@ -14,6 +14,7 @@ SUITES = (
     "matpower_cases",
     "plexos",
     "reading",
+    "security",
     "sites",
     "stepping",
     "studies",

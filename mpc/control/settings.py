@@ -43,6 +43,7 @@ class ControllerSettings(Section):
     network_feedback: bool | None = None  # from an AC plant; None is true if there is one
     scenarios: int = Field(default=0, ge=0, le=200)
     cvar: float = Field(default=0.0, ge=0, lt=1)  # 0 is the mean
+    security: bool = True  # whether it heeds case.contingencies
 
     @field_validator(*_SPANS, mode="plain")
     @classmethod

@@ -3,6 +3,7 @@
 from functools import cache
 
 from plant.equipment import (
+    contingencies,
     contracts,
     dc_lines,
     demand,
@@ -31,6 +32,7 @@ KINDS = (
     thermal.KIND,
     hubs.KIND,
     network.KIND,
+    contingencies.KIND,
     losses.KIND,
     losses.FORMULA,
     ac.KIND,

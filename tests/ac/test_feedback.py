@@ -92,3 +92,13 @@ def test_a_comparison_draws_voltages_and_loadings(tmp_path):
     result = compare(ring([170, 180, 190, 180], disturbance=[outage("cd", 2, 1)]), out=tmp_path)
     assert result.summary["regret_from"] == "best_known"
     assert {"voltages.png", "line_loadings.png"} <= {path.name for path in tmp_path.iterdir()}
+
+
+def test_it_works_beside_contingencies():
+    """With ab out, all that a makes must go by ac."""
+    (free,), (secure,) = (
+        frames(ring([100] * 5, **keys), "closed_loop") for keys in ({}, {"case__contingencies": ["ab"]})
+    )
+    assert free["output.A"].iloc[-1] > 100
+    assert secure["output.A"].iloc[-1] == pytest.approx(90, abs=1)
+    assert secure["insecurity"].max() < 1

@@ -38,7 +38,8 @@ def load(
     sections: Sequence[object] = (),
 ) -> Case:
     """Without a series, the file's own load lasts one step, or `days` days. A case brings its own steps."""
-    frames = parse(path, AC_NAMES * is_ac(sections))
+    ratings = ("RATE_B", "RATE_C") if getattr(settings, "contingencies", None) else ()
+    frames = parse(path, [*ratings, *AC_NAMES * is_ac(sections)])
     case = _case(frames, settings, series, days)
     if is_ac(sections) and case.network is not None:
         buses = frames.bus.index[frames.bus["BUS_TYPE"] != ISOLATED]
@@ -182,6 +183,7 @@ def _with_branches(
         regions,
         -least,
         tuple(f"{area:g}" for area in frames.bus.set_index("BUS_I")["BUS_AREA"].loc[numbers]),
+        emergency_mw=frames.emergency_mw[branch.index],
     )
     return with_network(case, network)
 

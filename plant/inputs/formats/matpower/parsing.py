@@ -69,6 +69,7 @@ class Tables(NamedTuple):
     notes: tuple[str, ...]
     fuels: tuple[str, ...]  # of each row of `gen`
     unused: tuple[str, ...]  # a note on the columns that are not read, if any holds data
+    emergency_mw: Array  # of each row of `branch`: RATE_C, or else RATE_B, or else 0
     matrices: dict[str, Array]  # as in the file
 
     def refuse(self, name: str, wrong: "pd.Series[bool]", problem: str) -> None:
@@ -98,19 +99,9 @@ def parse(path: Path, used: Collection[str] = ()) -> Tables:
     if fuels and len(fuels) != len(gen):
         notes += (f"mpc.genfuel is not used, since it names {len(fuels)} fuels for {len(gen)} generators.",)
     fuels = fuels if len(fuels) == len(gen) else ("",) * len(gen)
-    return Tables(
-        path,
-        base.item(),
-        bus,
-        gen,
-        branch,
-        fields["gencost"],
-        *links,
-        notes,
-        fuels,
-        _unused(path, fields, used),
-        fields,
-    )
+    short_term, emergency = np.fmax(fields["branch"][:, 6:8].reshape(-1, 2), 0).T
+    further = _unused(path, fields, used), np.where(emergency > 0, emergency, short_term), fields
+    return Tables(path, base.item(), bus, gen, branch, fields["gencost"], *links, notes, fuels, *further)
 
 
 def _unused(path: Path, fields: dict[str, Array], used: Collection[str]) -> tuple[str, ...]:

@@ -20,7 +20,7 @@ _MOST_ROWS = 12
 
 def ranges(runs: Runs, key: str, chart: Chart, families: Families) -> Plot:
     """A panel for each policy. A member that reads 0 is out of service."""
-    figure, panels = runs.time.grid(len(families), sharey=True)
+    figure, panels = runs.time.grid(len(families), sharey=True, means=False)
     ends = np.array(list((limits(runs.labels.meters[key]) or {}).values()))
     usual = [statistics.mode(side.tolist()) for side in ends.T]
     for axes, (policy, family) in zip(panels, families.items(), strict=True):

@@ -104,8 +104,9 @@ def parse(path: Path, used: Collection[str] = ()) -> Tables:
         notes += (f"mpc.genfuel is not used, since it names {len(fuels)} fuels for {len(gen)} generators.",)
     fuels = fuels if len(fuels) == len(gen) else ("",) * len(gen)
     short_term, emergency = np.fmax(fields["branch"][:, 6:8].reshape(-1, 2), 0).T
-    further = _unused(path, fields, used), np.where(emergency > 0, emergency, short_term), fields
-    return Tables(path, base.item(), bus, gen, branch, fields["gencost"], *links, notes, fuels, *further)
+    further = _unused(path, fields, used), np.where(emergency > 0, emergency, short_term)
+    read = bus, gen, branch, fields["gencost"], *links
+    return Tables(path, base.item(), *read, notes, fuels, *further, matrices=fields)
 
 
 def _unused(path: Path, fields: dict[str, Array], used: Collection[str]) -> tuple[str, ...]:

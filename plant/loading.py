@@ -12,7 +12,14 @@ from plant.equipment.kinds import KINDS, vocabulary
 from plant.errors import InputError, some, warn
 from plant.forecasts import ForecastKeys, read_forecasts
 from plant.inputs import SeriesTable, Table, link, read_series, read_table
-from plant.inputs.formats import EXCLUDES, FORMATS, FormatKeys, format_of, warn_of_pypsa
+from plant.inputs.formats import (
+    EXCLUDES,
+    FORMATS,
+    FormatKeys,
+    format_of,
+    warn_of_pypsa,
+    warn_of_stray_options,
+)
 from plant.inputs.limits import check_members
 from plant.series import align, lay_out
 from plant.settings import CaseSettings, PlantSettings, Section, combined
@@ -35,6 +42,7 @@ def load_case(
     """Paths are relative to `folder`."""
     given = {key: value for key, value in settings if value is not None}
     _check_keys(given)
+    warn_of_stray_options(settings)
     keys = (key for kind in KINDS for key in kind.tables if key in given)
     tables = {key: read_table(given[key], folder, key, vocabulary(key)) for key in keys}
     for table in tables.values():

@@ -17,6 +17,7 @@ from plant.errors import InputError
 from plant.inputs import TableFile
 
 MAX_BYTES = 10_000_000
+SWITCHES = ("commitment", "settlement")  # sections that turn something on even when they are empty
 
 _BACKSLASHES = "Write paths with / or in single quotes, as in double quotes a backslash begins an escape."
 _ESCAPES = str.maketrans({"\b": "\\b", "\t": "\\t", "\n": "\\n", "\f": "\\f", "\r": "\\r"})
@@ -122,8 +123,7 @@ def plain(value: Any) -> Any:
         value = dict(value)
     if isinstance(value, Mapping):
         entries = {str(key): plain(entry) for key, entry in value.items() if entry is not None}
-        # An empty [commitment] still turns it on.
-        return {key: entry for key, entry in entries.items() if entry != {} or key == "commitment"}
+        return {key: entry for key, entry in entries.items() if entry != {} or key in SWITCHES}
     if isinstance(value, list | tuple | np.ndarray):
         return [plain(entry) for entry in value]
     if isinstance(value, np.generic):

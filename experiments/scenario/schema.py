@@ -167,6 +167,8 @@ def _problem(fault: Mapping[str, Any], schema: type[BaseModel]) -> str:
     message = str(fault["msg"]).removeprefix("Value error, ").replace("Input should", "it should")
     if fault["type"] in ("model_type", "list_type"):
         message = "write it as a [section], or each disturbance under [[disturbance]]"
+        if fault["input"] is False:
+            message = f"to turn it off, remove the section, or use --set {fault['loc'][0]}=none"
     given = f"{fault['input']!r} is not valid: " if isinstance(fault["input"], str | int | float) else ""
     return f"{given}{message}{'' if message.endswith(('.', '?')) else '.'}"
 

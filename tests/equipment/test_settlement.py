@@ -213,3 +213,9 @@ def test_what_can_have_no_effect_is_named():
         plan(small(UNITS, [50], case__emission_price=1))
     with pytest.raises(InputError, match=r"\[settlement\] has no keys"):
         small(UNITS, [50], settlement={"uplift": False})
+
+
+@pytest.mark.parametrize("commitment", [None, {}])
+def test_a_price_on_emissions_is_named_if_nothing_emits(commitment):
+    with pytest.warns(InputWarning, match="nothing emits"):
+        plan(small([unit("G", cost_quad=0.1)], [50], case__emission_price=3, commitment=commitment))

@@ -14,6 +14,7 @@ from experiments.output.report.wording import failed_solves, policy_settings
 from experiments.sampling import statistics
 from experiments.sampling.sample import Sample
 from experiments.scenario.loading import Scenario
+from mpc.control.day_by_day import is_day_by_day
 from mpc.control.settings import PolicySettings
 from plant.arrays import Array
 
@@ -62,7 +63,8 @@ class Evidence:
         settings = policy_settings(scenario, added)
         objectives = objectives or {name: np.array([row["objective"]]) for name, row in results.items()}
         labels = Labels.of(scenario)
-        makeups = {name: Makeup.of(scenario.model, labels, row) for name, row in results.items()}
+        bound = results.get("perfect_foresight", {}).get("lower_bound", -np.inf)
+        makeups = {name: Makeup.of(scenario.model, labels, row).above(bound) for name, row in results.items()}
         return cls(scenario, labels, results, objectives, settings, makeups)
 
     @classmethod
@@ -184,7 +186,8 @@ def is_many_days(scenario: Scenario) -> bool:
 
 def planned_once(scenario: Scenario) -> Iterator[str]:
     if is_many_days(scenario):
+        how = "measured nothing" if is_day_by_day(scenario.case) else "was planned once"
         yield (
-            f"The open loop was planned once for {len(scenario.case.timeline.days):,} days, which no operator "
+            f"The open loop {how} for {len(scenario.case.timeline.days):,} days, which no operator "
             "would do; the value study sets feedback against a plan made each day."
         )

@@ -1,7 +1,7 @@
 """What a difference between two policies is made of, and how far their searches leave it open."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from experiments.output.labels import Labels, listed
@@ -48,6 +48,11 @@ class Makeup:
         slack = figures["solver"].get(GAP, 0) * len(model.timeline) * model.timeline.step_hours
         slack /= model.money_weight if bill else 1
         return cls(terms, frozenset(penalties), slack, weighted=not (bill or labels.objective))
+
+    def above(self, bound: float) -> Self:
+        """No search could take it below a bound that was proven for the whole run."""
+        room = sum(self.terms.values()) - bound
+        return replace(self, slack=room) if 0 <= room < self.slack else self
 
     def against(self, baseline: "Makeup", amount: Amount) -> Iterator[str]:
         """To follow a sentence that gives the size of the difference."""

@@ -1,11 +1,11 @@
 """The `[commitment]` section of a scenario. Without it, units are always on."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
 from plant.case import Case
-from plant.settings import Section, Share
+from plant.settings import Section, Share, in_unit
 from plant.timeline import DAY_MINUTES
 
 GAP = "commitment_gap_pct"  # an order, a meter and a figure
@@ -16,10 +16,11 @@ FINE_CHOICES = 3000  # units times steps; a commitment of no more is planned at 
 class CommitmentSettings(Section):
     every: int | Literal["day"] = "day"  # steps between commitments
     # Hours. None looks a day beyond the day of the last step that the schedule must serve, to midnight.
-    horizon: float | None = Field(default=None, gt=0, le=MAX_HOURS)
+    horizon: Annotated[float | None, in_unit("h")] = Field(default=None, gt=0, le=MAX_HOURS)
     # A schedule is planned on means of this length, and switches only at its multiples. None is every step.
     step_minutes: int | None = Field(default=None, ge=5, le=DAY_MINUTES)
-    lead_hours: float = Field(default=0.0, ge=0, le=24)  # a schedule is fixed so long before it begins
+    # A schedule is fixed so long before it begins.
+    lead_hours: Annotated[float, in_unit("h")] = Field(default=0.0, ge=0, le=24)
     accept_gap: Share | None = None  # a schedule this near its bound is taken without the full search
 
     @field_validator("every", mode="plain")

@@ -29,6 +29,14 @@ def format_of(settings: Section) -> str | None:
     return next((key for key in FORMATS if getattr(settings, key) is not None), None)
 
 
+def warn_of_stray_options(settings: Section) -> None:
+    """A format's options begin as its key does."""
+    chosen = (format_of(settings) or "").partition("_")[0]
+    for key in sorted(settings.model_fields_set & (FormatKeys.model_fields.keys() - FORMATS)):
+        if (prefix := key.partition("_")[0]) != chosen:
+            warn(f"case.{key} is not used without case.{next(f for f in FORMATS if f.startswith(prefix))}.")
+
+
 def warn_of_pypsa(table: Path) -> None:
     """PyPSA keeps what changes with time in files beside a table, which alone would make a wind farm firm."""
     beside = (table.with_name(f"{table.stem}-{name}.csv") for name in PYPSA_SERIES)

@@ -69,6 +69,8 @@ def as_plain(case: Case) -> Plain:
             from_bus=lines.from_bus,
             to_bus=lines.to_bus,
         )
+    if case[ReserveKeys].reserves is not None:  # the scenario's own table stays as it is
+        return plain
     if listed := case.get(ReserveProducts):
         plain.tables["reserves"] = _products(listed.products)
     elif (areas := case.get(ReserveAreas)) and areas.columns:
@@ -156,7 +158,8 @@ def _stores(stores: Any, lost: list[str]) -> Columns:
 
 def _buses(network: Network) -> pd.DataFrame:
     if not network.regions:
-        return pd.DataFrame({"bus": network.buses, "load_share": network.load_share})
+        named = {"area": network.areas} if any(network.areas) else {}
+        return pd.DataFrame({"bus": network.buses, **named, "load_share": network.load_share})
     areas = np.array(network.areas or [""] * len(network.buses), dtype=object)
     for column, shares in network.regions.items():
         areas[shares != 0] = column.removeprefix("demand").removeprefix("_").removeprefix("area")

@@ -83,6 +83,21 @@ def test_every_table_adds_rows_to_a_matpower_case_and_is_written_out_with_it(tmp
     ).all()
 
 
+def test_the_copy_keeps_an_empty_settlement_and_reserve_by_area(tmp_path):
+    product = {"name": "spin", "direction": "up", "minutes": 10, "requirement": 20, "areas": 2}
+    case = nine_buses(tmp_path, standard("case30")) | {"reserves": [product]}
+    frame = assert_same_plan_as_tables(scenario(tmp_path, case, settlement={}), "^(load_payment|reserve\\.)")
+    assert frame["load_payment"].min() > 0
+    assert set(pd.read_csv(tmp_path / "plain" / "buses.csv")["area"]) == {1, 2, 3}
+
+
+def test_an_option_of_another_format_is_named(tmp_path):
+    with pytest.warns(InputWarning, match="rts_reserves is not used without case.rts_gmlc"):
+        load_scenario(
+            scenario(tmp_path, nine_buses(tmp_path) | {"rts_reserves": "all", "matpower_dcline": True})
+        )
+
+
 @pytest.mark.parametrize("network", [True, False])
 def test_series_by_area_and_by_bus_survive(tmp_path, network):
     series = {"step": range(2), "demand_area1": [60, 70], "demand_bus8": [20, 30], "demand": [80, 90]}

@@ -1,6 +1,7 @@
 """The kinds that any model may hold. Each module's `blocks` gives its own, if the case has their data."""
 
 from mpc.blocks import (
+    ac,
     balance,
     commitment,
     contingencies,
@@ -28,6 +29,7 @@ from mpc.blocks import (
 SUPPLY = (demand, thermal, hubs, renewables, storage, grid, dc_lines, sessions, thermal_loads, shiftable)
 SETTLEMENT = (
     losses,
+    ac,
     balance,
     market,
     network,

@@ -25,6 +25,7 @@ from plant.equipment import (
     thermal,
     thermal_loads,
 )
+from plant.equipment.ac import data as ac
 from plant.inputs import Vocabulary
 
 KINDS = (
@@ -34,6 +35,7 @@ KINDS = (
     contingencies.KIND,
     losses.KIND,
     losses.FORMULA,
+    ac.KIND,
     contracts.KIND,
     renewables.KIND,
     storage.KIND,

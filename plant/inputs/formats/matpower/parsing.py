@@ -74,6 +74,7 @@ class Tables(NamedTuple):
     fuels: tuple[str, ...]  # of each row of `gen`
     unused: tuple[str, ...]  # a note on the columns that are not read, if any holds data
     emergency_mw: Array  # of each row of `branch`: RATE_C, or else RATE_B, or else 0
+    matrices: dict[str, Array]  # as in the file
 
     def refuse(self, name: str, wrong: "pd.Series[bool]", problem: str) -> None:
         """Raise an error about the first row of mpc.`name` that is `wrong`, if any is."""
@@ -104,7 +105,8 @@ def parse(path: Path, used: Collection[str] = ()) -> Tables:
     fuels = fuels if len(fuels) == len(gen) else ("",) * len(gen)
     short_term, emergency = np.fmax(fields["branch"][:, 6:8].reshape(-1, 2), 0).T
     further = _unused(path, fields, used), np.where(emergency > 0, emergency, short_term)
-    return Tables(path, base.item(), bus, gen, branch, fields["gencost"], *links, notes, fuels, *further)
+    read = bus, gen, branch, fields["gencost"], *links
+    return Tables(path, base.item(), *read, notes, fuels, *further, matrices=fields)
 
 
 def _unused(path: Path, fields: dict[str, Array], used: Collection[str]) -> tuple[str, ...]:

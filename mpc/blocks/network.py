@@ -36,8 +36,8 @@ class DcNetwork(NetworkDevice, Block):
                 ca.if_else(share > 0, share * stretch(limit, *share.shape), sign * np.inf)
                 for limit, sign in zip(limits, (-1, 1), strict=True)
             ]
-        if window.horizon.measures_network:
-            offsets = limit_offsets(window, self.network, limited)
+        if self.ac:
+            offsets = limit_offsets(window, limited)
             limits = [stretch(a, *forward.shape) + b for a, b in zip(limits, offsets, strict=True)]
         carried = branch_flows(window, self.network)[limited, :] - forward + backward
         multiplier = window.constrain("line_limit", carried, *limits)

@@ -1,13 +1,13 @@
 """What a model reads, and how it puts its blocks among the common ones."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from functools import partial
 
 from mpc.blocks.kind import Context
 from mpc.blocks.kinds import SETTLEMENT, SUPPLY
-from mpc.models.loss_forecast import Progress as Progress
-from mpc.models.loss_forecast import forecast_losses
+from mpc.models.network_study import NetworkStudy
 from mpc.program.block import Block
 from mpc.program.model import Model
 from plant.case import Case
@@ -16,6 +16,8 @@ from plant.equipment.demand import refuse_unfound_demand
 from plant.settings import Section
 
 BlockMaker = Callable[[Case], Block]
+# Takes a title and a count, and gives a function that advances it.
+Progress = Callable[[str, int], AbstractContextManager[Callable[[float], None]]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +49,7 @@ class Setup:
         if minutes := coarse_minutes(self.case):
             model.coarser = partial(self._coarser, minutes, own, islands)
         if self.case.ac and self.case.finer is None:
-            forecast_losses(model, self.progress)
+            NetworkStudy(model)
         return model
 
     def _coarser(self, minutes: int, own: Sequence[Block], islands: bool) -> Model:

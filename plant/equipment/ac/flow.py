@@ -58,7 +58,8 @@ class AcDevice(Device):
             "branch_mvar": np.zeros(2 * branches),
             "network_measured": np.zeros(1),  # 0 before the first step, and after a failure
             "measured_demand": np.zeros(1),
-            "measured_price": np.zeros(1),
+            "measured_price": np.zeros(buses),
+            "measured_closed": np.zeros(branches),
         }
 
 
@@ -128,7 +129,8 @@ class AcPowerFlow(PowerFlow):
             "dc_branch_mw": flows(self.mismatch(step) + slack),
             "network_measured": np.array([float(status != "failed")]),
             "measured_demand": np.array([total(step.series("demand"))]),
-            "measured_price": step.order("marginal_price").copy(),
+            "measured_price": step.order("nodal_price").copy(),
+            "measured_closed": 1.0 * (step.series("branch") > 0),
         }
         return slack
 

@@ -1,0 +1,90 @@
+"""An operator's study of the forecast: each day is planned and played in the AC plant, and its power flows kept."""
+
+import copy
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from mpc.blocks.ac import losses_of
+from mpc.blocks.operating_points import MEASURED
+from mpc.control.horizon import Horizon
+from mpc.control.planner import Planner
+from mpc.control.stages.resolution import resolution_of
+from mpc.program.model import Model
+from mpc.program.situation import Situation
+from mpc.solvers.settings import SolverSettings
+from plant.arrays import Indices
+from plant.simulation.device import State
+from plant.simulation.simulator import rehearse
+
+import os
+PASSES = int(os.environ.get("PASSES", 2))  # over each day. The first is planned without losses, and each other on the power flows of the last
+
+
+class NetworkStudy:
+    """On the forecast alone, at the commitment's step if that is longer, and only as far as a plan has asked.
+
+    Its days follow each other from the start of the run, so every policy gets the same, whichever asks first.
+    """
+
+    def __init__(self, model: Model) -> None:
+        losses_of(model.blocks).study = self
+        if model.coarser:
+            model.coarser = partial(self._shared, model.coarser)
+        self._fine = copy.copy(model)  # as it is before it is told of any disturbance
+        self._days, self._is_busy = 0, False
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_planner"}
+
+    def __call__(self, minutes: Indices) -> State:
+        timeline = self._model.timeline
+        steps = np.minimum(minutes // timeline.step_minutes, len(timeline) - 1)
+        while not self._is_busy and self._days <= timeline.day[steps[-1]]:
+            self._is_busy = True  # its own plans get what the last pass found
+            try:
+                self._study(timeline.days[self._days])
+            finally:
+                self._is_busy = False
+        return {key: rows[steps].T.astype(float) for key, rows in self._found.items()}
+
+    def _shared(self, make: Callable[[], Model]) -> Model:
+        losses_of((model := make()).blocks).study = self
+        return model
+
+    @cached_property
+    def _model(self) -> Model:
+        return resolution_of(self._fine).model
+
+    @cached_property
+    def _planner(self) -> Planner:
+        model = self._model
+        return Planner(model, Horizon.receding(model.timeline, "day"), model.case[SolverSettings])
+
+    @cached_property
+    def _state(self) -> State:
+        """At the start of the next day to be studied."""
+        return self._model.initial_state()
+
+    @cached_property
+    def _found(self) -> dict[str, Any]:
+        """Steps by members, in single precision to halve the memory."""
+        steps = len(self._model.timeline)
+        return {key: np.zeros((steps, len(self._state[key])), np.float32) for key in MEASURED}
+
+    def _study(self, day: slice) -> None:
+        model, planner, last = self._model, self._planner, None
+        for rows in self._found.values():
+            rows[day] = 0  # an interrupted study may have left some
+        for _ in range(PASSES):
+            state = self._state
+            plan = planner.plan(Situation(day.start, model.forecast[day], state), last)
+            for step in range(day.start, day.stop):
+                state = rehearse(model, step, state, model.forecast[step:], [planner.move(plan, step)]).state
+                for key, rows in self._found.items():
+                    rows[step] = state[key]
+        self._state, self._days = state, self._days + 1
+        if self._days == len(model.timeline.days):
+            del self._planner

@@ -34,13 +34,9 @@ class AcLosses(AcDevice, Block):
     study: Study  # given once the model is whole
 
     def points(self, window: Window, now: Situation) -> OperatingPoints:
-        signals, step = window.model.signal_index, window.model.timeline.step_minutes
-        availability, minutes = now.series[:, signals["branch"]].T, np.arange(now.start, now.stop) * step
-        found = points_of(
-            now, minutes, availability > 0, self.study, measures=window.horizon.measures_network
-        )
-        demand = now.series[:, signals["demand"]].sum(axis=1)
-        return OperatingPoints(self.network, self.data, found, demand, availability)
+        demand, lines = (now.series[:, window.model.signal_index[key]] for key in ("demand", "branch"))
+        found = points_of(window, now, self.study)
+        return OperatingPoints(self.network, self.data, found, demand.sum(axis=1), lines.T)
 
     def build(self, window: Window) -> None:
         model, sloped = window.model, _has_loss_factors(window)
@@ -92,12 +88,12 @@ def _has_loss_factors(window: Window) -> bool:
 def limit_offsets(window: Window, limited: list[int]) -> list[Expr]:
     """What to add to the least and the most DC flow of these branches, so that they keep to their ratings in MVA.
 
-    At each end, the operating point's reactive flow Q stays, and so does the active flow's excess d over the DC flow:
+    At each end, the operating point has a reactive flow Q, and an active flow that exceeds the DC flow by d:
 
         |flow + d| <= sqrt(rating^2 - Q^2)
 
-    d comes of losses. So where it takes up room, it grows with the square of a rising demand. It also gains half
-    of what the branch itself loses more as its flow rises.
+    Q grows with a rising demand. d comes of losses, so where it takes up room, it grows with the square. It also
+    gains half of what the branch itself loses more as its flow rises.
     """
     block = losses_of(window.model.blocks)
     half_loss = block.data.resistance_pu[limited, None].clip(0) / (2 * block.data.base_mva)
@@ -108,9 +104,10 @@ def limit_offsets(window: Window, limited: list[int]) -> list[Expr]:
         # Ends by branches by steps.
         active, reactive = (np.stack(np.split(found[k], 2))[:, limited] for k in ("branch_mw", "branch_mvar"))
         rating = np.where(np.isfinite(limit), sign * limit, 0).clip(0)[:, None] * points.availability[limited]
-        room = np.sqrt(rating**2 - np.minimum(np.abs(reactive), MOST_REACTIVE * rating) ** 2)
+        growth = points.growth.clip(1)
+        room = np.sqrt(rating**2 - np.minimum(np.abs(reactive) * growth, MOST_REACTIVE * rating) ** 2)
         excess = sign * (active - found["dc_branch_mw"][limited])
-        excess = np.maximum(excess, excess * points.growth.clip(1) ** 2)
+        excess = np.maximum(excess, excess * growth**2)
         # The root of x + half_loss (x^2 - active^2) = room.
         reach = room + half_loss * active**2
         room = np.minimum(room, 2 * reach / (1 + np.sqrt(1 + 4 * half_loss * reach)))

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mpc.program.window import Situation
+from mpc.program.window import Situation, Window
 from plant.arrays import Array, Indices
 from plant.equipment.ac.data import AcData
 from plant.equipment.ac.flow import shares_within
@@ -14,10 +14,8 @@ from plant.equipment.network import Network
 from plant.simulation.device import State
 
 # The entries of the plant's state that describe a power flow.
-MEASURED = (
-    "network_measured", "measured_demand", "measured_price", "measured_closed",
-    "loss_at_bus", "loss_factor", "dc_branch_mw", "branch_mw", "branch_mvar",
-)  # fmt: skip
+_ADDITIVE = "measured_demand", "loss_at_bus", "loss_factor", "dc_branch_mw", "branch_mw", "branch_mvar"
+MEASURED = *_ADDITIVE, "network_measured", "measured_price", "measured_closed"
 MOST_GROWTH = 2.0  # of demand, up to which losses are taken to follow its square
 
 Study = Callable[[Indices], State]  # from minutes into the run to those entries, with a column for each
@@ -88,16 +86,32 @@ class OperatingPoints:
         )
 
 
-def points_of(now: Situation, minutes: Indices, closed: Array, study: Study, *, measures: bool) -> State:
-    """The measurement, but the study in steps whose branches in service only the study had."""
-    if not (measures and now.state["network_measured"][0]):
-        return study(minutes)
+def points_of(window: Window, now: Situation, study: Study) -> State:
+    """The study's, or else the measurement. In a step whose topology only the study had, the study's all the same.
+
+    A schedule has no spare for losses other than those that it was made for. So within one, the measurement moves
+    on as the study does. Elsewhere that would need a study of every day, which takes longer than the run.
+    """
+    model = window.model
+    minutes = np.arange(now.start - 1, now.stop).clip(0) * model.timeline.step_minutes
+    if not (window.horizon.measures_network and now.state["network_measured"][0]):
+        return study(minutes[1:])
+    closed = now.series[:, model.signal_index["branch"]].T > 0
     last = {key: now.state[key][:, None] for key in MEASURED}
-    if not (changed := (closed != last["measured_closed"]).any(axis=0)).any():
+    if (same := _holds(last, closed)).all() and not window.horizon.followed:
         return last
-    studied = study(minutes)
-    fits = changed & (closed == studied["measured_closed"]).all(axis=0) & (studied["network_measured"][0] > 0)
-    return {key: np.where(fits, studied[key], last[key]) for key in MEASURED}
+    studied = study(minutes[1:])
+    fits = _holds(studied, closed)
+    if window.horizon.followed:
+        before = study(minutes[:1])
+        moves = same & fits & _holds(before, last["measured_closed"])
+        last |= {key: last[key] + moves * (studied[key] - before[key]) for key in _ADDITIVE}
+    return {key: np.where(fits & ~same, studied[key], last[key]) for key in MEASURED}
+
+
+def _holds(found: State, closed: Array) -> Array:
+    """By step, whether a power flow was found with just these branches in service."""
+    return np.asarray((found["measured_closed"] == closed).all(axis=0) & (found["network_measured"][0] > 0))
 
 
 def members(island: Indices, buses: Indices | slice = slice(None)) -> Array:

@@ -82,7 +82,7 @@ class Planner:
     def plan(self, situation: Situation, guess: Point | None = None) -> Plan:
         began = time.monotonic()
         problem = self.program.problem(situation)
-        answer = self._solver.solve(problem, guess, began + self.settings.time_limit)
+        answer = self._solver.solve(problem, guess, time.monotonic() + self.settings.time_limit)
         schedule: Array | Orders = np.zeros((0, 0))
         if answer is not None:
             schedule = Orders(self.program, problem, answer, len(situation.series))

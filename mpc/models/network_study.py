@@ -19,8 +19,7 @@ from plant.arrays import Indices
 from plant.simulation.device import State
 from plant.simulation.simulator import rehearse
 
-import os
-PASSES = int(os.environ.get("PASSES", 2))  # over each day. The first is planned without losses, and each other on the power flows of the last
+PASSES = 2  # over each day: one planned without any correction, and one with what that found
 
 
 class NetworkStudy:
@@ -81,6 +80,7 @@ class NetworkStudy:
         for _ in range(PASSES):
             state = self._state
             plan = planner.plan(Situation(day.start, model.forecast[day], state), last)
+            last = plan.answer if plan.status == "ok" else None
             for step in range(day.start, day.stop):
                 state = rehearse(model, step, state, model.forecast[step:], [planner.move(plan, step)]).state
                 for key, rows in self._found.items():

@@ -46,7 +46,7 @@ def read_disturbance(entry: Any, position: int, origin: str, folder: Path, case:
         }
     else:
         source = validated(Measurements, entry["fit"], origin, (*prefix, "fit")).measurements
-        if source.column is None:
+        if source.column is None or isinstance(source.column, list):
             raise InputError(f"{where}.fit.measurements needs a column. Add the header of the measurements.")
         read = read_table(source, folder, "measurements", vocabulary())
         column = read.raw.require(source.column, "column") if isinstance(source.column, int) else None

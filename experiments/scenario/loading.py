@@ -19,7 +19,7 @@ from experiments.scenario.bundled import BUNDLED, bundled_names
 from experiments.scenario.disturbances import read_disturbance
 from experiments.scenario.document import departures, overridden, plain, read_document
 from experiments.scenario.labels import LabelSettings
-from experiments.scenario.proportion import warn_out_of_proportion
+from experiments.scenario.proportion import warn_bare_forecasts, warn_out_of_proportion
 from experiments.scenario.schema import Settings, check_tables, validated
 from experiments.scenario.weights import warn_of_implied_price
 from mpc.models import ALL_INPUTS, MODELS
@@ -28,6 +28,7 @@ from mpc.models.setup import BlockMaker
 from mpc.program.model import Model
 from mpc.program.program import refuse_oversized
 from plant.errors import InputError, suggest, warn
+from plant.forecasts import Archive
 from plant.inputs import TableFile
 from plant.loading import load_case
 from plant.settings import PlantSettings, Section, Weighting
@@ -127,6 +128,11 @@ class Scenario:
             if series is not None and series.table is not None:
                 series.table.warn_unused()
                 warn_out_of_proportion(self.case, series.table)
+        if isinstance(archive := self.case.forecasts, Archive):
+            archive.of(
+                [c for c, how in zip(model.channels, model.knowledge, strict=True) if how == "measured"]
+            )
+            warn_bare_forecasts(self.case, archive.table)
         check_measured(
             model, {p.history for p in (self.settings.controller, *self.settings.policies.values())}
         )

@@ -12,7 +12,9 @@ from experiments.output.labels import Labels
 from experiments.runs.runner import Runner
 from experiments.scenario.document import plain
 from experiments.scenario.loading import Scenario
+from plant.forecasts import Archive
 from plant.inputs import SeriesTable, Table
+from plant.inputs.series.amounts import Amounts
 
 MOST_SERIES = 40  # of one table
 
@@ -33,12 +35,23 @@ def _series(table: SeriesTable, labels: Labels) -> Iterator[str]:
             if not len(values):
                 continue
             if read.unit and read.unit.is_power and read.unit.scale == 1:
-                unit, size = "MW", f"total {_amount(labels, values.sum() * part.step / 3600, 'MWh')}"
+                size = f"total {_amount(labels, values.sum() * part.step / 3600, 'MWh')}"
             else:
                 size = f"mean {_amount(labels, values.mean(), unit)}"
-            given = f"given in {read.stated}" if read.stated else "no unit stated"
-            given += f", so taken as {unit.replace('money', labels.money)}" * bool(unit and not read.stated)
-            yield f"{name}: {span}; {size}, peak {_amount(labels, values.max(), unit)}; {given}"
+            yield f"{name}: {span}; {size}, {_peak(labels, read)}"
+
+
+def _peak(labels: Labels, read: Amounts) -> str:
+    unit = (
+        "MW"
+        if read.unit and read.unit.is_power and read.unit.scale == 1
+        else read.unit.text
+        if read.unit
+        else ""
+    )
+    given = f"given in {read.stated}" if read.stated else "no unit stated"
+    given += f", so taken as {unit.replace('money', labels.money)}" * bool(unit and not read.stated)
+    return f"peak {_amount(labels, np.nanmax(read.values), unit)}; {given}"
 
 
 def _amount(labels: Labels, value: float, unit: str) -> str:
@@ -49,20 +62,26 @@ def _amount(labels: Labels, value: float, unit: str) -> str:
 def inspect(scenario: Scenario) -> Iterator[str]:
     model = Runner(scenario).model  # building the programs finds what reading alone cannot
     case, timeline = model.case, model.timeline
-    own = labels = Labels.of(scenario)
+    results = labels = Labels.of(scenario)
     if "power" not in scenario.settings.labels.model_fields_set and case.stated_units.get("power") in (
         "W",
         "kW",
     ):
-        own = replace(labels, power="kW")  # the site's files are written in such units
+        labels = replace(labels, power="kW")  # the site's files are written in such units
     for source in case.sources:
         yield f"{source.origin}: {_extent(source)}"
         yield from (f"  {note}" for note in source.describe())
         if isinstance(source, SeriesTable):
-            lines = list(_series(source, own))
+            lines = list(_series(source, labels))
             yield from (f"  {line}" for line in lines[:MOST_SERIES])
             if len(lines) > MOST_SERIES:
                 yield f"  and {len(lines) - MOST_SERIES} more series"
+    if isinstance(case.forecasts, Archive):
+        issued = case.forecasts.table
+        given = [(name, read) for name, read in issued.read.items() if not np.isnan(read.values).all()]
+        yield f"{issued.origin}: {len(issued.raw):,} forecasts"
+        yield from (f"  {note}" for note in issued.raw.notes)
+        yield from (f"  {name}: {_peak(labels, read)}" for name, read in given[:MOST_SERIES])
     span = "" if timeline.time is None else f", from {timeline.time[0]}"
     yield f"Run: {len(timeline):,} steps of {timeline.step_minutes} minutes{span}"
     units, demand = case.generators, total_demand(model, model.forecast)
@@ -79,8 +98,7 @@ def inspect(scenario: Scenario) -> Iterator[str]:
         yield f"  By fuel: {'; '.join(sizes)}"
     energy = labels.amount(demand.sum() * timeline.step_hours, "MWh", digits)
     yield f"Forecast demand: {between(demand.min(), demand.max())}, {energy}"
-    if shown := labels.describe():
-        yield shown
+    yield results.describe().replace("Shown", "Shown" if labels is results else "Results are shown")
     if (
         demand.max() > units.p_max.sum()
         and not case.renewables

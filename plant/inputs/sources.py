@@ -65,7 +65,7 @@ class TableFile(BaseModel):
 class SeriesFile(TableFile):
     """A table of values over time."""
 
-    column: str | Position | None = None
+    column: str | Position | Annotated[list[str | Position], Field(min_length=1)] | None = None
     time: str | Position | None = None
     cumulative: bool | None = None
     timezone: str | None = None
@@ -76,6 +76,11 @@ class SeriesFile(TableFile):
     end: dt.date | None = None
     resample: Literal["mean", "sum"] | None = None
     fill: Literal["linear", "hold", "zero"] | None = None
+
+    @property
+    def addends(self) -> list[str | int]:
+        """The columns that `column` names, whose sum is the series."""
+        return self.column if isinstance(self.column, list) else [self.column] if self.column else []
 
 
 TableSource: TypeAlias = str | Path | pd.DataFrame | TableFile

@@ -72,6 +72,40 @@ REFUSALS = {
     ),
     "two sensors": (SENSORS, {}, 0, [2, 2]),
     "new meter": (rows("load (kWh)", [700, 702, 704, 300, 302]), {"cumulative": True}, 0, [2] * 4),
+    "milli": (rows("load (mWh)", [2e6] * 2), {}, 0, [2, 2]),
+    "mega": (rows('"Use (mW, net)"', [2] * 2), {"column": 2}, 1, [2000] * 2),
+    "multiplier above": ("Multiplier: 40\n" + rows("load (kWh)", [2, 2]), {}, 0, [80, 80]),
+    "multiplier applied": ("CT ratio: 40\n" + rows("load (kWh)", [2, 2]), {}, 2, [2, 2]),
+    "multiplier in header": (rows("Energy kWh x10", [20, 20]), {"column": 2}, 1, [2, 2]),
+    "tenths": (rows("Energy in 0.1 kWh", [20, 20]), {"column": 2}, 0, [2, 2]),
+    "power of ten": (rows("load (Wh),powerOfTenMultiplier", ["2e9,-6"] * 2), {}, 0, [2, 2]),
+    "mixed cells": (rows("load", ["320 W", "1.20 kW"]), {}, 0, [0.32, 1.2]),
+    "new meter near 0": (rows("load (kWh)", [700, 702, 704, 14, 16]), {"cumulative": True}, 0, [2] * 4),
+    "labels in turn": (
+        stamped(
+            "r,load (kW)",
+            *(f"0{h}:00,{r} {'NNDD'[h]},{h * (r == 'In')}" for h in range(4) for r in ("In", "Out")),
+        ),
+        {},
+        0,
+        [0, 1, 2, 3],
+    ),
+    "two registers": (
+        stamped(
+            "r,load (kWh)",
+            *(f"0{h}:00,{r},{n * (90 + h)}" for n, r in ((1, "N"), (2, "D")) for h in range(4)),
+        ),
+        {},
+        slice(1, 3),
+        [3, 3, 3],
+    ),
+    "two times": (
+        "Day,Revised,Start,End,load (kW)\n"
+        + "".join(f"2024-05-06,2024-05-07 07:12,0{h}:00,0{h + 1}:00,{h}\n" for h in range(4)),
+        {},
+        0,
+        [0, 1, 2, 3],
+    ),
     "day first": ("date,load (kW)\n01/02/2024 00:00,2\n01/02/2024 01:00,2\n", {}, 0, [2, 2]),
     "decimal mark": ("hour;load (kW)\n1;1.500\n2;1.500\n", {}, 1, [1500, 1500]),
 }
@@ -82,7 +116,9 @@ def test_following_the_advice_gives_the_right_values(series, case):
     text, options, choice, right = REFUSALS[case]
     with pytest.raises(InputError) as refusal:
         kilowatts(series(text, **options))
-    values, _ = told(series, text, **options | advice(refusal.value)[choice])
+    for setting in np.atleast_1d(np.array(advice(refusal.value))[choice]):
+        options = options | setting
+    values, _ = told(series, text, **options)
     assert values == pytest.approx(right)
 
 
@@ -90,8 +126,12 @@ def test_advice_on_a_table_of_equipment(table):
     text = "name,Pmax (hp)\nG,1000\n"
     with pytest.raises(InputError) as refusal:
         table(text).numbers("p_max")
-    assert table(text, **advice(refusal.value)[0]).numbers("p_max") == [1]
-    assert table(text, unit={"p_max": "0.7457 kW"}).numbers("p_max") == pytest.approx([0.7457])
+    assert table(text, **advice(refusal.value)[0]).numbers("p_max") == pytest.approx([0.7457])
+    assert table(text, unit={"p_max": "kW"}).numbers("p_max") == [1]
+    heat = "name,capacity (MJ/K)\nH,36\n"
+    with pytest.raises(InputError) as refusal:
+        table(heat).numbers("capacity", unit="kWh/K")
+    assert table(heat, **advice(refusal.value)[0]).numbers("capacity", unit="kWh/K") == pytest.approx([10])
     bare = table("G,5\nH,6\n", header=False, columns={"name": 1, "p_max": 2}, unit="kW")
     assert (bare.names(), list(bare.numbers("p_max"))) == (("G", "H"), [0.005, 0.006])
     with pytest.warns(InputWarning, match="`unit.pmin` is not used"):
@@ -166,6 +206,8 @@ COUNT = np.append(0, USE.cumsum())
         (7000 + COUNT, ""),
         ((99980.1 + COUNT) % 100000, ""),
         ((80.1 + COUNT) % 100, ""),
+        ((65520.1 + COUNT) % 2**16, ""),
+        ((4294950.1 + COUNT) % (2**32 / 1000), ""),
         (np.where(np.arange(97) > 40, COUNT - COUNT[40], 7000 + COUNT), "reset to 0 1 time"),
         (np.where(np.isin(np.arange(97), (9, 10)), 0, 7000 + COUNT), "2 stray"),
         (np.where(np.arange(97) == 9, 1e9, 7000 + COUNT), "1 stray"),
@@ -214,9 +256,103 @@ def test_uneven_rows_are_averaged_by_time_across_a_change_of_the_clocks(series, 
     assert kilowatts(read) == pytest.approx(each_second.reshape(25, -1).mean(axis=1))
 
 
-def test_a_tariff_of_bands_lasts_until_midnight(series):
-    prices = series("time,price\n00:00,10\n07:00,30\n16:30,50\n21:00,20\n").numbers("price")
-    assert list(prices) == [10] * 7 + [30] * 9 + [40] + [50] * 4 + [20] * 3
+@pytest.mark.parametrize("form", ["starts", "ends", "both", "ranges"])
+@pytest.mark.parametrize(
+    "hours",
+    [(0, 7), (6, 22), (0.5, 5.5), (0, 7, 14), (0, 6, 12, 17), (6, 14, 22), (23, 7, 16.5, 20), (0, 8, 16, 23)],
+)
+def test_bands_make_a_day(series, hours, form):
+    def clock(hour):
+        return f"{int(hour // 1 % 24):02}:{round(hour % 1 * 60):02}"
+
+    header, cell = {
+        "starts": ("From", "{0}"),
+        "ends": ("Until", "{1}"),
+        "both": ("From,To", "{0},{1}"),
+        "ranges": ("Hours", "{0}-{2}"),
+    }[form]
+    text, halves = f"{header},price\n", np.zeros(48)
+    for price, (start, end) in enumerate(zip(hours, np.roll(hours, -1), strict=True), 1):
+        text += f"{cell.format(clock(start), clock(end), clock(end - 1 / 60))},{price}\n"
+        halves[(int(2 * start) + np.arange(int(2 * (end - start)) % 48)) % 48] = price
+    read = series(text)
+    assert (read.first_step, read.repeats) == (0, True)
+    assert read.numbers("price") == pytest.approx(halves.reshape(24, 2).mean(axis=1))
+
+
+def test_what_bands_do_not_cover(series):
+    assert len(series("time,price\n08:00,1\n10:00,2\n12:00,3\n")) == 6
+    assert len(series("From,To,price\n00:00,07:00,1\n07:00,20:00,2\n")) == 20
+    with pytest.raises(InputError, match="540 minutes are missing"):
+        series("From,To,price\n00:00,07:00,1\n16:00,24:00,2\n")
+
+
+def test_the_outer_row_of_an_uneven_file(series):
+    ends = stamped("End,load (kWh)", "00:00,00:20,1", "00:20,01:00,2", "01:00,01:10,0.5", "01:10,03:00,5.5")
+    assert kilowatts(series(ends)) == pytest.approx([3, 3, 3])
+    since = stamped("load (kWh)", "00:20,1", "01:00,2", "01:10,0.5", "02:00,2.5")
+    assert kilowatts(series(since, marks="end")) == pytest.approx([3, 3])
+
+
+def test_a_day_of_quoted_times_that_closes_with_midnight(series):
+    text = "time;load (kW)\n" + "".join(f'="{(h + 1) % 24:02}:00";{h}\n' for h in range(24))
+    assert kilowatts(series(text)) == pytest.approx(range(24))
+
+
+HOURLY = 1 + np.arange(48) % 5
+IS_NIGHT = np.arange(49) % 24 < 7
+NIGHT, DAY = (
+    base + np.append(0, (HOURLY * own[:48]).cumsum()) for base, own in ((400, IS_NIGHT), (410, ~IS_NIGHT))
+)
+
+
+def test_registers_are_added(series):
+    def read(header, cells, **options):
+        return told(series, rows(header, list(cells)), cumulative=True, **options)[0]
+
+    both = (f"{a},{1000 * b}" for a, b in zip(NIGHT, DAY, strict=True))
+    assert read("T1 (kWh),T2 (Wh)", both, column=["T1", 3]) == pytest.approx(HOURLY)
+    listed = {"where": {"r": ["N", "D"]}}
+    turns = [f"N,{a}" if night else f"D,{b}" for night, a, b in zip(IS_NIGHT, NIGHT, DAY, strict=True)]
+    assert read("r,load (kWh)", turns, fill="zero", **listed) == pytest.approx([*HOURLY[:-1], 0])
+    with pytest.raises(InputError, match=r"row 49.*lacks a reading"):  # none closes the second day
+        read("r,load (kWh)", turns, **listed)
+    one = (f"{'DN'[int(night)]},{count}" for night, count in zip(IS_NIGHT, NIGHT + DAY, strict=True))
+    assert read("r,load (kWh)", one, **listed) == pytest.approx(HOURLY)
+
+
+def test_columns_are_added(series):
+    text = rows("a (kW),b (kW),c (kWh)", ["1,,1", ",2,1", "3,4,1"])
+    with pytest.raises(InputError, match="one of the columns") as refusal:
+        told(series, text, column=["a", "b"])
+    assert told(series, text, column=["a", "b"], **advice(refusal.value)[0])[0] == pytest.approx([1, 2, 7])
+    with pytest.raises(InputError, match="unlike"):
+        told(series, text, column=["a", "c"])
+
+
+def test_a_daily_counter_that_reads_nothing_at_midnight(series):
+    text = rows("load (kWh)", 2 * (np.arange(49) % 24))
+    values, warned = told(series, text, cumulative=True)
+    assert (values.sum(), "is lost" in warned) == (pytest.approx(92), True)
+    assert told(series, text, cumulative=True, **advice(warned)[0])[0] == pytest.approx([2] * 48)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        rows("load_mw", [0.002] * 2),
+        rows("load (mwh)", [0.002] * 2),
+        "Multiplier: 1\nPanels: 400 W x 10\n" + rows("load (kW)", [2, 2]),
+        rows("load (kW),multiplier", ["2,1.5", "2,3"]),
+    ],
+)
+def test_what_leaves_no_doubt_of_the_size(series, text):
+    assert kilowatts(series(text)) == pytest.approx([2, 2])
+
+
+def test_an_ignored_column_is_not_the_time(series):
+    text = REFUSALS["two times"][0]
+    assert kilowatts(series(text, ignore=["Revised"])) == pytest.approx([0, 1, 2, 3])
 
 
 def test_a_meter_that_changes_its_interval(series):
@@ -288,6 +424,30 @@ def test_a_bare_series_out_of_proportion_and_what_check_shows(tmp_path):
         assert site(tmp_path, text).model
     shown = "\n".join(inspect(site(tmp_path, text, **advice(caught[0].message)[0])))
     assert "demand: 2024-05-06 00:00 to 2024-05-07 00:00; total 72 kWh, peak 4 kW; given in kW" in shown
+
+
+def test_an_identifier_is_not_offered(tmp_path):
+    with pytest.raises(InputError) as refusal:
+        site(tmp_path, rows("MPRN,Read", ["10012345678,2"] * 2))
+    assert advice(refusal.value) == [{"column": "Read"}]
+
+
+def test_a_stated_demand_far_above_all_supply(tmp_path):
+    with pytest.warns(InputWarning, match="given in kW.*far above the 0.02 MW"):
+        assert site(tmp_path, rows("load (kW)", 7000 + np.arange(24))).model
+
+
+def test_a_bare_forecast_beside_a_series_in_kilowatts(tmp_path):
+    (tmp_path / "issued.csv").write_text(rows("issued,demand", ["2024-05-05 12:00,5"] * 2))
+    text, forecasts = rows("load (kW)", [2] * 24), {"file": tmp_path / "issued.csv"}
+    with pytest.warns(InputWarning, match="issued.csv: demand states no unit") as caught:
+        assert site(tmp_path, text, tables={"forecasts": forecasts}).model
+    shown = "\n".join(
+        inspect(site(tmp_path, text, tables={"forecasts": forecasts | advice(caught[0].message)[0]}))
+    )
+    assert "issued.csv: 2 forecasts" in shown
+    assert "demand: peak 5 kW; given in kW" in shown
+    assert "Forecast demand: 2 to 2 kW, 48 kWh" in shown
 
 
 def test_the_options_serve_the_actual_series(tmp_path):

@@ -20,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_QUOTED = re.compile(r'^="(\d+[-:./].*)"$')  # a time, kept as text for spreadsheets
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
 
@@ -84,7 +85,7 @@ def split_cells(rows: Rows, text: str, delimiter: str | None, count_headers: Cou
     if text.count(rows.delimiter) > limits.MAX_CELLS and rows.delimiter != " ":
         limits.check_shape(rows.origin, limits.MAX_CELLS + 1, 1)
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=rows.delimiter, skipinitialspace=True)
-    line, width = 1, 0
+    line, width, has_formulas = 1, 0, '="' in text
     unclosed = "a quotation mark is never closed. Close or remove it."
     try:
         for raw in reader:
@@ -93,6 +94,7 @@ def split_cells(rows: Rows, text: str, delimiter: str | None, count_headers: Cou
             ):
                 raise InputError(f"{rows.origin}, row {line}: {unclosed}")
             cells = [cell.strip(PADDING) for cell in raw]
+            cells = [_QUOTED.sub(r"\1", cell) for cell in cells] if has_formulas else cells
             if any(cells) and not cells[0].startswith("```"):
                 width = max(width, len(cells))
                 limits.check_shape(rows.origin, len(rows.cells) + 1, width)

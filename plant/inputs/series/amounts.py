@@ -15,7 +15,7 @@ from plant.inputs.sources import SeriesFile
 from plant.inputs.tables import measures
 from plant.inputs.tables.raw import RawTable, RowFault
 from plant.inputs.tables.reshape import is_units_column, unit_in_label
-from plant.inputs.tables.units import MW, Unit, factor, parse_unit
+from plant.inputs.tables.units import MW, Unit, factor, parse_multiple, parse_unit
 from plant.inputs.tables.vocabulary import UNIT_WORDS
 
 
@@ -94,21 +94,28 @@ def _is_in_scale(stated: Unit, scale: float, seconds: Ints) -> bool:
 def _numbers(
     raw: RawTable, column: int, wanted: Unit | None, source: SeriesFile, told: Unit | None
 ) -> Floats:
-    """A cell may repeat the unit that is `told`. With `fill`, a word such as `unavailable` is a blank."""
+    """Once a unit is `told`, a cell may state its own. With `fill`, a word such as `unavailable` is a blank."""
     try:
         return raw.numbers(column, wanted)
     except RowFault as fault:
-        cells = raw.columns[column]
-        odd = {cells[row]: cells[row].removesuffix(told.text if told else "").strip() for row in fault.rows}
-        words = {cell for cell in odd if not re.search(r"[\d=]", cell)}
-        if not told and parse_unit(unit := cells[fault.rows[0]].lstrip("+-0123456789., ")):
-            raise InputError(f'{fault} If every cell is in {unit}, set unit = "{unit}".') from None
+        cells, odd = raw.columns[column], dict[str, tuple[str, float]]()
+        for cell in dict.fromkeys(cells[row] for row in fault.rows):
+            if not re.search(r"[\d=]", cell):
+                odd[cell] = "", 1.0
+            elif unit := parse_multiple(text := cell.lstrip("+-0123456789., ")):
+                if not told:
+                    raise InputError(f'{fault} To read the unit in each cell, set unit = "{text}".') from None
+                if ratio := factor(unit, told):
+                    odd[cell] = cell.removesuffix(text).strip(), ratio
+        words = {cell for cell, (number, _) in odd.items() if not number}
         if words and source.fill is None:
             raise InputError(f"{fault} Where a value is missing, {FILL_HINT}.") from None
     if words:
         raw.warn(f"column '{raw.title(column)}' holds '{min(words)[:40]}', which is read as a blank.")
-    raw.columns[column] = tuple("" if cell in words else odd.get(cell, cell) for cell in cells)
-    return raw.numbers(column, wanted)
+    raw.columns[column], ratios = zip(*(odd.get(cell, (cell, 1.0)) for cell in cells), strict=True)
+    values = raw.numbers(column, wanted) * np.array(ratios, dtype=np.float64)
+    raw.columns[column] = cells  # for the next reading
+    return values
 
 
 def read_amounts(
@@ -124,6 +131,8 @@ def read_amounts(
         values = values * factors
         stated = stated or measures.worded_unit(raw, column, name, wanted)
         stated = stated or measures.remarked_unit(raw, column, wanted)
+    if not told and scale is None and (measured := wanted or stated) and measured.power:
+        measures.refuse_doubtful_size(raw, column, stated, measured)
     text = stated.text if stated else "" if scale is None else f"multiples of {scale:g}"
     as_power = is_power(wanted) and not (stated and stated.is_thermal)  # a temperature is never summed
     stated = measures.convertible(raw, column, name, stated, wanted)

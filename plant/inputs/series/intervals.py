@@ -55,6 +55,19 @@ def intervals_between(times: Ints) -> Ints:
     return np.asarray(np.diff(np.unique(times)), dtype=np.int64)
 
 
+def is_banded(times: Times, source: SeriesFile, step: int) -> bool:
+    """Whether it is a few times of day, far apart, that are not just some steps of one day."""
+    moments = np.unique(times.stamps.wall)
+    if times.stamps.dated or source.cumulative or not 1 < len(moments) <= 10 or moments[-1] > DAY:
+        return False
+    gaps, least = np.diff(moments), np.diff(moments).min()
+    is_even = not (gaps % least if source.fill else gaps - least).any()
+    is_even &= len(gaps) > 1 or least == step or moments[-1] <= 3 * 3600  # two times show no rhythm
+    spare = moments[0] if (source.marks or times.marks) == "end" else DAY - moments[-1]
+    is_steps = is_even and not DAY % least and least <= spare
+    return bool(gaps.mean() > 5400 and gaps.sum() < DAY and not is_steps)
+
+
 def _corrections(raw: RawTable, times: Ints, rows: Ints, column: int, most: int) -> Ints:
     """Seconds to add to each of these times to put it on the grid. Two rows are never moved onto one time."""
     none, gaps = np.zeros(len(times), np.int64), intervals_between(times)
@@ -92,7 +105,8 @@ def _length(raw: RawTable, source: SeriesFile, times: Times, offsets: Ints | Non
     rows = rows if len(rows) > 1 else np.arange(len(raw))
     offset = 0 if offsets is None else offsets[rows]
     if stamps.lengths is None:
-        most = 60 if source.cumulative else DAY  # a register is known between its readings
+        # A register is known between its readings, and a tariff's band begins when it says.
+        most = 60 if source.cumulative else 0 if is_banded(times, source, step) else 1799
         stamps.wall[rows] += _corrections(raw, stamps.wall[rows] - offset, rows, times.column or 0, most)
     gaps = intervals_between(stamps.wall[rows] - offset)
     return _commonest(gaps) if len(gaps) else step
@@ -205,6 +219,8 @@ def build_axis(
     lengths = np.full(len(raw), usual, dtype=np.int64)
     if stamps.lengths is not None:
         lengths = _range_lengths(stamps.lengths, max(int(np.sort(stamps.lengths)[len(raw) // 2]), 1))
+    if (stamps.wall[0], stamps.wall[-1], len(raw) * usual) == (usual, 0, DAY) and source.marks != "start":
+        stamps.wall[-1] = DAY  # a day that closes with 00:00
     at_end = _marks_end(raw, source, times, usual)
     if not stamps.dated:
         return TimeAxis(stamps.wall - lengths * at_end, lengths, None, False, times.column, at_end)

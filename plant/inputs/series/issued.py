@@ -1,6 +1,7 @@
 """A file of forecasts, in which each row has two times: the one it is for, and the one it was issued at."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -109,8 +110,10 @@ class IssuedTable(SeriesPart):
     def by_row(self, name: str, minimum: float | None) -> Floats:
         """In the toolkit's units, and nan where the cell is blank."""
         column = self._require(name)
-        values = self._amounts(column, name, None).per_row(self.axis.lengths)
+        amounts = self._amounts(column, name, None)
+        values = amounts.per_row(self.axis.lengths)
         self._check_range(column, values, np.arange(len(values)), minimum)
+        self.read[name] = replace(amounts, values=values)
         return values
 
 

@@ -6,7 +6,7 @@ from itertools import filterfalse
 
 import numpy as np
 
-from plant.errors import InputError, quoted
+from plant.errors import InputError, quoted, some
 from plant.inputs.cells.numerals import Floats, is_blank, is_number
 from plant.inputs.series import registers, resample, zones
 from plant.inputs.series.amounts import Amounts, is_power, read_amounts
@@ -22,6 +22,7 @@ from plant.inputs.tables.reshape import is_units_column
 from plant.inputs.tables.units import MW
 
 STANDBY = 0.02  # of a plant's peak: the most that its inverter may draw at night
+_IDENTIFIER = re.compile(r"\d{9,}")
 
 
 class SeriesPart:
@@ -33,17 +34,18 @@ class SeriesPart:
     def __init__(
         self, raw: RawTable, source: SeriesFile, step: int, timezone: str | None, name: str | None
     ) -> None:
-        column = make_long(raw, source)
-        self.raw, self._placed = raw, place(raw, source, step, timezone, column)
+        self._addends = columns = make_long(raw, source)
+        self.raw, self._placed = raw, place(raw, source, step, timezone, columns)
         self.axis, times = self._placed.axis, self._placed.times
         headed = (i for i, header in enumerate(raw.headers) if header.text and i not in times.columns)
         self.values = [i for i in headed if not is_units_column(raw, i)]
         self._source, self._fill = source, source.fill
+        self._registers = [np.ones(len(raw), bool)]
         self.name, self.step, self.first = name, step, times.first
         self.read: dict[str, Amounts] = {}  # by name, with a value for each step
         self.stated_zone = zones.parse_zone(source.timezone, raw.origin) or times.zone
-        if column is not None:
-            self.values = [column]
+        if columns:
+            self.values = columns[:1]
             self.name = name or self._natural_name()
         elif name is not None:
             self.values = [self._column_for(name)]
@@ -53,7 +55,8 @@ class SeriesPart:
 
     def _lay_on_steps(self, source: SeriesFile, step: int) -> None:
         raw = self.raw
-        values = self.values if self.name else self._numeric()
+        values = self._addends or (self.values if self.name else self._numeric())
+        self._registers = resample.register_rows(raw, source)
         self._rows = rows = resample.select_rows(raw, self._placed, source, values, step)
         self._wall = self._placed.times.stamps.wall
         self._skipped = np.flatnonzero((self.axis.starts == zones.NO_TIME) & within_span(self._wall, source))
@@ -62,13 +65,14 @@ class SeriesPart:
         try:
             self.steps = resample.cut_steps(raw, self.axis, rows, step, source)
         except InputError:
-            check_gaps(raw, self.axis, rows, source.fill)  # a gap is the likelier cause, and names its row
+            check_gaps(raw, self.axis, rows, source)  # a gap is the likelier cause, and names its row
             raise
         self._needed = 0, len(self.steps.starts)  # the steps of the run; earlier ones are history
         self._readings = rows
         if source.cumulative:  # also the one that closes the last row, or opens the first
             ends = self.axis.starts[rows[0]], self.axis.starts[rows[-1]] + self.axis.lengths[rows[-1]]
-            self._readings = np.append(rows, np.flatnonzero(np.isin(self.axis.named, ends)))
+            readings = np.flatnonzero(np.isin(self.axis.named, np.append(self.axis.named[rows], ends)))
+            self._readings = readings[np.argsort(self.axis.named[readings], kind="stable")]
         if len(rows) < len(raw):
             # Rows outside the span must not fail the run, whatever they hold.
             unused = set(range(len(raw))).difference(self._readings.tolist(), self._skipped.tolist())
@@ -85,12 +89,13 @@ class SeriesPart:
             before = max(int(np.searchsorted(begins, starts[first], side="right")) - 1, 0)
             ends = begins + self.axis.lengths[rows]
             rows = rows[before : int(np.searchsorted(ends, starts[last] + self.step)) + 1]
-        check_gaps(self.raw, self.axis, rows, self._fill)
+        check_gaps(self.raw, self.axis, rows, self._source)
         self._needed = first, last + 1
 
     def _numeric(self) -> list[int]:
         """The value columns whose first cell that is not blank is a number."""
-        return [c for c in self.values if is_number(next(filterfalse(is_blank, self.raw.columns[c]), ""))]
+        columns = (column for column in self.values if column not in self.raw.ignored)
+        return [c for c in columns if is_number(next(filterfalse(is_blank, self.raw.columns[c]), ""))]
 
     def _natural_name(self) -> str:
         """A lone `column` is the demand, unless its header says that it is something else."""
@@ -105,8 +110,10 @@ class SeriesPart:
         column = self.raw.find(name, self.values)
         options = self.values if len(self.values) == 1 else self._numeric()
         if column is None and len(options) != 1:
-            titles = map(self.raw.title, (options or self.values)[:12])
+            amounts = [c for c in options if not all(map(_IDENTIFIER.fullmatch, self.raw.columns[c]))]
+            titles = map(self.raw.title, (amounts or options or self.values)[:12])
             choices = " or ".join(f"column = {quoted(title)}" for title in titles) or "`column`"
+            choices += ". A list of columns is added up" * (len(amounts) > 1)
             raise InputError(f"{self.raw.origin} has no column '{name}'. Choose one with {choices}.")
         return options[0] if column is None else column
 
@@ -125,16 +132,28 @@ class SeriesPart:
             raise InputError(
                 f'{self.raw.origin}: resample = "sum" is for energy, which {name} is not. Remove it.'
             )
-        amounts = read_amounts(self.raw, column, name, wanted, self._source, self.axis.lengths)
-        if amounts.is_energy and self._source.cumulative is None:
-            registers.refuse_register(self.raw, column, amounts.values[np.concatenate(self._counts())])
-        if not (amounts.is_energy and self._source.cumulative):
-            return amounts
-        self.raw.note(f"column '{self.raw.title(column)}' is a register, whose rise is the energy")
-        rises = np.full(len(self.raw), np.nan)
-        for rows in self._counts():
-            rises[rows] = registers.energies(self.raw, column, amounts, self.axis, rows, self._fill)
-        return replace(amounts, values=rises)
+        raw, axis, terms = self.raw, self.axis, list[Floats]()
+        columns = self._addends if column in self._addends else [column]
+        read = {each: read_amounts(raw, each, name, wanted, self._source, axis.lengths) for each in columns}
+        for each, amounts in read.items():
+            if len({(one.is_energy, not one.stated) for one in (amounts, read[column])}) > 1:
+                problem = f"its unit is unlike that of '{raw.title(column)}'. Add only like to like."
+                raise raw.error(0, each, f"{problem} If both are in one unit, set `unit`.")
+            if amounts.is_energy and self._source.cumulative is None:
+                registers.refuse_register(raw, each, amounts.values[np.concatenate(self._counts())])
+            if amounts.is_energy and self._source.cumulative:
+                terms += registers.energies(
+                    raw, each, amounts, axis, self._counts(), self._registers, self._fill
+                )
+            else:
+                terms.append(amounts.values)
+        values = np.array(terms)
+        if len(terms) > 1:
+            raw.note(f"the sum of {len(terms)} series in {some(map(raw.title, columns))}")
+        if self._fill == "zero" and (lone := np.isnan(values) & ~np.isnan(values).all(axis=0)).any():
+            raw.warn(f"{lone.sum()} blank(s) are filled (zero) before the series are added.")
+            values[lone] = 0
+        return replace(read[column], values=values.sum(axis=0))
 
     def _counts(self) -> list[Ints]:
         """The rows over which a register would count on, in order of time."""
@@ -188,8 +207,11 @@ class SeriesPart:
         blank = np.unique(rows[past:stop][(unknown & (rows >= 0))[past:stop]])
         if len(blank) and (self._fill is None or unknown.all()):
             more = f", nor in {len(blank) - 1} more rows" if len(blank) > 1 else ""
-            remedy = "Enter a number" + (f", or {FILL_HINT}." if self._fill is None else ".")
-            raise raw.error(int(blank[0]), column, f"there is no value here{more}. {remedy}")
+            hint = 'set fill = "zero"' if len(self._addends) > 1 else FILL_HINT
+            remedy = "Enter a number" + (f", or {hint}." if self._fill is None else ".")
+            lack = "a register lacks a reading" if self._source.cumulative else "there is no value"
+            where = " in one of the columns that are added" * (len(self._addends) > 1)
+            raise raw.error(int(blank[0]), column, f"{lack} here{where}{more}. {remedy}")
         if len(blank):
             raw.warn(
                 f"{len(blank)} blank cell(s) in column '{title}' are filled ({self._fill}), "

@@ -22,15 +22,15 @@ from plant.inputs.tables.reshape import stack_blocks
 _KINDS_OF_FAULT = 20  # each costs a further pass over the file
 
 
-def make_long(raw: RawTable, source: SeriesFile) -> int | None:
-    """Give it a row for each interval. Returns the one column to use, where `column` or the layout settles it."""
+def make_long(raw: RawTable, source: SeriesFile) -> list[int]:
+    """Give it a row for each interval. Returns the columns to add up, where `column` or the layout settles it."""
     if source.where or not (source.start or source.end):
         raw.check_widths()
-    stack_blocks(raw, source.column or (None if raw.label in ("series", "actual") else raw.label))
+    stack_blocks(raw, next(iter(source.addends), None if raw.label in ("series", "actual") else raw.label))
     later = {h: value for h, value in source.where.items() if not raw.called(h)}
     for header in (header for header in source.where if header not in later):
         raw.select(header, source.where[header])
-    melted = not isinstance(source.column, int) and unfold(raw)
+    melted = not isinstance(source.column, int | list) and unfold(raw)
     for header, value in later.items():
         raw.select(header, value)
     if not len(raw):
@@ -41,10 +41,8 @@ def make_long(raw: RawTable, source: SeriesFile) -> int | None:
         for column, cells in enumerate(raw.columns[:-2]):
             if names := [cell for cell in dict.fromkeys(cells) if fold(cell) == fold(source.column)]:
                 raw.select(raw.title(column), names[0], column)
-                return len(raw.headers) - 1
-    if source.column is not None:
-        return raw.require(source.column, "column")
-    return len(raw.headers) - 1 if melted else None
+                return [len(raw.headers) - 1]
+    return sorted({raw.require(each, "column") for each in source.addends}) or [len(raw.headers) - 1] * melted
 
 
 @dataclass
@@ -76,11 +74,11 @@ class Placed:
                 raise fault.about(int(inside.argmax()))
 
 
-def place(raw: RawTable, source: SeriesFile, step: int, timezone: str | None, value: int | None) -> Placed:
+def place(raw: RawTable, source: SeriesFile, step: int, timezone: str | None, own: list[int]) -> Placed:
     """With `start` or `end`, rows whose time cannot be read are set aside, as they may not be needed."""
     stated, local = (zones.parse_zone(zone, raw.origin) for zone in (source.timezone, timezone))
     values = {column for name, column in raw.chosen.items() if name not in ("time", "hour", "step", "date")}
-    values |= set() if value is None else {value}
+    values |= {*own, *raw.ignored} - {*(raw.called(source.time) if source.time else ())}
     yearless = respell(raw, values)
     positions = np.arange(len(raw))
     aside: list[tuple[RowFault, Ints]] = []

@@ -1,6 +1,9 @@
 """A meter's register, which counts energy up, and may roll over or be reset."""
 
+from collections.abc import Iterator
+
 import numpy as np
+from numpy.typing import NDArray
 
 from plant.inputs.cells.numerals import Floats
 from plant.inputs.series.amounts import Amounts
@@ -24,15 +27,41 @@ def refuse_register(raw: RawTable, column: int, values: Floats) -> None:
 
 
 def energies(
-    raw: RawTable, column: int, amounts: Amounts, axis: TimeAxis, rows: Ints, fill: str | None
+    raw: RawTable,
+    column: int,
+    amounts: Amounts,
+    axis: TimeAxis,
+    counts: list[Ints],
+    registers: list[NDArray[np.bool_]],
+    fill: str | None,
+) -> Iterator[Floats]:
+    """Each register's rise in every row. `counts` are runs of readings, and `registers` say whose each is."""
+    raw.note(f"column '{raw.title(column)}' is a register, whose rise is the energy")
+    size, order = amounts.size or 1.0, np.concatenate(counts)
+    changes = np.diff(np.argmax(registers, axis=0)[order]) != 0
+    is_apart = len(registers) > 1 and np.diff(axis.named[order]).all()
+    if is_apart and changes.sum() > 1 and not (np.diff(amounts.values[order])[changes] < 0).any():
+        registers, is_apart = [np.any(registers, axis=0)], False  # one count goes on under all the labels
+    for own in registers:
+        found = np.full(len(raw), np.nan)
+        for rows in counts:
+            starts, lengths = axis.starts[rows], axis.lengths[rows]
+            if is_apart and changes.mean() < 0.25:  # they take turns, so each runs only in its own rows
+                found[rows], rows = 0, rows[own[rows]]
+                starts, lengths = np.cumsum(axis.lengths[rows]) - axis.lengths[rows], axis.lengths[rows]
+            readings = np.where(own[rows], amounts.values[rows] / size, np.nan)
+            ends = np.array([starts, starts + lengths])
+            found[rows] = size * _rises(raw, column, readings, ends, axis.at_end, rows, fill)
+        yield found
+
+
+def _rises(
+    raw: RawTable, column: int, readings: Floats, ends: Ints, at_end: bool, rows: Ints, fill: str | None
 ) -> Floats:
-    """The rise over the interval of each of `rows`; NaN where their readings do not give it."""
-    size, title = amounts.size or 1.0, raw.title(column)
-    ends = np.array([axis.starts[rows], axis.starts[rows] + axis.lengths[rows]])
-    given = np.isfinite(amounts.values[rows])
-    times, firsts = np.unique(ends[int(axis.at_end)][given], return_index=True)
-    rows = rows[given][firsts]
-    readings = amounts.values[rows] / size
+    """The rise between the `ends` of each of `rows`; NaN where their readings do not give it."""
+    title, given = raw.title(column), np.isfinite(readings)
+    times, firsts = np.unique(ends[int(at_end)][given], return_index=True)
+    rows, readings = rows[given][firsts], readings[given][firsts]
     if len(rows) < 2:
         raise raw.error(0, column, "a register needs two readings. Add one, or remove `cumulative`.")
     rates = np.diff(readings) / np.diff(times)
@@ -43,33 +72,41 @@ def energies(
         )
         rows, readings, times = (np.delete(each, stray) for each in (rows, readings, times))
     rises, usual = np.diff(readings), brisk * np.diff(times)
-    top = 10 ** np.ceil(
-        np.log10(max(readings.max(), 1) * (1 + 1e-12))
-    )  # the first number that it cannot show
     restarts = (rises < 0) & (2 * readings[1:] < readings[:-1])
+    most = np.minimum(10 * usual, 1.25 * (rises / np.diff(times)).max() * np.diff(times))  # over a restart
+    is_rare = 2 * DAY * restarts.sum() <= np.ptp(times)
+    binary = np.outer(
+        2.0 ** np.array([16, 24, 31, 32]), 0.1 ** np.arange(4 if is_rare or readings.max() > 1e5 else 1)
+    )
+    tops = np.append(10.0 ** np.arange(1, 309), binary)
+    top = tops[tops > readings.max()].min(initial=1e308)  # the first number that it cannot show
     # A counter that starts afresh each day may end near a round number too.
-    is_lasting = top > 3 * DAY * rises.clip(min=0).sum() / np.ptp(times)
+    is_lasting = is_rare or top > 3 * DAY * rises.clip(min=0).sum() / np.ptp(times)
     before = np.append(usual[0], rises[:-1])
     goes_on = np.abs(top + rises - before) < np.abs(readings[1:] - before)
-    rolls = restarts & (is_lasting | goes_on) & (top + rises <= 10 * usual)
+    rolls = restarts & (is_lasting | goes_on) & (top + rises <= np.maximum(most, 3 * usual))
     rises = np.where(rolls, top + rises, np.where(restarts, readings[1:], rises))
     kinds = {"rolls over": rolls, "is reset to 0": restarts & ~rolls, "runs backwards": rises < 0}
     is_leap = (rises > 1000 * usual) & (2 * rises > rises.sum())
-    unknown = np.where(restarts | (rises < 0), np.abs(rises) > 10 * usual, is_leap)
+    unknown = np.where(restarts, ~rolls & (rises > most), np.where(rises < 0, -rises > 10 * usual, is_leap))
     if unknown.any() and fill is None:
         problem = f"the register jumps, as when a meter is exchanged. To bridge that row, {FILL_HINT}."
         raise raw.error(int(rows[unknown.argmax() + 1]), column, problem)
+    lost = restarts & (rises == 0) & (before > 0)  # it was still counting
+    unknown |= lost & (fill is not None)
     for kind, found in kinds.items():
         if len(at := rows[1:][found & ~unknown]):
             tell = raw.note if found is rolls else raw.warn
-            tell(f"the register '{title}' {kind} {len(at)} time(s), first in row {raw.lines[at[0]]}.")
+            loss = ' The energy since the reading before is lost. To estimate it, set fill = "linear".'
+            loss *= bool((found & lost & ~unknown).any())
+            tell(f"the register '{title}' {kind} {len(at)} time(s), first in row {raw.lines[at[0]]}.{loss}")
 
     def over_rows(gains: Floats) -> Floats:
         return np.asarray(
             np.diff(np.interp(ends, times, np.append(0, gains.cumsum()), np.nan, np.nan), axis=0)[0]
         )
 
-    return np.where(over_rows(unknown * 1.0) > 0, np.nan, over_rows(np.where(unknown, 0, rises)) * size)
+    return np.where(over_rows(unknown * 1.0) > 0, np.nan, over_rows(np.where(unknown, 0, rises)))
 
 
 def _strays(readings: Floats, times: Ints, fastest: float) -> Ints:

@@ -2,18 +2,21 @@
 
 import datetime as dt
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from difflib import SequenceMatcher
 
 import numpy as np
 from numpy.typing import NDArray
 
 from plant.errors import InputError, quoted, some
 from plant.inputs import limits
-from plant.inputs.cells.numerals import Floats, is_blank
+from plant.inputs.cells.numerals import Floats, is_blank, read_number
 from plant.inputs.series import zones
-from plant.inputs.series.intervals import TimeAxis, intervals_between, within_span
+from plant.inputs.series.intervals import TimeAxis, intervals_between, is_banded, within_span
+from plant.inputs.series.numbering import marks_of
 from plant.inputs.series.placing import Placed
-from plant.inputs.series.stamps import DAY, EPOCH
+from plant.inputs.series.stamps import DAY, EPOCH, Times, column_kind, parse_stamp
 from plant.inputs.series.zones import NO_TIME, Ints
 from plant.inputs.sources import SeriesFile
 from plant.inputs.tables.raw import RawTable
@@ -46,7 +49,7 @@ def select_rows(raw: RawTable, placed: Placed, source: SeriesFile, values: list[
     rows = np.flatnonzero(axis.starts != NO_TIME)
     if source.cumulative:
         rows = rows[_given(raw, rows, values)]
-    rows = _hold(raw, placed, source, rows)
+    rows = _hold(raw, placed, source, rows, step)
     if source.start or source.end:
         if not axis.dated:
             raise InputError(f"{raw.origin} has no dates, so `start` and `end` do not apply. Remove them.")
@@ -61,35 +64,63 @@ def select_rows(raw: RawTable, placed: Placed, source: SeriesFile, values: list[
             f"{raw.origin} has no values under the header in row {raw.header_line}: {some(raw.titles())}. "
             "Check `header`, `column`, `where` and `timezone`."
         )
-    return _without_repeats(raw, axis, rows, values)
+    kept = [_without_repeats(raw, placed, rows[own[rows]], values) for own in register_rows(raw, source)]
+    rows = np.concatenate(kept)
+    return rows[np.unique(axis.starts[rows], return_index=True)[1]]
+
+
+def register_rows(raw: RawTable, source: SeriesFile) -> list[NDArray[np.bool_]]:
+    """With `cumulative`, each value that `where` lists has a register of its own."""
+    listed = [key for key, value in source.where.items() if source.cumulative and isinstance(value, list)]
+    columns = (raw.columns[column] for key in listed for column in raw.called(key))
+    labels = np.array(["\t".join(cells).lower() for cells in zip(*columns, strict=True)] or [""] * len(raw))
+    return [labels == label for label in np.unique(labels)]
 
 
 def _given(raw: RawTable, rows: Ints, values: list[int]) -> NDArray[np.bool_]:
     return np.array([not all(is_blank(raw.columns[c][row]) for c in values) for row in rows], dtype=bool)
 
 
-def _hold(raw: RawTable, placed: Placed, source: SeriesFile, rows: Ints) -> Ints:
+def _hold(raw: RawTable, placed: Placed, source: SeriesFile, rows: Ints, step: int) -> Ints:
     """Let rows at uneven times last until the next. A register has one row fewer than it has readings."""
     axis, times = placed.axis, placed.times
+    is_day = not times.length and is_banded(times, source, step)
     if source.cumulative:
         axis.at_end |= times.stamps.lengths is not None or times.first == 1
-    elif times.length or times.stamps.lengths is not None:
+    elif times.length or (times.stamps.lengths is not None and not is_day):
         return rows
     named = axis.named
     moments, inside = np.unique(named[rows]), rows[within_span(times.stamps.wall[rows], source)]
     gaps, usual = intervals_between(named[inside]), int(np.median(axis.lengths))
-    if len(moments) < 2 or not (source.cumulative or (len(gaps) and _is_uneven(gaps, usual, source.fill))):
+    is_uneven = bool(is_day or source.cumulative or (len(gaps) and _is_uneven(gaps, usual, source.fill)))
+    may_be_stated = not (source.cumulative or axis.at_end) and (is_uneven or (gaps != usual).any())
+    stated = _stated_lengths(raw, times) if may_be_stated else None
+    if stated is not None:  # a row may say that it is longer, unless by the hour that the clocks skip
+        is_uneven |= bool(np.isin(stated[inside], gaps[(gaps != usual) & (gaps != usual + 3600)]).any())
+    if len(moments) < 2 or not is_uneven:
         return rows
     spans = intervals_between(moments)
     usual = int(np.median(gaps if len(gaps) else spans))
     is_regular = 2 * np.count_nonzero(np.abs(gaps - usual) <= usual / 10) > len(gaps)
     longest = 1.9 * usual if is_regular else max(10 * usual, 3600)
-    if not source.cumulative and (source.fill or (is_regular and axis.dated)):
+    if not (source.cumulative or is_day) and (source.fill or (is_regular and axis.dated)):
         spans = np.where(spans > max(longest, 3600), usual, spans)  # these stay gaps
-    last = usual if axis.dated or is_regular else DAY - moments[-1] % DAY  # a tariff's band ends at midnight
-    spans = np.append(usual, spans) if axis.at_end else np.append(spans, last)
-    axis.lengths[rows] = spans[np.searchsorted(moments, named[rows])]
-    axis.starts[rows], axis.is_held = named[rows] - axis.lengths[rows] * axis.at_end, True
+    # One row has no neighbour to bound it. It reaches round the day, to midnight, or to the full hour.
+    outer = rows[named[rows].argmin() if axis.at_end else named[rows].argmax()]
+    rest = (times.stamps.wall[outer] * (1 if axis.at_end else -1) - 1) % DAY + 1
+    last = rest if not (axis.dated or is_regular) else (rest - 1) % 3600 + 1
+    last = last if not is_regular and (not axis.dated or spans.min() <= last <= spans.max()) else usual
+    last = DAY - spans.sum() if is_day else last
+    spans = np.append(last, spans) if axis.at_end else np.append(spans, last)
+    lengths = spans[np.searchsorted(moments, named[rows])]
+    if stated is not None:
+        reach = np.append(np.diff(moments), DAY)[np.searchsorted(moments, named[rows])]
+        is_stated = (
+            (stated[rows] > 0) & (np.abs(stated[rows] - lengths) > 60) & (is_day | (stated[rows] <= reach))
+        )
+        lengths = np.where(is_stated, stated[rows], lengths)
+    starts = named[rows] - lengths * axis.at_end
+    axis.starts[rows], axis.lengths[rows], axis.is_held = starts % DAY if is_day else starts, lengths, True
     raw.note("each row lasts " + ("from the one before" if axis.at_end else "until the next"))
     if axis.dated and (most := axis.lengths[inside].max(initial=0)) > longest:
         raw.warn(
@@ -98,6 +129,17 @@ def _hold(raw: RawTable, placed: Placed, source: SeriesFile, rows: Ints) -> Ints
     if len(set(gaps.tolist())) > 1 and not source.where:
         _check_one_series(raw, axis, inside)
     return rows[named[rows] != moments[0 if axis.at_end else -1]] if source.cumulative else rows
+
+
+def _stated_lengths(raw: RawTable, times: Times) -> Ints | None:
+    """By the clock, from ranges or a column of ends; 0 where a row gives none."""
+    for column in times.columns - {times.column}:
+        if marks_of(raw.title(column)) == "end" and column_kind(raw.columns[column]) in ("clock", "stamp"):
+            parsed = map(parse_stamp, raw.columns[column])
+            ends = np.array([(end[0].clock or 0) if end else np.nan for end in parsed])
+            ends += 60 * (ends % 300 == 240)  # 06:59
+            return np.asarray(np.nan_to_num((ends - times.stamps.wall) % DAY), np.int64)
+    return times.stamps.lengths
 
 
 def _is_uneven(gaps: Ints, usual: int, fill: str | None) -> bool:
@@ -113,16 +155,29 @@ def _check_one_series(raw: RawTable, axis: TimeAxis, rows: Ints) -> None:
     moves = np.sign(np.diff(axis.starts[rows]))
     for column, cells in enumerate(raw.columns):
         if cells[0][:1].isalpha() and 1 < len(set(cells)) <= min(20, len(raw) / 2):
-            problem = f"the times are uneven, and the labels differ. {_choose(raw, column, 0)}"
+            problem = f"the times are uneven, and the labels differ. {_choose(raw, axis, column, 0)}"
             if moves.min() < 0 < moves.max():
                 raise raw.error(int(rows[(moves != moves[0]).argmax() + 1]), column, problem)
             raw.warn(problem)
 
 
-def _choose(raw: RawTable, column: int, row: int) -> str:
-    title, value = raw.title(column), quoted(raw.columns[column][row])
+def _choose(raw: RawTable, axis: TimeAxis, column: int, row: int, values: Sequence[int] = ()) -> str:
+    """Labels that take turns, as day and night do, are offered together."""
+    title, cells = raw.title(column), np.array(raw.columns[column])
     key = title if title.isidentifier() and title.isascii() else quoted(title)
-    return f"If the file holds several series, choose one, as in where = {{ {key} = {value} }}."
+    labels, turns = list(dict.fromkeys(raw.columns[column])), [raw.columns[column][row]]
+    for label in sorted(labels[:20], key=lambda label: -SequenceMatcher(None, label, turns[0]).ratio()):
+        turns += [label] * (
+            not np.isin(axis.starts[cells == label], axis.starts[np.isin(cells, turns)]).any()
+        )
+    chosen = quoted(turns if len(turns) > 1 and axis.starts.size > len(set(axis.starts)) else turns[0])
+    added = f" To add up registers, set cumulative = true and where = {{ {key} = {quoted(labels)} }}."
+    own = np.flatnonzero(cells == turns[0])[np.argsort(axis.starts[cells == turns[0]])]
+    counts = np.array(
+        [read_number(raw.columns[c][k].replace(",", "."), ".") for c in values[:1] for k in own], float
+    )
+    added *= len(turns) == 1 and bool(len(counts) > 2 and np.diff(counts).min() >= 0 < np.ptp(counts))
+    return f"If the file holds several series, choose one, as in where = {{ {key} = {chosen} }}.{added}"
 
 
 def _between(raw: RawTable, axis: TimeAxis, source: SeriesFile, rows: Ints) -> Ints:
@@ -160,10 +215,11 @@ def _drop_blank_ends(raw: RawTable, axis: TimeAxis, rows: Ints, values: list[int
     return kept
 
 
-def _without_repeats(raw: RawTable, axis: TimeAxis, rows: Ints, values: list[int]) -> Ints:
+def _without_repeats(raw: RawTable, placed: Placed, rows: Ints, values: list[int]) -> Ints:
     """Downloads that overlap give a row twice. Any other rows that share a time are refused."""
+    axis = placed.axis
     overlaps = np.flatnonzero(np.diff(axis.starts[rows]) < axis.lengths[rows][:-1])
-    column, repeats = axis.column or 0, len(rows) / len(np.unique(axis.starts[rows]))
+    column, repeats = axis.column or 0, len(rows) / max(len(np.unique(axis.starts[rows])), 1)
     most = min(2 * repeats, len(rows) / 2)  # labels in a column that tells several series apart
     few = [c for c, cells in enumerate(raw.columns) if repeats > 1.4 and len(set(cells)) <= most]
     clocks = ' If the clocks go back here, set `timezone`, such as "Europe/Berlin".'
@@ -176,11 +232,13 @@ def _without_repeats(raw: RawTable, axis: TimeAxis, rows: Ints, values: list[int
         differing = {c for c, cells in enumerate(raw.columns) if cells[first] != cells[second]}
         keys = sorted(differing.intersection(few), key=lambda c: (not raw.columns[c][first][:1].isalpha(), c))
         if keys or differing.intersection(values):
-            remedy = (
-                f" {_choose(raw, keys[0], first)}"
-                if keys
-                else f"{clocks} {'If not, remove' if clocks else 'Remove'} one of them."
-            )
+            remedy = f"{clocks} {'If not, remove' if clocks else 'Remove'} one of them."
+            remedy = f" {_choose(raw, axis, keys[0], first, values)}" if keys else remedy
+            others = [c for c in sorted(differing & placed.times.columns) if marks_of(raw.title(c)) != "end"]
+            if others and repeats > 1.4:
+                choices = " or ".join(f"time = {quoted(raw.title(other))}" for other in others)
+                is_label = column_kind(raw.columns[others[0]]) != "clock"
+                remedy = f" If another column tells the time, set {choices}.{remedy * is_label}"
             raise raw.error(second, column, f"'{cell}' is the same time as row {line}.{remedy}")
     if len(overlaps):
         line = raw.lines[rows[overlaps[0] + 1]]
@@ -188,7 +246,7 @@ def _without_repeats(raw: RawTable, axis: TimeAxis, rows: Ints, values: list[int
     return np.delete(rows, overlaps + 1)
 
 
-def check_gaps(raw: RawTable, axis: TimeAxis, rows: Ints, fill: str | None) -> None:
+def check_gaps(raw: RawTable, axis: TimeAxis, rows: Ints, source: SeriesFile) -> None:
     ends = (axis.starts[rows] + axis.lengths[rows])[:-1]
     gaps = axis.starts[rows][1:] - ends
     if not gaps.any():
@@ -196,7 +254,7 @@ def check_gaps(raw: RawTable, axis: TimeAxis, rows: Ints, fill: str | None) -> N
     at = int((gaps > 0).argmax())
     missing = f"{gaps[at] / 60:g} minutes are missing between row {raw.lines[rows[at]]} and this one"
     missing += f", from {axis.show(ends[at])}" if axis.dated else ""
-    if fill is None:
+    if source.fill is None:
         clocks, around = "", ends[at] + np.array([-7200, 7200])
         if axis.dated and gaps[at] == 3600 and axis.zone is None:
             clocks = ' If the clocks go forward here, set `timezone`, such as "Europe/Berlin".'
@@ -204,10 +262,11 @@ def check_gaps(raw: RawTable, axis: TimeAxis, rows: Ints, fill: str | None) -> N
             clocks = f" {NO_SUMMER_TIME}"
         elif axis.dated and gaps[at] > 300 * DAY:
             clocks = " If this is a typical year, with its months from several, set `year`."
-        problem = f"{missing}. Add the rows, or {FILL_HINT}.{clocks}"
+        more = "If `where` leaves them out, give it a list of values. If not, add" if source.where else "Add"
+        problem = f"{missing}. {more} the rows, or {FILL_HINT}.{clocks}"
         raise raw.error(int(rows[at + 1]), axis.column or 0, problem)
     raw.warn(
-        f"{gaps.sum() / 60:g} missing minutes in {np.count_nonzero(gaps)} gap(s) are filled ({fill}), "
+        f"{gaps.sum() / 60:g} missing minutes in {np.count_nonzero(gaps)} gap(s) are filled ({source.fill}), "
         f"the first after row {raw.lines[rows[at]]}."
     )
 
@@ -223,6 +282,8 @@ def cut_steps(raw: RawTable, axis: TimeAxis, rows: Ints, step: int, source: Seri
         begin, finish = np.clip(
             [begin, finish], *zones.midnights((np.array(days) - EPOCH) * DAY, axis.zone)
         ).tolist()
+    wraps = axis.is_held and not (axis.dated or source.cumulative) and finish - begin == DAY > begin
+    begin, finish = (0, DAY) if wraps else (begin, finish)  # the last band reaches round to the first
     # Steps line up with local midnight, so that days hold whole steps.
     lead = -int(zones.to_wall(np.array([begin]), axis.zone)[0] % DAY if axis.dated else begin) % step
     if lead and (lengths == step).all() and not axis.is_held:
@@ -243,7 +304,7 @@ def cut_steps(raw: RawTable, axis: TimeAxis, rows: Ints, step: int, source: Seri
     bounds = edges[:: step // piece]
     if is_ragged:
         edges = np.union1d(edges, np.clip([starts, starts + lengths], edges[0], edges[-1]))
-    moments = edges[:-1]
+    moments = edges[:-1] + DAY * (edges[:-1] < starts[0])
     within = np.searchsorted(starts, moments, side="right") - 1
     slices = np.where(moments < (starts + lengths)[within], rows[within], -1)
     usual = int(np.median(lengths))

@@ -78,7 +78,8 @@ def parse_stamp(cell: str) -> tuple[Stamp, Stamp | None] | None:
     # 01:00-02:00 is a range; an offset from UTC follows seconds or a T.
     if len(parts) == 1 and "t" not in text and (tight := _TIGHT_RANGE.fullmatch(text)):
         ends = [_stamp(part) for part in tight.groups()]
-        if ends[0] and ends[1] and 0 < ((ends[1].clock or 0) - (ends[0].clock or 0)) % DAY <= 3600:
+        most = 3600 if " " in text else DAY  # nor does an offset follow a time with no date
+        if ends[0] and ends[1] and ((ends[1].clock or 0) - (ends[0].clock or 0) - 1) % DAY < most:
             return ends[0], ends[1]
     first, second = _stamp(parts[0]), _stamp(parts[-1]) if len(parts) == 2 else None
     if first and second and not first.zone and first.clock is None and not second.date:

@@ -12,6 +12,7 @@ from plant.inputs.tables.raw import RawTable
 from plant.inputs.tables.remarks import stated_in, unknown_unit
 from plant.inputs.tables.units import (
     FOREIGN,
+    IN_KWH,
     KILOGRAMS,
     MULTIPLE,
     WATTS,
@@ -21,6 +22,13 @@ from plant.inputs.tables.units import (
     parse_multiple,
     parse_unit,
     same_currency,
+)
+
+# Multiplier: 40, kWh x40, Energy x1000, in 100 kWh
+_MULTIPLIER = re.compile(
+    r"(?i)(?:^(?:(?P<power>power ?of ?ten)|meter|ct|unit|billing)?[ _]?(?:multiplier|ratio(?<=ct.ratio))\s*[:=]\s*"
+    r"|(?<![a-z])[kmg]?wh?[ _,()\[\]]*[x\u00d7*] ?|(?<!\d)[ (\[](?-i:[x\u00d7*]) ?(?=10+\b)|\bin (?=10+ ?[kmg]?wh?$)"
+    r"| (?=0[.,]0*1 ?[kmg]?wh?$))(?P<size>-?\d+(?:[.,]\d+)?)"
 )
 
 
@@ -59,9 +67,47 @@ def _advice(raw: RawTable, column: int, wanted: Unit | None, seen: str = "") -> 
     choices = [ours.replace("MW", "kW"), *["kWh", "W", "Wh"] * (ours == "MW" and raw.wanted.timed), ours]
     choices += [choices[0].replace("money", "0.01 money")] * ("money" in ours)
     choices = [seen] * bool(seen[:1].isdigit() and parse_multiple(seen)) + choices
+    name, slash, rest = seen.partition("/")
+    text = f"{IN_KWH[name]:g} kWh{slash}{rest}" if name in IN_KWH else "0.7457 kW" * (seen == "hp")
+    if (same := parse_multiple(text)) and wanted and fits(same, wanted, per_row=raw.wanted.timed):
+        return f"To convert it, set {_settings(raw, column, [same.text])}."
+    return (
+        f"If the values are in one of these, say which: {_settings(raw, column, choices)}. "
+        "If not, put before the unit how many of it make one of theirs."
+    )
+
+
+def _settings(raw: RawTable, column: int, units: list[str]) -> str:
     key = "unit" if raw.is_lone else f"unit.{quoted(raw.title(column))}"
-    listed = " or ".join(f'{key} = "{text}"' for text in dict.fromkeys(choices))
-    return f"Say what the values are in: {listed}. A number before the unit gives a multiple of it."
+    return " or ".join(f'{key} = "{text}"' for text in dict.fromkeys(units))
+
+
+def refuse_doubtful_size(raw: RawTable, column: int, stated: Unit | None, wanted: Unit) -> None:
+    """A multiplier may or may not be in the values already, and mW is a common slip for MW."""
+    place, unit = f"{raw.origin}, column '{raw.title(column)}'", stated.text if stated else ""
+    if unit.startswith("mW"):
+        choices = _settings(raw, column, [f"0.001 {unit[1:]}", f"M{unit[1:]}"])
+        raise InputError(f"{place}: {unit} could be milli or mega. Set {choices}.")
+    about = re.compile(r"(?i)multiplier|ratio|(?<!\d )\b[kmg]?wh?\b")  # and not "Panels: 400 W x 20"
+    texts = [raw.title(column), *filter(about.search, raw.remarks * wanted.is_power)]
+    for other, title in enumerate(map(raw.title, range(len(raw.columns) * wanted.is_power))):
+        if other not in (column, *raw.ignored) and _MULTIPLIER.fullmatch(f"{title}: 1"):
+            cells = set(raw.columns[other]) - {""}
+            if len(cells) > 1 and fold(title) != "multiplier":  # which may be a series of its own
+                raise InputError(f"{place}: '{title}' differs from row to row. Multiply it into the values.")
+            texts += [f"{title}: {cell}" for cell in cells if len(cells) == 1]
+    for text, found in ((text, found) for text in texts if (found := _MULTIPLIER.search(text))):
+        size = numerals.read_number(found["size"], ".") or numerals.read_number(found["size"], ",") or 0
+        size = 10 ** min(size, 30) if found["power"] else size
+        if size > 0 and size != 1:
+            units = [f"{each:g} {unit or 'kWh'}".removeprefix("1 ") for each in (size, 1 / size, 1)]
+            times, over, neither = (_settings(raw, column, [each]) for each in units)
+            raise InputError(
+                f"{place}: '{text[:80]}' states a multiplier. To multiply the values by {size:g}, set {times}; "
+                f"to divide them, {over}; or to take them as they are, {neither}."
+                + " If they are not in kWh, write their unit in its place."
+                * (not unit)
+            )
 
 
 def not_understood(raw: RawTable, column: int, wanted: Unit, seen: str, problem: str = "") -> None:
@@ -80,7 +126,7 @@ def worded_unit(raw: RawTable, column: int, name: str, wanted: Unit | None) -> U
         return None
     # The words of a field's own name may name a member.
     text = f"({header.aside})" if header.stem == fold(name) else f"{header.text} {header.aside}".strip()
-    found = list({word.lower() for word in WATTS.findall(text)})
+    found = list({word.lower(): word for word in WATTS.findall(text)}.values())
     is_odd = FOREIGN.search(text) or MULTIPLE.search(text) or re.search(r"\d ?[kKMG]W", text)
     unit = parse_unit(found[0]) if len(found) == 1 and not is_odd else None
     is_ratio = re.search(r"(?i:/|(?<![a-z])per(?![a-z]))|Per[A-Zk]", text)
@@ -209,7 +255,8 @@ def conversion(raw: RawTable, column: int, stated: Unit | None, wanted: Unit | N
         ratio = stated.scale
     elif (ratio := factor(stated, wanted)) is None:
         raise InputError(
-            f"{place}: {stated.text} cannot be converted to {wanted.text}. " + _advice(raw, column, wanted)
+            f"{place}: {stated.text} cannot be converted to {wanted.text}. "
+            + _advice(raw, column, wanted, stated.text)
         )
     if ratio != 1:
         target = f" to {wanted.text}" if wanted else ""

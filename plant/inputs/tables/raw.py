@@ -41,7 +41,7 @@ class RawTable:
     ) -> None:
         named = [*source.where, *source.columns.values()]
         if isinstance(source, SeriesFile):
-            named += filter(None, (source.column, source.time))
+            named += filter(None, (*source.addends, source.time))
         self.expected, self.vocabulary = frozenset(fold(n) for n in named if isinstance(n, str)), vocabulary
         self.wanted = Wanted(label, vocabulary, self.expected, timed, source.table, source.header)
         rows = read_rows(source, Path(folder), label, self.wanted.known_in)

@@ -107,8 +107,10 @@ MULTIPLE = re.compile(r"(?i)(?<![aeo])[x\u00d7*] ?10+\b|\b10\^|(?<![\w,.])000(?!
 # Units that are met in such files, and not converted. The shortest count only in brackets, or as the last word.
 FOREIGN = re.compile(
     r"(?<![^\W_])(?i:therms?|dth|[km]*btus?|[kmgt]j|joules?|[kmg]cal|[kmg]varh?|[km]?vah|amp(ere)?s|volts?|[cm]cf"
-    r"|n?m[3³])(?![^\W_])|[(\[]([AVJ]|(?i:b?hp|k?ws|m?ah|va|varh?)|W\b[^)\]]*)[)\]]|([\s_][Ww]|[a-jl-z]W)$|\u0412\u0442|瓦"
+    r"|n?m[3³])(?![^\W_])|[(\[]([AVJ]|(?i:b?hp|k?w ?(?:s|min)|m?ah|va|varh?)|W\b[^)\]]*)[)\]]"
+    r"|([\s_][Ww]|[a-jl-z]W)$|\u0412\u0442|瓦"
 )
+IN_KWH = {"kJ": 1 / 3600, "MJ": 1 / 3.6, "GJ": 1e3 / 3.6, "Btu": 2.93071e-4, "therms": 29.3071}
 _LONG_SPANS = {"day": 24, "d": 24, "week": 168, "month": 730}
 
 
@@ -179,9 +181,11 @@ def declared_unit(text: str) -> Unit | None:
 
 def parse_multiple(text: str) -> Unit | None:
     """As a setting gives it, which may be a multiple: "0.1 kWh"."""
-    count, name = found.groups() if (found := re.fullmatch(r"(\d*\.?\d+) (.+)", text)) else ("1", text)
+    found = re.fullmatch(r"(\d*\.?\d+(?:e[-+]?\d\d?)?) (.+)", text)
+    count, name = found.groups() if found else ("1", text)
     unit = parse_unit(name)
-    return replace(unit, text=text, scale=unit.scale * float(count)) if unit and float(count) else None
+    size = float(count) * (1e-9 if name.startswith("mW") else 1)
+    return replace(unit, text=text, scale=unit.scale * size) if unit and size else None
 
 
 def factor(stated: Unit, wanted: Unit) -> float | None:

@@ -59,23 +59,24 @@ class Profile:
         days = np.full((len(first), timeline.steps_per_day), np.nan)
         days[row, self._slot[steps]] = known[steps]
         weekday = np.arange(7)[:, None] == timeline.weekday[steps[first]]
-        everyday = np.ones_like(weekday)
+        everyday = np.ones((1, len(days)), bool)
         if self._method == "profile":
-            weights = 0.5 ** (np.arange(len(days))[::-1] / HALF_LIFE)
-            own = _mean(days, _alike(days, weekday) @ weekday * weights)
+            weights, alike = 0.5 ** (np.arange(len(days))[::-1] / HALF_LIFE), _alike(days, weekday)
             common = _mean(days, everyday * weights)
+            own = common if alike.all() else _mean(days, alike @ weekday * weights)
         else:
             common = _latest(days, everyday)
             own = _latest(days, weekday) if self._method == "last_week" else common
         slots, given = np.arange(days.shape[1]), ~np.isnan(common[0])
         without_gaps = np.interp(slots, slots[given], common[0, given], period=len(slots))
-        return np.where(np.isnan(own), without_gaps, own)
+        return np.where(np.isnan(own), np.tile(without_gaps, (7, 1)), own)
 
 
 def _mean(days: Array, weights: Array) -> Array:
     """About the latest values, so that a series which never changes is forecast exactly."""
-    latest, counted = _latest(days, weights > 0), weights @ ~np.isnan(days)
-    total = np.einsum("wd,wds->ws", weights, np.nan_to_num(days - latest[:, None]))
+    given = ~np.isnan(days)
+    latest, counted = _latest(days, weights > 0), weights @ given
+    total = np.einsum("wd,wds->ws", weights, np.where(given, days - latest[:, None], 0))
     return np.asarray(latest + total / np.where(counted > 0, counted, np.nan))
 
 
@@ -90,10 +91,12 @@ def _alike(days: Array, weekday: Array) -> Array:
 
     Of 22 groupings one will win by chance, so it must win by a margin, which shrinks as the days add up.
     """
-    given, values = ~np.isnan(days), np.nan_to_num(days)
-    count, total = (weekday.T @ _ALIKE @ (weekday @ each.astype(float)) for each in (given, values))
-    others = np.where(count > 1, (total - values) / np.maximum(count - 1, 1), np.nan)
-    others = np.where(np.isnan(others), others[0], others)  # a day with none of its kind
-    errors = np.nansum((others - days) ** 2, axis=(1, 2))
+    given = ~np.isnan(days)
+    values = np.where(given, days - np.fmax.reduce(days), 0)  # so that what never changes has no error at all
+    own, sums, squares = (weekday @ each for each in (given.astype(float), values, values * values))
+    count, total = _ALIKE @ own, _ALIKE @ sums
+    # The others' mean misses a value by (total - count x value) / (count - 1). Here is each weekday's sum of squares.
+    missed = (total * (own * total - 2 * count * sums) + count**2 * squares) / np.maximum(count - 1, 1) ** 2
+    errors = np.where(count > 1, missed, missed[0] * (count[0] > 1)).sum(axis=(1, 2))  # for a day with none of its kind
     best = int(errors.argmin())
     return np.asarray(_ALIKE[best if errors[best] < errors[0] * (1 - min(0.8, 6 / len(days))) else 0])

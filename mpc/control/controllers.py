@@ -80,6 +80,7 @@ class Optimising(Controller):
         return {
             **{f"orders/{key}": plan.orders[:, at] for key, at in self.planner.program.move_index.items()},
             **({"x": solution.x, "multipliers": solution.multipliers} if solution else {}),
+            **({"basis": solution.basis} if solution and solution.basis is not None else {}),
             "counts": asdict(self.counts),
             "status": self.status,
             "plan_start": plan.start,
@@ -102,7 +103,7 @@ class Optimising(Controller):
                 program.nlp.size,
                 program.nlp.rows,
             ):
-                self.solution = Point(state["x"], state["multipliers"])
+                self.solution = Point(state["x"], state["multipliers"], basis=state.get("basis"))
         elif state["finished"]:
             self.plan = Plan(state["plan_start"], np.zeros((0, 0)), answer, 0.0)
         elif isinstance(self, OnePlan):

@@ -113,11 +113,12 @@ class Program:
             horizon.moving,
             _slopes(window.tie_cost, x, p),
             window.needs.degenerate,
+            priced=(priced := window.g.index[window.needs.prices[0]])[:, 0],
         )
         self._claimed = list(claims)
         self._claims = Call([x, p], list(map(ca.densify, claims.values()))) if claims else None
         self.by_step = window.x.stepped, window.g.stepped  # the names of variables, and of rows
-        self._prices = Prices(self.nlp, window.g.index[window.needs.prices[0]])
+        self._prices = Prices(self.nlp, priced)
         self._fills = [(int(window.p.index[k].flat[0]), fill) for k, fill in window.fills.items()]
         periodic = horizon.steps % model.timeline.steps_per_day == 0
         self._shifts = {
@@ -166,7 +167,8 @@ class Program:
     def shifted(self, point: Point, *, new_day: bool) -> Point:
         """A solution as the guess for the next step."""
         x_source, g_source = self._shifts[new_day]
-        return Point(point.x[x_source], point.multipliers[g_source])
+        basis = None if point.basis is None else point.basis[np.concatenate((x_source, len(x_source) + g_source))]
+        return Point(point.x[x_source], point.multipliers[g_source], basis=basis)
 
 
 def _objective(window: Window) -> Expr:

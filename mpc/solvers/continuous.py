@@ -18,9 +18,7 @@ if TYPE_CHECKING:
     from mpc.solvers.quadratic.ties import Ties
 
 GRACE = 0.1  # of the time limit, for a first method: a search out of time still needs its last solve
-# Up to this many variables, without a guess and with one, an interior-point method solves a linear program about as
-# quickly as the simplex method.
-FEW_COLD, FEW_WARM = 5000, 200
+FEW_COLD = 5000  # variables, up to which an interior-point method is as quick as the simplex method from nothing
 LONG = 500  # variables
 
 
@@ -63,10 +61,8 @@ class Continuous:
         else:
             # The simplex method is the one that stays exact where penalties dwarf the costs.
             simplex = _on_demand(self._simplex)
-            few: list[Maker] = [sqp, simplex, ipopt]
-            many: list[Maker] = [simplex, sqp, ipopt]
-            size = np.inf if nlp.degenerate else nlp.size
-            cold, warm = (few if size <= limit else many for limit in (FEW_COLD, FEW_WARM))
+            warm = [simplex, sqp, ipopt]
+            cold = warm if nlp.degenerate or nlp.size > FEW_COLD else [sqp, simplex, ipopt]
         last = _on_demand(lambda: Ipopt(nlp, settings, SHARP))
         return [*cold, last], [*(warm if self.repeated else cold), last]
 
@@ -100,7 +96,7 @@ class Continuous:
             if verdict.optimal():
                 if self._ties and not getattr(method(), "breaks_ties", False):
                     x = self._preferred(problem, Point(x, multipliers))
-                return Answer(x, multipliers, verdict.objective, fell_back=attempt > 0, problem=problem)
+                return Answer(x, multipliers, verdict.objective, fell_back=attempt > 0, problem=problem, basis=point.basis, priced=point.priced)
             if verdict.feasible and (best is None or verdict.objective < best.objective):
                 best = Answer(x, multipliers, verdict.objective, converged=False, proven=False)
         return best

@@ -18,6 +18,7 @@ from mpc.solvers.interrupts import interruptible
 from plant.arrays import Array, Indices
 
 Mask = NDArray[np.bool_]
+Basis = NDArray[np.int8]  # of each variable and then each row: 0 on its lower bound, 1 if basic, 2 on its upper
 
 SMALL = 5000  # variables, up to which a window's derivatives are worth a scalar graph
 
@@ -50,6 +51,8 @@ class Problem:
 class Point:
     x: Array
     multipliers: Array  # of g, in the Lagrangian f + multipliers' g
+    basis: Basis | None = field(default=None, kw_only=True)  # where the simplex method found it
+    priced: bool = field(default=False, kw_only=True)  # the multipliers of `Nlp.priced` are known to be unique
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +92,7 @@ class Nlp:
     moving: bool = False  # whether it is solved at each step, with other parameters
     second_objective: Array | None = None  # linear; it decides between plans that tie in f
     degenerate: bool = False  # its rows often leave no interior, where an interior-point method stalls
+    priced: Indices = field(default_factory=lambda: np.zeros(0, np.int64))  # the rows of the first step's prices
 
     @cached_property
     def size(self) -> int:

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from mpc.control.forecasting.error_models import ErrorModel, Learnt
+from mpc.control.forecasting.error_models import ErrorModel, Learnt, dots
 from mpc.control.forecasting.nominal import Errors, Nominal
-from plant.arrays import Array
+from plant.arrays import Array, clip
 from plant.timeline import Timeline
 
 FIT_DAYS = 28
@@ -23,18 +23,17 @@ def fading(errors: Errors, steps: int, day: int) -> Array:
     relative, counted = errors.relative, errors.counted
     bias = np.zeros(relative.shape[1])
     if (days := len(errors) // day) >= 3:
-        total = relative[-days * day :].reshape(days, day, -1).sum(axis=1)
-        count = counted[-days * day :].reshape(days, day, -1).sum(axis=1)
-        weight = np.maximum(count.sum(axis=0), 1)
-        mean = total.sum(axis=0) / weight
-        doubt = ((total - mean * count) ** 2).sum(axis=0) / weight**2 * days / (days - 1)
+        total, count = (np.einsum("dsj->dj", v[-days * day :].reshape(days, day, -1)) for v in (relative, counted))
+        mean = np.add.reduce(total) / (weight := np.maximum(np.add.reduce(count), 1))
+        apart = (total - mean * count) / weight
         # Shrinkage: nothing is left of a mean that lies within three standard errors of 0.
-        kept = np.maximum(1 - 9 * doubt / np.maximum(mean**2, 1e-30), 0)
-        bias = mean * kept * ((count > 0).sum(axis=0) >= 3)
-    passing = (relative - bias) * counted
-    spread = np.maximum(np.einsum("ij,ij->j", passing, passing), 1e-30)
-    memory = np.maximum(np.einsum("ij,ij->j", passing[1:], passing[:-1]) / spread, 0)
-    return np.asarray(bias + passing[-1] * memory ** np.arange(1.0, steps + 1)[:, None])
+        doubt = dots(apart, apart) * (9 * days / (days - 1))
+        if np.count_nonzero(doubt < mean * mean):
+            kept = np.maximum(1 - doubt / np.maximum(mean * mean, 1e-30), 0)
+            bias = mean * kept * ((count > 0).sum(axis=0) >= 3)
+            relative = relative - bias * counted
+    memory = np.maximum(dots(relative[1:], relative[:-1]) / np.maximum(dots(relative, relative), 1e-30), 0)
+    return np.asarray(bias + relative[-1] * memory ** np.arange(1.0, steps + 1)[:, None])
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +46,10 @@ class Correction:
     def __call__(self, seen: Array, forecast: Array, scale: Array) -> Array:
         day, steps = self.timeline.steps_per_day, len(forecast)
         errors = self.nominal.errors(seen, (7 if self.method == "bias" else FIT_DAYS) * day)
-        today = errors[-day:]
         if self.method == "fading":
             change = fading(errors, steps, day) * scale
         else:
-            size = self._size(errors[-7 * day :])
+            today, size = errors[-day:], self._size(errors[-7 * day :])
             if self.method == "bias":
                 change, ratio = self._bias(today, forecast)
                 size = np.maximum(size, np.abs(ratio))
@@ -62,16 +60,16 @@ class Correction:
             if self.nominal.intermittent.any():
                 change = change * self._daylight(today, forecast)
             if size.max() > MODEST:
-                handed = np.clip((size / MODEST - 1) / 0.4, 0, 1)
+                handed = clip((size / MODEST - 1) / 0.4, 0, 1)
                 safer = fading(self.nominal.errors(seen, FIT_DAYS * day), steps, day) * scale
                 change = change + handed * (safer - change)
-        return change * self._evidence(today) if self.held else change
+        return change * self._evidence(errors[-day:]) if self.held else change
 
     def _size(self, errors: Errors) -> Array:
         """The root mean square of the errors, as a share of the forecast's."""
         missed, (least, allowed) = errors.actual - errors.forecast, self._yardsticks
-        usual = np.maximum(np.add.reduce(errors.forecast**2), least * len(errors))
-        return np.asarray(np.sqrt(np.add.reduce(missed**2) / usual) / allowed)
+        usual = np.maximum(dots(errors.forecast, errors.forecast), least * len(errors))
+        return np.asarray(np.sqrt(dots(missed, missed) / usual) / allowed)
 
     @cached_property
     def _yardsticks(self) -> tuple[Array, Array]:
@@ -89,11 +87,11 @@ class Correction:
     def _daylight(self, errors: Errors, forecast: Array) -> Array:
         """A weight from 0 to 1. A relative error at dawn, when the forecast is near 0, says little about noon."""
         needed = np.maximum(DAWN_HOURS / self.timeline.step_hours * forecast.max(axis=0), 1e-30)
-        return np.where(self.nominal.intermittent, np.clip(errors.forecast.sum(axis=0) / needed, 0, 1), 1.0)
+        return np.where(self.nominal.intermittent, clip(errors.forecast.sum(axis=0) / needed, 0, 1), 1.0)
 
     def _evidence(self, errors: Errors) -> Array:
         """By effective sample size: from 0, while one hour holds all the error, to 1 when several share it."""
         squares = errors.relative**2
         steps = squares.sum(axis=0) ** 2 / np.maximum((squares**2).sum(axis=0), 1e-60)
         hours = steps * min(self.timeline.step_hours, 1)
-        return np.asarray(np.clip((hours - 1) / (EVIDENCE_HOURS - 1), 0, 1))
+        return np.asarray(clip((hours - 1) / (EVIDENCE_HOURS - 1), 0, 1))

@@ -1,9 +1,9 @@
 """What past forecast errors say about the coming ones."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from plant.arrays import Array
 
@@ -15,6 +15,20 @@ BIASES = np.array([0, 0.3, 3, 30, 1000])  # the variance of the bias, over that 
 # imagined, which a few errors disprove.
 _PRIOR = np.full((len(BIASES), len(MEMORIES), 1), 0.05 / ((len(BIASES) - 1) * (len(MEMORIES) - 1)))
 _PRIOR[0, 0], _PRIOR[0, 1:], _PRIOR[1:, 0, 0] = 0.2, 0.15 / (len(MEMORIES) - 1), (0.03, 0.12, 0.25, 0.2)
+_MEMORY = MEMORIES[:, None]
+_FRESH = 1 - _MEMORY**2  # an error that follows no other has 1 / fresh times a shock's variance
+
+
+def dots(one: Array, other: Array) -> Array:
+    """Of each column with its like."""
+    sums: Array = (one.T[:, None] @ other.T[:, :, None])[:, 0, 0]
+    return sums
+
+
+@lru_cache(maxsize=8)
+def _powers(steps: int) -> Array:
+    """Of the memories, with a row for each step ahead."""
+    return np.asarray(MEMORIES ** np.arange(1, steps + 1)[:, None])
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +43,10 @@ class ErrorModel:
     def fit(cls, errors: Array) -> "ErrorModel":
         mean = np.add.reduce(errors) / len(errors)
         centred = errors - mean
-        spread = np.einsum("ij,ij->j", centred, centred)
+        spread = dots(centred, centred)
         spread[spread <= 1e-18] = np.inf
         # The Yule-Walker estimate, which cannot leave -1 to 1 however short the history.
-        return cls(mean, np.einsum("ij,ij->j", centred[1:], centred[:-1]) / spread, centred)
+        return cls(mean, dots(centred[1:], centred[:-1]) / spread, centred)
 
     def expected(self, steps: int) -> Array:
         latest: Array = self.centred[-1]
@@ -70,46 +84,40 @@ class Learnt:
     count: Array
 
     @classmethod
-    def fit(cls, errors: Array, counted: NDArray[np.bool_]) -> "Learnt":
-        """`counted` leaves out steps that can have no error, as nights do for the sun."""
-        errors, paired = errors * counted, counted[1:] & counted[:-1]
-        before, after = errors[:-1] * paired, errors[1:] * paired
-        count, pairs = counted.sum(axis=0), paired.sum(axis=0)
-        memory = MEMORIES[:, None]
-        fresh = 1 - memory**2  # an error that follows no other has 1 / fresh times a shock's variance
-        total, squares = after.sum(axis=0), (after**2).sum(axis=0)
+    def fit(cls, errors: Array, counted: Array) -> "Learnt":
+        """`counted` and the errors are 0 in steps that can have no error, as nights are for the sun."""
+        squared, memory, fresh = errors * errors, _MEMORY, _FRESH
+        count, pairs = dots(counted, counted), dots(counted[1:], counted[:-1])
+        # Sums over the pairs of counted steps: of the later error of each, and of the earlier.
+        total, squares = dots(errors[1:], counted[:-1]), dots(squared[1:], counted[:-1])
+        earlier, earlier_squares = dots(errors[:-1], counted[1:]), dots(squared[:-1], counted[1:])
         # The sum of squared shocks is c - 2 b bias + a bias^2.
         a = pairs * (1 - memory) ** 2 + (count - pairs) * fresh
-        b = (1 - memory) * (total - memory * before.sum(axis=0)) + fresh * (errors.sum(axis=0) - total)
-        c = squares - 2 * memory * (before * after).sum(axis=0) + memory**2 * (before**2).sum(axis=0)
-        c += fresh * ((errors**2).sum(axis=0) - squares)
+        b = (1 - memory) * (total - memory * earlier) + fresh * (dots(errors, counted) - total)
+        c = squares - 2 * memory * dots(errors[1:], errors[:-1]) + memory**2 * earlier_squares
+        c += fresh * (dots(squared, counted) - squares)
         prior = BIASES[:, None, None] / fresh
         doubt = prior / (1 + prior * a)
         left = np.maximum(c - doubt * b**2, 1e-30)
         log_likelihood = ((count - pairs) * np.log(fresh) - count * np.log(left) - np.log1p(prior * a)) / 2
         evidence = log_likelihood + np.log(_PRIOR)
         weight = np.exp(evidence - evidence.max(axis=(0, 1)))
-        age = counted[::-1].argmax(axis=0)
+        age = (counted[::-1] > 0).argmax(axis=0)
         latest = errors[len(errors) - 1 - age, np.arange(len(age))]
         shock = left / np.maximum(count, 1)
         return cls(weight / weight.sum(axis=(0, 1)), doubt * b, doubt, shock, latest, age, count)
 
-    def _fading(self, steps: int) -> Array:
-        """Steps by memories by series."""
-        memory = MEMORIES[:, None]
-        return np.asarray(memory ** np.arange(1, steps + 1)[:, None, None] * memory**self.age)
-
     def expected(self, steps: int) -> Array:
         """Steps by series."""
-        passing = (self.weight * (self.latest - self.bias)).sum(axis=0)
-        mean = (self.weight * self.bias).sum(axis=(0, 1)) + (self._fading(steps) * passing).sum(axis=1)
+        passing = (self.weight * (self.latest - self.bias)).sum(axis=0) * _MEMORY**self.age
+        mean = (self.weight * self.bias).sum(axis=(0, 1)) + _powers(steps) @ passing
         # One error cannot tell the candidates apart, and taking it for a bias risks the least.
         return np.where(self.count == 1, self.latest, mean)
 
     def deviation(self, steps: int) -> Array:
         """The standard deviation about `expected`, which includes the uncertainty over the candidates."""
-        fading = self._fading(steps)[:, None]
+        fading = _powers(steps)[:, None, :, None] * _MEMORY**self.age
         means = self.bias + fading * (self.latest - self.bias)
-        own = self.shock * ((1 - fading**2) / (1 - MEMORIES[:, None] ** 2) + (1 - fading) ** 2 * self.doubt)
+        own = self.shock * ((1 - fading**2) / _FRESH + (1 - fading) ** 2 * self.doubt)
         apart = (means - self.expected(steps)[:, None, None]) ** 2
         return np.asarray(np.sqrt((self.weight * (own + apart)).sum(axis=(1, 2))))

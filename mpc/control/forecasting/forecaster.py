@@ -134,7 +134,7 @@ class Forecaster:
         sizes = signs**2 * (errors.relative**2).mean(axis=0)
         past, coming = (np.sqrt(each**2 @ sizes) for each in (errors.scale, scale))
         missed = (errors.actual @ signs - errors.forecast @ signs) / np.where(past > 0, past, np.inf)
-        learnt = Learnt.fit(missed[:, None], past[:, None] > 0)
+        learnt = Learnt.fit(missed[:, None], np.sign(past[:, None]))
         mean, deviation = (f(len(coming))[:, 0] * coming for f in (learnt.expected, learnt.deviation))
         return nominal + mean[later], deviation[later], int(learnt.count[0])
 

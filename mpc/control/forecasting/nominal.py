@@ -5,11 +5,8 @@ issued; published values.
 """
 
 import copy
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mpc.control.forecasting.issued import Issued, synthetic
 from mpc.program.model import Model
@@ -19,27 +16,21 @@ from plant.inputs.tables.headers import fold
 from plant.profiles import Method, Profile
 
 
-@dataclass(frozen=True, eq=False)
 class Errors:
-    """The latest steps, by measured channels. Where either value is unknown, both are 0 and so is the scale."""
+    """The latest steps, by measured channels. Where either value is unknown, both are 0 and so is the scale.
 
-    actual: Array
-    forecast: Array
-    scale: Array  # what an error is relative to
+    `scale` is what an error is `relative` to, and `counted` is 1 where that is above 0.
+    """
+
+    def __init__(self, table: Array) -> None:
+        self._table = table
+        self.actual, self.forecast, self.scale, self.relative, self.counted = table
 
     def __len__(self) -> int:
         return len(self.actual)
 
     def __getitem__(self, steps: slice) -> "Errors":
-        return Errors(self.actual[steps], self.forecast[steps], self.scale[steps])
-
-    @cached_property
-    def counted(self) -> NDArray[np.bool_]:
-        return self.scale > 0
-
-    @cached_property
-    def relative(self) -> Array:
-        return np.asarray((self.actual - self.forecast) / np.where(self.counted, self.scale, np.inf))
+        return Errors(self._table[:, steps])
 
 
 class Nominal:
@@ -74,6 +65,7 @@ class Nominal:
         self._published = {k: until[fold(name)] for k, name in enumerate(self.names) if fold(name) in until}
         self._truth = np.zeros((0, 0))  # of the published columns
         self.is_renewed = archive is not None or case.get(Synthetic) is not None
+        self._is_of_a_run = False
         self._begin()
 
     def _past(self, given: Array) -> tuple[Array, Array]:
@@ -99,23 +91,24 @@ class Nominal:
         self._base, self._known = self._base.copy(), self.before
         self._scale = self.scale(self._base)
         self._profiles: dict[int, Profile] = {}
+        self._errors, self._worked_out = np.zeros(0), range(0)
         if history := self._model.case.series.history:
             self._learnt_from = np.ascontiguousarray(self._actual.T)
             self._profiles = {k: Profile(history.timeline, self._history) for k in self.from_history}
-            self._line, self._days_done = history.timeline, 0
+            self._line, self._days_done = history.timeline, set[int]()
+            self._outlook = -1, range(0), self._base, self._scale
 
     def for_run(self, actual: Array) -> "Nominal":
         """Published values are the run's own, and synthetic forecasts are made from its errors."""
         settings = self._model.case.get(Synthetic)
-        if not (settings or self._published or self.from_history):
-            return self
         nominal = copy.copy(self)
         nominal._begin()
+        nominal._is_of_a_run = True
         nominal._truth = actual[:, self.measured[list(self._published)]]
         if settings is not None:
             model = copy.copy(self._model)
             if self.from_history:
-                nominal._follow(actual)
+                nominal._follow(actual, 0)
                 model.forecast = model.forecast.copy()
                 model.forecast[:, self.measured] = nominal._base[self.before :]
                 nominal._profiles = {}
@@ -123,19 +116,26 @@ class Nominal:
             nominal._synthetic = synthetic(model, settings, actual, scale)
         return nominal
 
-    def _follow(self, seen: Array) -> None:
-        """Take in the new measurements. Each day's errors are from the profile that was made as it began."""
+    def _learn(self, seen: Array) -> int:
+        """Take in the new measurements, and give the number of steps that are known."""
         known = self.before + len(seen)
         if known > self._known:
             new = slice(self._known, known)
             values = seen[self._known - self.before :, self.measured]
             self._learnt_from[:, new] = np.where(self._filled[new], np.nan, values).T
             self._known = known
-        for day in self._line.days[self._days_done : self._line.day[known - 1] + 1]:
-            for k, profile in self._profiles.items():
-                self._base[day, k] = profile.expect(self._learnt_from[k, : day.start], np.r_[day])
-            self._scale[day] = self.scale(self._base[day])
-            self._days_done += 1
+        return known
+
+    def _follow(self, seen: Array, start: int) -> None:
+        """Each day's errors, from the row `start` on, are from the profile that was made as it began."""
+        for number in range(self._line.day[start], self._line.day[self.before + len(seen) - 1] + 1):
+            if number not in self._days_done:
+                self._learn(seen)
+                day = self._line.days[number]
+                for k, profile in self._profiles.items():
+                    self._base[day, k] = profile.expect(self._learnt_from[k, : day.start], np.r_[day])
+                self._scale[day] = self.scale(self._base[day])
+                self._days_done.add(number)
 
     def scale(self, forecast: Array) -> Array:
         """The floor keeps a forecast near 0 from making errors huge."""
@@ -145,14 +145,21 @@ class Nominal:
     def ahead(self, seen: Array, now: int, steps: slice) -> tuple[Array, Array]:
         """The forecast at step `now`, before any is published, and the scale of its errors."""
         rows = slice(self.before + steps.start, self.before + steps.stop)
-        base, scale = self._base[rows], self._scale[rows]
-        if self._profiles:
-            self._follow(seen)
-            base, known, wanted = base.copy(), self.before + len(seen), np.arange(rows.start, rows.stop)
+        base, scale = self._by_profiles(seen, rows) if self._profiles else (self._base[rows], self._scale[rows])
+        return self.as_issued(now, np.r_[steps], base) if self.is_renewed else base, scale
+
+    def _by_profiles(self, seen: Array, rows: slice) -> tuple[Array, Array]:
+        """A profile stands until midnight, so it is read once for all of a day's windows."""
+        line, (day, covered, base, scale) = self._line, self._outlook
+        today = int(line.day[min(self.before + len(seen), len(line) - 1)])
+        if self._history != "profile" or day != today or rows.start < covered.start or rows.stop > covered.stop:
+            known, covered = self._learn(seen), range(rows.start, min(rows.stop + line.steps_per_day, len(line)))
+            base, wanted = self._base[covered.start : covered.stop].copy(), np.arange(covered.start, covered.stop)
             for k, profile in self._profiles.items():
                 base[:, k] = profile.expect(self._learnt_from[k, :known], wanted)
-            scale = self.scale(base)
-        return self.as_issued(now, np.r_[steps], base) if self.is_renewed else base, scale
+            self._outlook = today, covered, base, (scale := self.scale(base))
+        part = slice(rows.start - covered.start, rows.stop - covered.start)
+        return base[part], scale[part]
 
     def as_issued(self, known_at: int | Indices, steps: Indices, base: Array | None = None) -> Array:
         if self._synthetic is not None:
@@ -170,20 +177,31 @@ class Nominal:
 
     def errors(self, seen: Array, steps: int | None, *, earlier: bool = False) -> Errors:
         """So many of the latest, or all. Those before the run count if asked for, or if forecasts are learnt."""
-        if self._profiles:
-            self._follow(seen)
-        stop = self.before + len(seen)
+        stop, done = self.before + len(seen), self._worked_out
         start = max(stop - (steps or stop), 0 if earlier or self.from_history else self.before)
-        run = slice(max(start - self.before, 0), len(seen))
-        actual, forecast = seen[run].take(self.measured, axis=1), self._base[start:stop]
-        scale = self._scale[start:stop]
+        if not len(self._errors):  # each channel's steps lie together, which makes their sums quick
+            self._errors = np.zeros((5, *self._base.shape[::-1])).transpose(0, 2, 1)
+        if not (self._is_of_a_run and done.start <= start <= done.stop):
+            done = range(start, start)
+        if stop > done.stop:
+            self._work_out(seen, done.stop, stop)
+            self._worked_out = range(done.start, stop)
+        return Errors(self._errors[:, start:stop])
+
+    def _work_out(self, seen: Array, start: int, stop: int) -> None:
+        if self._profiles:
+            self._follow(seen, start)
+        table, run = self._errors[:, start:stop], slice(max(start - self.before, 0), len(seen))
+        (actual, forecast, scale, relative, counted), past = table, max(self.before - start, 0)
+        actual[:past], actual[past:] = self._actual[start : self.before], seen[run].take(self.measured, axis=1)
+        forecast[:], scale[:] = self._base[start:stop], self._scale[start:stop]
         if self.is_renewed:  # from a step's last forecast, which was out before the step was seen
-            forecast = np.vstack([forecast[: len(forecast) - len(actual)], self.as_issued(*[np.r_[run]] * 2)])
-        if start >= self.before and not self.from_history:
-            return Errors(actual, forecast, scale)
-        actual = np.vstack([self._actual[start : self.before], actual])
-        known = ~(np.isnan(actual + forecast) | self._filled[start:stop])
-        return Errors(*(np.where(known, values, 0.0) for values in (actual, forecast, scale)))
+            forecast[past:] = self.as_issued(*[np.r_[run]] * 2)
+        missed = actual - forecast
+        if np.count_nonzero(unknown := np.isnan(missed) | self._filled[start:stop]):
+            table[:, unknown] = missed[unknown] = 0
+        counted[:] = sized = scale > 0
+        relative[:] = missed / np.where(sized, scale, np.inf)
 
     def record(self, seen: Array) -> tuple[Array, Array]:
         """All that has been measured, and its forecast. Each stands in where the other is missing."""

@@ -1,11 +1,12 @@
 """Linear programs: the simplex method, and then the choice among equally cheap plans."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from mpc.solvers.linear.sifting import by_merit, by_parts
-from mpc.solvers.linear.simplex import Simplex
+from mpc.solvers.linear.simplex import Simplex, Vertex
 from mpc.solvers.nlp import Nlp, Point, Problem
 from mpc.solvers.quadratic.condensing import Condensing
 from mpc.solvers.quadratic.qp import SLIGHT, Qp
@@ -14,6 +15,7 @@ from mpc.solvers.settings import SolverSettings
 from plant.arrays import Array
 
 FEW = 1000  # variables, up to which sifting costs more than it saves
+WINDOW = int(__import__('os').environ.get('W',1000))
 MANY = 200_000  # variables, above which a program is solved in parts
 
 
@@ -24,12 +26,18 @@ class Lp:
         self._nlp, self._iterations, self._condensing = nlp, settings.max_iterations, Condensing()
         # A pivot changes one limit, where an iteration of the other methods may change them all.
         self._simplex = Simplex(settings.max_iterations * (1 + nlp.rows // 25))
+        self._ties = nlp.tie_costs if nlp.tie_costs.any() else None
+        self._origin = Point(np.zeros(nlp.size), np.zeros(nlp.rows))
 
     def solve(self, problem: Problem, guess: Point | None, deadline: float) -> Point | None:
-        nlp = self._nlp
-        guess = guess and Point(guess.x, problem.still_bounded(guess.multipliers))
-        lp = Qp.at(nlp, problem, guess or Point(np.zeros(nlp.size), np.zeros(nlp.rows)))
-        return self._condensing.solve(lp, guess, partial(self._optimum, deadline))
+        nlp, lp = self._nlp, Qp.at(self._nlp, problem, self._origin)
+        basis = None if guess is None else guess.basis
+        if guess is not None and basis is None:
+            guess = Point(guess.x, problem.still_bounded(guess.multipliers))
+        if not nlp.moving or nlp.size > WINDOW:
+            return self._condensing.solve(lp, guess, partial(self._optimum, deadline))
+        multipliers = None if guess is None else guess.multipliers
+        return self._centred(lp, self._simplex.solve(lp, multipliers, deadline, basis, self._ties, nlp.priced))
 
     def _optimum(self, deadline: float, lp: Qp, multipliers: Array | None) -> Point | None:
         simplex = partial(self._simplex.solve, deadline=deadline)
@@ -38,10 +46,11 @@ class Lp:
             vertex = by_parts(self._nlp, lp, multipliers, simplex)
         elif len(lp.cost) > FEW:
             vertex = by_merit(lp, multipliers, simplex)
-        vertex = vertex or simplex(lp, multipliers)
+        return self._centred(lp, vertex or simplex(lp, multipliers))
+
+    def _centred(self, lp: Qp, vertex: Vertex | None) -> Point | None:
         if vertex is None or vertex.unique:
             return vertex
         free = (np.abs(vertex.slope) <= SLIGHT) & (lp.lbx < lp.ubx)
         binding = np.abs(vertex.multipliers) > SLIGHT
-        x = best_on_face(lp, vertex.x, free, binding, self._nlp.tie_costs, self._iterations)
-        return Point(x, vertex.multipliers)
+        return replace(vertex, x=best_on_face(lp, vertex.x, free, binding, self._nlp.tie_costs, self._iterations))

@@ -1,68 +1,101 @@
-"""Linear programs by HiGHS's dual simplex method, from the basis that a nearby solution suggests."""
+"""Linear programs by HiGHS's dual simplex method, from a nearby solution's basis or the one that it suggests."""
 
 from dataclasses import dataclass
 
 import highspy
 import numpy as np
 
+from mpc.solvers.check import FEASIBILITY
 from mpc.solvers.linear.highs import quiet_highs, run
-from mpc.solvers.nlp import Mask, Point
+from mpc.solvers.nlp import Basis, Mask, Point
 from mpc.solvers.quadratic.qp import SLIGHT, Qp
-from plant.arrays import Array
+from plant.arrays import Array, Indices
 
 _Status = highspy.HighsBasisStatus
 STATUSES = np.array([_Status.kLower, _Status.kBasic, _Status.kUpper], dtype=object)
+COLUMNWISE = int(highspy.MatrixFormat.kColwise)
 # From a good basis, preparing the program would cost more than the pivots that it saves.
 OPTIONS = {"presolve": "off", "simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
 LONG = 30_000  # variables, above which a solve may take long enough for someone to press Ctrl-C
+TILT = 1e-4  # the weight of the tie costs. Any would give the same answer, and this one seldom needs a second solve
 
 
 @dataclass(frozen=True, eq=False)
 class Vertex(Point):
     slope: Array  # the reduced costs
-    unique: bool  # whether every other feasible point is known to cost more
+    unique: bool  # whether every other feasible point is known to be worse
 
 
 class Simplex:
-    """The basis comes from the guess alone, so that a resumed run picks the same optimum as an unbroken one."""
+    """HiGHS starts afresh from what it is given, so that a resumed run picks the same optimum as an unbroken one."""
 
     def __init__(self, pivots: int) -> None:
         self._highs = quiet_highs(**OPTIONS, simplex_iteration_limit=min(pivots, highspy.kHighsIInf))
+        self._basis = highspy.HighsBasis()
+        self._basis.alien = True  # HiGHS adds and drops what it must to make a true basis of it
 
-    def solve(self, lp: Qp, multipliers: Array | None, deadline: float) -> Vertex | None:
+    def solve(
+        self,
+        lp: Qp,
+        multipliers: Array | None,
+        deadline: float,
+        basis: Basis | None = None,
+        ties: Array | None = None,
+        priced: Indices | None = None,
+    ) -> Vertex | None:
+        """The costs are tilted by those of the `ties`. If the vertex so found is optimal without the tilt too,
+        it has the least tie costs of all optima. The `priced` rows are those whose multipliers will be asked for.
+        """
         highs, matrix, size, rows = self._highs, lp.matrix, len(lp.cost), len(lp.lbg)
+        cost = lp.cost if ties is None else lp.cost + TILT * ties
         highs.passModel(
-            *(size, rows, len(matrix.values), int(highspy.MatrixFormat.kColwise), 1, 0.0),
-            *(lp.cost, lp.lbx, lp.ubx, lp.lbg, lp.ubg),
+            *(size, rows, len(matrix.values), COLUMNWISE, 1, 0.0, cost, lp.lbx, lp.ubx, lp.lbg, lp.ubg),
             *(matrix.starts, matrix.rows, matrix.values, np.zeros(size, np.int32)),
         )
-        basis = highspy.HighsBasis()
-        if multipliers is None:  # only variables without bounds, such as angles, are known to be basic
-            basis.col_status = _statuses(-lp.cost, (lp.lbx > -np.inf) | (lp.ubx < np.inf))
-        else:
-            basis.col_status = _statuses(-lp.reduced_costs(multipliers), lp.lbx == lp.ubx)
-        basis.row_status = _statuses(np.zeros(rows) if multipliers is None else multipliers, lp.lbg == lp.ubg)
-        basis.alien = True  # HiGHS adds and drops what it must to make a true basis of it
-        highs.setBasis(basis)
+        # HiGHS's random change of the costs would drown the tilt, and spoil a basis that is nearly right.
+        highs.setOptionValue("dual_simplex_cost_perturbation_multiplier", float(basis is None))
+        statuses = STATUSES.take(_suggested(lp, multipliers) if basis is None else basis)
+        self._basis.col_status, self._basis.row_status = statuses[:size].tolist(), statuses[size:].tolist()
+        highs.setBasis(self._basis)
         if run(highs, deadline, long=size > LONG) != highspy.HighsModelStatus.kOptimal:
             return None
         solution = highs.getSolution()
         x, found = np.fromiter(solution.col_value, float, size), -np.fromiter(solution.row_dual, float, rows)
-        slope = lp.reduced_costs(found)
-        return Vertex(x, found, slope, self._is_unique(lp, slope, found))
+        slope = lp.reduced_costs(found, cost)
+        if not matrix.values.any():  # HiGHS made no basis
+            return Vertex(x, found, slope, False) if ties is None else self.solve(lp, None, deadline)
+        basic = highs.getBasicVariables()[1]
+        basic = np.where(basic < 0, size - 1 - basic, basic)  # a row's number is -1 - row
+        lower, upper = np.concatenate((lp.lbx, lp.lbg)), np.concatenate((lp.ubx, lp.ubg))
+        value = np.concatenate((x, matrix.times(x)))
+        above, below = value - lower, upper - value
+        high, movable = below < above, lower < upper
+        basis = high * np.int8(2)
+        basis[basic], movable[basic] = 1, False
+        # What it costs to leave each limit that the basis holds to. Another optimum needs one that is free.
+        leaving = np.concatenate((slope, -found))
+        unique = not np.count_nonzero(np.abs(leaving[movable]) <= SLIGHT)
+        if ties is not None:
+            found = -highs.getBasisTransposeSolve(np.concatenate((lp.cost, np.zeros(rows)))[basic])[1]
+            slope = lp.reduced_costs(found)
+            leaving = np.concatenate((slope, -found))
+            if np.count_nonzero(movable & (np.where(high, -leaving, leaving) < -SLIGHT)):
+                return self.solve(lp, None, deadline, basis, None, priced)  # the tilt outweighed a saving
+        settled = priced is not None and self._are_unique(priced, np.minimum(above, below)[basic])
+        return Vertex(x, found, slope, unique, basis=basis, priced=settled)
 
-    def _is_unique(self, lp: Qp, slope: Array, multipliers: Array) -> bool:
-        """Another optimum needs a limit that the basis holds to, and that could be left at no cost."""
-        if not len(lp.matrix.values):
-            return False  # HiGHS made no basis
-        # A basic row's number is -1 - row, so the rows go last and in reverse.
-        costless = np.abs(np.concatenate([slope, multipliers[::-1]])) <= SLIGHT
-        costless &= np.concatenate([lp.lbx < lp.ubx, (lp.lbg < lp.ubg)[::-1]])
-        costless[self._highs.getBasicVariables()[1]] = False
-        return not costless.any()
+    def _are_unique(self, rows: Indices, room: Array) -> bool:
+        """A row has one multiplier if a change in it moves only basic variables that have room both ways."""
+        stuck = room <= 2 * FEASIBILITY
+        return len(rows) == 1 and not np.count_nonzero(self._highs.getBasisInverseCol(rows[0])[1][stuck])
 
 
-def _statuses(dual: Array, never_basic: Mask) -> list[object]:
+def _suggested(lp: Qp, multipliers: Array | None) -> Indices:
     """Whatever has no reduced cost or multiplier is taken to be basic."""
-    statuses: list[object] = STATUSES[np.where(dual > SLIGHT, 2, (dual >= -SLIGHT) & ~never_basic)].tolist()
-    return statuses
+    never_basic: Mask
+    if multipliers is None:  # only variables without bounds, such as angles, are known to be basic
+        multipliers, never_basic = np.zeros(len(lp.lbg)), (lp.lbx > -np.inf) | (lp.ubx < np.inf)
+    else:
+        never_basic = lp.lbx == lp.ubx
+    dual = np.concatenate((-lp.reduced_costs(multipliers), multipliers))
+    return np.where(dual > SLIGHT, 2, (dual >= -SLIGHT) & ~np.concatenate((never_basic, lp.lbg == lp.ubg)))

@@ -63,6 +63,8 @@ class Prices:
     def multipliers(self, problem: Problem, point: Point, *, first: bool = False) -> Array:
         """For an optimum of `problem`, in all steps or only the `first`. Integers stay as they are."""
         nlp, multipliers, jacobian = self._nlp, point.multipliers, self._nlp.jacobian
+        if first and point.priced and not len(nlp.integer):
+            return multipliers
         _, g, slope = nlp.first_order(point.x, multipliers, problem.p)
         if first and self._first_step_has_a_marginal_variable(problem, point.x, g):
             return multipliers

@@ -96,9 +96,9 @@ class Qp:
             cost, offset = cost - hessian.times(x), offset - matrix.times(x)
         return cls(cost.copy(), lbx, ubx, lbg - offset, ubg - offset, matrix, hessian, np.arange(nlp.size))
 
-    def reduced_costs(self, multipliers: Array) -> Array:
-        """Of a linear program."""
-        return self.cost + self.matrix.weighted(multipliers)
+    def reduced_costs(self, multipliers: Array, cost: Array | None = None) -> Array:
+        """Of a linear program, with its own costs or others."""
+        return (self.cost if cost is None else cost) + self.matrix.weighted(multipliers)
 
     def at_bounds(self, slope: Array) -> Array:
         """Each variable on the bound to which its slope leads, or at 0 if there is none."""

@@ -4,6 +4,7 @@ The data is not part of the project; docs/references.md says where it goes. The 
 with the toolkit.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.optimize import linprog
 
+from benchmarks.peers.with_highs import TUNED, KeptLp
 from benchmarks.tables import print_table
 from experiments import Result, backtest
 
@@ -97,54 +98,53 @@ def office(start: str = "2019-02-01", days: int = 334) -> Site:
     return Site(measured, start, days, 75, 25, 0.95, 0.02, 1000, 1000, published=16)
 
 
-def _first_move(
-    site: Site, series: np.ndarray, level: float, final: float, peak: float
-) -> tuple[float, float, float, float]:
-    """Import, export, charge and discharge. A small cost on each puts off whatever cannot be undone."""
-    demand, pv, buy, sell = series.T
-    steps, one, rate = len(series), sparse.eye(len(series)), site.efficiency
-    early, nothing = 1e-5 * buy.mean() * np.arange(steps, 0, -1), np.zeros(steps)
-    # Import, export, charge, discharge, spill and level.
-    cost = np.concatenate([buy + early, early - sell, nothing, nothing + site.wear, early, nothing])
-    stored = [
-        None,
-        None,
-        -rate * site.hours * one,
-        site.hours / rate * one,
-        None,
-        one - sparse.eye(steps, k=-1),
-    ]
+def _rows(site: Site, steps: int) -> Any:
+    """In import, export, charge, discharge, spill and level; and with a demand charge the peak, which no import passes."""
+    one, rate, hours = sparse.eye(steps), site.efficiency, site.hours
+    stored = [None, None, -rate * hours * one, hours / rate * one, None, one - sparse.eye(steps, k=-1)]
     rows = sparse.bmat([[one, -one, -one, one, -one, None], stored])
-    limits = site.most_in, site.most_out, site.power, site.power, pv, site.energy
-    bounds = np.column_stack([np.zeros(6 * steps), np.concatenate([nothing + limit for limit in limits])])
-    bounds[-1, 0] = final
-    sides = np.concatenate([demand - pv, [level], nothing[1:]])
-    # The last variable is the peak, which no import passes.
-    cost, bounds = np.append(cost, site.demand_charge / site.hours), np.vstack([bounds, [peak, np.inf]])
-    under = sparse.hstack([sparse.eye(steps, 6 * steps), -np.ones((steps, 1))])
-    rows = sparse.hstack([rows, np.zeros((2 * steps, 1))])
-    bought, sold, charge, discharge = linprog(1e3 * cost, under, nothing, rows, sides, bounds).x[::steps][:4]
-    return bought, sold, charge, discharge
+    if not site.demand_charge:
+        return rows
+    return sparse.bmat([[rows, None], [sparse.eye(steps, 6 * steps), -np.ones((steps, 1))]])
 
 
-def bare(site: Site, *, mean_day: bool = False, refill: bool = True) -> float:
+def bare(site: Site, *, mean_day: bool = False, refill: bool = True, options: Mapping[str, Any] = TUNED) -> float:
     """A receding LP of 24 hours on the mean of the last 30 days, with the present step measured. Its bill."""
-    values, day = site.measured.to_numpy(), round(24 / site.hours)
-    first = int(site.measured.index.searchsorted(site.start))
-    level, bill, end, typical = site.energy / 2, 0.0, first + site.days * day, site.mean_day().to_numpy()
-    months, peaks = site.measured.index.month, dict[int, float]()
+    values, hours, day = site.measured.to_numpy(), site.hours, round(24 / site.hours)
+    values, first = np.ascontiguousarray(values), int(site.measured.index.searchsorted(site.start))
+    level, bill, end = site.energy / 2, 0.0, first + site.days * day
+    typical = np.tile(site.mean_day().to_numpy(), (2, 1)) if mean_day else None
+    months, peaks = site.measured.index.month.tolist(), dict[int, float]()
+    rows = _rows(site, day)
+    lp, (cost, lower, upper), (least, most) = KeptLp(rows, **options), *(np.zeros((k, n)) for k, n in zip((3, 2), rows.shape[::-1], strict=True))
+    costs, limits, left = cost[: 6 * day].reshape(6, day), upper[: 6 * day].reshape(6, day), np.arange(day, 0, -1)
+    limits.T[:] = site.most_in, site.most_out, site.power, site.power, 0, site.energy
+    costs[3], cost[6 * day :], upper[6 * day :] = 1e3 * site.wear, 1e3 * site.demand_charge / hours, np.inf
+    least[2 * day :] = -np.inf
     for now in range(first, end):
-        ahead = np.arange(now, min(now + day, end) if refill else now + day)
-        series = typical[ahead % day] if mean_day else values[ahead - day * np.arange(1, 31)[:, None]].mean(0)
-        known = (now // day + 1 + (site.published is None or now % day * site.hours >= site.published)) * day
-        series[: known - now, 2] = values[ahead[: known - now], 2]
-        series[0] = values[now]
-        final = site.energy / 2 if refill and ahead[-1] == end - 1 else 0
-        final = min(final, level + site.hours * np.minimum(site.most_in - series[:, 0], site.power).sum())
-        bought, sold, charge, discharge = _first_move(site, series, level, final, peaks.get(months[now], 0))
-        peaks[months[now]] = max(peaks.get(months[now], 0), bought)
-        level += site.hours * (site.efficiency * charge - discharge / site.efficiency)
-        bill += site.hours * (bought * values[now, 2] - sold * values[now, 3] + site.wear * discharge)
+        steps = min(day, end - now) if refill else day
+        if typical is None:
+            series = values[now - 30 * day : now].reshape(30, day, -1).mean(0)
+        else:
+            series = typical[now % day :][:day].copy()
+        known = (now // day + 1 + (site.published is None or now % day * hours >= site.published)) * day
+        published = values[now : min(known, now + steps), 2]
+        series[: len(published), 2], series[0] = published, values[now]
+        demand, pv, buy, sell = series.T
+        if refill and now + steps == end:  # nothing happens in the steps that lie beyond
+            reach = level + hours * np.minimum(site.most_in - demand[:steps], site.power).sum()
+            lower[: 6 * day], lower[5 * day + steps - 1] = 0, min(site.energy / 2, reach)
+            series[steps:] = limits[:4, steps:] = 0
+        # A small cost on each puts off whatever cannot be undone.
+        costs[4] = early = 1e-2 * buy.sum() / steps * left
+        costs[0], costs[1], limits[4] = 1e3 * buy + early, early - 1e3 * sell, pv
+        least[:day] = most[:day] = demand - pv
+        least[day] = most[day] = level
+        lower[6 * day :] = peak = peaks.get(months[now], 0)
+        bought, sold, charge, discharge = lp.solve(cost, lower, upper, least, most)[: 4 * day : day]
+        peaks[months[now]] = max(peak, bought)
+        level += hours * (site.efficiency * charge - discharge / site.efficiency)
+        bill += hours * (bought * buy[0] - sold * sell[0] + site.wear * discharge)
     return bill + site.demand_charge * sum(peaks.values())
 
 

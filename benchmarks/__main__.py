@@ -9,6 +9,7 @@ SUITES = (
     "commitment",
     "controllers",
     "growth",
+    "linear_windows",
     "matpower_cases",
     "plexos",
     "reading",

@@ -11,6 +11,7 @@ import subprocess
 import sys
 import time
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -119,12 +120,16 @@ def rts_gmlc(run: dict[str, int], commitment: dict[str, float], **case: object) 
     return COMMON | more | {"case": case, "run": run, "commitment": commitment}
 
 
-def closed_loop(name: str, scenario: dict[str, object], tree: Path = ROOT) -> dict[str, Any]:
-    """On the packages in `tree`."""
+def day_by_day(arguments: Sequence[object], tree: Path) -> dict[str, Any]:
+    """A closed loop on the packages in `tree`. The arguments are those of `load_scenario`."""
     command = [sys.executable, "-P", Path(__file__).with_name("commitment_days.py")]
     environment = os.environ | {"OMP_NUM_THREADS": "1", "PYTHONPATH": str(tree)}
-    printed = subprocess.check_output(command, input=json.dumps(scenario), text=True, env=environment)
-    seconds, memory, figures = json.loads(printed.splitlines()[-1]).values()
+    printed = subprocess.check_output(command, input=json.dumps(arguments), text=True, env=environment)
+    return dict(json.loads(printed.splitlines()[-1]))
+
+
+def closed_loop(name: str, scenario: dict[str, object], tree: Path = ROOT) -> dict[str, Any]:
+    seconds, memory, _, figures = day_by_day([scenario], tree).values()
     row = {"run": name, "days": len(seconds), "s a day": sum(seconds) / len(seconds), "most s": max(seconds)}
     row |= {key: figures.get(key, "") for key in ("objective", "unserved_mwh", "commitment_gap_pct")}
     row["MB after each day"] = " ".join(f"{mb:.0f}" for mb in memory)

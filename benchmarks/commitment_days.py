@@ -1,6 +1,7 @@
 """One closed loop, day by day, in a process of its own. It also runs on the packages of release 0.2.
 
-It reads a scenario as JSON, and prints each day's CPU seconds and memory, and the run's figures.
+It reads the arguments of `load_scenario` as JSON. It prints each day's CPU seconds and memory, the peak of its
+memory, and the run's figures.
 """
 
 import json
@@ -8,6 +9,7 @@ import sys
 import time
 import warnings
 from itertools import pairwise
+from pathlib import Path
 
 import psutil
 
@@ -22,7 +24,7 @@ except ModuleNotFoundError:  # in release 0.2
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    scenario = load_scenario(json.load(sys.stdin))
+    scenario = load_scenario(*json.load(sys.stdin))
     clock, memory, done = [time.process_time()], [], []
 
     def advance(steps: int) -> None:
@@ -32,7 +34,10 @@ if __name__ == "__main__":
             memory.append(psutil.Process().memory_info().rss / 1e6)
 
     runner = Runner(scenario)
-    actual = runner.model.realise([], 0)
+    actual = runner.model.realise(scenario.disturbances, 0)
     figures = runner.policy("closed_loop", actual, None, advance, predictions=False).figures
     seconds = [end - start for start, end in pairwise(clock)]
-    print(json.dumps({"seconds": seconds, "mb": memory, "figures": figures}, default=float))
+    status = Path("/proc/self/status")
+    lines = status.read_text().splitlines() if status.exists() else []
+    peak = next((int(line.split()[1]) * 1024e-6 for line in lines if line.startswith("VmHWM")), max(memory))
+    print(json.dumps({"seconds": seconds, "mb": memory, "peak_mb": peak, "figures": figures}, default=float))

@@ -108,7 +108,9 @@ def _rows(site: Site, steps: int) -> Any:
     return sparse.bmat([[rows, None], [sparse.eye(steps, 6 * steps), -np.ones((steps, 1))]])
 
 
-def bare(site: Site, *, mean_day: bool = False, refill: bool = True, options: Mapping[str, Any] = TUNED) -> float:
+def bare(
+    site: Site, *, mean_day: bool = False, refill: bool = True, options: Mapping[str, Any] = TUNED
+) -> float:
     """A receding LP of 24 hours on the mean of the last 30 days, with the present step measured. Its bill."""
     values, hours, day = site.measured.to_numpy(), site.hours, round(24 / site.hours)
     values, first = np.ascontiguousarray(values), int(site.measured.index.searchsorted(site.start))
@@ -116,8 +118,15 @@ def bare(site: Site, *, mean_day: bool = False, refill: bool = True, options: Ma
     typical = np.tile(site.mean_day().to_numpy(), (2, 1)) if mean_day else None
     months, peaks = site.measured.index.month.tolist(), dict[int, float]()
     rows = _rows(site, day)
-    lp, (cost, lower, upper), (least, most) = KeptLp(rows, **options), *(np.zeros((k, n)) for k, n in zip((3, 2), rows.shape[::-1], strict=True))
-    costs, limits, left = cost[: 6 * day].reshape(6, day), upper[: 6 * day].reshape(6, day), np.arange(day, 0, -1)
+    lp, (cost, lower, upper), (least, most) = (
+        KeptLp(rows, **options),
+        *(np.zeros((k, n)) for k, n in zip((3, 2), rows.shape[::-1], strict=True)),
+    )
+    costs, limits, left = (
+        cost[: 6 * day].reshape(6, day),
+        upper[: 6 * day].reshape(6, day),
+        np.arange(day, 0, -1),
+    )
     limits.T[:] = site.most_in, site.most_out, site.power, site.power, 0, site.energy
     costs[3], cost[6 * day :], upper[6 * day :] = 1e3 * site.wear, 1e3 * site.demand_charge / hours, np.inf
     least[2 * day :] = -np.inf

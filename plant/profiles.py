@@ -97,6 +97,8 @@ def _alike(days: Array, weekday: Array) -> Array:
     count, total = _ALIKE @ own, _ALIKE @ sums
     # The others' mean misses a value by (total - count x value) / (count - 1). Here is each weekday's sum of squares.
     missed = (total * (own * total - 2 * count * sums) + count**2 * squares) / np.maximum(count - 1, 1) ** 2
-    errors = np.where(count > 1, missed, missed[0] * (count[0] > 1)).sum(axis=(1, 2))  # for a day with none of its kind
+    errors = np.where(count > 1, missed, missed[0] * (count[0] > 1)).sum(
+        axis=(1, 2)
+    )  # for a day with none of its kind
     best = int(errors.argmin())
     return np.asarray(_ALIKE[best if errors[best] < errors[0] * (1 - min(0.8, 6 / len(days))) else 0])

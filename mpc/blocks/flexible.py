@@ -46,8 +46,7 @@ def last_step(window: Window, value: Expr) -> Expr:
     """Unlike `at_end`, also in a window that the run's end cuts short."""
     if not window.horizon.moving:
         return value[:, -1]
-    length = window.horizon.length
-    return value @ window.calendar(1, window.steps, lambda start: np.eye(1, n := length(start), n - 1)).T
+    return value @ window.calendar.last_step().T
 
 
 def unlinked(window: Window, name: str, value: Expr, lower: Expr, upper: Expr) -> None:

@@ -49,7 +49,7 @@ class OneWay:
 
     def solve(self, problem: Problem, guess: Point | None, deadline: float) -> Answer | None:
         relaxed = self._inner.solve(problem, guess, deadline)
-        if relaxed is None or not self.pairs.both(relaxed.x).any():
+        if relaxed is None or not np.count_nonzero(self.pairs.both(relaxed.x)):
             return relaxed
         best = self._repair.mended(problem, relaxed, deadline)
         if best.converged and best.objective - relaxed.objective <= 1e-8 * abs(relaxed.objective):

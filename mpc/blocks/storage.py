@@ -132,7 +132,7 @@ class Ending(EndingDevice, Block):
     def build(self, window: Window) -> None:
         stores, horizon, steps = self.stores, window.horizon, len(window.model.timeline)
         whole, count = window.periods(np.zeros(steps, np.int64)), len(stores.names)
-        last = window.calendar(1, window.steps, lambda start: np.eye(1, n := horizon.length(start), n - 1))
+        last = window.calendar.last_step()
         target = window.calendar(count, 1, lambda start: self._target(horizon.progress(start))[:, None])
         deficit = window.variable("storage_deficit", count, per=whole, nodes=stores.node)
         reached = window.x.matrices["level"] @ last.T + deficit

@@ -80,6 +80,12 @@ class Calendar:
         cached = lru_cache(maxsize=min(KEPT, 500_000 // (rows * columns)))(padded)
         return self.parameter(rows, columns, (lambda start: cached(alike(start))) if alike else cached)
 
+    def last_step(self) -> Expr:
+        """A row that is 1 in the window's last step."""
+        steps, length = self.horizon.steps, self.horizon.length
+        alike = (lambda start: 0 if length(start) == steps else start) if length(0) == steps else None
+        return self(1, steps, lambda start: np.eye(1, n := length(start), n - 1), alike)
+
 
 class Periods:
     """The periods that a window touches, each in a column of its own, in order of appearance.

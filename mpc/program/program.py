@@ -11,7 +11,7 @@ from mpc.program.situation import Posed, Situation
 from mpc.program.window import Window
 from mpc.solvers.nlp import Answer, Call, Expr, Nlp, Point, Problem
 from mpc.solvers.prices import Prices
-from plant.arrays import Array
+from plant.arrays import Array, Indices
 from plant.case import Case
 from plant.errors import InputError, warn
 
@@ -121,10 +121,10 @@ class Program:
         self._prices = Prices(self.nlp, priced)
         self._fills = [(int(window.p.index[k].flat[0]), fill) for k, fill in window.fills.items()]
         periodic = horizon.steps % model.timeline.steps_per_day == 0
-        self._shifts = {
-            new_day: [layout.shift(new_day=new_day, periodic=periodic) for layout in (window.x, window.g)]
-            for new_day in ((False, True) if horizon.moving else ())
-        }
+        self._shifts: dict[bool, tuple[Indices, ...]] = {}
+        for new_day in (False, True) if horizon.moving else ():
+            of_x, of_g = (layout.shift(new_day=new_day, periodic=periodic) for layout in (window.x, window.g))
+            self._shifts[new_day] = of_x, of_g, np.append(of_x, len(of_x) + of_g)
 
     @property
     def move_function(self) -> Expr:
@@ -136,8 +136,8 @@ class Program:
         for first, fill in self._fills:
             values = fill(situation)
             p[first : first + values.size] = values.ravel(order="F")
-        lbx, ubx, lbg, ubg = (bound.copy() for bound in self._bounds(p))
-        return Posed(p, lbx, ubx, lbg, ubg, situation)
+        lbx, ubx, lbg, ubg = self._bounds(p)
+        return Posed(p, lbx.copy(), ubx.copy(), lbg.copy(), ubg.copy(), situation)
 
     def bounded(self, p: Array) -> Problem:
         return Problem(p, *(bound.copy() for bound in self._bounds(p)))
@@ -166,9 +166,9 @@ class Program:
 
     def shifted(self, point: Point, *, new_day: bool) -> Point:
         """A solution as the guess for the next step."""
-        x_source, g_source = self._shifts[new_day]
-        basis = None if point.basis is None else point.basis[np.concatenate((x_source, len(x_source) + g_source))]
-        return Point(point.x[x_source], point.multipliers[g_source], basis=basis)
+        of_x, of_g, of_both = self._shifts[new_day]
+        basis = None if point.basis is None else point.basis[of_both]
+        return Point(point.x[of_x], point.multipliers[of_g], basis=basis)
 
 
 def _objective(window: Window) -> Expr:

@@ -18,7 +18,9 @@ if TYPE_CHECKING:
     from mpc.solvers.quadratic.ties import Ties
 
 GRACE = 0.1  # of the time limit, for a first method: a search out of time still needs its last solve
-FEW_COLD = 5000  # variables, up to which an interior-point method is as quick as the simplex method from nothing
+FEW_COLD = (
+    5000  # variables, up to which an interior-point method is as quick as the simplex method from nothing
+)
 LONG = 500  # variables
 
 
@@ -96,7 +98,15 @@ class Continuous:
             if verdict.optimal():
                 if self._ties and not getattr(method(), "breaks_ties", False):
                     x = self._preferred(problem, Point(x, multipliers))
-                return Answer(x, multipliers, verdict.objective, fell_back=attempt > 0, problem=problem, basis=point.basis, priced=point.priced)
+                return Answer(
+                    x,
+                    multipliers,
+                    verdict.objective,
+                    fell_back=attempt > 0,
+                    problem=problem,
+                    basis=point.basis,
+                    priced=point.priced,
+                )
             if verdict.feasible and (best is None or verdict.objective < best.objective):
                 best = Answer(x, multipliers, verdict.objective, converged=False, proven=False)
         return best

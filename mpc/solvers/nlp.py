@@ -18,7 +18,9 @@ from mpc.solvers.interrupts import interruptible
 from plant.arrays import Array, Indices
 
 Mask = NDArray[np.bool_]
-Basis = NDArray[np.int8]  # of each variable and then each row: 0 on its lower bound, 1 if basic, 2 on its upper
+Basis = NDArray[
+    np.int8
+]  # of each variable and then each row: 0 on its lower bound, 1 if basic, 2 on its upper
 
 SMALL = 5000  # variables, up to which a window's derivatives are worth a scalar graph
 
@@ -52,7 +54,9 @@ class Point:
     x: Array
     multipliers: Array  # of g, in the Lagrangian f + multipliers' g
     basis: Basis | None = field(default=None, kw_only=True)  # where the simplex method found it
-    priced: bool = field(default=False, kw_only=True)  # the multipliers of `Nlp.priced` are known to be unique
+    priced: bool = field(
+        default=False, kw_only=True
+    )  # the multipliers of `Nlp.priced` are known to be unique
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +96,9 @@ class Nlp:
     moving: bool = False  # whether it is solved at each step, with other parameters
     second_objective: Array | None = None  # linear; it decides between plans that tie in f
     degenerate: bool = False  # its rows often leave no interior, where an interior-point method stalls
-    priced: Indices = field(default_factory=lambda: np.zeros(0, np.int64))  # the rows of the first step's prices
+    priced: Indices = field(
+        default_factory=lambda: np.zeros(0, np.int64)
+    )  # the rows of the first step's prices
 
     @cached_property
     def size(self) -> int:
@@ -101,6 +107,10 @@ class Nlp:
     @cached_property
     def rows(self) -> int:
         return int(self.function.nnz_out(1))
+
+    @property
+    def steps(self) -> int:
+        return max((index.shape[1] for index in self.variables.values()), default=0)
 
     @cached_property
     def tie_costs(self) -> Array:

@@ -214,9 +214,8 @@ class GridDevice(Device):
 
     def apply(self, step: Step) -> None:
         """One signed order, so that it cannot import and export at once."""
-        most_in, most_out = self.limits * step.series("grid")[0]
+        most_in, most_out = (self.limits * step.series("grid")).tolist()
         step.state["net_import"] = np.zeros(1)
-        price = step.series(PRICES[0]) + (self._emission_price * step.series(EMISSIONS) if self.emits else 0)
 
         def take(change: Array) -> None:
             step.state["net_import"] = step.state["net_import"] + change
@@ -228,13 +227,16 @@ class GridDevice(Device):
             known = step.order("grid_room")[int(sign < 0)]
             if sign > 0:  # no plan may shed load to go on exporting, or to lower a demand charge
                 known = 0.0 if self.grid.demand_charge else min(known, most_in)
+            price = step.series(PRICES[0]) + (
+                self._emission_price * step.series(EMISSIONS) if self.emits else 0
+            )
             return Room(turn, mw, self.grid.node, take, self._fuel_weight * price, known)
 
         def above(ceiling: float, sign: int) -> Room:
             whole = room(Turn.PEAK, most_in, sign)
             return replace(whole, mw=np.minimum(whole.mw, most_in - ceiling) * (sign > 0))
 
-        take(np.clip(step.order("grid"), -most_out, most_in))
+        take(np.array([min(max(step.order("grid").item(), -most_out), most_in)]))
         ceiling = min(float(step.order("import_ceiling")[0]), most_in) if self.grid.demand_charge else most_in
         step.offers.append(partial(room, Turn.GRID, ceiling))
         if ceiling < most_in:

@@ -23,7 +23,9 @@ def fading(errors: Errors, steps: int, day: int) -> Array:
     relative, counted = errors.relative, errors.counted
     bias = np.zeros(relative.shape[1])
     if (days := len(errors) // day) >= 3:
-        total, count = (np.einsum("dsj->dj", v[-days * day :].reshape(days, day, -1)) for v in (relative, counted))
+        total, count = (
+            np.einsum("dsj->dj", v[-days * day :].reshape(days, day, -1)) for v in (relative, counted)
+        )
         mean = np.add.reduce(total) / (weight := np.maximum(np.add.reduce(count), 1))
         apart = (total - mean * count) / weight
         # Shrinkage: nothing is left of a mean that lies within three standard errors of 0.

@@ -20,8 +20,8 @@ _FRESH = 1 - _MEMORY**2  # an error that follows no other has 1 / fresh times a 
 
 
 def dots(one: Array, other: Array) -> Array:
-    """Of each column with its like."""
-    sums: Array = (one.T[:, None] @ other.T[:, :, None])[:, 0, 0]
+    """Of each column with its like. BLAS would make the last digits depend on its number of threads."""
+    sums: Array = np.einsum("ij,ij->j", one, other)
     return sums
 
 

@@ -49,6 +49,7 @@ class Forecaster:
         self._status = np.flatnonzero(model.knowledge == "status")
         self._nominal = Nominal(model, history)
         self._measured = self._nominal.measured
+        self._signed = self._nominal.proportional & (self._nominal.lower < 0)
         self._correction = Correction(str(method), self._nominal, model.timeline, held)
         self._times = _times(model) if _takes_times(method) else None
 
@@ -152,9 +153,9 @@ class Forecaster:
         """Whether demand will ever be negative lies in the future, so its floor is lifted once it has been."""
         nominal = self._nominal
         lower = nominal.lower
-        if (unbounded := nominal.proportional & (lower < 0)).any():
+        if np.count_nonzero(self._signed):
             errors = nominal.errors(seen, FIT_DAYS * self._day)
-            lower = np.where(unbounded & (errors.actual >= 0).all(axis=0), 0, lower)
+            lower = np.where(self._signed & (errors.actual >= 0).all(axis=0), 0, lower)
         return np.asarray(np.minimum(np.maximum(series, lower), nominal.upper))
 
     def _can_correct(self, seen: Array) -> bool:

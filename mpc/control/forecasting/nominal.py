@@ -145,16 +145,29 @@ class Nominal:
     def ahead(self, seen: Array, now: int, steps: slice) -> tuple[Array, Array]:
         """The forecast at step `now`, before any is published, and the scale of its errors."""
         rows = slice(self.before + steps.start, self.before + steps.stop)
-        base, scale = self._by_profiles(seen, rows) if self._profiles else (self._base[rows], self._scale[rows])
+        base, scale = (
+            self._by_profiles(seen, rows) if self._profiles else (self._base[rows], self._scale[rows])
+        )
         return self.as_issued(now, np.r_[steps], base) if self.is_renewed else base, scale
 
     def _by_profiles(self, seen: Array, rows: slice) -> tuple[Array, Array]:
         """A profile stands until midnight, so it is read once for all of a day's windows."""
         line, (day, covered, base, scale) = self._line, self._outlook
         today = int(line.day[min(self.before + len(seen), len(line) - 1)])
-        if self._history != "profile" or day != today or rows.start < covered.start or rows.stop > covered.stop:
-            known, covered = self._learn(seen), range(rows.start, min(rows.stop + line.steps_per_day, len(line)))
-            base, wanted = self._base[covered.start : covered.stop].copy(), np.arange(covered.start, covered.stop)
+        if (
+            self._history != "profile"
+            or day != today
+            or rows.start < covered.start
+            or rows.stop > covered.stop
+        ):
+            known, covered = (
+                self._learn(seen),
+                range(rows.start, min(rows.stop + line.steps_per_day, len(line))),
+            )
+            base, wanted = (
+                self._base[covered.start : covered.stop].copy(),
+                np.arange(covered.start, covered.stop),
+            )
             for k, profile in self._profiles.items():
                 base[:, k] = profile.expect(self._learnt_from[k, :known], wanted)
             self._outlook = today, covered, base, (scale := self.scale(base))
@@ -193,7 +206,10 @@ class Nominal:
             self._follow(seen, start)
         table, run = self._errors[:, start:stop], slice(max(start - self.before, 0), len(seen))
         (actual, forecast, scale, relative, counted), past = table, max(self.before - start, 0)
-        actual[:past], actual[past:] = self._actual[start : self.before], seen[run].take(self.measured, axis=1)
+        actual[:past], actual[past:] = (
+            self._actual[start : self.before],
+            seen[run].take(self.measured, axis=1),
+        )
         forecast[:], scale[:] = self._base[start:stop], self._scale[start:stop]
         if self.is_renewed:  # from a step's last forecast, which was out before the step was seen
             forecast[past:] = self.as_issued(*[np.r_[run]] * 2)

@@ -6,7 +6,7 @@ import numpy as np
 
 from mpc.control.controllers import Controller
 from mpc.program.model import Model
-from plant.arrays import TOLERANCE, Array
+from plant.arrays import TOLERANCE, Array, total
 from plant.equipment.flexible import uncontrolled_mw
 from plant.equipment.grid import PEAK, Grid
 from plant.equipment.renewables import Renewables
@@ -29,6 +29,7 @@ class SelfConsumption(Controller):
         case = model.case
         self._units, self._plants, self._grid = case[Generators], case.get(Renewables), case.get(Grid)
         self._storage, self._timeline = case.storage and StorageDevice(case), case.timeline
+        self._is_required = bool(case.storage and case.storage.required.any())
         self._flexible = uncontrolled_mw(case)
         self._merit = np.argsort(self._units.cost_linear + self._units.cost_quad * self._units.p_max)
 
@@ -50,19 +51,19 @@ class SelfConsumption(Controller):
 
         least, most = self._units.limits(now("availability"))
         least, most = least * floored, most * running
-        lack = now("demand").sum() + self._flexible(observation) - least.sum()
-        lack -= now("available") @ self._plants.efficiency if self._plants else 0
+        lack = total(now("demand")) + self._flexible(observation) - total(least)
+        lack -= now("available").dot(self._plants.efficiency) if self._plants else 0
         live = now("grid")[0] if self._grid else 0
         most_in, most_out = (
             (live * self._grid.import_mw, live * self._grid.export_mw) if self._grid and live else (0, 0)
         )
         move = {}
         if self._storage:
-            supply = most_in + (most - least).sum() * self._storage.stores.required.max()
+            supply = most_in + total(most - least) * self._is_required
             move["storage"] = self._stores(observation, now, lack, supply, most_out)
-            lack -= move["storage"].sum()
+            lack -= total(move["storage"])
         if self._grid:
-            move["grid"] = np.clip([lack], -most_out, most_in)
+            move["grid"] = np.array([min(max(lack, -most_out), most_in)], float)
         output = least.copy()
         output[self._merit] += _in_turn(lack - most_in, (most - least)[self._merit])
         return {**move, "output": output, **self._spilling(now, -lack - most_out)}
@@ -87,7 +88,7 @@ class SelfConsumption(Controller):
             passing = np.minimum(self._storage.gained(now) * stores.discharge_efficiency, most)
             power += _in_turn(lack + export - power.sum(), np.maximum(passing - power, 0) * (passing > 0))
         peak_counts = bool(self._grid and self._grid.demand_charge)
-        if peak_counts and not stores.required.any():
+        if peak_counts and not self._is_required:
             return power
         hours_left, rate = (len(self._timeline) - observation.step - 1) * hours, stores.charge_mw
         kept = self._storage.kept * level
@@ -99,11 +100,9 @@ class SelfConsumption(Controller):
             supply = min(supply, max(peak, lack + stores.required @ (missing / stores.charge_efficiency)))
         spare = (kept - stores.final_mwh + TOP_UP * stores.inflow(rate, 0) * hours_left) / hours
         spare += self._storage.gained(now)
-        allowed = np.maximum(
-            np.where(spare > 0, spare * stores.discharge_efficiency, spare / stores.charge_efficiency), least
-        )
+        allowed = np.maximum(stores.power_for(spare), least)
         held_back = np.maximum(power - allowed, 0) * (stores.required if peak_counts else 1)
-        return np.asarray(power - _in_turn(supply - (lack - power.sum()), held_back))
+        return np.asarray(power - _in_turn(supply - (lack - total(power)), held_back))
 
     def _room_under(self, peak: float, observation: Observation) -> float:
         """The MW by which net demand stayed below it in the last day: the mean, or near the run's end the least."""
@@ -132,4 +131,7 @@ class Idle(SelfConsumption):
 
 def _in_turn(amount: float, limits: Array) -> Array:
     """Each takes all that it can before the next."""
-    return np.diff(np.minimum(np.cumsum(limits), max(amount, 0)), prepend=0)
+    taken: Array = np.minimum(limits.cumsum(), max(amount, 0))
+    if len(taken) > 1:
+        taken[1:] = taken[1:] - taken[:-1]
+    return taken

@@ -15,7 +15,7 @@ from mpc.solvers.settings import SolverSettings
 from plant.arrays import Array
 
 FEW = 1000  # variables, up to which sifting costs more than it saves
-WINDOW = int(__import__('os').environ.get('W',1000))
+NARROW = 40  # variables a step, up to which a window has too few sources for an order of merit to pay
 MANY = 200_000  # variables, above which a program is solved in parts
 
 
@@ -26,18 +26,18 @@ class Lp:
         self._nlp, self._iterations, self._condensing = nlp, settings.max_iterations, Condensing()
         # A pivot changes one limit, where an iteration of the other methods may change them all.
         self._simplex = Simplex(settings.max_iterations * (1 + nlp.rows // 25))
+        self._is_narrow = nlp.moving and nlp.size <= max(FEW, NARROW * nlp.steps)
         self._ties = nlp.tie_costs if nlp.tie_costs.any() else None
         self._origin = Point(np.zeros(nlp.size), np.zeros(nlp.rows))
 
     def solve(self, problem: Problem, guess: Point | None, deadline: float) -> Point | None:
         nlp, lp = self._nlp, Qp.at(self._nlp, problem, self._origin)
-        basis = None if guess is None else guess.basis
-        if guess is not None and basis is None:
+        if guess and (guess.basis is None or not self._is_narrow):
             guess = Point(guess.x, problem.still_bounded(guess.multipliers))
-        if not nlp.moving or nlp.size > WINDOW:
+        if guess is None or not self._is_narrow:
             return self._condensing.solve(lp, guess, partial(self._optimum, deadline))
-        multipliers = None if guess is None else guess.multipliers
-        return self._centred(lp, self._simplex.solve(lp, multipliers, deadline, basis, self._ties, nlp.priced))
+        vertex = self._simplex.solve(lp, guess.multipliers, deadline, guess.basis, self._ties, nlp.priced)
+        return self._centred(lp, vertex)
 
     def _optimum(self, deadline: float, lp: Qp, multipliers: Array | None) -> Point | None:
         simplex = partial(self._simplex.solve, deadline=deadline)
@@ -53,4 +53,6 @@ class Lp:
             return vertex
         free = (np.abs(vertex.slope) <= SLIGHT) & (lp.lbx < lp.ubx)
         binding = np.abs(vertex.multipliers) > SLIGHT
-        return replace(vertex, x=best_on_face(lp, vertex.x, free, binding, self._nlp.tie_costs, self._iterations))
+        return replace(
+            vertex, x=best_on_face(lp, vertex.x, free, binding, self._nlp.tie_costs, self._iterations)
+        )

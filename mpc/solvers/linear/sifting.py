@@ -56,8 +56,7 @@ def by_parts(nlp: Nlp, lp: Qp, guess: Array | None, solver: VertexSolver) -> Ver
 
 def _by_stretches(nlp: Nlp, lp: Qp, guess: Array | None, solver: VertexSolver) -> Point | None:
     """A row waits for the stretch of its last step. Variables of longer periods take part in every stretch."""
-    steps = max((index.shape[1] for index in nlp.variables.values()), default=0)
-    stretch = np.full(nlp.size, -1, np.int32)
+    steps, stretch = nlp.steps, np.full(nlp.size, -1, np.int32)
     for index in nlp.variables.values():
         if index.shape[1] == steps:
             stretch[index] = np.arange(steps) * (1 + len(lp.cost) // STRETCH) // steps

@@ -62,10 +62,10 @@ class Simplex:
         solution = highs.getSolution()
         x, found = np.fromiter(solution.col_value, float, size), -np.fromiter(solution.row_dual, float, rows)
         slope = lp.reduced_costs(found, cost)
-        if not matrix.values.any():  # HiGHS made no basis
+        if not np.count_nonzero(matrix.values):  # HiGHS made no basis
             return Vertex(x, found, slope, False) if ties is None else self.solve(lp, None, deadline)
         basic = highs.getBasicVariables()[1]
-        basic = np.where(basic < 0, size - 1 - basic, basic)  # a row's number is -1 - row
+        basic = np.where(basic < 0, size - 1 - basic, basic).astype(np.int64)  # a row's number is -1 - row
         lower, upper = np.concatenate((lp.lbx, lp.lbg)), np.concatenate((lp.ubx, lp.ubg))
         value = np.concatenate((x, matrix.times(x)))
         above, below = value - lower, upper - value

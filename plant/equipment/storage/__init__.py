@@ -29,6 +29,7 @@ class StorageDevice(Device):
             case[Weighting].fuel,
             bool(np.isfinite(stores.daily_mwh).any()),
         )
+        self._regulates, self._wears = bool(stores.regulates.any()), bool(stores.cycle_cost.any())
         # The reservoirs among the stores, and what flows into each.
         self.fed = [k for k, name in enumerate(stores.names) if case.series.has(f"inflow_{name}")]
         for name in (f"inflow_{name}" for k, name in enumerate(stores.names) if k not in self.fed):
@@ -54,7 +55,7 @@ class StorageDevice(Device):
             Meter.power("charge", "Charged", "charged_mwh", members=names, supply=-1),
             Meter.power("discharge", "Discharged", "discharged_mwh", members=names, supply=1),
             Meter("level", members=names, label="Level", unit="MWh", chart=chart),
-            *([Meter.money("cycle_cost", "Cycling cost")] if stores.cycle_cost.any() else []),
+            *([Meter.money("cycle_cost", "Cycling cost")] if self._wears else []),
             *(water if fed else []),
         )
 
@@ -83,8 +84,7 @@ class StorageDevice(Device):
         if self.cycles_limited:
             rating = clip((day_share * stores.daily_mwh - state["discharged_today"]) / hours, 0, rating)
         spare = (kept - stores.min_mwh) / hours + self.gained(series)
-        most = np.where(spare > 0, spare * stores.discharge_efficiency, spare / stores.charge_efficiency)
-        return least, clip(most, least, rating)
+        return least, clip(stores.power_for(spare), least, rating)
 
     def apply(self, step: Step) -> None:
         """One signed order, so that a store cannot charge and discharge at once."""
@@ -92,21 +92,19 @@ class StorageDevice(Device):
         least, most = self.power_range(step.state, step.series, step.hours, step.day_share)
         fullest = np.maximum(stores.energy_mwh, before)  # it may start above its band
         unused = self.kept * before + self.gained(step.series) * step.hours
-        ways = np.zeros((2, len(before)))  # charge and discharge, as metered so far
+        charge, discharge, level = step.rates("charge.*"), step.rates("discharge.*"), step.rates("level.*")
 
         def take(change: Array) -> None:
-            power = ways[1] - ways[0] + change
-            now = np.maximum([-power, power], 0)
-            after = clip(unspilled := unused + stores.inflow(*now) * step.hours, 0, fullest)
+            power = discharge - charge + change
+            np.subtract(np.maximum(power, 0.0, out=discharge), power, out=charge)
+            after = clip(unspilled := unused + stores.inflow(charge, discharge) * step.hours, 0.0, fullest)
             if self.fed:
                 step.rates("overflow.*")[:] = np.maximum(unspilled - after, 0)[self.fed] / step.hours
             step.inject(change, stores.node)
-            step.rates("charge.*")[:], step.rates("discharge.*")[:] = now
-            step.rates("level.*")[:] = after
-            ways[:], step.state["level"] = now, after
+            level[:] = step.state["level"] = after
 
         def room(sign: int) -> Room:
-            mw = np.maximum(sign * ((most if sign > 0 else least) - (ways[1] - ways[0])), 0)
+            mw = np.maximum(sign * ((most if sign > 0 else least) - (discharge - charge)), 0)
             # What it holds is worth what the plan last paid for power.
             price = step.order("marginal_price")[0] + stores.cycle_cost * (sign > 0)
             # A store that the plan counted as out of service has room that it did not know of.
@@ -117,20 +115,18 @@ class StorageDevice(Device):
 
         def stopping(sign: int) -> Room:
             """Not even a plan may shed load in order to charge."""
-            return Room(
-                Turn.GIVE_WAY, ways[int(sign < 0)].copy(), stores.node, take, known=np.inf if sign < 0 else 0
-            )
+            mw, known = (discharge, np.inf) if sign < 0 else (charge, 0)
+            return Room(Turn.GIVE_WAY, mw.copy(), stores.node, take, known=known)
 
-        take(clip(step.order("storage"), least, most))
-        if stores.regulates.any():
+        take(power := clip(step.order("storage"), least, most))
+        if self._regulates:
             step.offers.append(room)
-        if ways.any():
+        if np.count_nonzero(power):
             step.offers.append(stopping)
 
     def settle(self, step: Step) -> None:
-        stores = self.stores
-        if stores.cycle_cost.any():
-            step.add("cycle_cost", stores.cycle_cost @ step.rates("discharge.*"))
+        if self._wears:
+            step.add("cycle_cost", self.stores.cycle_cost.dot(step.rates("discharge.*")))
         if self.cycles_limited:
             step.book("discharged_today", step.rates("discharge.*"))
         if self.fed:

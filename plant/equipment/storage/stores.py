@@ -48,6 +48,10 @@ class Stores(Part):
         """The rate at which the level rises."""
         return self.charge_efficiency * charge - discharge / self.discharge_efficiency
 
+    def power_for(self, fall: Array) -> Array:
+        """The power at which the level falls at that rate. It is below 0 for a rise."""
+        return np.where(fall > 0, fall * self.discharge_efficiency, fall / self.charge_efficiency)
+
     def dearest(self, case: Case) -> float:
         return float(self.cycle_cost.max())
 

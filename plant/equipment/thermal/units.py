@@ -77,6 +77,9 @@ class UnitsDevice(Device):
         }
 
     def apply(self, step: Step) -> None:
+        if not len(self.units):  # as on most sites
+            step.output = step.lowest = step.highest = step.capacity = step.reach = self.units.p_max
+            return
         self._range(step, step.series("availability"))
         step.output = clip(step.order("output"), step.lowest, step.highest)
         for unit, zones in self._zoned:
@@ -127,6 +130,8 @@ class UnitsDevice(Device):
         return (weights.fuel * money + weights.emission * emission) / (weights.fuel or 1)
 
     def settle(self, step: Step) -> None:
+        if not len(self.units):
+            return
         output, on = step.output, self.is_on(step)
         fuel, emission = self.fuel(output, on), self._emission(output, on)
         step.add(OUTPUTS, output)

@@ -12,6 +12,7 @@ import sys
 import time
 import warnings
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -120,16 +121,26 @@ def rts_gmlc(run: dict[str, int], commitment: dict[str, float], **case: object) 
     return COMMON | more | {"case": case, "run": run, "commitment": commitment}
 
 
-def day_by_day(arguments: Sequence[object], tree: Path) -> dict[str, Any]:
-    """A closed loop on the packages in `tree`. The arguments are those of `load_scenario`."""
+def day_by_day(arguments: Sequence[object], *trees: Path) -> list[dict[str, Any]]:
+    """A closed loop on the packages in each tree, which take turns by days. The arguments are `load_scenario`'s."""
     command = [sys.executable, "-P", Path(__file__).with_name("commitment_days.py")]
-    environment = os.environ | {"OMP_NUM_THREADS": "1", "PYTHONPATH": str(tree)}
-    printed = subprocess.check_output(command, input=json.dumps(arguments), text=True, env=environment)
-    return dict(json.loads(printed.splitlines()[-1]))
+    pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with ExitStack() as stack:
+        environments = (os.environ | {"OMP_NUM_THREADS": "1", "PYTHONPATH": str(tree)} for tree in trees)
+        workers = [stack.enter_context(subprocess.Popen(command, env=env, **pipes)) for env in environments]
+
+        def ask(worker: Any, line: str) -> Any:
+            print(line, file=worker.stdin, flush=True)
+            return json.loads(worker.stdout.readline())
+
+        answers = [ask(worker, json.dumps(arguments)) for worker in workers]
+        while not all(answers):
+            answers = [ask(worker, "") for worker in workers]
+    return answers
 
 
 def closed_loop(name: str, scenario: dict[str, object], tree: Path = ROOT) -> dict[str, Any]:
-    seconds, memory, _, figures = day_by_day([scenario], tree).values()
+    seconds, memory, _, figures = day_by_day([scenario], tree)[0].values()
     row = {"run": name, "days": len(seconds), "s a day": sum(seconds) / len(seconds), "most s": max(seconds)}
     row |= {key: figures.get(key, "") for key in ("objective", "unserved_mwh", "commitment_gap_pct")}
     row["MB after each day"] = " ".join(f"{mb:.0f}" for mb in memory)

@@ -1,11 +1,10 @@
 """One closed loop, day by day, in a process of its own. It also runs on the packages of release 0.2.
 
-It reads the arguments of `load_scenario` as JSON. It prints each day's CPU seconds and memory, the peak of its
-memory, and the run's figures.
+It reads the arguments of `load_scenario` as a line of JSON. After each day it prints `null` and waits for a line.
+In the end it prints each day's CPU seconds and memory, the peak of its memory, and the run's figures.
 """
 
 import json
-import sys
 import time
 import warnings
 from itertools import pairwise
@@ -24,7 +23,7 @@ except ModuleNotFoundError:  # in release 0.2
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    scenario = load_scenario(*json.load(sys.stdin))
+    scenario = load_scenario(*json.loads(input()))
     clock, memory, done = [time.process_time()], [], []
 
     def advance(steps: int) -> None:
@@ -32,6 +31,7 @@ if __name__ == "__main__":
         if len(done) % scenario.case.timeline.steps_per_day == 0:
             clock.append(time.process_time())
             memory.append(psutil.Process().memory_info().rss / 1e6)
+            input("null\n")
 
     runner = Runner(scenario)
     actual = runner.model.realise(scenario.disturbances, 0)

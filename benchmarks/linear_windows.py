@@ -120,7 +120,7 @@ def site_year(days: int) -> None:
         times = pd.date_range(week["time"][0], periods=len(series), freq="15min")
         series.assign(time=times).to_csv(file := tree / "series.csv", index=False)
         scenario = ["microgrid", {"case.series": str(file)}]
-        runs = {"0.2": day_by_day(scenario, tree), "now": day_by_day(scenario, ROOT)}
+        runs = dict(zip(("0.2", "now"), day_by_day(scenario, tree, ROOT), strict=True))
     rows = [
         {
             "version": name,

@@ -99,7 +99,7 @@ def office(start: str = "2019-02-01", days: int = 334) -> Site:
 
 
 def _rows(site: Site, steps: int) -> Any:
-    """In import, export, charge, discharge, spill and level; and with a demand charge the peak, which no import passes."""
+    """In import, export, charge, discharge, spill and level; and in any peak, which no import passes."""
     one, rate, hours = sparse.eye(steps), site.efficiency, site.hours
     stored = [None, None, -rate * hours * one, hours / rate * one, None, one - sparse.eye(steps, k=-1)]
     rows = sparse.bmat([[one, -one, -one, one, -one, None], stored])

@@ -124,7 +124,9 @@ class Program:
         self._shifts: dict[bool, tuple[Indices, ...]] = {}
         for new_day in (False, True) if horizon.moving else ():
             of_x, of_g = (layout.shift(new_day=new_day, periodic=periodic) for layout in (window.x, window.g))
-            self._shifts[new_day] = of_x, of_g, np.append(of_x, len(of_x) + of_g)
+            # A basis needs fewer pivots if its last step stays as it was.
+            stays = [layout.shift(new_day=new_day, periodic=False) for layout in (window.x, window.g)]
+            self._shifts[new_day] = of_x, of_g, np.append(stays[0], len(of_x) + stays[1])
 
     @property
     def move_function(self) -> Expr:

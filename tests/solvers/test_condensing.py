@@ -8,6 +8,7 @@ from mpc.solvers import continuous
 from mpc.solvers.integer import mixed_integer
 from mpc.solvers.integer.incumbent import Incumbent
 from mpc.solvers.ipopt import Ipopt
+from mpc.solvers.linear import lp
 from mpc.solvers.quadratic import condensing
 from tests.builders import bundled, small, unit
 
@@ -48,7 +49,8 @@ def test_every_window_of_a_congested_network_agrees_with_ipopt(seed, curved, mon
         return answer
 
     monkeypatch.setattr(continuous.Continuous, "solve", both)
-    monkeypatch.setattr(continuous, "FEW_WARM", 0)
+    monkeypatch.setattr(lp, "FEW", 0)
+    monkeypatch.setattr(lp, "NARROW", 0)
     monkeypatch.setattr(condensing, "FEW", 1)
     monkeypatch.setattr(
         condensing, "_condensed", lambda *given: reduced.append(reduce(*given)) or reduced[-1]

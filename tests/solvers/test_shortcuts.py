@@ -47,6 +47,7 @@ def test_a_window_sifted_by_merit_is_the_optimum_of_the_whole(seed, ramp, monkey
     monkeypatch.setattr(continuous.Continuous, "solve", both)
     monkeypatch.setattr(Simplex, "solve", lambda *a, **k: sizes.append(len(a[1].cost)) or pivot(*a, **k))
     monkeypatch.setattr(lp, "FEW", 0)
+    monkeypatch.setattr(lp, "NARROW", 0)
     monkeypatch.setattr(sifting, "COUPLED", 1)
     solver = compare(many_linear_units(seed, ramp)).summary["results"]["closed_loop"]["solver"]
     assert (solver["fallbacks"], solver["failures"]) == (0, 0)

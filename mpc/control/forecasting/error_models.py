@@ -17,12 +17,30 @@ _PRIOR = np.full((len(BIASES), len(MEMORIES), 1), 0.05 / ((len(BIASES) - 1) * (l
 _PRIOR[0, 0], _PRIOR[0, 1:], _PRIOR[1:, 0, 0] = 0.2, 0.15 / (len(MEMORIES) - 1), (0.03, 0.12, 0.25, 0.2)
 _MEMORY = MEMORIES[:, None]
 _FRESH = 1 - _MEMORY**2  # an error that follows no other has 1 / fresh times a shock's variance
+_LOG_PRIOR, _LOG_FRESH, _BIAS_PRIOR = np.log(_PRIOR), np.log(_FRESH), BIASES[:, None, None] / _FRESH
+UNSHARED = 10_000  # entries, above which BLAS shares a sum among its threads, whose number would change the last digits
 
 
 def dots(one: Array, other: Array) -> Array:
-    """Of each column with its like. BLAS would make the last digits depend on its number of threads."""
-    sums: Array = np.einsum("ij,ij->j", one, other)
+    """Of each column with its like."""
+    sums: Array = np.vecdot(one.T, other.T) if len(one) <= UNSHARED else np.einsum("ij,ij->j", one, other)
     return sums
+
+
+def _shocks(whole: Array, later: Array, earlier: Array, product: Array) -> Array:
+    """The a, b and c for which each memory's sum of squared shocks is c - 2 b bias + a bias^2.
+
+    The arguments are sums of errors to the powers 0, 1 and 2: over all counted steps, and over the `later` and the
+    `earlier` of each pair of them, which leaves out the power 0. `product` is the sum of each pair's product.
+    """
+    memory, alone = _MEMORY, whole - later
+    a = later[0] * (1 - memory) ** 2 + _FRESH * alone[0]
+    b = (1 - memory) * (later[1] - memory * earlier[0]) + _FRESH * alone[1]
+    c = later[2] - 2 * memory * product + memory**2 * earlier[1] + _FRESH * alone[2]
+    return np.array([a, b, c])
+
+
+_SHOCKS = _shocks(*np.split(np.eye(9), [3, 6, 8]))  # it is linear, so one matrix stands for it
 
 
 @lru_cache(maxsize=8)
@@ -86,26 +104,22 @@ class Learnt:
     @classmethod
     def fit(cls, errors: Array, counted: Array) -> "Learnt":
         """`counted` and the errors are 0 in steps that can have no error, as nights are for the sun."""
-        squared, memory, fresh = errors * errors, _MEMORY, _FRESH
-        count, pairs = dots(counted, counted), dots(counted[1:], counted[:-1])
-        # Sums over the pairs of counted steps: of the later error of each, and of the earlier.
-        total, squares = dots(errors[1:], counted[:-1]), dots(squared[1:], counted[:-1])
-        earlier, earlier_squares = dots(errors[:-1], counted[1:]), dots(squared[:-1], counted[1:])
-        # The sum of squared shocks is c - 2 b bias + a bias^2.
-        a = pairs * (1 - memory) ** 2 + (count - pairs) * fresh
-        b = (1 - memory) * (total - memory * earlier) + fresh * (dots(errors, counted) - total)
-        c = squares - 2 * memory * dots(errors[1:], errors[:-1]) + memory**2 * earlier_squares
-        c += fresh * (dots(squared, counted) - squares)
-        prior = BIASES[:, None, None] / fresh
-        doubt = prior / (1 + prior * a)
-        left = np.maximum(c - doubt * b**2, 1e-30)
-        log_likelihood = ((count - pairs) * np.log(fresh) - count * np.log(left) - np.log1p(prior * a)) / 2
-        evidence = log_likelihood + np.log(_PRIOR)
+        powers = counted, errors, errors * errors
+        sums = [dots(power, counted) for power in powers] + [
+            dots(power[1:], counted[:-1]) for power in powers
+        ]
+        sums += [dots(power[:-1], counted[1:]) for power in powers[1:]] + [dots(errors[1:], errors[:-1])]
+        (a, b, c), count, pairs = _SHOCKS @ np.array(sums), sums[0], sums[3]
+        gain = _BIAS_PRIOR * a
+        doubt = _BIAS_PRIOR / (1 + gain)
+        bias = doubt * b
+        left = np.maximum(c - bias * b, 1e-30)
+        evidence = ((count - pairs) * _LOG_FRESH - count * np.log(left) - np.log1p(gain)) / 2 + _LOG_PRIOR
         weight = np.exp(evidence - evidence.max(axis=(0, 1)))
         age = (counted[::-1] > 0).argmax(axis=0)
         latest = errors[len(errors) - 1 - age, np.arange(len(age))]
         shock = left / np.maximum(count, 1)
-        return cls(weight / weight.sum(axis=(0, 1)), doubt * b, doubt, shock, latest, age, count)
+        return cls(weight / weight.sum(axis=(0, 1)), bias, doubt, shock, latest, age, count)
 
     def expected(self, steps: int) -> Array:
         """Steps by series."""

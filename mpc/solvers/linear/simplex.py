@@ -16,6 +16,12 @@ STATUSES = np.array([_Status.kLower, _Status.kBasic, _Status.kUpper], dtype=obje
 COLUMNWISE = int(highspy.MatrixFormat.kColwise)
 # From a good basis, preparing the program would cost more than the pivots that it saves.
 OPTIONS = {"presolve": "off", "simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
+# HiGHS's usual values, and those for a basis that is nearly right. Its random change of the costs would spoil that
+# and drown the tilt, and a few pivots leave its factors accurate.
+NEAR = {
+    "dual_simplex_cost_perturbation_multiplier": (1.0, 0.0),
+    "rebuild_refactor_solution_error_tolerance": (1e-8, -1.0),
+}
 LONG = 30_000  # variables, above which a solve may take long enough for someone to press Ctrl-C
 TILT = 1e-4  # the weight of the tie costs. Any would give the same answer, and this one seldom needs a second solve
 
@@ -31,7 +37,7 @@ class Simplex:
 
     def __init__(self, pivots: int) -> None:
         self._highs = quiet_highs(**OPTIONS, simplex_iteration_limit=min(pivots, highspy.kHighsIInf))
-        self._basis = highspy.HighsBasis()
+        self._basis, self._is_near = highspy.HighsBasis(), False
         self._basis.alien = True  # HiGHS adds and drops what it must to make a true basis of it
 
     def solve(
@@ -52,8 +58,10 @@ class Simplex:
             *(size, rows, len(matrix.values), COLUMNWISE, 1, 0.0, cost, lp.lbx, lp.ubx, lp.lbg, lp.ubg),
             *(matrix.starts, matrix.rows, matrix.values, np.zeros(size, np.int32)),
         )
-        # HiGHS's random change of the costs would drown the tilt, and spoil a basis that is nearly right.
-        highs.setOptionValue("dual_simplex_cost_perturbation_multiplier", float(basis is None))
+        if self._is_near != (basis is not None):
+            self._is_near = basis is not None
+            for name, (usual, near) in NEAR.items():
+                highs.setOptionValue(name, near if self._is_near else usual)
         statuses = STATUSES.take(_suggested(lp, multipliers) if basis is None else basis)
         self._basis.col_status, self._basis.row_status = statuses[:size].tolist(), statuses[size:].tolist()
         highs.setBasis(self._basis)

@@ -7,7 +7,7 @@ import numpy as np
 
 from mpc.solvers.check import FEASIBILITY
 from mpc.solvers.linear.highs import quiet_highs, run
-from mpc.solvers.nlp import Basis, Mask, Point
+from mpc.solvers.nlp import Basis, Point
 from mpc.solvers.quadratic.qp import SLIGHT, Qp
 from plant.arrays import Array, Indices
 
@@ -52,45 +52,68 @@ class Simplex:
         """The costs are tilted by those of the `ties`. If the vertex so found is optimal without the tilt too,
         it has the least tie costs of all optima. The `priced` rows are those whose multipliers will be asked for.
         """
-        highs, matrix, size, rows = self._highs, lp.matrix, len(lp.cost), len(lp.lbg)
+        highs, size, rows = self._highs, len(lp.cost), len(lp.lbg)
         cost = lp.cost if ties is None else lp.cost + TILT * ties
-        highs.passModel(
-            *(size, rows, len(matrix.values), COLUMNWISE, 1, 0.0, cost, lp.lbx, lp.ubx, lp.lbg, lp.ubg),
-            *(matrix.starts, matrix.rows, matrix.values, np.zeros(size, np.int32)),
+        self._pass(
+            lp, cost, _suggested(lp, multipliers) if basis is None else basis, is_near=basis is not None
         )
-        if self._is_near != (basis is not None):
-            self._is_near = basis is not None
-            for name, (usual, near) in NEAR.items():
-                highs.setOptionValue(name, near if self._is_near else usual)
-        statuses = STATUSES.take(_suggested(lp, multipliers) if basis is None else basis)
-        self._basis.col_status, self._basis.row_status = statuses[:size].tolist(), statuses[size:].tolist()
-        highs.setBasis(self._basis)
         if run(highs, deadline, long=size > LONG) != highspy.HighsModelStatus.kOptimal:
             return None
         solution = highs.getSolution()
         x, found = np.fromiter(solution.col_value, float, size), -np.fromiter(solution.row_dual, float, rows)
         slope = lp.reduced_costs(found, cost)
-        if not np.count_nonzero(matrix.values):  # HiGHS made no basis
+        if not np.count_nonzero(lp.matrix.values):  # HiGHS made no basis
             return Vertex(x, found, slope, False) if ties is None else self.solve(lp, None, deadline)
-        basic = highs.getBasicVariables()[1]
-        basic = np.where(basic < 0, size - 1 - basic, basic).astype(np.int64)  # a row's number is -1 - row
+        basic = highs.getBasicVariables()[1].astype(np.int64)
+        basic = np.where(basic < 0, size - 1 - basic, basic)  # a row's number is -1 - row
         lower, upper = np.concatenate((lp.lbx, lp.lbg)), np.concatenate((lp.ubx, lp.ubg))
-        value = np.concatenate((x, matrix.times(x)))
+        value = np.concatenate((x, lp.matrix.times(x)))
         above, below = value - lower, upper - value
         high, movable = below < above, lower < upper
         basis = high * np.int8(2)
         basis[basic], movable[basic] = 1, False
-        # What it costs to leave each limit that the basis holds to. Another optimum needs one that is free.
-        leaving = np.concatenate((slope, -found))
-        unique = not np.count_nonzero(np.abs(leaving[movable]) <= SLIGHT)
+        # Another optimum needs a limit that the basis holds to, and that could be left at no cost.
+        unique = not np.count_nonzero(movable & (np.abs(np.concatenate((slope, found))) <= SLIGHT))
         if ties is not None:
             found = -highs.getBasisTransposeSolve(np.concatenate((lp.cost, np.zeros(rows)))[basic])[1]
             slope = lp.reduced_costs(found)
-            leaving = np.concatenate((slope, -found))
-            if np.count_nonzero(movable & (np.where(high, -leaving, leaving) < -SLIGHT)):
+            rising = np.concatenate((slope, -found))
+            if np.count_nonzero(movable & (np.where(high, rising, -rising) > SLIGHT)):
                 return self.solve(lp, None, deadline, basis, None, priced)  # the tilt outweighed a saving
         settled = priced is not None and self._are_unique(priced, np.minimum(above, below)[basic])
         return Vertex(x, found, slope, unique, basis=basis, priced=settled)
+
+    def _pass(self, lp: Qp, cost: Array, basis: Basis, *, is_near: bool) -> None:
+        """It takes no longer to pass the whole program than to change the numbers of one that HiGHS has."""
+        highs, matrix, size = self._highs, lp.matrix, len(cost)
+        highs.passModel(
+            *(
+                size,
+                len(lp.lbg),
+                len(matrix.values),
+                COLUMNWISE,
+                1,
+                0.0,
+                cost,
+                lp.lbx,
+                lp.ubx,
+                lp.lbg,
+                lp.ubg,
+            ),
+            *(
+                matrix.starts.astype(np.int32),
+                matrix.rows.astype(np.int32),
+                matrix.values,
+                np.zeros(size, np.int32),
+            ),
+        )
+        if self._is_near != is_near:
+            for name, values in NEAR.items():
+                highs.setOptionValue(name, values[is_near])
+            self._is_near = is_near
+        statuses = STATUSES.take(basis)
+        self._basis.col_status, self._basis.row_status = statuses[:size].tolist(), statuses[size:].tolist()
+        highs.setBasis(self._basis)
 
     def _are_unique(self, rows: Indices, room: Array) -> bool:
         """A row has one multiplier if a change in it moves only basic variables that have room both ways."""
@@ -98,12 +121,11 @@ class Simplex:
         return len(rows) == 1 and not np.count_nonzero(self._highs.getBasisInverseCol(rows[0])[1][stuck])
 
 
-def _suggested(lp: Qp, multipliers: Array | None) -> Indices:
+def _suggested(lp: Qp, multipliers: Array | None) -> Basis:
     """Whatever has no reduced cost or multiplier is taken to be basic."""
-    never_basic: Mask
     if multipliers is None:  # only variables without bounds, such as angles, are known to be basic
-        multipliers, never_basic = np.zeros(len(lp.lbg)), (lp.lbx > -np.inf) | (lp.ubx < np.inf)
+        slope, multipliers, barred = lp.cost, np.zeros(len(lp.lbg)), (lp.lbx > -np.inf) | (lp.ubx < np.inf)
     else:
-        never_basic = lp.lbx == lp.ubx
-    dual = np.concatenate((-lp.reduced_costs(multipliers), multipliers))
-    return np.where(dual > SLIGHT, 2, (dual >= -SLIGHT) & ~np.concatenate((never_basic, lp.lbg == lp.ubg)))
+        slope, barred = lp.reduced_costs(multipliers), lp.lbx == lp.ubx
+    dual, barred = np.concatenate((-slope, multipliers)), np.concatenate((barred, lp.lbg == lp.ubg))
+    return np.where(dual > SLIGHT, np.int8(2), (dual >= -SLIGHT) & ~barred)

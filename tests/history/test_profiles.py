@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 
 from experiments import compare
+from experiments.runs.runner import realisation
 from mpc import Controller
+from mpc.control.forecasting.forecaster import Forecaster
 from plant.profiles import Profile
 from plant.timeline import Timeline
 from tests.history.sites import expected, meter, site
@@ -120,3 +122,14 @@ def test_a_users_controller_is_shown_forecasts_and_no_measurement_to_come(no_plo
     for forecast in (shown["demand"], shown["forecast"][1:]):
         assert not np.isin(forecast, frame["demand"][168:]).any()
         assert forecast.mean() == pytest.approx(frame["demand"].mean(), rel=0.1)
+
+
+@pytest.mark.parametrize("method", ["fading", "auto"])
+def test_a_forecast_is_the_same_whatever_was_asked_for_before(method):
+    scenario = site(meter(45), controller__forecast=method, run__start_day=35)
+    model, actual = scenario.model, realisation(scenario, 0)
+    blank = Forecaster.of(model, scenario.settings.controller)
+    used = blank.for_run(actual)
+    for step, length in [(100, 6), (101, 90), (119, 24), (120, 24), (3, 24), (200, 40), (102, 24)]:
+        asked = actual[: step + 1], slice(step, step + length)
+        np.testing.assert_array_equal(used.expect(*asked), blank.for_run(actual).expect(*asked))

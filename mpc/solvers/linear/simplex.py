@@ -38,7 +38,6 @@ class Simplex:
     def __init__(self, pivots: int) -> None:
         self._highs = quiet_highs(**OPTIONS, simplex_iteration_limit=min(pivots, highspy.kHighsIInf))
         self._basis, self._is_near = highspy.HighsBasis(), False
-        self._basis.alien = True  # HiGHS adds and drops what it must to make a true basis of it
 
     def solve(
         self,
@@ -113,6 +112,8 @@ class Simplex:
             self._is_near = is_near
         statuses = STATUSES.take(basis)
         self._basis.col_status, self._basis.row_status = statuses[:size].tolist(), statuses[size:].tolist()
+        # HiGHS adds and drops what it must to make a true basis of an alien one, which takes a factorisation more.
+        self._basis.alien = not is_near or bool(np.count_nonzero(basis == 1) != len(lp.lbg))
         highs.setBasis(self._basis)
 
     def _are_unique(self, rows: Indices, room: Array) -> bool:

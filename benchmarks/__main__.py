@@ -13,6 +13,7 @@ SUITES = (
     "matpower_cases",
     "plexos",
     "reading",
+    "security",
     "sites",
     "stepping",
     "studies",

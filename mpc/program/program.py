@@ -101,6 +101,7 @@ class Program:
         node = np.full(window.x.size, -1)
         for index, nodes in window.owners:
             node[index] = nodes[:, None]
+        priced = window.g.index[window.needs.prices[0]]
         self.nlp = Nlp(
             function,
             np.concatenate([np.zeros(0, np.int64), *window.integer]),
@@ -113,7 +114,8 @@ class Program:
             horizon.moving,
             _slopes(window.tie_cost, x, p),
             window.needs.degenerate,
-            priced=(priced := window.g.index[window.needs.prices[0]])[:, 0],
+            window.lazy,
+            priced[:, 0],
         )
         self._claimed = list(claims)
         self._claims = Call([x, p], list(map(ca.densify, claims.values()))) if claims else None

@@ -1,6 +1,6 @@
 """What crosses the solver boundary: a parametric program, its numbers for one solve, and the answer."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress, pairwise
@@ -18,10 +18,9 @@ from mpc.solvers.interrupts import interruptible
 from plant.arrays import Array, Indices
 
 Mask = NDArray[np.bool_]
-Basis = NDArray[
-    np.int8
-]  # of each variable and then each row: 0 on its lower bound, 1 if basic, 2 on its upper
+Basis = NDArray[np.int8]  # of each variable, then each row: 0 if at its least, 1 if basic, 2 if at its most
 
+BROKEN = 5e-7  # the excess from which a lazy row is added; within the check's tolerance
 SMALL = 5000  # variables, up to which a window's derivatives are worth a scalar graph
 
 
@@ -50,13 +49,50 @@ class Problem:
 
 
 @dataclass(frozen=True, eq=False)
+class LazyRows:
+    """Limits `matrix @ g <= upper`, on linear rows of g that have no limits of their own."""
+
+    matrix: Any  # a SciPy sparse array
+    upper: Array
+    keys: Indices  # which tell each row from all the others of its program
+
+    @classmethod
+    def none(cls, width: int, count: int = 0) -> "LazyRows":
+        """So many rows that limit nothing."""
+        from scipy import sparse
+
+        return cls(sparse.csr_array((count, width)), np.full(count, np.inf), np.full(count, -1))
+
+    @classmethod
+    def joined(cls, parts: Sequence["LazyRows"]) -> "LazyRows":
+        from scipy import sparse
+
+        matrices, uppers, keys = zip(*((part.matrix, part.upper, part.keys) for part in parts), strict=True)
+        return cls(sparse.vstack(matrices, "csr"), np.concatenate(uppers), np.concatenate(keys))
+
+    def only(self, chosen: Mask) -> "LazyRows":
+        return LazyRows(self.matrix[chosen], self.upper[chosen], self.keys[chosen])
+
+    def excess(self, g: Array) -> Array:
+        return np.asarray(self.matrix @ g - self.upper)
+
+    def without(self, keys: Indices) -> "LazyRows":
+        return self.only(~np.isin(self.keys, keys))
+
+    def any_broken(self, g: Array) -> bool:
+        return bool((self.excess(g) > BROKEN).any())
+
+
+# From p and g to lazy rows that are near their limits or beyond. If any row is broken, the worst is among them.
+Screen = Callable[[Array, Array], LazyRows]
+
+
+@dataclass(frozen=True, eq=False)
 class Point:
     x: Array
     multipliers: Array  # of g, in the Lagrangian f + multipliers' g
     basis: Basis | None = field(default=None, kw_only=True)  # where the simplex method found it
-    priced: bool = field(
-        default=False, kw_only=True
-    )  # the multipliers of `Nlp.priced` are known to be unique
+    priced: bool = field(default=False, kw_only=True)  # the rows of `Nlp.priced` have no other multipliers
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +105,8 @@ class Answer(Point):
     proven: bool = True  # that no other point is better
     lower_bound: float | None = None
     problem: Problem | None = None  # that the multipliers belong to, with whatever a search fixed or changed
+    # The lazy rows that are on their limits, with their multipliers. `multipliers` has these folded into it.
+    binding: tuple[LazyRows, Array] | None = None
 
 
 class Solver(Protocol):
@@ -96,9 +134,8 @@ class Nlp:
     moving: bool = False  # whether it is solved at each step, with other parameters
     second_objective: Array | None = None  # linear; it decides between plans that tie in f
     degenerate: bool = False  # its rows often leave no interior, where an interior-point method stalls
-    priced: Indices = field(
-        default_factory=lambda: np.zeros(0, np.int64)
-    )  # the rows of the first step's prices
+    lazy: Screen | None = None  # finds the further rows, which are added only as they are broken
+    priced: Indices | None = None  # the rows of the first step's prices
 
     @cached_property
     def size(self) -> int:

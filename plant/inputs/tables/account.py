@@ -1,13 +1,12 @@
 """What became of each column, and what to say about those that are missing or not used."""
 
 import difflib
-import json
 from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
 
-from plant.errors import InputError, some, suggest
+from plant.errors import InputError, quoted, some, suggest
 from plant.inputs.cells.numerals import is_blank
 from plant.inputs.tables.headers import fold, parse_header
 from plant.inputs.tables.raw import RawTable
@@ -50,6 +49,8 @@ def _stray_error(raw: RawTable, key: str) -> InputError:
 def check_keys(raw: RawTable) -> None:
     for key in _stray_keys(raw):
         raise _stray_error(raw, key)
+    for key in {*([""] if isinstance(raw.told, str) else raw.told or ())} - raw.told_used:
+        raw.warn(f"`unit{'.' * bool(key)}{key}` is not used, since it fits no column that is read.")
 
 
 def _advice(raw: RawTable, names: Iterable[str], spare: list[int]) -> str:
@@ -92,7 +93,8 @@ def warn_misspelt(raw: RawTable, among: Iterable[int]) -> None:
 
 def warn_unused(raw: RawTable) -> None:
     check_keys(raw)
-    spare = unused(raw)
+    remarks = {column.name for column in raw.vocabulary.own.values() if column.is_remark}
+    spare = [column for column in unused(raw) if raw.title(column) not in remarks]
     if not spare or raw.ignore_rest:
         return
     titles = [raw.title(column) for column in spare]
@@ -106,7 +108,7 @@ def warn_unused(raw: RawTable) -> None:
             sentences.append(f"Did you mean '{near}'" + f" for '{title}'" * several + "?")
     advice = _advice(raw, raw.asked, spare) or 'To read a column, set columns = { field = "header" }.'
     silenced = [*map(raw.title, sorted(raw.ignored)), *titles]
-    setting = "true" if len(silenced) > 12 else json.dumps(list(dict.fromkeys(silenced)), ensure_ascii=False)
+    setting = "true" if len(silenced) > 12 else quoted(list(dict.fromkeys(silenced)))
     remedy = f"To leave {'them' if several else 'it'} out, set ignore = {setting}."
     raw.warn(" ".join([*sentences, advice, remedy]))
 

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from functools import cache, cached_property
-from typing import TYPE_CHECKING, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -18,9 +18,8 @@ if TYPE_CHECKING:
     from mpc.solvers.quadratic.ties import Ties
 
 GRACE = 0.1  # of the time limit, for a first method: a search out of time still needs its last solve
-FEW_COLD = (
-    5000  # variables, up to which an interior-point method is as quick as the simplex method from nothing
-)
+# Up to this many variables, an interior-point method solves a linear program from nothing as quickly as the simplex.
+FEW_COLD = 5000
 LONG = 500  # variables
 
 
@@ -100,15 +99,8 @@ class Continuous:
             if verdict.optimal():
                 if self._ties and not getattr(method(), "breaks_ties", False):
                     x = self._preferred(problem, Point(x, multipliers))
-                return Answer(
-                    x,
-                    multipliers,
-                    verdict.objective,
-                    fell_back=attempt > 0,
-                    problem=problem,
-                    basis=point.basis,
-                    priced=point.priced,
-                )
+                more: dict[str, Any] = {"problem": problem, "basis": point.basis, "priced": point.priced}
+                return Answer(x, multipliers, verdict.objective, fell_back=attempt > 0, **more)
             if verdict.feasible and (best is None or verdict.objective < best.objective):
                 best = Answer(x, multipliers, verdict.objective, converged=False, proven=False)
         return best

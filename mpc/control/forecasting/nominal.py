@@ -91,7 +91,8 @@ class Nominal:
         self._base, self._known = self._base.copy(), self.before
         self._scale = self.scale(self._base)
         self._profiles: dict[int, Profile] = {}
-        self._errors, self._worked_out = np.zeros(0), range(0)
+        self._errors: Array = np.zeros(0)
+        self._worked_out = range(0)  # its rows that are kept, since a run's past does not change
         if history := self._model.case.series.history:
             self._learnt_from = np.ascontiguousarray(self._actual.T)
             self._profiles = {k: Profile(history.timeline, self._history) for k in self.from_history}
@@ -154,20 +155,11 @@ class Nominal:
         """A profile stands until midnight, so it is read once for all of a day's windows."""
         line, (day, covered, base, scale) = self._line, self._outlook
         today = int(line.day[min(self.before + len(seen), len(line) - 1)])
-        if (
-            self._history != "profile"
-            or day != today
-            or rows.start < covered.start
-            or rows.stop > covered.stop
-        ):
-            known, covered = (
-                self._learn(seen),
-                range(rows.start, min(rows.stop + line.steps_per_day, len(line))),
-            )
-            base, wanted = (
-                self._base[covered.start : covered.stop].copy(),
-                np.arange(covered.start, covered.stop),
-            )
+        is_covered = day == today and covered.start <= rows.start and rows.stop <= covered.stop
+        if not is_covered or self._history != "profile":
+            covered = range(rows.start, min(rows.stop + line.steps_per_day, len(line)))
+            known, wanted = self._learn(seen), np.arange(covered.start, covered.stop)
+            base = self._base[wanted]
             for k, profile in self._profiles.items():
                 base[:, k] = profile.expect(self._learnt_from[k, :known], wanted)
             self._outlook = today, covered, base, (scale := self.scale(base))
@@ -206,10 +198,8 @@ class Nominal:
             self._follow(seen, start)
         table, run = self._errors[:, start:stop], slice(max(start - self.before, 0), len(seen))
         (actual, forecast, scale, relative, counted), past = table, max(self.before - start, 0)
-        actual[:past], actual[past:] = (
-            self._actual[start : self.before],
-            seen[run].take(self.measured, axis=1),
-        )
+        actual[:past] = self._actual[start : self.before]
+        actual[past:] = seen[run].take(self.measured, axis=1)
         forecast[:], scale[:] = self._base[start:stop], self._scale[start:stop]
         if self.is_renewed:  # from a step's last forecast, which was out before the step was seen
             forecast[past:] = self.as_issued(*[np.r_[run]] * 2)

@@ -53,6 +53,5 @@ class Lp:
             return vertex
         free = (np.abs(vertex.slope) <= SLIGHT) & (lp.lbx < lp.ubx)
         binding = np.abs(vertex.multipliers) > SLIGHT
-        return replace(
-            vertex, x=best_on_face(lp, vertex.x, free, binding, self._nlp.tie_costs, self._iterations)
-        )
+        x = best_on_face(lp, vertex.x, free, binding, self._nlp.tie_costs, self._iterations)
+        return replace(vertex, x=x)

@@ -68,6 +68,16 @@ def contingencies(system):
     system.case["contingencies"] = "all"
 
 
+def ac_network(system):
+    network(system)
+    storage(system)
+    system.units = [each | {"q_min_mvar": -20, "q_max_mvar": 30} for each in system.units]
+    system.case["buses"] = [bus | {"reactive_share": 0.3 * bus["load_share"]} for bus in system.case["buses"]]
+    system.case["branches"][0] |= {"resistance_pu": 0.03, "charging_pu": 0.02}
+    system.case["storage"][0]["bus"] = "b"
+    system.case["base_mva"], system.document["plant"] = 80, {"power_flow": "ac"}
+
+
 def renewables(system):
     system.case |= {
         "renewables": [{"name": "W", "kind": "wind"}],
@@ -214,6 +224,7 @@ EQUIPMENT = [
     losses,
     network,
     contingencies,
+    ac_network,
     renewables,
     storage,
     grid,
@@ -303,7 +314,10 @@ def test_a_short_window_keeps_to_a_terminal_plan(system):
     result = compare(scenario)
     assert_sound(scenario, result)
     objective = result.table.loc["objective"]
-    assert objective["closed_loop"] == pytest.approx(objective["perfect_foresight"], rel=1e-3)
+    best = objective["perfect_foresight"]
+    if scenario.case.ac:  # there it is no bound, so a window over the whole run stands in
+        best = compare(system.scenario(run__days=2)).table.loc["objective", "closed_loop"]
+    assert objective["closed_loop"] == pytest.approx(best, rel=1e-3)
 
 
 def test_a_rule_runs_it_and_is_no_straw_man_where_it_stands_as_a_baseline(system):

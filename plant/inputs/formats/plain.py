@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from plant.case import Case
+from plant.equipment.ac import data as ac
 from plant.equipment.commitment.columns import FIELDS
 from plant.equipment.commitment.settings import is_committed
 from plant.equipment.grid import GridKeys
@@ -57,6 +58,8 @@ def as_plain(case: Case) -> Plain:
         ends = {"from_bus": network.from_bus, "to_bus": network.to_bus}
         if network.branches:
             add("branches", network.branches, _branches(network, plain.lost), **ends)
+    if data := case.ac:
+        _with_ac(plain, data)
     if lines := case.dc_lines:
         columns = {key: getattr(lines, key) for key in ("min_mw", "loss_share", "loss_mw")}
         add(
@@ -66,6 +69,8 @@ def as_plain(case: Case) -> Plain:
             from_bus=lines.from_bus,
             to_bus=lines.to_bus,
         )
+    if case[ReserveKeys].reserves is not None:  # the scenario's own table stays as it is
+        return plain
     if listed := case.get(ReserveProducts):
         plain.tables["reserves"] = _products(listed.products)
     elif (areas := case.get(ReserveAreas)) and areas.columns:
@@ -153,7 +158,8 @@ def _stores(stores: Any, lost: list[str]) -> Columns:
 
 def _buses(network: Network) -> pd.DataFrame:
     if not network.regions:
-        return pd.DataFrame({"bus": network.buses, "load_share": network.load_share})
+        named = {"area": network.areas} if any(network.areas) else {}
+        return pd.DataFrame({"bus": network.buses, **named, "load_share": network.load_share})
     areas = np.array(network.areas or [""] * len(network.buses), dtype=object)
     for column, shares in network.regions.items():
         areas[shares != 0] = column.removeprefix("demand").removeprefix("_").removeprefix("area")
@@ -170,6 +176,17 @@ def _branches(network: Network, lost: list[str]) -> Columns:
         | _unless(0, "emergency_mw", network.emergency_ratings)
         | _unless(0, "shift_mw", network.shift_mw)
     )
+
+
+def _with_ac(plain: Plain, data: ac.AcData) -> None:
+    load = plain.tables["buses"]["load_share"].to_numpy()
+    held = vars(data) | {"reactive_share": data.reactive_ratio * load + data.reactive_alone * load.sum()}
+    for key, columns in ac.COLUMNS.items():
+        for column in columns:
+            default = np.nan if column.default is None else column.default
+            plain.tables[key] = plain.tables[key].assign(**_unless(default, column.name, held[column.name]))
+    if data.base_mva != ac.BASE_MVA:
+        plain.settings["case.base_mva"] = data.base_mva
 
 
 def _products(products: Sequence[Product]) -> pd.DataFrame:

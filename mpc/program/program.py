@@ -13,7 +13,7 @@ from mpc.program.situation import Posed, Situation
 from mpc.program.window import Window
 from mpc.solvers.nlp import Answer, Call, Expr, Nlp, Point, Problem
 from mpc.solvers.prices import Prices
-from plant.arrays import Array
+from plant.arrays import Array, Indices
 from plant.case import Case
 from plant.errors import InputError, warn
 
@@ -103,6 +103,7 @@ class Program:
         node = np.full(window.x.size, -1)
         for index, nodes in window.owners:
             node[index] = nodes[:, None]
+        priced = window.g.index[window.needs.prices[0]]
         self.nlp = Nlp(
             function,
             np.concatenate([np.zeros(0, np.int64), *window.integer]),
@@ -116,18 +117,21 @@ class Program:
             _slopes(window.tie_cost, x, p),
             window.needs.degenerate,
             window.lazy,
+            priced[:, 0],
         )
         self._claimed = list(claims)
         self._claims = Call([x, p], list(map(ca.densify, claims.values()))) if claims else None
         self._symbols = [x, p]
         self.by_step = window.x.stepped, window.g.stepped  # the names of variables, and of rows
-        self._prices = Prices(self.nlp, window.g.index[window.needs.prices[0]])
+        self._prices = Prices(self.nlp, priced)
         self._fills = [(int(window.p.index[k].flat[0]), fill) for k, fill in window.fills.items()]
         periodic = horizon.steps % model.timeline.steps_per_day == 0
-        self._shifts = {
-            new_day: [layout.shift(new_day=new_day, periodic=periodic) for layout in (window.x, window.g)]
-            for new_day in ((False, True) if horizon.moving else ())
-        }
+        self._shifts: dict[bool, tuple[Indices, ...]] = {}
+        for new_day in (False, True) if horizon.moving else ():
+            of_x, of_g = (layout.shift(new_day=new_day, periodic=periodic) for layout in (window.x, window.g))
+            # A basis needs fewer pivots if its last step stays as it was.
+            stays = [layout.shift(new_day=new_day, periodic=False) for layout in (window.x, window.g)]
+            self._shifts[new_day] = of_x, of_g, np.append(stays[0], len(of_x) + stays[1])
 
     @property
     def move_function(self) -> Expr:
@@ -139,8 +143,8 @@ class Program:
         for first, fill in self._fills:
             values = fill(situation)
             p[first : first + values.size] = values.ravel(order="F")
-        lbx, ubx, lbg, ubg = (bound.copy() for bound in self._bounds(p))
-        return Posed(p, lbx, ubx, lbg, ubg, situation)
+        lbx, ubx, lbg, ubg = self._bounds(p)
+        return Posed(p, lbx.copy(), ubx.copy(), lbg.copy(), ubg.copy(), situation)
 
     def bounded(self, p: Array) -> Problem:
         return Problem(p, *(bound.copy() for bound in self._bounds(p)))
@@ -181,8 +185,9 @@ class Program:
 
     def shifted(self, point: Point, *, new_day: bool) -> Point:
         """A solution as the guess for the next step."""
-        x_source, g_source = self._shifts[new_day]
-        return Point(point.x[x_source], point.multipliers[g_source])
+        of_x, of_g, of_both = self._shifts[new_day]
+        basis = None if point.basis is None else point.basis[of_both]
+        return Point(point.x[of_x], point.multipliers[of_g], basis=basis)
 
 
 def _objective(window: Window) -> Expr:

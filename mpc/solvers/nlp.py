@@ -18,6 +18,7 @@ from mpc.solvers.interrupts import interruptible
 from plant.arrays import Array, Indices
 
 Mask = NDArray[np.bool_]
+Basis = NDArray[np.int8]  # of each variable, then each row: 0 if at its least, 1 if basic, 2 if at its most
 
 BROKEN = 5e-7  # the excess from which a lazy row is added; within the check's tolerance
 SMALL = 5000  # variables, up to which a window's derivatives are worth a scalar graph
@@ -90,6 +91,8 @@ Screen = Callable[[Array, Array], LazyRows]
 class Point:
     x: Array
     multipliers: Array  # of g, in the Lagrangian f + multipliers' g
+    basis: Basis | None = field(default=None, kw_only=True)  # where the simplex method found it
+    priced: bool = field(default=False, kw_only=True)  # the rows of `Nlp.priced` have no other multipliers
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,6 +135,7 @@ class Nlp:
     second_objective: Array | None = None  # linear; it decides between plans that tie in f
     degenerate: bool = False  # its rows often leave no interior, where an interior-point method stalls
     lazy: Screen | None = None  # finds the further rows, which are added only as they are broken
+    priced: Indices | None = None  # the rows of the first step's prices
 
     @cached_property
     def size(self) -> int:
@@ -140,6 +144,10 @@ class Nlp:
     @cached_property
     def rows(self) -> int:
         return int(self.function.nnz_out(1))
+
+    @property
+    def steps(self) -> int:
+        return max((index.shape[1] for index in self.variables.values()), default=0)
 
     @cached_property
     def tie_costs(self) -> Array:

@@ -45,7 +45,10 @@ class RowGeneration:
             rows = LazyRows.joined([rows, new])
             guess = Point(answer.x, np.append(answer.multipliers, np.zeros(len(new.keys))))
             if not new.any_broken(g):
-                answer = replace(answer, multipliers=guess.multipliers, fell_back=fell_back)
+                # A basis holds only for the rows that the solve had.
+                answer = replace(
+                    answer, multipliers=guess.multipliers, fell_back=fell_back, basis=None, priced=False
+                )
                 return self._folded(rows, g, problem, answer)
             if time.monotonic() > last:
                 break

@@ -19,6 +19,7 @@ from experiments.saved.folder import (
     OutputError,
     OutputFolder,
     cannot_write,
+    of_another_study,
 )
 from experiments.saved.formats import csv_text, parse_csv
 from experiments.saved.revision import REVISION
@@ -92,10 +93,7 @@ class Journal:
         else:
             same = not any(folder.owns(name) for name in (SUMMARY, RUNS))
         if not same:
-            raise InputError(
-                f"{folder.path} holds results of a different scenario or study, and was left as it is. "
-                "Choose another folder with --out, or restore the settings and tables to carry on."
-            )
+            raise of_another_study(folder)
         return dict(mark)
 
     def _write_mark(self) -> None:

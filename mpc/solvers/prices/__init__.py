@@ -70,6 +70,8 @@ class Prices:
             prices = Prices(whole, self._rows)
             return whole.folded(prices.multipliers(whole.posed(problem), point, first=first))
         nlp, multipliers, jacobian = self._nlp, point.multipliers, self._nlp.jacobian
+        if first and point.priced and not len(nlp.integer):
+            return multipliers
         _, g, slope = nlp.first_order(point.x, multipliers, problem.p)
         if first and self._first_step_has_a_marginal_variable(problem, point.x, g):
             return multipliers

@@ -290,7 +290,7 @@ def test_what_bands_do_not_cover(series):
 def test_the_outer_row_of_an_uneven_file(series):
     ends = stamped("End,load (kWh)", "00:00,00:20,1", "00:20,01:00,2", "01:00,01:10,0.5", "01:10,03:00,5.5")
     assert kilowatts(series(ends)) == pytest.approx([3, 3, 3])
-    since = stamped("load (kWh)", "00:20,1", "01:00,2", "01:10,0.5", "02:00,2.5")
+    since = stamped("load (kWh)", "00:17,0.85", "01:00,2.15", "01:10,0.5", "02:00,2.5")
     assert kilowatts(series(since, marks="end")) == pytest.approx([3, 3])
 
 
@@ -315,6 +315,9 @@ def test_registers_are_added(series):
     listed = {"where": {"r": ["N", "D"]}}
     turns = [f"N,{a}" if night else f"D,{b}" for night, a, b in zip(IS_NIGHT, NIGHT, DAY, strict=True)]
     assert read("r,load (kWh)", turns, fill="zero", **listed) == pytest.approx([*HOURLY[:-1], 0])
+    with pytest.raises(InputError, match="jumps") as refusal:
+        read("r,load (kWh)", [f"{cell[:2]}{float(cell[2:]) + 900 * (cell[0] == 'D')}" for cell in turns])
+    assert advice(refusal.value)[0] == {"where": {"r": ["D", "N"]}}
     with pytest.raises(InputError, match=r"row 49.*lacks a reading"):  # none closes the second day
         read("r,load (kWh)", turns, **listed)
     one = (f"{'DN'[int(night)]},{count}" for night, count in zip(IS_NIGHT, NIGHT + DAY, strict=True))

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from plant.errors import quoted
 from plant.inputs.cells.numerals import Floats
 from plant.inputs.series.amounts import Amounts
 from plant.inputs.series.intervals import TimeAxis
@@ -91,7 +92,14 @@ def _rises(
     unknown = np.where(restarts, ~rolls & (rises > most), np.where(rises < 0, -rises > 10 * usual, is_leap))
     if unknown.any() and fill is None:
         problem = f"the register jumps, as when a meter is exchanged. To bridge that row, {FILL_HINT}."
-        raise raw.error(int(rows[unknown.argmax() + 1]), column, problem)
+        last, row = rows[unknown.argmax() :][:2].tolist()
+        for other, cells in enumerate(raw.columns):
+            if cells[last] != cells[row] and len(labels := sorted(set(cells) - {""})) <= min(
+                4, len(rows) / 4
+            ):
+                listed = f"where = {{ {quoted(raw.title(other))} = {quoted(labels)} }}"
+                problem = f"the register jumps as the label changes. To add up registers, set {listed}. If not, {FILL_HINT}."
+        raise raw.error(row, column, problem)
     lost = restarts & (rises == 0) & (before > 0)  # it was still counting
     unknown |= lost & (fill is not None)
     for kind, found in kinds.items():

@@ -51,7 +51,7 @@ class Correction:
         if self.method == "fading":
             change = fading(errors, steps, day) * scale
         else:
-            today, size = errors[-day:], self._size(errors[-7 * day :])
+            today, size = errors.latest(day), self._size(errors.latest(7 * day))
             if self.method == "bias":
                 change, ratio = self._bias(today, forecast)
                 size = np.maximum(size, np.abs(ratio))
@@ -59,19 +59,20 @@ class Correction:
                 change = Learnt.fit(errors.relative, errors.counted).expected(steps) * scale
             else:
                 change = ErrorModel.fit(errors.relative).expected(steps) * scale
-            if self.nominal.intermittent.any():
+            if np.count_nonzero(self.nominal.intermittent):
                 change = change * self._daylight(today, forecast)
-            if size.max() > MODEST:
+            if max(size.tolist()) > MODEST:
                 handed = clip((size / MODEST - 1) / 0.4, 0, 1)
                 safer = fading(self.nominal.errors(seen, FIT_DAYS * day), steps, day) * scale
                 change = change + handed * (safer - change)
-        return change * self._evidence(errors[-day:]) if self.held else change
+        return change * self._evidence(errors.latest(day)) if self.held else change
 
     def _size(self, errors: Errors) -> Array:
         """The root mean square of the errors, as a share of the forecast's."""
         missed, (least, allowed) = errors.actual - errors.forecast, self._yardsticks
-        usual = np.maximum(dots(errors.forecast, errors.forecast), least * len(errors))
-        return np.asarray(np.sqrt(dots(missed, missed) / usual) / allowed)
+        usual = np.maximum(dots(errors.forecast, errors.forecast), least * len(missed))
+        size: Array = np.sqrt(dots(missed, missed) / usual) / allowed
+        return size
 
     @cached_property
     def _yardsticks(self) -> tuple[Array, Array]:
@@ -83,7 +84,9 @@ class Correction:
         """The last day's mean error, and that as a ratio."""
         proportional, expected = self.nominal.proportional, np.add.reduce(errors.forecast)
         error = np.add.reduce(errors.actual) - expected
-        ratio = error / np.where(proportional & (expected > 0), expected, np.inf)
+        if np.count_nonzero(by_ratio := proportional & (expected > 0)) == len(expected):
+            return forecast * (ratio := error / expected), ratio
+        ratio = error / np.where(by_ratio, expected, np.inf)
         return np.where(proportional, forecast * ratio, error / len(errors)), ratio
 
     def _daylight(self, errors: Errors, forecast: Array) -> Array:

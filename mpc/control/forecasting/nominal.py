@@ -24,13 +24,15 @@ class Errors:
 
     def __init__(self, table: Array) -> None:
         self._table = table
-        self.actual, self.forecast, self.scale, self.relative, self.counted = table
+        # Indexing is several times quicker than unpacking.
+        self.actual, self.forecast, self.scale = table[0], table[1], table[2]
+        self.relative, self.counted = table[3], table[4]
 
     def __len__(self) -> int:
         return len(self.actual)
 
-    def __getitem__(self, steps: slice) -> "Errors":
-        return Errors(self._table[:, steps])
+    def latest(self, steps: int) -> "Errors":
+        return self if steps >= len(self.actual) else Errors(self._table[:, -steps:])
 
 
 class Nominal:
@@ -92,6 +94,7 @@ class Nominal:
         self._scale = self.scale(self._base)
         self._profiles: dict[int, Profile] = {}
         self._errors: Array = np.zeros(0)
+        self._divisor: Array = np.zeros(0)
         self._worked_out = range(0)  # its rows that are kept, since a run's past does not change
         if history := self._model.case.series.history:
             self._learnt_from = np.ascontiguousarray(self._actual.T)
@@ -186,6 +189,8 @@ class Nominal:
         start = max(stop - (steps or stop), 0 if earlier or self.from_history else self.before)
         if not len(self._errors):  # each channel's steps lie together, which makes their sums quick
             self._errors = np.zeros((5, *self._base.shape[::-1])).transpose(0, 2, 1)
+            self._errors[[1, 2, 4]] = self._base, self._scale, self._scale > 0
+            self._divisor = np.where(self._scale > 0, self._scale, np.inf)
         if not (self._is_of_a_run and done.start <= start <= done.stop):
             done = range(start, start)
         if stop > done.stop:
@@ -194,6 +199,11 @@ class Nominal:
         return Errors(self._errors[:, start:stop])
 
     def _work_out(self, seen: Array, start: int, stop: int) -> None:
+        if start + 1 == stop > self.before and not (self.from_history or self.is_renewed):
+            # The usual step: one more measurement, whose forecast was known from the start.
+            self._errors[0, start] = actual = seen[-1][self.measured]
+            self._errors[3, start] = (actual - self._base[start]) / self._divisor[start]
+            return
         if self._profiles:
             self._follow(seen, start)
         table, run = self._errors[:, start:stop], slice(max(start - self.before, 0), len(seen))

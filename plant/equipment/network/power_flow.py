@@ -20,6 +20,7 @@ class PowerFlow:
         """With `islands`, each hub balances by itself."""
         self.losses, self._network, self._node = Losses.of(case), case.get(Network), case[Generators].node
         self.places = case.nodes if islands or self._network else ("system",)  # where a shortage can be
+        self._has_linear_losses = bool(self.losses.linear.any())
         self._hubs: Indices = np.arange(len(case.nodes)) * islands
 
     def areas(self, step: Step) -> Indices:
@@ -46,10 +47,12 @@ class PowerFlow:
 
     def close(self, step: Step) -> None:
         """Once regulation is done, meter the losses, and add them and the units' power to the injections."""
-        loss, at_units = self.loss(step), self._at_units(step)
-        step.add("loss", loss)
-        step.inject(step.output - at_units, self._node)
-        step.spread -= loss - total(at_units)
+        step.add("loss", loss := self.loss(step))
+        step.inject(step.output, self._node)
+        step.spread -= loss
+        if self._has_linear_losses:  # they are drawn at the units' own buses
+            step.inject(-(at_units := self._at_units(step)), self._node)
+            step.spread += total(at_units)
 
     def _at_units(self, step: Step) -> Array:
         return np.asarray(step.series("losses")[0] * self.losses.linear * step.output)

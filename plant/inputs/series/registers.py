@@ -94,11 +94,10 @@ def _rises(
         problem = f"the register jumps, as when a meter is exchanged. To bridge that row, {FILL_HINT}."
         last, row = rows[unknown.argmax() :][:2].tolist()
         for other, cells in enumerate(raw.columns):
-            if cells[last] != cells[row] and len(labels := sorted(set(cells) - {""})) <= min(
-                4, len(rows) / 4
-            ):
+            labels = sorted(set(cells) - {""})
+            if cells[last] != cells[row] and len(labels) <= min(4, len(rows) / 4):
                 listed = f"where = {{ {quoted(raw.title(other))} = {quoted(labels)} }}"
-                problem = f"the register jumps as the label changes. To add up registers, set {listed}. If not, {FILL_HINT}."
+                problem = f"the register jumps. If each label has its own, set {listed}. If not, {FILL_HINT}."
         raise raw.error(row, column, problem)
     lost = restarts & (rises == 0) & (before > 0)  # it was still counting
     unknown |= lost & (fill is not None)

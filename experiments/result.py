@@ -18,7 +18,7 @@ from experiments.output.labels import Labels
 from experiments.output.policies import policy_label
 from experiments.output.report import Plot, Report, Table
 from experiments.output.report.latex import latex_table
-from experiments.saved.folder import MONTE_CARLO, RESULT_VERSION, SUMMARY, OutputFolder
+from experiments.saved.folder import MONTE_CARLO, RESULT_VERSION, SUMMARY, OutputFolder, file_in
 from experiments.saved.formats import json_text, parse_csv
 from experiments.saved.lock import locked
 from plant.errors import InputError, suggest
@@ -177,7 +177,7 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
             )
         frames, report = {}, None
         for name in summary["tables"]:
-            path = Path(folder) / f"{Path(name).name}.csv"
+            path = file_in(Path(folder), f"{Path(name).name}.csv")
             frames[name] = _with_times(parse_csv(path.read_text(encoding="utf-8-sig")), summary)
         path = Path(folder) / REPORT
         if "report" in summary:

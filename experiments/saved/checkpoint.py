@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from experiments.saved import release_0_1
-from experiments.saved.folder import SUMMARY, OutputFolder
+from experiments.saved.folder import SUMMARY, OutputFolder, file_in
 from experiments.saved.revision import REVISION
 from mpc.control.controllers import Controller
 from mpc.program.model import Model
@@ -109,7 +109,7 @@ class Checkpoint:
         if not folder.owns(self._name):
             return None
         try:
-            with np.load(folder.path / self._name, allow_pickle=False) as archive:
+            with np.load(file_in(folder.path, self._name), allow_pickle=False) as archive:
                 arrays = {name: archive[name] for name in archive.files}
             facts = json.loads(arrays["facts"].tobytes())
             if facts["fingerprint"] != self._owner.fingerprint and "score" in facts and folder.owns(SUMMARY):
@@ -119,7 +119,7 @@ class Checkpoint:
             reason = str(error)
         except (OSError, ValueError, KeyError, TypeError, IndexError, EOFError, zipfile.BadZipFile):
             reason = "is damaged"
-        warn(f"{folder.path / self._name} {reason}, so this policy starts again.")
+        warn(f"{file_in(folder.path, self._name)} {reason}, so this policy starts again.")
         return None
 
     def _columns(self, facts: Facts) -> list[str]:

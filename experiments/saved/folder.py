@@ -22,10 +22,18 @@ RESULT_VERSION = 1  # of those two files
 
 _TEMPORARY = re.compile(r"\.deedmpc-[0-9a-f]{32}\.tmp")
 _NOT_IN_A_NAME = re.compile(r"[/\\:\x00-\x1f]")
+# What Windows forbids: these characters, and the name of a device, of which this finds the first letter.
+_NOT_PORTABLE = re.compile(r'[<>"|?*]|^(?=(?:con|prn|aux|nul|com\d|lpt\d) *\.).', re.IGNORECASE)
 
 
 class OutputError(RuntimeError):
     """A result could not be saved. The message says why, and what to do."""
+
+
+def file_in(folder: Path, name: str) -> Path:
+    """What Windows forbids is written as in a URL, unless an earlier release has saved the file as it is named."""
+    portable = _NOT_PORTABLE.sub(lambda found: f"%{ord(found[0]):02X}", name)
+    return folder / (name if portable == name or os.path.isfile(folder / name) else portable)  # noqa: PTH113
 
 
 class OutputFolder:
@@ -52,10 +60,12 @@ class OutputFolder:
 
     def owns(self, name: str) -> bool:
         """Whether the file exists and this run or an earlier one wrote it."""
+        name = self._stored(name)
         return name in self._listed() and self._is_plain_file(name)
 
     def claim(self, *names: str) -> None:
         """Reserve these names for this run, or raise InputError and reserve none."""
+        names = tuple(map(self._stored, names))
         for name in names:
             if not _is_file_name(name):
                 raise InputError(f"{name!r} cannot name a result file. Use a name without / \\ or :.")
@@ -69,7 +79,7 @@ class OutputFolder:
 
     def write_bytes(self, name: str, data: bytes) -> Path:
         self.claim(name)
-        return self._replace(name, data)
+        return self._replace(self._stored(name), data)
 
     def write_text(self, name: str, text: str) -> Path:
         # A path that is not UTF-8 reaches Python with characters that cannot be encoded.
@@ -83,7 +93,7 @@ class OutputFolder:
 
     def remove(self, name: str) -> None:
         """Remove the file if it is ours; otherwise do nothing."""
-        if self.owns(name):
+        if self.owns(name := self._stored(name)):
             self._unlink(self.path / name)
         self._record(self._listed() - {name})
         self._current.discard(name)
@@ -95,6 +105,9 @@ class OutputFolder:
         for path in self.path.glob(".deedmpc-*.tmp"):
             if _TEMPORARY.fullmatch(path.name):
                 self._unlink(path)
+
+    def _stored(self, name: str) -> str:
+        return file_in(self.path, name).name if _is_file_name(name) else name
 
     def _is_plain_file(self, name: str) -> bool:
         """We make no links, and appending to one would change a file elsewhere."""

@@ -6,10 +6,11 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from experiments import load_result
+from experiments import compare, load_result
 from experiments.saved.folder import MANIFEST, OutputError, OutputFolder
 from experiments.saved.formats import parse_csv
 from plant.errors import InputError
+from tests.builders import small, unit
 
 
 def names(path):
@@ -136,3 +137,12 @@ def test_a_damaged_csv_is_named(tmp_path):
     folder.write_json("summary.json", {"format_version": 1, "tables": ["runs"]})
     with pytest.raises(InputError, match=r"runs\.csv: row 3"):
         load_result(tmp_path)
+
+
+def test_policies_with_names_that_windows_forbids_are_saved_and_opened(tmp_path):
+    scenario = small([unit("G")], [50, 60], policies={"a?": {"horizon": 1}, "CON": {"horizon": 2}})
+    result = compare(scenario, out=tmp_path, plots=False)
+    assert {"a%3F.csv", "%43ON.csv"} <= names(tmp_path) and not {"a?.csv", "CON.csv"} & names(tmp_path)
+    pd.testing.assert_frame_equal(load_result(tmp_path)["a?"], result["a?"], check_dtype=False)
+    (tmp_path / "a%3F.csv").rename(tmp_path / "a?.csv")  # as release 0.2 saved it
+    assert load_result(tmp_path)["a?"]["output.G"].tolist() == pytest.approx([50, 60])

@@ -5,7 +5,6 @@ import io
 import re
 import warnings
 import zipfile
-from itertools import islice
 from typing import Any
 
 from plant.inputs import limits
@@ -47,10 +46,8 @@ def read_xlsx(data: bytes, choice: Choice) -> Sheet:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # about styles and extensions, which do not matter here
         book = _open(data, computed=True)
-        title = choice.among(
-            {page.title: page.sheet_state == "visible" for page in book.worksheets},
-            lambda name: any(sum(v is not None for v in row) > 1 for row in islice(book[name].values, 100)),
-        )
+        visible = {page.title: page.sheet_state == "visible" for page in book.worksheets}
+        title = choice.among(visible, lambda name: book[name].values, empty=None)
         sheet, width = Sheet(title, [], []), 0
         for row in book[title].iter_rows():
             width = max(width, len(row))
@@ -85,23 +82,20 @@ def read_xls(data: bytes, choice: Choice) -> Sheet:
     )
     pages = {page.name: page for page in book.sheets()}
 
-    def has_table(name: str) -> bool:
-        return any(sum(cell.value != "" for cell in row) > 1 for row in islice(pages[name].get_rows(), 100))
-
     def value(cell: Any) -> object:
-        if cell.ctype in (xlrd.XL_CELL_DATE, xlrd.XL_CELL_NUMBER):
-            shown = book.format_map[book.xf_list[cell.xf_index].format_key].format_str
-        if cell.ctype == xlrd.XL_CELL_DATE:
-            if cell.value < 2 or "[h" in shown.lower():
-                return dt.timedelta(days=cell.value)
-            return xlrd.xldate_as_datetime(cell.value, book.datemode)
-        if cell.ctype == xlrd.XL_CELL_NUMBER:
-            return Percent(cell.value) if _is_percentage(shown) else cell.value
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return xlrd.error_text_from_code[cell.value]
-        return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
+        if cell.ctype not in (xlrd.XL_CELL_DATE, xlrd.XL_CELL_NUMBER):
+            return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
+        shown = book.format_map[book.xf_list[cell.xf_index].format_key].format_str
+        if cell.ctype == xlrd.XL_CELL_NUMBER:
+            return Percent(cell.value) if _is_percentage(shown) else cell.value
+        if cell.value < 2 or "[h" in shown.lower():
+            return dt.timedelta(days=cell.value)
+        return xlrd.xldate_as_datetime(cell.value, book.datemode)
 
-    page = pages[choice.among({name: not page.visibility for name, page in pages.items()}, has_table)]
+    visible = {name: not page.visibility for name, page in pages.items()}
+    page = pages[choice.among(visible, lambda name: map(pages[name].row_values, range(pages[name].nrows)))]
     limits.check_shape(choice.origin, page.nrows, page.ncols)
     merged = [(top, left, bottom - 1, right - 1) for top, bottom, left, right in page.merged_cells]
     return Sheet(page.name, [[value(cell) for cell in row] for row in page.get_rows()], merged)

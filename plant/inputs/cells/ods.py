@@ -66,12 +66,8 @@ def read_ods(data: bytes, choice: Choice) -> Sheet:
 
     marks = _survey(data, choice.origin)
     book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-
-    def has_table(name: str) -> bool:
-        return any(len(row) - row.count("") > 1 for row in book.get_sheet_by_name(name).to_python(nrows=100))
-
     visible = {page.name: page.visible == SheetVisibleEnum.Visible for page in book.sheets_metadata}
-    title = choice.among(visible, has_table)
+    title = choice.among(visible, lambda name: book.get_sheet_by_name(name).to_python(nrows=100))
     page = book.get_sheet_by_name(title)
     values: list[list[object]] = [list(row) for row in page.to_python(skip_empty_area=False)]
     for (row, column), text in marks[title].cells.items():

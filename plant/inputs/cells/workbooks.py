@@ -1,7 +1,8 @@
 """One sheet of a workbook, whatever its format."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 from plant.errors import InputError, suggest
 from plant.inputs import limits
@@ -9,6 +10,7 @@ from plant.inputs.cells.numerals import is_number
 from plant.inputs.cells.rows import Rows, cell_text
 
 Span = tuple[int, int, int, int]  # first row, first column, last row and last column, counted from 0
+Preview = Callable[[str], Iterable[Sequence[object]]]  # from a sheet's title to its rows of values
 
 
 @dataclass
@@ -26,7 +28,10 @@ class Choice:
     sheet: str | None
     label: str
 
-    def among(self, visible: Mapping[str, bool], has_table: Callable[[str], bool]) -> str:
+    def among(self, visible: Mapping[str, bool], preview: Preview, empty: str | None = "") -> str:
+        def has_table(title: str) -> bool:
+            return any(len(row) - row.count(empty) > 1 for row in islice(preview(title), 100))
+
         wanted = (self.sheet or self.label).strip().casefold()
         named = [title for title in visible if title.strip().casefold() == wanted]
         if self.sheet is not None and not named:

@@ -17,50 +17,42 @@ def read_moments(
     table: Table, names: Sequence[str], time: pd.DatetimeIndex | None, timezone: str | None
 ) -> list[Floats]:
     """A column for each name, with NaN for a blank. `time` has the run's steps, if they are dated."""
-    cells = {name: ["" if is_blank(cell) else cell for cell in table.texts(name, "")] for name in names}
-    numbered = [name for name in names if all(is_number(cell) for cell in cells[name] if cell)]
-    for name in names:
-        for row, cell in enumerate(cells[name]):
-            if cell and (problem := _problem(cell, dated=time is not None, numbered=name in numbered)):
-                raise table.error(row, name, problem)
+    texts = {(name, row): cell for name in names for row, cell in enumerate(table.texts(name, ""))}
+    cells = {place: cell for place, cell in texts.items() if not is_blank(cell)}
+    for (name, row), cell in cells.items():
+        if problem := _problem(cell, dated=time is not None):
+            raise table.error(row, name, problem)
     if time is None:
         return [table.numbers(name, np.nan, unit="h") for name in names]
-    filled = [(name, row) for name in names for row, cell in enumerate(cells[name]) if cell]
     hours = {name: np.full(len(table), np.nan) for name in names}
-    if not filled:
+    if not cells:
         return list(hours.values())
-    stamps = _stamps(table, filled, [cells[name][row] for name, row in filled], time)
+    stamps = _stamps(table, list(cells), list(cells.values()), time)
     local = time.tz or parse_zone(timezone, table.origin)
     first = (time[0] if time.tz or not local else time[0].tz_localize(local)).timestamp()
-    columns = {name: table.raw.find(name) for name in dict(filled)}
+    columns = {name: table.raw.find(name) for name in names}
     zones = {name: header_zone(table.raw.title(c), local) for name, c in columns.items() if c is not None}
     instants = {zone: from_wall(stamps.wall, zone) for zone in zones.values()}
-    for k, (name, row) in enumerate(filled):
+    for k, (name, row) in enumerate(cells):
         instant, written = int(instants[zones[name]][k]), stamps.zones[k]
         if local is None and (written or zones[name]):
             raise table.error(row, name, "this has a time zone, but the series has none. Set case.timezone.")
         if written:
             if (offset := offset_of(written, local)) is None:
-                raise table.error(
-                    row, name, f"'{written}' is not a time zone. Give an offset, such as +02:00."
-                )
+                problem = f"'{written}' is not a time zone. Give an offset, such as +02:00."
+                raise table.error(row, name, problem)
             instant = int(stamps.wall[k]) - offset
         elif instant == NO_TIME:
-            raise table.error(
-                row, name, f"the clocks skip '{cells[name][row]}'. Correct it, or case.timezone."
-            )
+            problem = f"the clocks skip '{cells[name, row]}'. Correct it, or case.timezone."
+            raise table.error(row, name, problem)
         hours[name][row] = (instant - first) / 3600
     return list(hours.values())
 
 
-def _problem(cell: str, *, dated: bool, numbered: bool) -> str:
+def _problem(cell: str, *, dated: bool) -> str:
     if not dated:
         remedy = "Give hours from its start, such as 32.5, or add dates to the series."
-        return (
-            ""
-            if numbered or is_number(cell)
-            else f"'{cell[:60]}' is no number, and the series has no dates. {remedy}"
-        )
+        return "" if is_number(cell) else f"'{cell[:60]}' is no number, and the series has no dates. {remedy}"
     parsed = parse_stamp(cell)
     if parsed is None or parsed[1]:
         return f"'{cell[:60]}' is not a time. {_FORM}."

@@ -39,10 +39,6 @@ def _is_hhmm(cells: tuple[str, ...]) -> bool:
     return are_clocks and gaps.count(min(gaps)) > 0.8 * len(gaps)
 
 
-def _or_above(above: str, cell: str) -> str:
-    return cell or above
-
-
 class _Speller:
     def __init__(self, raw: RawTable, values: set[int]) -> None:
         self.raw = raw
@@ -138,14 +134,12 @@ class _Speller:
             cells = self.raw.columns[column]
             is_day = kind == "date" or self.raw.headers[column].stem in (*DAYS, *MONTHS, *YEARS, "date")
             if timed and is_day and cells[0] and 2 * cells.count("") > len(cells):
-                self.raw.columns[column] = tuple(accumulate(cells, _or_above))
+                self.raw.columns[column] = tuple(accumulate(cells, lambda above, cell: cell or above))
                 self.raw.note(f"a blank in column '{self.raw.title(column)}' repeats the cell above")
 
     def named_days(self) -> None:
         """Monday or `Day 1`, where there is no date."""
-        if self.of_kind("date", "stamp") or not any(
-            self.raw.headers[c].stem in TIME_WORDS for c in self.kinds
-        ):
+        if self.of_kind("date", "stamp") or not self.named(*TIME_WORDS):
             return
         for column in self.of_kind("text"):
             cells = self.raw.columns[column]

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 
@@ -107,7 +108,7 @@ def _without_closing_midnight(raw: RawTable, axis: _Axis) -> None:
         axis.keys[-1] = "24:00"
 
 
-def _real(cells: list[str], keys: list[str], inner: bool) -> list[int]:
+def _real(cells: list[str], keys: Sequence[str], inner: bool) -> list[int]:
     """The positions in one day that are intervals, and not room for a longer day."""
     per_hour = _PER_HOUR.get(len(cells), 0)
     blanks = {k for k, cell in enumerate(cells) if is_blank(cell)}
@@ -122,16 +123,12 @@ def _real(cells: list[str], keys: list[str], inner: bool) -> list[int]:
 
 def _melt(raw: RawTable, axis: _Axis, others: list[int], within: int | None) -> None:
     """`within` is the column of hours where each column is a day, and None where each row is one."""
-    rows, slots = range(len(raw)), range(len(axis.columns))
+    grid = [tuple((row, slot) for slot in range(len(axis.columns))) for row in range(len(raw))]
+    days, keys = (grid, axis.keys) if within is None else (list(zip(*grid, strict=True)), raw.columns[within])
     places: list[tuple[int, int]] = []
-    if within is None:
-        for row in rows:
-            day = [raw.columns[column][row] for column in axis.columns]
-            places += [(row, slot) for slot in _real(day, axis.keys, 0 < row < len(rows) - 1)]
-    else:
-        for slot in slots:
-            day, keys = list(raw.columns[axis.columns[slot]]), list(raw.columns[within])
-            places += [(row, slot) for row in _real(day, keys, 0 < slot < len(slots) - 1)]
+    for number, day in enumerate(days):
+        cells = [raw.columns[axis.columns[slot]][row] for row, slot in day]
+        places += [day[k] for k in _real(cells, keys, 0 < number < len(days) - 1)]
     units = {raw.headers[column].unit for column in axis.columns}
     if len(units - {None}) > 1:
         raise raw.error(0, axis.columns[0], "the columns state different units. Give them all in one.")

@@ -39,21 +39,17 @@ class Overrides:
 
     def _named(self, row: str) -> str:
         raw, names = self._raw, self._names()
-        found = {name for name in names if name == row} or {
-            n for n in names if n.casefold() == row.casefold()
-        }
+        found = {row} if row in names else {name for name in names if name.casefold() == row.casefold()}
         if len(found) == 1:
             return found.pop()
-        if not names:
-            hint = "Its rows have no names, so add a column 'name', or edit the table itself."
-        else:
-            hint = suggest(row, names)
+        nameless = "Its rows have no names, so add a column 'name', or edit the table itself."
+        hint = suggest(row, names) if names else nameless
         if (option := suggest(row, TableFile.model_fields)).endswith("?") and not hint.endswith("?"):
             hint = f"{hint} Or is it a reading option? {option}"
         raise InputError(f"case.{raw.label}.{row}: {raw.origin} has no row '{row}'. {hint}")
 
     def __contains__(self, field: str) -> bool:
-        return bool(self._given and self.rows(field))
+        return bool(self.rows(field))
 
     def rows(self, field: str) -> dict[int, Any]:
         """The values that are set in this field."""

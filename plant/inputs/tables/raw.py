@@ -150,9 +150,9 @@ class RawTable:
             raise InputError(f"{self.origin} has no column '{header}', which `{key}` names. {hint}")
         return self._only(found, str(header), None if key == "where" else key + " = {}")
 
-    def locate(self, name: str, among: list[int] | None = None) -> int | None:
+    def locate(self, name: str) -> int | None:
         """The column that holds the field `name`, without counting it as used."""
-        return next(iter(self._candidates(name, among)), None)
+        return next(iter(self._candidates(name, None)), None)
 
     def _candidates(self, name: str, among: list[int] | None) -> list[int]:
         for key in sorted(self.chosen, key=lambda key: key != name):
@@ -165,12 +165,10 @@ class RawTable:
 
     def find(self, name: str, among: list[int] | None = None) -> int | None:
         """The column that holds the field `name`."""
-        found = self._candidates(name, among)
         self.asked[name] = None
-        if not found:
+        if not (found := self._candidates(name, among)):
             return None
-        column = self._only(found, name, f"columns.{name} = {{}}")
-        self.asked[name] = column
+        column = self.asked[name] = self._only(found, name, f"columns.{name} = {{}}")
         if fold(self.title(column)) != fold(name):
             self.note(f"column '{self.title(column)}' is read as {name}")
         return column

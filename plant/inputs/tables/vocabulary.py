@@ -8,7 +8,7 @@ from functools import lru_cache
 from plant.errors import InputError
 from plant.inputs.tables.columns import Column
 from plant.inputs.tables.headers import Header, fold, parse_header
-from plant.inputs.tables.units import Unit, declared_unit, factor
+from plant.inputs.tables.units import MW, Unit, declared_unit, factor
 
 # fmt: off
 _EVERY_TABLE = (
@@ -113,16 +113,13 @@ class Vocabulary:
 
         pool = [(i, h) for i, h in enumerate(headers) if h.stem or h.unit]
         if column.strict:
-            pool = [
-                (i, h) for i, h in pool if not h.unit or fits(h) or (h.unit.power, h.unit.hours) == (1, 0)
-            ]
-        if found := [i for i, header in pool if fold(header.text) == key]:
-            return found
+            pool = [(i, h) for i, h in pool if not h.unit or fits(h) or _same(h.unit, MW)]
         usual, rarer, with_unit = map(_folded, (column.synonyms, column.rarer, column.with_unit))
         if name == "name":
             endings = ("", "name", "id", "no", "number")
             usual |= {fold(noun + ending) for noun in self.row_nouns(label) for ending in endings}
         tiers = (
+            [i for i, h in pool if fold(h.text) == key],
             [i for i, h in pool if h.stem and h.stem == asked.stem and not asked.aside],
             [i for i, h in pool if h.stem in usual],
             [i for i, h in pool if h.stem in rarer and (not (wanted and h.unit and h.unit.of) or fits(h))],
@@ -132,5 +129,5 @@ class Vocabulary:
 
 
 def _same(stated: Unit | None, wanted: Unit | None) -> bool:
-    """`Cost ($/MW)` may be a capital cost, and `Cost ($)` anything."""
+    """In the powers of MW and of hours. `Cost ($/MW)` may be a capital cost, and `Cost ($)` anything."""
     return bool(stated and wanted and (stated.power, stated.hours) == (wanted.power, wanted.hours))

@@ -150,6 +150,13 @@ class OutputFolder:
                 path.unlink()
 
 
+def of_another_study(folder: OutputFolder) -> InputError:
+    return InputError(
+        f"{folder.path} holds results of a different scenario or study, and was left as it is. "
+        "Choose another folder with --out, or restore the settings and tables to carry on."
+    )
+
+
 def cannot_write(path: Path, error: OSError) -> str:
     """With the remedy, as a sentence that is left open."""
     if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):

@@ -134,7 +134,8 @@ class _Speller:
             cells = self.raw.columns[column]
             is_day = kind == "date" or self.raw.headers[column].stem in (*DAYS, *MONTHS, *YEARS, "date")
             if timed and is_day and cells[0] and 2 * cells.count("") > len(cells):
-                self.raw.columns[column] = tuple(accumulate(cells, lambda above, cell: cell or above))
+                repeated = accumulate(cells, lambda above, cell: cell or above)
+                self.raw.columns[column] = tuple(repeated)
                 self.raw.note(f"a blank in column '{self.raw.title(column)}' repeats the cell above")
 
     def named_days(self) -> None:

@@ -39,6 +39,10 @@ def _is_hhmm(cells: tuple[str, ...]) -> bool:
     return are_clocks and gaps.count(min(gaps)) > 0.8 * len(gaps)
 
 
+def _or_above(above: str, cell: str) -> str:
+    return cell or above
+
+
 class _Speller:
     def __init__(self, raw: RawTable, values: set[int]) -> None:
         self.raw = raw
@@ -134,8 +138,7 @@ class _Speller:
             cells = self.raw.columns[column]
             is_day = kind == "date" or self.raw.headers[column].stem in (*DAYS, *MONTHS, *YEARS, "date")
             if timed and is_day and cells[0] and 2 * cells.count("") > len(cells):
-                repeated = accumulate(cells, lambda above, cell: cell or above)
-                self.raw.columns[column] = tuple(repeated)
+                self.raw.columns[column] = tuple(accumulate(cells, _or_above))
                 self.raw.note(f"a blank in column '{self.raw.title(column)}' repeats the cell above")
 
     def named_days(self) -> None:

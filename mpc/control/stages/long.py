@@ -82,7 +82,7 @@ class LongStage(Stage):
             and self._is_of_today(plan, now)
             and [*map(len, plan.solution.values())] == [nlp.size, nlp.rows]
         ):
-            start, guess = plan.start + 1, Point(**plan.solution)
+            start, guess = plan.start + 1, Point(plan.solution["x"], plan.solution["multipliers"])
         else:
             start, guess = timeline.days[timeline.day[now.step]].start, None
         for step in range(start, now.step + 1):

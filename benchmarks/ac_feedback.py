@@ -4,6 +4,7 @@ import time
 import warnings
 from copy import deepcopy
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,12 @@ DAY = np.array(
 )
 NOISE = [{"target": "demand", "kind": "ar1", "std": 0.03, "correlation_hours": 4}]
 BLIND = {"unmeasured": {"network_feedback": False}}
+UNCORRECTED = "ratings uncorrected"
+
+
+def uncorrected_ratings():
+    """Plans that are built meanwhile allow for losses, but hold their DC flows to the ratings as they stand."""
+    return mock.patch("mpc.blocks.network.limit_offsets", lambda *_: [0, 0])
 
 
 def files() -> dict[str, Path]:
@@ -59,6 +66,8 @@ def optimal_cost(path: Path) -> float:
 
 def against_the_optimum(name: str, path: Path) -> list[dict[str, object]]:
     best, outcomes = optimal_cost(path), Runner(scenario(path)).run(0)
+    with uncorrected_ratings():
+        outcomes[UNCORRECTED] = Runner(scenario(path)).run(0, names=["open_loop"])["open_loop"]
     return [
         {
             "case": name,
@@ -67,7 +76,7 @@ def against_the_optimum(name: str, path: Path) -> list[dict[str, object]]:
             **{key: figures[key] for key in ("overload_mwh", "loss_mwh", "regulation_mwh", "unserved_mwh")},
             **{key: round(figures[key]) for key in ("voltage_violation_hours", "power_flow_failures")},
         }
-        for policy in ("open_loop", "closed_loop")
+        for policy in (UNCORRECTED, "open_loop", "closed_loop")
         for figures in [outcomes[policy].figures]
     ]
 
@@ -80,7 +89,7 @@ def settling(name: str, path: Path) -> dict[str, object]:
 
 
 def seconds(path: Path, flow: str, days: int, horizon: int) -> float:
-    """From the loaded case to the closed loop's last step, so with the loss forecast and all building."""
+    """From the loaded case to the closed loop's last step, so with the study that it needs and all building."""
     loaded = scenario(path, np.tile(DAY, days), flow, controller={"horizon": horizon}, disturbance=NOISE)
     began = time.process_time()
     Runner(loaded).policy("closed_loop", realisation(loaded, 0), None, None)
@@ -113,8 +122,13 @@ def with_ramps(path: Path, committed: bool, **more):
 def over_windows(name: str, path: Path, committed: bool, runs: int) -> list[dict[str, object]]:
     policies = BLIND | {"one step": {"horizon": 1}, "every 6 h": {"every": 6}}
     solver = {"gap": 0.01} if committed else {}
-    runner = Runner(with_ramps(path, committed, policies=policies, disturbance=NOISE, solver=solver))
+    keys = {"policies": policies, "disturbance": NOISE, "solver": solver}
+    runner = Runner(with_ramps(path, committed, **keys))
     drawn = [runner.run(run, names=["closed_loop", *policies]) for run in range(runs)]
+    with uncorrected_ratings():
+        runner = Runner(with_ramps(path, committed, **keys))
+        for run, outcomes in enumerate(drawn):
+            outcomes[UNCORRECTED] = runner.run(run, names=["unmeasured"])["unmeasured"]
 
     def each(policy: str, key: str) -> np.ndarray:
         return np.array([outcomes[policy].figures[key] for outcomes in drawn])
@@ -126,7 +140,7 @@ def over_windows(name: str, path: Path, committed: bool, runs: int) -> list[dict
     return [
         {"case": name + ", committed" * committed, "policy": policy, "fuel saved, %": saved(policy)}
         | {key: each(policy, key).mean() for key in ("overload_mwh", "unserved_mwh", "regulation_mwh")}
-        for policy in ("unmeasured", "closed_loop", "one step", "every 6 h")
+        for policy in (UNCORRECTED, "unmeasured", "closed_loop", "one step", "every 6 h")
     ]
 
 

@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 
 from mpc.blocks.kind import Context
-from mpc.blocks.operating_points import Losses, OperatingPoints, Study, members, points_of
+from mpc.blocks.operating_points import FOR_SCHEDULES, Losses, OperatingPoints, Study, members, points_of
 from mpc.program.block import Block
 from mpc.program.layout import constant
 from mpc.program.window import Situation, Window
@@ -81,8 +81,11 @@ class AcLosses(AcDevice, Block):
 
 def _has_loss_factors(window: Window) -> bool:
     """A search for a schedule cannot hold their curvature, and no point fits typical days or another objective."""
-    horizon, model = window.horizon, window.model
-    return not (horizon.coarse or model.aim or (is_committed(model.case) and not horizon.followed))
+    return not (_chooses_schedule(window) or window.horizon.coarse or window.model.aim)
+
+
+def _chooses_schedule(window: Window) -> bool:
+    return is_committed(window.model.case) and not window.horizon.followed
 
 
 def limit_offsets(window: Window, limited: list[int]) -> list[Expr]:
@@ -97,12 +100,13 @@ def limit_offsets(window: Window, limited: list[int]) -> list[Expr]:
     """
     block = losses_of(window.model.blocks)
     half_loss = block.data.resistance_pu[limited, None].clip(0) / (2 * block.data.base_mva)
+    keys = "branch_mw", FOR_SCHEDULES if _chooses_schedule(window) else "branch_mvar"
     points_at = lru_cache(1)(partial(block.points, window))
 
     def offsets(sign: int, limit: Array, now: Situation) -> Array:
         found = (points := points_at(now)).found
         # Ends by branches by steps.
-        active, reactive = (np.stack(np.split(found[k], 2))[:, limited] for k in ("branch_mw", "branch_mvar"))
+        active, reactive = (np.stack(np.split(found[k], 2))[:, limited] for k in keys)
         rating = np.where(np.isfinite(limit), sign * limit, 0).clip(0)[:, None] * points.availability[limited]
         growth = points.growth.clip(1)
         room = np.sqrt(rating**2 - np.minimum(np.abs(reactive) * growth, MOST_REACTIVE * rating) ** 2)

@@ -16,6 +16,8 @@ from plant.simulation.device import State
 # The entries of the plant's state that describe a power flow.
 _ADDITIVE = "measured_demand", "loss_at_bus", "loss_factor", "dc_branch_mw", "branch_mw", "branch_mvar"
 MEASURED = *_ADDITIVE, "network_measured", "measured_price", "measured_closed"
+# A study's further entry: `branch_mvar`, or the larger of two where its passes ran different units.
+FOR_SCHEDULES = "schedule_mvar"
 MOST_GROWTH = 2.0  # of demand, up to which losses are taken to follow its square
 
 Study = Callable[[Indices], State]  # from minutes into the run to those entries, with a column for each

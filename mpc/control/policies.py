@@ -90,7 +90,7 @@ class Policies:
     def whole(self) -> Planner:
         steps = len(self._model.timeline)
         sees_all = self.receding.horizon.stop(0) == steps and not self._model.has_news(0, steps)
-        if sees_all and self.receding.model is self._model and not self.receding.horizon.measures_network:
+        if sees_all and self.receding.model is self._model and not self._model.case.ac:
             return self.receding
         return Planner(self._model, Horizon.whole(self._model.timeline), self._solver)
 

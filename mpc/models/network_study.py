@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 
 from mpc.blocks.ac import losses_of
-from mpc.blocks.operating_points import MEASURED
+from mpc.blocks.operating_points import FOR_SCHEDULES, MEASURED
 from mpc.control.horizon import Horizon
 from mpc.control.planner import Planner
 from mpc.control.stages.resolution import resolution_of
 from mpc.program.model import Model
 from mpc.program.situation import Situation
 from mpc.solvers.settings import SolverSettings
-from plant.arrays import Indices
+from plant.arrays import Array, Indices
+from plant.equipment.commitment.settings import is_committed
 from plant.simulation.device import State
 from plant.simulation.simulator import rehearse
 
@@ -71,11 +72,15 @@ class NetworkStudy:
     def _found(self) -> dict[str, Any]:
         """Steps by members, in single precision to halve the memory."""
         steps = len(self._model.timeline)
-        return {key: np.zeros((steps, len(self._state[key])), np.float32) for key in MEASURED}
+        sizes = {key: len(self._state[key]) for key in MEASURED}
+        if is_committed(self._model.case):
+            sizes[FOR_SCHEDULES] = sizes["branch_mvar"]
+        return {key: np.zeros((steps, size), np.float32) for key, size in sizes.items()}
 
     def _study(self, day: slice) -> None:
-        model, planner, last = self._model, self._planner, None
-        for rows in self._found.values():
+        model, planner, found, last = self._model, self._planner, self._found, None
+        running: dict[int, Array] = {}  # in each step of the first pass
+        for rows in found.values():
             rows[day] = 0  # an interrupted study may have left some
         for _ in range(PASSES):
             state = self._state
@@ -83,8 +88,13 @@ class NetworkStudy:
             last = plan.answer if plan.status == "ok" else None
             for step in range(day.start, day.stop):
                 state = rehearse(model, step, state, model.forecast[step:], [planner.move(plan, step)]).state
-                for key, rows in self._found.items():
-                    rows[step] = state[key]
+                for key in MEASURED:
+                    found[key][step] = state[key]
+                if FOR_SCHEDULES in found:
+                    # A unit that relieves a line by its reactive power would otherwise seem needless once it runs.
+                    differs = (running.setdefault(step, state["on"]) != state["on"]).any()
+                    earlier = differs * found[FOR_SCHEDULES][step]
+                    found[FOR_SCHEDULES][step] = np.maximum(np.abs(state["branch_mvar"]), earlier)
         self._state, self._days = state, self._days + 1
         if self._days == len(model.timeline.days):
             del self._planner

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.ac_feedback import uncorrected_ratings
 from experiments import load_scenario
 from experiments.scenario.export import start_study
 from plant import InputError
@@ -85,4 +86,6 @@ def test_rts_gmlc_matches_its_own_matpower_file_and_runs(shared_data, shared_fau
         np.testing.assert_allclose(getattr(scenario.case.ac, field), getattr(theirs, field), atol=1e-9)
     closed, planned = frames(scenario, "closed_loop", "open_loop")
     assert {*closed["power_flow"], *planned["power_flow"]} == {"ok"}
-    assert closed["overload"].sum() < 0.2 * planned["overload"].sum()
+    with uncorrected_ratings():
+        (plain,) = frames(load_scenario(document), "open_loop")
+    assert max(closed["overload"].sum(), planned["overload"].sum()) < 0.2 * plain["overload"].sum()

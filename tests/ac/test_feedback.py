@@ -3,12 +3,14 @@
 from copy import deepcopy
 
 import numpy as np
+import pandas as pd
 import pytest
 from pypower import api as pypower
 
 from experiments import compare, value
 from plant import InputWarning
 from tests.ac.systems import frames, from_file, outage, ring, ring_tables, written
+from tests.control.mixes import Mix
 from tests.inputs.formats.test_matpower import standard
 
 BLIND = {"blind": {"network_feedback": False}}
@@ -35,7 +37,7 @@ def test_linear_costs_settle_too():
     tables = ring_tables()
     tables["generators"]["cost_linear"], tables["branches"]["limit_mw"] = [20, 20.2], np.inf
     (frame,) = frames(ring([150] * 8, tables), "closed_loop")
-    assert frame["output.A"][0] > 150
+    assert np.ptp(frame["output.A"]) < 10
     assert 20 < frame["output.A"].iloc[-1] < 130
     assert np.ptp(frame["output.A"][-3:]) < 0.01
 
@@ -50,7 +52,7 @@ def test_a_line_comes_to_its_rating_in_mva_also_when_derated(reverse):
         ring([180] * 12, tables, policies=BLIND, disturbance=[derate]), "closed_loop", "blind"
     )
     assert closed["loading.ac"].abs()[[5, 11]].tolist() == pytest.approx([90, 81], abs=1e-3)
-    assert blind["overload"].min() > 1
+    assert blind["overload"][:6].max() < 0.05
 
 
 def test_the_open_loop_plans_for_its_losses():
@@ -76,7 +78,7 @@ def test_the_key_is_named_where_it_does_nothing():
 
 @pytest.mark.usefixtures("no_plots")
 def test_value_has_a_rung_for_it_which_is_worth_nothing_without_losses_or_limits():
-    result = value(ring([170, 180, 190, 180]), runs=1, jobs=1)
+    result = value(ring([170] * 6, disturbance=[outage("ab", 1, 5)]), runs=1, jobs=1)
     parts = result["parts"].set_index("part")["mean"]
     assert parts["measuring_network"] > 0 > parts["uncertainty"]
     assert parts[:"uncertainty"].sum() == pytest.approx(parts["gap"], abs=1e-3)
@@ -102,3 +104,41 @@ def test_it_works_beside_contingencies():
     assert free["output.A"].iloc[-1] > 100
     assert secure["output.A"].iloc[-1] == pytest.approx(90, abs=1)
     assert secure["insecurity"].max() < 1
+
+
+POLICIES = "closed_loop", "blind", "perfect_foresight"
+
+
+def windy_spur(demand, wind, **more):
+    tables = ring_tables() | {"renewables": pd.DataFrame({"name": ["W"], "bus": "d", "kind": "wind"})}
+    series = pd.DataFrame({"step": range(len(demand)), "demand": demand, "available_w": wind})
+    return ring(demand, tables, policies=BLIND, case__series=series, **more)
+
+
+@pytest.mark.parametrize("more", [{}, pytest.param({"commitment": {}}, marks=pytest.mark.slow)])
+def test_a_bus_that_is_left_alone_has_no_losses(more):
+    """It draws 12 MW, and has 10 of wind."""
+    for frame in frames(windy_spur([120] * 5, 10, disturbance=[outage("cd", 1, 3)], **more), *POLICIES):
+        assert frame["unserved"].tolist() == pytest.approx([0, 2, 2, 2, 0], abs=1e-4)
+        assert frame["spilled"].max() < 1e-4
+        assert (frame["regulation"].abs() < 0.1 * frame["loss"]).all()
+
+
+@pytest.mark.parametrize(
+    "trips", [[outage("cd", 1, 2)], [outage("ac", 1, 2), outage("bc", 1, 2)], [outage(u, 1, 2) for u in "AB"]]
+)
+def test_the_price_of_a_shortage_does_not_outlast_it(trips):
+    (frame,) = frames(windy_spur([120] * 5, [5, 5, 5, 40, 40], disturbance=trips), "closed_loop")
+    assert frame["unserved"][2] > 1
+    after = frame.iloc[3:]
+    assert after[["spilled", "unserved"]].to_numpy().max() < 1e-4
+    np.testing.assert_allclose(after.filter(like="nodal_price.").astype(float), 20, rtol=0.05)
+
+
+@pytest.mark.slow
+def test_a_schedule_without_spare_is_not_charged_losses_that_it_does_not_have():
+    """Demand halves and doubles from step to step, and the losses do not follow it."""
+    mix = Mix(87)
+    assert not mix.faults()
+    assert mix.document["plant"]["power_flow"] == "ac"
+    assert mix.outcomes["closed_loop"].figures["thermal_shortfall_mwh"] < 0.01

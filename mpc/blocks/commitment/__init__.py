@@ -61,7 +61,7 @@ class Commitment(Block):
         # A dispatch's own window is solved without a schedule only for a first guess, which needs no MILP.
         horizon = window.horizon
         is_whole = horizon.stop(0) == len(horizon.timeline) and not coarse_minutes(window.model.case)
-        commits = not horizon.followed or (is_whole and not horizon.measures_network)
+        commits = not horizon.followed or (is_whole and not window.model.case.ac)
         if commits:
             self._refuse_oversized(units.units, window)
         followed = horizon.followed or window.steps

@@ -18,7 +18,7 @@ BASE_MVA = 100.0
 VOLTAGE_BAND = 0.95, 1.05
 NO_BOUND = (
     "The plant runs an AC power flow, and every plan is made on a DC model. The open loop and perfect foresight "
-    "plan for forecast losses and measure nothing, so perfect foresight is no bound."
+    "rely on a study of the forecast and measure nothing, so perfect foresight is no bound."
 )
 
 

@@ -20,6 +20,7 @@ DAY = np.array(
     [67, 63, 60, 59, 59, 60, 74, 86, 95, 96, 96, 95, 95, 95, 93, 94, 99, 100, 100, 96, 91, 83, 73, 63]
 )
 NOISE = [{"target": "demand", "kind": "ar1", "std": 0.03, "correlation_hours": 4}]
+TRIPS = [{"target": "branches", "kind": "forced_outage", "mttf_hours": 2000, "mttr_hours": 10}]
 BLIND = {"unmeasured": {"network_feedback": False}}
 UNCORRECTED = "ratings uncorrected"
 
@@ -119,10 +120,11 @@ def with_ramps(path: Path, committed: bool, **more):
     )
 
 
-def over_windows(name: str, path: Path, committed: bool, runs: int) -> list[dict[str, object]]:
+def over_windows(name: str, path: Path, change: str, runs: int) -> list[dict[str, object]]:
+    committed, laws = change == "committed", NOISE + TRIPS * (change == "lines trip")
     policies = BLIND | {"one step": {"horizon": 1}, "every 6 h": {"every": 6}}
     solver = {"gap": 0.01} if committed else {}
-    keys = {"policies": policies, "disturbance": NOISE, "solver": solver}
+    keys = {"policies": policies, "disturbance": laws, "solver": solver}
     runner = Runner(with_ramps(path, committed, **keys))
     drawn = [runner.run(run, names=["closed_loop", *policies]) for run in range(runs)]
     with uncorrected_ratings():
@@ -138,7 +140,7 @@ def over_windows(name: str, path: Path, committed: bool, runs: int) -> list[dict
         return "{mean:.2f} ({ci_low:.2f} to {ci_high:.2f})".format(**saving)
 
     return [
-        {"case": name + ", committed" * committed, "policy": policy, "fuel saved, %": saved(policy)}
+        {"case": f"{name} {change}".strip(), "policy": policy, "fuel saved, %": saved(policy)}
         | {key: each(policy, key).mean() for key in ("overload_mwh", "unserved_mwh", "regulation_mwh")}
         for policy in (UNCORRECTED, "unmeasured", "closed_loop", "one step", "every 6 h")
     ]
@@ -153,8 +155,9 @@ def run(quick: bool) -> None:
         print_table("CPU time of the closed loop, with noise", rows)
         rows = [
             row
-            for name, committed in (("PGLib 118", False), ("PGLib 30", False), ("PGLib 30", True))
-            for row in over_windows(name, cases[name], committed, 3 if quick else 6)
+            for name, changes in (("PGLib 118", ("", "lines trip")), ("PGLib 30", ("", "committed")))
+            for change in changes
+            for row in over_windows(name, cases[name], change, 3 if quick else 6)
         ]
         print_table("With ramps and noise: means, and 95% intervals", rows)
         rows = [row for case in cases.items() for row in against_the_optimum(*case)]

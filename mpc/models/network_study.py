@@ -78,14 +78,13 @@ class NetworkStudy:
         return {key: np.zeros((steps, size), np.float32) for key, size in sizes.items()}
 
     def _study(self, day: slice) -> None:
-        model, planner, found, last = self._model, self._planner, self._found, None
+        model, planner, found = self._model, self._planner, self._found
         running: dict[int, Array] = {}  # in each step of the first pass
         for rows in found.values():
             rows[day] = 0  # an interrupted study may have left some
         for _ in range(PASSES):
             state = self._state
-            plan = planner.plan(Situation(day.start, model.forecast[day], state), last)
-            last = plan.answer if plan.status == "ok" else None
+            plan = planner.plan(Situation(day.start, model.forecast[day], state))
             for step in range(day.start, day.stop):
                 state = rehearse(model, step, state, model.forecast[step:], [planner.move(plan, step)]).state
                 for key in MEASURED:

@@ -18,10 +18,18 @@ from experiments.output.labels import Labels
 from experiments.output.policies import policy_label
 from experiments.output.report import Plot, Report, Table
 from experiments.output.report.latex import latex_table
-from experiments.saved.folder import MONTE_CARLO, RESULT_VERSION, SUMMARY, OutputFolder, file_in
+from experiments.saved.folder import (
+    MONTE_CARLO,
+    RESULT_VERSION,
+    SUMMARY,
+    UNFINISHED,
+    OutputFolder,
+    file_in,
+    of_a_stopped_sweep,
+)
 from experiments.saved.formats import json_text, parse_csv
 from experiments.saved.lock import locked
-from plant.errors import InputError, suggest
+from plant.errors import InputError, suggest, warn
 
 if TYPE_CHECKING:
     from experiments.output.plots.figures import Figures
@@ -156,6 +164,8 @@ def open_folder(out: Out, study: str, *names: str) -> OutputFolder | None:
     if out is None:
         return None
     folder = OutputFolder(out)
+    if folder.owns(UNFINISHED) and study != "sweep":
+        raise of_a_stopped_sweep(folder)
     if folder.owns(MONTE_CARLO):
         if study not in ("montecarlo", "value"):
             raise InputError(
@@ -192,6 +202,8 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         raise InputError(
             f"Cannot read {path}: {error}. Give the folder of a study that has finished."
         ) from None
+    if (Path(folder) / UNFINISHED).is_file():
+        warn(f"{folder} holds a sweep that has not finished. This is the result from before it was begun.")
     return Result(summary, frames, report)
 
 

@@ -12,6 +12,7 @@ import pytest
 
 import experiments
 from experiments.cli import app
+from experiments.sampling.sample import draw
 from experiments.scenario.schema import Settings
 
 ROOT = Path(__file__).parents[1]
@@ -35,7 +36,9 @@ def workplace(tmp_path, monkeypatch, no_plots):
         return montecarlo(scenario, min(runs, 2), **options | {"jobs": 1})
 
     monkeypatch.setattr(experiments, "montecarlo", brief, raising=False)
-    monkeypatch.setattr("experiments.studies.sweep.montecarlo", brief)
+    monkeypatch.setattr(
+        "experiments.studies.sweep.draw", lambda lineup, runs, _, *more: draw(lineup, runs[:2], 1, *more)
+    )
     value = experiments.value
 
     def brief_value(scenario, runs, **options):

@@ -67,6 +67,8 @@ class Journal:
         self._earlier = list(takewhile(folder.owns, map(_earlier, count(1))))
         folder.claim(RUNS, PATHS, *self._earlier)
         self._redoing: str | None = mark.get("redoing")
+        if not mark:  # first, since a table without one is taken for another study's
+            self._write_mark()
         if len(table) and (reason := self._outdated(mark, table)):
             self._set_aside(table, reason)
             table = pd.DataFrame(columns=self._columns[RUNS])

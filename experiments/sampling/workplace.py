@@ -7,13 +7,13 @@ from typing import Any
 
 from experiments.sampling.pools import Lineup
 from experiments.sampling.sample import described
-from experiments.saved.folder import OutputFolder, of_another_study
+from experiments.saved.folder import UNFINISHED, OutputFolder, of_a_stopped_sweep
 from experiments.scenario.loading import Scenario
 from mpc.control.planner import SolverError
 from plant.errors import InputError
 
 SAVED = "tried"  # the folder, within the result's, that keeps what has been run
-UNFINISHED = "unfinished.txt"  # holds the fingerprint of the study that is under way
+NOTICE = "A sweep was begun here and has not finished. Any results beside this file are from before it.\n"
 
 Where = tuple[int | None, str | None, OutputFolder | None]  # as `draw` and `replay` take it
 
@@ -39,10 +39,10 @@ class Workplace:
         if (folder := self.folder) is None:
             yield
             return
-        fingerprint = scenario.fingerprint(*more).encode()
-        if folder.owns(UNFINISHED) and (folder.path / UNFINISHED).read_bytes() != fingerprint:
-            raise of_another_study(folder)
-        folder.write_bytes(UNFINISHED, fingerprint)
+        mark = (NOTICE + scenario.fingerprint(*more)).encode()
+        if folder.owns(UNFINISHED) and (folder.path / UNFINISHED).read_bytes() != mark:
+            raise of_a_stopped_sweep(folder)
+        folder.write_bytes(UNFINISHED, mark)
         try:
             yield
         except (InputError, SolverError):  # the scenario must change before it can finish

@@ -19,6 +19,7 @@ FORMAT_VERSION = 1  # of the manifest
 SUMMARY = "summary.json"
 MONTE_CARLO = "montecarlo.json"  # says which scenario a folder's saved runs belong to
 RESULT_VERSION = 1  # of those two files
+UNFINISHED = "unfinished.txt"  # ends with the fingerprint of the sweep that is under way
 
 _TEMPORARY = re.compile(r"\.deedmpc-[0-9a-f]{32}\.tmp")
 _NOT_IN_A_NAME = re.compile(r"[/\\:\x00-\x1f]")
@@ -167,6 +168,13 @@ def of_another_study(folder: OutputFolder) -> InputError:
     return InputError(
         f"{folder.path} holds results of a different scenario or study, and was left as it is. "
         "Choose another folder with --out, or restore the settings and tables to carry on."
+    )
+
+
+def of_a_stopped_sweep(folder: OutputFolder) -> InputError:
+    return InputError(
+        f"{folder.path} holds a stopped sweep of a different scenario or study, and was left as it is. Run that "
+        f"sweep again to finish it, delete {UNFINISHED} there to give it up, or choose another folder with --out."
     )
 
 

@@ -3,9 +3,10 @@
 import pandas as pd
 import pytest
 
-from experiments import sweep
+from experiments import compare, load_result, sweep
 from experiments.runs.runner import Runner
-from plant import InputError
+from experiments.saved.folder import OutputFolder
+from plant import InputError, InputWarning
 from tests.backtest.sites import measured
 from tests.builders import small, unit
 from tests.studies.test_sizing import KEY, priced
@@ -77,3 +78,29 @@ def test_a_finished_sweep_is_added_to_or_replaced(kind, tmp_path, monkeypatch):
     assert count == whole - first
     assert_same(added, longer)
     assert_same(simulations.of(*SWEEPS[kind](2), out=tmp_path)[0], simulations.of(*SWEEPS[kind](2))[0])
+
+
+def test_a_stopped_sweep_holds_its_folder_until_it_is_given_up(tmp_path, monkeypatch):
+    simulations, made = Simulations(monkeypatch), SWEEPS["plain"]
+    simulations.of(*made(), out=tmp_path)
+    with pytest.raises(KeyboardInterrupt):
+        simulations.of(*made(2), out=tmp_path, stop=1)
+    with pytest.warns(InputWarning, match="from before it was begun"):
+        load_result(tmp_path)
+    with pytest.raises(InputError, match=r"delete unfinished\.txt"):
+        compare(made()[0], out=tmp_path, plots=False)
+    (tmp_path / "unfinished.txt").unlink()
+    assert simulations.of(*made(), out=tmp_path)[1] == 0
+
+
+def test_a_stop_just_as_a_table_of_runs_is_begun_does_no_harm(tmp_path, monkeypatch):
+    write, arguments = OutputFolder.write_csv, SWEEPS["plain"]()
+
+    def stopping(folder, name, frame):
+        if write(folder, name, frame).name == "runs.csv":
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patched, pytest.raises(KeyboardInterrupt):
+        patched.setattr(OutputFolder, "write_csv", stopping)
+        sweep(*arguments, **QUICK, out=tmp_path)
+    assert_same(sweep(*arguments, **QUICK, out=tmp_path), sweep(*arguments, **QUICK))

@@ -204,7 +204,8 @@ def foresight_is_bound(model: Model, outcomes: Mapping[str, Outcome]) -> bool:
 def score(model: Model, record: Record, controller: Controller) -> Outcome:
     figures: dict[str, Any] = model.figures(record.readings)
     answer = controller.plan.answer if isinstance(controller, OnePlan) and controller.plan else None
-    if answer is not None and answer.lower_bound is not None and model.aim is None:
+    # A bound on the DC model says nothing of what an AC plant meters.
+    if answer is not None and answer.lower_bound is not None and model.aim is None and not model.case.ac:
         objective = figures["objective"]
         figures["lower_bound"] = bound = min(answer.lower_bound * model.timeline.step_hours, objective)
         figures["gap_pct"] = 100 * (objective - bound) / max(abs(objective), 1)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from experiments.output.labels import Labels, format_number
 from experiments.output.report import Table
+from experiments.output.report.wording import power_flow_notes
 from experiments.progress import progress
 from experiments.result import Out, Result
 from experiments.runs.runner import run_plan
@@ -246,6 +247,7 @@ def _notes(table: pd.DataFrame, front: Front, labels: Labels) -> Iterator[str]:
         yield f"Up to {labels.amount(unserved, 'MWh')} is unserved on this front."
     if "overload_mwh" in table and (overload := table["overload_mwh"].max()) > noise:
         yield f"Lines are overloaded by up to {labels.amount(overload, 'MWh')} on this front."
+    yield from power_flow_notes({f"point {i}": row for i, row in enumerate(table.to_dict("records"))})
     if table["solver_failures"].any():
         points = table.index[table["solver_failures"] > 0].tolist()
         yield f"Points {points} are feasible, but their solves did not converge."

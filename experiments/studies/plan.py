@@ -42,6 +42,7 @@ def _plan(study: Study) -> Result:
         finding += f" It is within {figures['gap_pct']:.3f}% of the lower bound, {bound}."
     if figures["unserved_mwh"] * labels.factor("MWh") > 1e-3:
         finding += f" It leaves {labels.amount(figures['unserved_mwh'], 'MWh')} unserved."
+    finding = " ".join([finding, *wording.failed_power_flows(results)])
     tables = [wording.metrics_table("The plan on the forecast", results, labels)]
     tables += [
         Table(name.replace("_", " ").capitalize(), labels.by_column(table))

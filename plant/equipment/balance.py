@@ -202,7 +202,10 @@ class BalanceDevice(Device):
         to_limit = (step.capacity if sign > 0 else step.state["minimum"]) - step.output
         in_reach = (step.highest if sign > 0 else step.lowest) - step.output
         if abs(to_limit[here].sum()) < size:
-            return "capacity" if sign > 0 else "minimum_output"
+            if sign < 0:
+                return "minimum_output"
+            idle = self.units.limits(step.series("availability"))[1] * (1 - step.state.get("on", 1))
+            return "commitment" if idle[here].sum() >= size else "capacity"
         if abs(in_reach[here].sum()) < 100 * TOLERANCE:
             return "ramp"
         if size > allowed + 100 * TOLERANCE:

@@ -8,7 +8,7 @@ import pytest
 
 from experiments import load_scenario
 from experiments.scenario.export import start_study
-from plant import InputError
+from plant import InputError, InputWarning
 from tests.ac.systems import COST, frames, from_file, ring, ring_tables, written
 from tests.builders import unit
 from tests.inputs.formats.test_matpower import changed, standard
@@ -86,3 +86,38 @@ def test_rts_gmlc_matches_its_own_matpower_file_and_runs(shared_data, shared_fau
     closed, planned = frames(scenario, "closed_loop", "open_loop")
     assert {*closed["power_flow"], *planned["power_flow"]} == {"ok"}
     assert closed["overload"].sum() < 0.2 * planned["overload"].sum()
+
+
+@pytest.mark.parametrize(
+    ("factors", "words"), [(100, "25 times as much resistance"), (-1, "4 of 4 branches is negative")]
+)
+def test_implausible_resistances_draw_a_warning(factors, words):
+    tables = ring_tables()
+    tables["branches"]["resistance_pu"] *= factors
+    with pytest.warns(InputWarning, match=words):
+        ring([100], tables)
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_equivalent_may_have_some_odd_resistances():
+    tables = ring_tables()
+    tables["branches"]["resistance_pu"] *= [-1, -1, 100, 1]
+    assert (ring([100], tables).case.ac.resistance_pu < 0).sum() == 2
+
+
+@pytest.mark.parametrize(
+    ("table", "column", "header", "formula"),
+    [
+        ("branches", "resistance_pu", "resistance (ohm)", "ohms x MVA / kV^2"),
+        ("branches", "reactance_pu", "x [Ω]", "ohms x MVA / kV^2"),
+        ("branches", "charging_pu", "charging (S)", "siemens x kV^2 / MVA"),
+        ("buses", "setpoint_pu", "setpoint (kV)", "nominal voltage"),
+    ],
+)
+def test_a_column_in_physical_units_is_given_the_formula(table, column, header, formula):
+    tables = ring_tables()
+    tables[table] = tables[table].drop(columns=column, errors="ignore").assign(**{header: 3.8})
+    with pytest.raises(InputError) as error:
+        ring([100], tables)
+    assert formula in str(error.value)
+    assert '= "pu"' not in str(error.value)

@@ -8,7 +8,10 @@ import pytest
 from pypower import api as pypower
 
 from benchmarks.ac_power_flow import plant_step
-from experiments import compare
+from experiments import compare, plan
+from experiments.output.labels import Labels
+from experiments.output.plots.charts import chart_plots
+from experiments.output.plots.runs import Runs
 from plant.equipment.ac.flow import AcPowerFlow
 from tests.ac.systems import frames, from_file, outage, ring, ring_tables, written
 from tests.builders import unit
@@ -94,8 +97,8 @@ def test_a_load_beyond_the_nose_fails_and_is_labelled_counted_and_reported():
     assert frame["loss"][:2].tolist() == pytest.approx([5 / square] * 2)
     assert frame["power_flow"].tolist() == ["ok", "failed", "ok"]
     assert frame["flow.L"][1] == pytest.approx(300 + 5 / square)
-    assert (figures["power_flow_failures"], figures["voltage_violation_hours"]) == (1, 0.5)
-    assert "Closed loop: in 1 of the steps the power flow failed" in " ".join(result.summary["notes"])
+    assert (figures["power_flow_failures"], figures["voltage_violation_hours"]) == (1, 1)
+    assert "Closed loop 1, Perfect foresight 1) the power flow failed" in " ".join(result.summary["notes"])
 
 
 def test_reactive_limits_that_leave_no_solution_are_dropped_and_counted():
@@ -103,6 +106,69 @@ def test_reactive_limits_that_leave_no_solution_are_dropped_and_counted():
     assert frame["power_flow"].tolist() == ["limits_dropped"] * 2
     assert frame["reactive_limits_dropped"].sum() == 2
     assert frame["voltage.a"].tolist() == [1, 1]
+
+
+@pytest.mark.parametrize(
+    ("demand", "units", "doubt", "note"),
+    [
+        (300, {}, "The power flow failed", "(Plan 1) the power flow failed"),
+        (
+            100,
+            {"q_min_mvar": -10, "q_max_mvar": -5},
+            "The reactive limits",
+            "(Plan 1) the power flow found no",
+        ),
+        (100, {"q_min_mvar": 0, "q_max_mvar": 0}, "", "(Plan 1) nothing in an island had a reactive range"),
+        (100, {}, "", ""),
+    ],
+)
+def test_a_plan_says_when_its_power_flow_is_in_doubt(demand, units, doubt, note):
+    result = plan(ring([demand], feeder(**units)))
+    assert doubt in result.finding
+    assert ("in doubt" in result.finding) == bool(doubt)
+    assert [note in text for text in result.summary["notes"] if "some steps" in text] == [True] * bool(note)
+
+
+@pytest.mark.parametrize("key", ["voltage.*", "loading.*", "flow.*"])
+def test_plots_shade_the_steps_that_failed(key):
+    tables = feeder()
+    tables["branches"]["limit_mw"] = 500
+    scenario = ring([100, 300, 300, 20], tables)
+    runs = Runs({"open_loop": frames(scenario, "open_loop")[0]}, 1, Labels.of(scenario))
+    (plot,) = chart_plots(runs, key, runs.labels.meters[key].chart)
+    (shade,) = plot.figure.axes[0].patches
+    assert (shade.get_label(), shade.get_x(), shade.get_width()) == ("Power flow failed", 1, 2)
+
+
+def test_a_disturbance_of_the_losses_scales_the_resistances():
+    law = {"target": "losses", "kind": "scale", "factor": 2}
+    (frame,) = frames(ring([100], feeder(), disturbance=[law]), "closed_loop")
+    assert frame["loss"][0] == pytest.approx(10 / np.roots([1, 2 * 0.1 - 1, 0.1**2 + 0.2**2]).max())
+
+
+@pytest.mark.usefixtures("no_plots")
+@pytest.mark.parametrize("flow", ["dc", "ac"])
+def test_an_idle_unit_elsewhere_is_no_cause_of_an_islands_shortage_and_ac_has_no_bound(flow):
+    tables = ring_tables()
+    tables["generators"] = tables["generators"].assign(p_min=10, cost_const=100)
+    more = {"commitment": {}, "disturbance": [outage("cd", 1, 1)], "plant__power_flow": flow}
+    result = compare(ring([80, 80], tables, **more))
+    assert result["closed_loop"].loc[1, ["on.B", "cause"]].tolist() == [0, "capacity"]
+    assert ("lower_bound" in result.summary["results"]["perfect_foresight"]) == (flow == "dc")
+
+
+def test_marginal_losses_leave_a_rent_on_lines_without_limits():
+    tables = ring_tables()
+    tables["branches"]["limit_mw"] = np.inf
+    laws = [{"target": "demand", "kind": "scale", "factor": 0.9}]
+    (frame,) = frames(ring([150] * 3, tables, settlement={}, disturbance=laws), "closed_loop")
+    rent = sum(
+        (frame[f"nodal_price.{name[1]}"] - frame[f"nodal_price.{name[0]}"])
+        * (frame[f"flow.{name}"] - frame[f"day_ahead_flow.{name}"])
+        for name in tables["branches"]["name"]
+    )
+    np.testing.assert_allclose(frame["congestion_rent"], rent, atol=1e-4)
+    assert rent.sum() < -1
 
 
 def test_a_bus_leaves_its_set_point_at_a_reactive_limit_and_returns():

@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 
 from experiments.output.meters import limits
 from experiments.output.plots import style
-from experiments.output.plots.limits import LIMIT_COLOUR, loadings, ranges
+from experiments.output.plots.limits import LIMIT_COLOUR, loadings, ranges, shade_doubts
 from experiments.output.plots.runs import Families, Runs, left_out
 from experiments.output.policies import policy_label
 from experiments.output.report import Plot
@@ -116,7 +116,7 @@ def _panels(runs: Runs, key: str, chart: Chart, families: Families) -> Plot:
         caption += ", in either direction"
     shown, companion = ranks.nlargest(_MOST_PANELS).index, _companions(runs, chart).get(runs.featured)
     shown = ranks.index if len(shown) == count else shown
-    figure, panels = runs.time.figure(len(shown))
+    (figure, panels), doubts = runs.time.figure(len(shown)), ""
     for axes, member in zip(panels, shown, strict=True):
         curves = {policy: family[member] for policy, family in families.items()}
         runs.draw(axes, curves, runs.label(key, chart.axis))
@@ -125,12 +125,14 @@ def _panels(runs: Runs, key: str, chart: Chart, families: Families) -> Plot:
             words = style.plain(runs.labels.words(chart.companion))
             runs.time.line(axes, values, color=style.OTHER_COLOUR, linewidth=3, zorder=1.9, label=words)
         limit_lines(runs, axes, key, member)
+        if key == "flow.*":
+            doubts = shade_doubts(runs, axes, families)
         if key.endswith(".*"):
             title = f"{runs.labels.words(key)}: {member}" if member.isdigit() else style.shorten(member)
             style.panel_title(axes, title)
     if count > len(shown):
         caption += f": the {len(shown)} of {count} {ranked_by}"
-    return style.with_legend(chart.name, runs.time.caption(caption + "."), figure)
+    return style.with_legend(chart.name, runs.time.caption(f"{caption}.{doubts}"), figure)
 
 
 def _compared(runs: Runs, key: str, chart: Chart, families: Families) -> Iterator[Plot]:

@@ -1,6 +1,7 @@
 """Plots of many members against their limits: the range of their values, and their loadings."""
 
 import statistics
+from collections.abc import Iterable
 from typing import Literal
 
 import numpy as np
@@ -12,10 +13,26 @@ from experiments.output.plots import style
 from experiments.output.plots.runs import Families, Runs
 from experiments.output.policies import policy_label
 from experiments.output.report import Plot
+from plant.equipment.ac.flow import FAILURES, RELAXATIONS
 from plant.simulation.device import Chart
 
 LIMIT_COLOUR = "#AA3377"
 _MOST_ROWS = 12
+_DOUBTS = {FAILURES: ("Power flow failed", "#F6CFCB"), RELAXATIONS: ("Reactive limits dropped", "#FBEBC0")}
+
+
+def shade_doubts(runs: Runs, axes: Axes, policies: Iterable[str]) -> str:
+    """Behind the steps in which any of these policies had no true power flow. Gives words for the caption."""
+    frames, left, words = [runs.frames[policy] for policy in policies], True, ""
+    for column, (label, colour) in _DOUBTS.items():
+        marked = left & np.any([runs.time.means(f[column]) > 0 for f in frames if column in f], axis=0)
+        if marked.any():
+            spans = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
+            for start, end in runs.time.edges[spans]:
+                axes.axvspan(start, end, color=colour, linewidth=0, zorder=0, label=label)
+            words += " Where a policy's power flow failed, its flows are DC flows." * (column == FAILURES)
+            left = left & ~marked
+    return words
 
 
 def ranges(runs: Runs, key: str, chart: Chart, families: Families) -> Plot:
@@ -30,6 +47,7 @@ def ranges(runs: Runs, key: str, chart: Chart, families: Families) -> Plot:
         runs.time.line(axes, family.median(axis=1), color="#888888", linewidth=1, label="Median")
         for limit in usual:
             _limit(axes, limit)
+        shade_doubts(runs, axes, [policy])
         style.panel_title(axes, style.shorten(policy_label(policy)))
     style.shared_y_label(panels, runs.label(key, chart.axis))
     caption = f"{chart.caption}{', as the extremes of each day' * runs.time.daily}."
@@ -56,6 +74,7 @@ def loadings(runs: Runs, key: str, chart: Chart, families: Families) -> Plot | N
     runs.draw(above, highest, "Highest loading (%)")
     above.set(xlim=runs.time.edges[[0, -1]], xlabel=style.plain(runs.time.label))
     _limit(above, 100)
+    doubts = shade_doubts(runs, above, families)
     for policy, shift in zip(shares, np.linspace(-0.25, 0.25, peaks.shape[1] + 2)[1:], strict=False):
         colour = runs.styles[policy]["color"]
         below.plot(peaks.loc[shown, policy], np.arange(len(shown)) + shift, "o", color=colour, markersize=4)
@@ -64,7 +83,7 @@ def loadings(runs: Runs, key: str, chart: Chart, families: Families) -> Plot | N
     below.set(ylim=(len(shown) - 0.5, -0.5), xlabel="Peak loading (% of rating)")
     which = f"the {len(shown)} of {len(peaks)} that come nearest" if len(shown) < len(peaks) else "each"
     caption = f"{chart.caption}. Above, the highest of each {'day' if runs.time.daily else 'step'}."
-    return style.with_legend(chart.name, f"{caption} Below, the peak of {which}.", figure)
+    return style.with_legend(chart.name, f"{caption} Below, the peak of {which}.{doubts}", figure)
 
 
 def _extreme(runs: Runs, values: "pd.Series[float]", pick: Literal["min", "max"]) -> "pd.Series[float]":

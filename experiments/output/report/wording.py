@@ -14,7 +14,7 @@ from mpc.control.day_by_day import is_day_by_day
 from mpc.control.policies import feedback_policies
 from mpc.control.settings import PolicySettings
 from mpc.program.model import Model
-from plant.equipment.ac.flow import FAILURES, RELAXATIONS, STATUS
+from plant.equipment.ac.flow import FAILURES, RELAXATIONS, STATUS, UNSUPPORTED
 from plant.equipment.commitment.settings import GAP
 from plant.equipment.thermal.units import GENERATED
 
@@ -44,6 +44,17 @@ _CAUSES = {
     "lines": "the lines' limits",
     "commitment": "units that were off",
     "planned": "the plan, which accepts it to avoid a dearer outcome",
+}
+
+
+_POWER_FLOW = {
+    FAILURES: "the power flow failed. They have DC flows, the last losses and no voltages, and count as out of the "
+    f"voltage limits; {STATUS} in the CSV marks them. The load may be more than the network can carry, or the "
+    "impedances not per unit.",
+    RELAXATIONS: "the power flow found no solution within the reactive limits, and was solved without them, so "
+    f"the voltages look better than they could be held. {STATUS} in the CSV marks those steps.",
+    UNSUPPORTED: "nothing in an island had a reactive range, so the bus that fed in the most held its voltage "
+    f"with no reactive limit. {UNSUPPORTED} in the CSV marks those steps.",
 }
 
 
@@ -97,16 +108,7 @@ def solver_notes(results: Results) -> Iterator[str]:
                 f"{policy_label(policy)}: {failures:,} of {plural(figures['solver']['solves'], 'solve')} failed. "
                 "The best feasible point or the last plan was used instead; solver_status marks those steps."
             )
-        if dropped := figures.get(RELAXATIONS):
-            yield (
-                f"{policy_label(policy)}: in {dropped:,.6g} of the steps the power flow had no solution within the "
-                f"reactive limits, and was solved without them. {STATUS} in its CSV marks those steps."
-            )
-        if failed := figures.get(FAILURES):
-            yield (
-                f"{policy_label(policy)}: in {failed:,.6g} of the steps the power flow failed. They have DC flows, "
-                f"the last losses and no voltages; {STATUS} in its CSV marks them."
-            )
+    yield from power_flow_notes(results)
     if gaps := [f"{policy_label(k)} {v[GAP]:.2f}%" for k, v in results.items() if v.get(GAP, 0) > 0.1]:
         yield (
             f"The widest gap that a commitment left to its bound: {listed(gaps)}. "
@@ -118,11 +120,23 @@ def solver_notes(results: Results) -> Iterator[str]:
             yield f"Perfect foresight is no bound here. These score better: {listed(better)}."
 
 
+def power_flow_notes(results: Results) -> Iterator[str]:
+    for key, what in _POWER_FLOW.items():
+        if counts := [f"{policy_label(k)} {v[key]:,.6g}" for k, v in results.items() if v.get(key)]:
+            yield f"In some steps ({', '.join(counts)}) {what}"
+
+
 def failed_solves(results: Results) -> Iterator[str]:
     if failures := sum(figures["solver"]["failures"] for figures in results.values()):
         yield f"{plural(failures, 'solve')} failed, so these figures are in doubt."
+    yield from failed_power_flows(results)
+
+
+def failed_power_flows(results: Results) -> Iterator[str]:
     if any(figures.get(FAILURES) for figures in results.values()):
         yield "The power flow failed in some steps, so these figures are in doubt."
+    elif any(figures.get(RELAXATIONS) for figures in results.values()):
+        yield "The reactive limits could not be kept in some steps, so these figures are in doubt."
 
 
 def redefined(scenario: Scenario, names: Iterable[str]) -> Iterator[str]:

@@ -10,12 +10,15 @@ from plant.arrays import Array
 from plant.case import Case
 from plant.equipment.kind import Kind, Tables
 from plant.equipment.losses import Losses
-from plant.errors import InputError
+from plant.equipment.network.lines import Network
+from plant.errors import InputError, warn
 from plant.inputs import Column, Table
 from plant.settings import PlantSettings, Section
 
 BASE_MVA = 100.0
 VOLTAGE_BAND = 0.95, 1.05
+MOST_R_TO_X = 5  # for the median branch; only low-voltage cables have more
+MOST_NEGATIVE = 0.75  # of the resistances; in a network's equivalent, half may be
 NO_BOUND = (
     "The plant runs an AC power flow, and every plan is made on a DC model. The open loop and perfect foresight "
     "plan for forecast losses and measure nothing, so perfect foresight is no bound."
@@ -141,7 +144,25 @@ def _read(case: Case, tables: Tables) -> Case:
         read |= reactive_load(read.pop("reactive_share"), active)
         no_units = {column.name: np.zeros(0) for column in COLUMNS["generators"]}
         data = AcData(case[AcKeys].base_mva, **(no_units | read))
+    _doubt_resistances(data, case.network)
     return replace(case.having(ac=data), notes=(*case.notes, NO_BOUND))
+
+
+def _doubt_resistances(data: AcData, network: Network) -> None:
+    resistance = data.resistance_pu
+    if not resistance.any():
+        return
+    if (negative := (resistance < 0).sum()) > MOST_NEGATIVE * np.count_nonzero(resistance):
+        warn(
+            f"{network.origin}: the resistance of {negative} of {len(resistance)} branches is negative, "
+            "so they make power instead of losing it. Check the sign."
+        )
+    ratios = np.abs(resistance * network.susceptance)[resistance != 0]
+    if (usual := np.median(ratios)) > MOST_R_TO_X:
+        warn(
+            f"{network.origin}: the median branch has {usual:.3g} times as much resistance as reactance, as only "
+            f"low-voltage cables do. Check that both are per unit on {data.base_mva:g} MVA, not per cent or ohms."
+        )
 
 
 def _refuse_unfit(case: Case, has_tables: bool) -> None:

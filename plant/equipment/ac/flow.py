@@ -1,6 +1,7 @@
 """A step of the AC plant: regulation and the power flow, in turn, until the losses that it covers are the true ones."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from plant.equipment.ac.newton import Conditions, Newton, Solution
 
 FAILURES, RELAXATIONS = "power_flow_failures", "reactive_limits_dropped"  # counts of steps
+UNSUPPORTED = "no_reactive_range"  # also of steps: an island had none, and was lent one without limit
 STATUS = "power_flow"  # a step's label: ok, limits_dropped or failed
 PASSES = 20
 SETTLED = 2 * TOLERANCE  # MW by which the losses that regulation has covered may miss the true ones
@@ -45,6 +47,7 @@ class AcDevice(Device):
             Meter("loading", members=network.branches, label="Loading", unit="MVA", chart=loadings),
             Meter("voltage_violation", "voltage_violation_hours", label="Voltage out of limits"),
             Meter(RELAXATIONS, RELAXATIONS, label="Steps without reactive limits"),
+            Meter(UNSUPPORTED, UNSUPPORTED, label="Steps with no reactive range"),
             Meter(FAILURES, FAILURES, label="Failed power flows"),
         )
 
@@ -69,22 +72,25 @@ class AcPowerFlow(PowerFlow):
         super().__init__(case, islands=False)
         self.network, self.data, self._units = case[Network], case[AcData], case[Generators]
         self._shares, self._grid = demand_shares(case)[1], case.get(Grid)
-        self._newtons: dict[bytes, Newton] = {}
+        self._newtons: dict[tuple[bytes, float], Newton] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_newtons": {}}
 
-    def newton(self, availability: Array) -> "Newton":
+    def newton(self, availability: Array, losses: float = 1) -> "Newton":
+        """`losses` is a factor on every resistance."""
         from plant.equipment.ac.newton import Newton  # SciPy is slow to import
 
-        if (key := (availability > 0).tobytes()) not in self._newtons:
+        if (key := ((availability > 0).tobytes(), losses)) not in self._newtons:
             if len(self._newtons) >= TOPOLOGIES_KEPT:
                 self._newtons.clear()
-            self._newtons[key] = Newton(self.network, self.data, availability)
+            data = replace(self.data, resistance_pu=losses * self.data.resistance_pu)
+            self._newtons[key] = Newton(self.network, data, availability)
         return self._newtons[key]
 
     def balanced(self, step: Step, regulation: Regulation, balance: Callable[[], Array]) -> Array:
-        newton, island, base = self.newton(step.series("branch")), regulation.area, self.data.base_mva
+        newton = self.newton(step.series("branch"), step.series("losses")[0])
+        island, base = regulation.area, self.data.base_mva
         spread = shares_within(island, self.network.load_share.clip(0))
         last = np.bincount(island, step.state["loss_at_bus"]).astype(float)
         loss, drawn, before = last, 0 * spread, None
@@ -119,6 +125,7 @@ class AcPowerFlow(PowerFlow):
             # What has gone dark since has no losses.
             status, slack = "failed", covering(last * (np.bincount(island, given.live) > 0))
             self._meter_flows(step, dc := flows(self.mismatch(step) + slack), dc)
+            step.add("voltage_violation", 1)
         step.labels[STATUS] = status
         step.add("loss", total(drawn))
         step.add(FAILURES, (status == "failed") / step.hours)
@@ -160,7 +167,7 @@ class AcPowerFlow(PowerFlow):
         active = np.abs(served) + np.maximum(injection - slack, 0) + self._at_nodes(step.highest.clip(0))
         live = np.bincount(island, active) > 100 * TOLERANCE
         # Where nothing else holds a voltage, the bus that feeds in the most does, as an inverter would.
-        for alone in np.flatnonzero(live & (np.bincount(island, low < high) == 0)):
+        for alone in (unsupported := np.flatnonzero(live & (np.bincount(island, low < high) == 0))):
             former = np.where(island == alone, injection + served, -np.inf).argmax()
             low[former], high[former] = -np.inf, np.inf
         wanted, kept = (np.bincount(island, np.abs(mw)) for mw in (load, served))
@@ -168,7 +175,8 @@ class AcPowerFlow(PowerFlow):
         reactive = data.reactive_ratio * served + data.reactive_alone * whole
         # A shunt's draw is a part of the load, and the admittances hold it too.
         power = np.asarray(injection + data.conductance_mw - 1j * reactive, complex) / data.base_mva
-        return Conditions(power, share, low / data.base_mva, high / data.base_mva, live[island])
+        limits = low / data.base_mva, high / data.base_mva
+        return Conditions(power, share, *limits, live[island], lent=len(unsupported) > 0)
 
     def _meter(
         self, step: Step, newton: "Newton", given: "Conditions", solution: "Solution", spread: Array
@@ -179,6 +187,7 @@ class AcPowerFlow(PowerFlow):
         self._meter_flows(step, flow, np.copysign(np.maximum(np.abs(sent), np.abs(returned)), flow))
         beyond = np.maximum(data.min_voltage_pu - voltage, voltage - data.max_voltage_pu)
         step.add("voltage.*", voltage)
+        step.add(UNSUPPORTED, given.lent / step.hours)
         step.add("voltage_violation", float((beyond[given.live] > VOLTAGE_NOISE).any()))
         step.state |= {
             "voltage": voltage,
@@ -216,6 +225,7 @@ def _solved(
     """From the last voltages; then afresh; then without the reactive limits, which stay off for the step."""
     for way in ("ok", "limits_dropped")[status != "ok" :]:
         given = given if way == "ok" else given.unlimited()
-        if found := (start and newton.solve(given, start)) or newton.solve(given, newton.flat(balanced)):
+        found = newton.solve(given, start or newton.flat(balanced))
+        if found := found or newton.solve(given, newton.flat(balanced), in_turn=True):
             return found, given, way
     return None, given, "failed"

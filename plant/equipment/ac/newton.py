@@ -24,7 +24,7 @@ ITERATIONS = 25
 MISMATCH = 1e-10
 LONGEST_STEP = 0.5  # in radians or per unit; a longer one is scaled down
 QUICK = 0.02  # while each iteration leaves less than this share of the mismatch, the Jacobian is kept
-SWITCHES = 4  # after so many, a bus stays at its reactive limit
+RELEASES = 2  # a bus that meets its reactive limit again after so many stays there
 MARGIN = 1e-8  # by which a limit or a set-point must be passed
 COLLAPSE = 0.4  # a solution with a lower voltage is not one at which a network runs
 
@@ -38,6 +38,7 @@ class Conditions:
     q_min: Array
     q_max: Array
     live: Flags
+    lent: bool = False  # whether an island with no range of its own was given one
 
     def unlimited(self) -> "Conditions":
         free = np.where(self.q_min < self.q_max, np.inf, 0)
@@ -105,22 +106,60 @@ class Newton:
         level = np.full(size, self._data.setpoint_pu.mean())
         return Solution(level, angle, np.zeros(size), np.zeros(len(self.topology.references)))
 
-    def solve(self, given: Conditions, start: Solution) -> Solution | None:
-        """A bus is released from a limit when its voltage crosses back over its set-point."""
+    def solve(self, given: Conditions, start: Solution, *, in_turn: bool = False) -> Solution | None:
+        """A bus is released from a limit when its voltage crosses back over its set-point.
+
+        Switching all buses at once is quick, but may cycle, or leave none to hold the voltage. `in_turn` settles
+        the lower limits anew before each round of upper ones, so that the voltages come down on the solution
+        from above. Only then may a bus that still cycles stay at its limit.
+        """
         holds, setpoint = given.live & (given.q_min < given.q_max), self._data.setpoint_pu
         limit = start.limit * holds * np.isfinite(np.where(start.limit > 0, given.q_max, given.q_min))
-        switches, found = np.zeros(len(limit)), replace(start, limit=limit)
-        while solved := self._iterate(given, found, holds & (limit == 0)):
+        releases, found = np.zeros(len(limit)), replace(start, limit=limit)
+        while solved := self._iterate(given, found, holding := holds & (limit == 0)):
             voltage = solved.voltage
             made = (voltage * (self._y @ voltage).conj() - given.injection).imag
-            passed = 1.0 * (made > given.q_max + MARGIN) - (made < given.q_min - MARGIN)
-            back = (limit * (solved.magnitude - setpoint) > MARGIN) & (switches < SWITCHES)
-            after = np.where(limit == 0, passed * holds, limit * ~back)
-            if (after == limit).all():
-                return solved if (solved.magnitude[given.live] > COLLAPSE).all() else None
-            switches, limit = switches + (after != limit), after
+            over, under = holding & (made > given.q_max + MARGIN), holding & (made < given.q_min - MARGIN)
+            crossed = limit * (solved.magnitude - setpoint) > MARGIN
+            back = crossed & (releases < RELEASES)
+            if not (over | under | back).any():
+                is_settled = in_turn or not crossed.any()
+                return solved if is_settled and self._is_normal(given, solved, holding) else None
+            releases, limit = releases + back, limit * ~back - under
+            if not in_turn:
+                limit = limit + over
+            elif not (under | back).any():
+                limit = limit.clip(0) + over
             found = replace(solved, limit=limit)
         return None
+
+    def _is_normal(self, given: Conditions, solution: Solution, holding: Flags) -> bool:
+        """The equations have other solutions, beyond the nose of the curve, at which no network can stay.
+
+        At the normal one, higher set-points raise every voltage. Where none is held, more reactive power does.
+        """
+        size, island, jacobian = len(holding), self.topology.island, solution.jacobian
+        if jacobian is None:
+            voltage, applies = solution.voltage, np.append(given.live, given.live & ~holding)
+            if not (jacobian := self._factorised(voltage, voltage * (self._y @ voltage).conj(), applies)):
+                return False
+        sides, held = np.zeros((2 * size, 2)), np.bincount(island, holding)[island] > 0
+        sides[size:, 0] = np.where(held, holding * solution.magnitude, solution.limit != 0)
+        # What the shunts then draw more is fed in beside them, or a large equivalent's would load its lines.
+        sides[:size, 0] = 2 * held * self._data.conductance_mw / self._data.base_mva * solution.magnitude**2
+        rise = self._response(given, jacobian, sides)[0][size:]
+        return bool(((rise > 0) & (solution.magnitude > COLLAPSE))[given.live].all())
+
+    def _response(self, given: Conditions, jacobian: Jacobian, sides: Array) -> tuple[Array, Array]:
+        """Of the angles and magnitudes, and of each k, to the first column of `sides`. The second is scratch."""
+        size, island, references = len(given.live), self.topology.island, self.topology.references
+        sides[:size, 1] = given.share * given.live
+        change, shared = jacobian.factors.solve(sides[self._back])[self._place].T
+        # k changes by as much as leaves nothing to the reference bus.
+        more = change[references] / np.where(given.live, shared[:size], 1)[references]
+        change -= shared * np.concatenate([more[island]] * 2)
+        change[references] = 0
+        return change, more
 
     def _iterate(self, given: Conditions, start: Solution, holding: Flags) -> Solution | None:
         size, island, references = len(holding), self.topology.island, self.topology.references
@@ -131,7 +170,6 @@ class Newton:
         if jacobian and (jacobian.applies != applies).any():
             jacobian = None
         sides = np.zeros((2 * size, 2))
-        sides[:size, 1] = given.share * given.live
         for _ in range(ITERATIONS):
             voltage = magnitude * np.exp(1j * angle)
             power = voltage * (self._y @ voltage).conj()
@@ -143,11 +181,7 @@ class Newton:
                 jacobian = self._factorised(voltage, power, applies)
             if jacobian is None or not error < 1e30:
                 return None
-            # k changes by as much as leaves nothing to the reference bus.
-            change, shared = jacobian.factors.solve(sides[self._back])[self._place].T
-            more, last = change[references] / np.where(given.live, shared[:size], 1)[references], error
-            change -= shared * np.concatenate([more[island]] * 2)
-            change[references] = 0
+            (change, more), last = self._response(given, jacobian, sides), error
             scale = LONGEST_STEP / max(np.abs(change).max(), LONGEST_STEP)
             angle, magnitude = angle - scale * change[:size], magnitude - scale * change[size:]
             lacking = lacking + scale * more

@@ -81,9 +81,6 @@ class CommittedUnitsDevice(UnitsDevice):
             step.rates(COST)[: len(on)] += start_cost
         else:
             self._settle_uplift(step, self.cost_as_priced(step.output, on, start_cost))
-        idle = self.units.limits(step.series("availability"))[1] - step.capacity
-        if step.labels.get("cause") == "capacity" and idle.sum() >= step.rate("unserved"):
-            step.labels["cause"] = "commitment"
 
     def _settle_uplift(self, step: Step, cost: Array) -> None:
         """What each unit's sales leave unpaid of its day's costs. Without prices there is nothing to settle."""

@@ -40,6 +40,15 @@ def unit_of(raw: RawTable, name: str, unit: str | None = None) -> Unit | None:
     return raw.vocabulary.unit(name)
 
 
+_BASES = "with the branch's nominal kV, and the MVA of case.base_mva (100 unless given)"
+# Units that no factor turns into per unit, since it depends on each row's voltage.
+_PER_UNIT = {
+    r"ohm|Ω": f"ohms x MVA / kV^2, {_BASES}",
+    r"siemens|mho|[(\[][muµ]?S[)\]]": f"siemens x kV^2 / MVA, {_BASES}",
+    r"\bk?V\b": "voltage / the bus's nominal voltage",
+}
+
+
 def told_unit(raw: RawTable, column: int, name: str, wanted: Unit | None) -> Unit | None:
     """The unit that the setting `unit` gives to this column. One unit for several serves those that it fits."""
     told = {"": raw.told} if isinstance(raw.told, str) else raw.told or {}
@@ -55,6 +64,9 @@ def told_unit(raw: RawTable, column: int, name: str, wanted: Unit | None) -> Uni
 
 def _advice(raw: RawTable, column: int, wanted: Unit | None, seen: str = "") -> str:
     """The values of `unit` that are likely, given the text that was `seen`."""
+    for pattern, formula in _PER_UNIT.items() if wanted and wanted.text == "pu" else ():
+        if re.search(pattern, f"{raw.title(column)} {seen}", re.IGNORECASE):
+            return f"Convert the values, and head the column with (pu): per unit = {formula}."
     ours = wanted.text.replace("mass", "kg").replace("a fraction", "%") if wanted else "MW"
     choices = [ours.replace("MW", "kW"), *["kWh", "W", "Wh"] * (ours == "MW" and raw.wanted.timed), ours]
     choices += [choices[0].replace("money", "0.01 money")] * ("money" in ours)

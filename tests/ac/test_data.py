@@ -111,7 +111,6 @@ def test_an_equivalent_may_have_some_odd_resistances():
         ("branches", "resistance_pu", "resistance (ohm)", "ohms x MVA / kV^2"),
         ("branches", "reactance_pu", "x [Ω]", "ohms x MVA / kV^2"),
         ("branches", "charging_pu", "charging (S)", "siemens x kV^2 / MVA"),
-        ("buses", "setpoint_pu", "setpoint (kV)", "nominal voltage"),
     ],
 )
 def test_a_column_in_physical_units_is_given_the_formula(table, column, header, formula):

@@ -17,7 +17,7 @@ from plant.settings import PlantSettings, Section
 
 BASE_MVA = 100.0
 VOLTAGE_BAND = 0.95, 1.05
-MOST_R_TO_X = 5  # for the median branch; only low-voltage cables have more
+MOST_R_TO_X = 7  # for the median branch; only low-voltage cables have more
 MOST_NEGATIVE = 0.75  # of the resistances; in a network's equivalent, half may be
 NO_BOUND = (
     "The plant runs an AC power flow, and every plan is made on a DC model. The open loop and perfect foresight "

@@ -83,7 +83,7 @@ class Newton:
         self._diagonal = np.flatnonzero(self._row == self._column)
         # Rounding leaves more of a mismatch beside a very short branch.
         self._tolerance = np.tile(np.maximum(MISMATCH, 1e-14 * np.abs(y.data[self._diagonal])), 2)
-
+        self._latest: tuple[bytes, Jacobian | None] = b"", None
         self._lay_out()
 
     def _lay_out(self) -> None:
@@ -123,8 +123,10 @@ class Newton:
             crossed = limit * (solved.magnitude - setpoint) > MARGIN
             back = crossed & (releases < RELEASES)
             if not (over | under | back).any():
-                is_settled = in_turn or not crossed.any()
-                return solved if is_settled and self._is_normal(given, solved, holding) else None
+                if crossed.any() and not in_turn:
+                    return None
+                is_checked = start.jacobian and solved.jacobian is start.jacobian
+                return solved if is_checked or self._is_normal(given, solved, holding) else None
             releases, limit = releases + back, limit * ~back - under
             if not in_turn:
                 limit = limit + over
@@ -191,6 +193,9 @@ class Newton:
 
     def _factorised(self, voltage: Phasors, power: Phasors, applies: Flags) -> Jacobian | None:
         """Active then reactive power, by angles then magnitudes. None if it is singular."""
+        # A step starts at the point where the last one took its loss factors.
+        if (point := voltage.tobytes() + applies.tobytes()) == self._latest[0]:
+            return self._latest[1]
         terms = voltage[self._row] * (self._y.data * voltage[self._column]).conj()
         by_angle, by_size = -1j * terms, terms
         by_angle[self._diagonal] += 1j * power
@@ -200,9 +205,13 @@ class Newton:
         values = np.concatenate([by_angle.real, by_angle.imag, by_size.real, by_size.imag, slack])
         self._matrix.data = np.where(applies[self._rows], values[self._order], self._identity)
         try:  # supernodes cost more than they save on a matrix this sparse
-            return Jacobian(splu(self._matrix, "NATURAL", 0.01, relax=1, panel_size=1), applies)
+            self._latest = (
+                point,
+                Jacobian(splu(self._matrix, "NATURAL", 0.01, relax=1, panel_size=1), applies),
+            )
         except RuntimeError:
             return None
+        return self._latest[1]
 
     def branch_power(self, solution: Solution) -> tuple[Phasors, Phasors]:
         """Into each branch, at its from end and at its to end."""

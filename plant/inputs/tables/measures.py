@@ -45,7 +45,6 @@ _BASES = "with the branch's nominal kV, and the MVA of case.base_mva (100 unless
 _PER_UNIT = {
     r"ohm|Ω": f"ohms x MVA / kV^2, {_BASES}",
     r"siemens|mho|[(\[][muµ]?S[)\]]": f"siemens x kV^2 / MVA, {_BASES}",
-    r"\bk?V\b": "voltage / the bus's nominal voltage",
 }
 
 

@@ -11,6 +11,7 @@ SUITES = (
     "commitment",
     "controllers",
     "growth",
+    "linear_windows",
     "matpower_cases",
     "plexos",
     "reading",

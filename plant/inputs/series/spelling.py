@@ -143,9 +143,7 @@ class _Speller:
 
     def named_days(self) -> None:
         """Monday or `Day 1`, where there is no date."""
-        if self.of_kind("date", "stamp") or not any(
-            self.raw.headers[c].stem in TIME_WORDS for c in self.kinds
-        ):
+        if self.of_kind("date", "stamp") or not self.named(*TIME_WORDS):
             return
         for column in self.of_kind("text"):
             cells = self.raw.columns[column]

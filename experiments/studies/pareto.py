@@ -248,7 +248,7 @@ def _notes(table: pd.DataFrame, front: Front, labels: Labels) -> Iterator[str]:
         yield f"Up to {labels.amount(unserved, 'MWh')} is unserved on this front."
     if "overload_mwh" in table and (overload := table["overload_mwh"].max()) > noise:
         yield f"Lines are overloaded by up to {labels.amount(overload, 'MWh')} on this front."
-    yield from power_flow_notes({f"point {i}": row for i, row in enumerate(table.to_dict("records"))})
+    yield from power_flow_notes({f"point {i}": {c: table[c][i] for c in table.columns} for i in table.index})
     if table["solver_failures"].any():
         points = table.index[table["solver_failures"] > 0].tolist()
         yield f"Points {points} are feasible, but their solves did not converge."

@@ -13,6 +13,7 @@ from plant.inputs.cells.rows import PADDING, Rows
 
 CountHeaders = Callable[[list[str]], int]  # how many cells of a row read as headers
 
+_QUOTED = re.compile(r'^="(\d+[-:./].*)"$')  # a time, kept as text for spreadsheets
 _MARKS = {
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
     "utf-8": (codecs.BOM_UTF8,),
@@ -82,7 +83,7 @@ def split_cells(rows: Rows, text: str, delimiter: str | None, count_headers: Cou
     if text.count(rows.delimiter) > limits.MAX_CELLS and rows.delimiter != " ":
         limits.check_shape(rows.origin, limits.MAX_CELLS + 1, 1)
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=rows.delimiter, skipinitialspace=True)
-    line, width = 1, 0
+    line, width, has_formulas = 1, 0, '="' in text
     unclosed = "a quotation mark is never closed. Close or remove it."
     try:
         for raw in reader:
@@ -91,6 +92,7 @@ def split_cells(rows: Rows, text: str, delimiter: str | None, count_headers: Cou
             ):
                 raise InputError(f"{rows.origin}, row {line}: {unclosed}")
             cells = [cell.strip(PADDING) for cell in raw]
+            cells = [_QUOTED.sub(r"\1", cell) for cell in cells] if has_formulas else cells
             if any(cells) and not cells[0].startswith("```"):
                 width = max(width, len(cells))
                 limits.check_shape(rows.origin, len(rows.cells) + 1, width)

@@ -32,8 +32,9 @@ def format_of(settings: Section) -> str | None:
 def warn_of_stray_options(settings: Section) -> None:
     """A format's options begin as its key does."""
     chosen = (format_of(settings) or "").partition("_")[0]
-    for key in sorted(settings.model_fields_set & (FormatKeys.model_fields.keys() - FORMATS)):
-        if (prefix := key.partition("_")[0]) != chosen:
+    for key, field in FormatKeys.model_fields.items():
+        prefix = key.partition("_")[0]
+        if key not in FORMATS and prefix != chosen and getattr(settings, key) != field.default:
             warn(f"case.{key} is not used without case.{next(f for f in FORMATS if f.startswith(prefix))}.")
 
 

@@ -1,6 +1,6 @@
 """What a DC plan allows for an AC plant: its losses, and the reactive power on its lines."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 
 import casadi as ca
@@ -16,6 +16,7 @@ from plant.arrays import Array
 from plant.equipment.ac.flow import AcDevice, shares_within
 from plant.equipment.commitment.settings import is_committed
 from plant.equipment.penalties import cost_ceiling
+from plant.simulation.device import Device
 
 MOST_REACTIVE = 0.9  # of a rating. Nearer to it, less active power would barely lower the loading
 
@@ -71,7 +72,9 @@ class AcLosses(AcDevice, Block):
             "loss_curvature": lambda now: terms(now)[0].price * weight,
             "flow_at_point": lambda now: terms(now)[1],
         }
-        slope, curvature, before = (window.parameter(k, *flows.shape, fill) for k, fill in fills.items())
+        slope, curvature, before = (
+            window.parameter(key, flows.size1(), window.steps, fill) for key, fill in fills.items()
+        )
         home, change = constant(members(network.topology().island, network.from_bus)), flows - before
         window.constrain("more_loss", more - home @ (slope * change), 0, 0)
         # A search for quick starts proposes them without it, which keeps its master problem linear.
@@ -98,7 +101,7 @@ def limit_offsets(window: Window, limited: list[int]) -> list[Expr]:
     Q grows with a rising demand. d comes of losses, so where it takes up room, it grows with the square. It also
     gains half of what the branch itself loses more as its flow rises.
     """
-    block = losses_of(window.model.blocks)
+    block = losses_of(window.model.devices)
     half_loss = block.data.resistance_pu[limited, None].clip(0) / (2 * block.data.base_mva)
     keys = "branch_mw", FOR_SCHEDULES if _chooses_schedule(window) else "branch_mvar"
     points_at = lru_cache(1)(partial(block.points, window))
@@ -126,7 +129,7 @@ def limit_offsets(window: Window, limited: list[int]) -> list[Expr]:
     ]
 
 
-def losses_of(among: tuple[Block, ...]) -> AcLosses:
+def losses_of(among: Sequence[Device]) -> AcLosses:
     return next(block for block in among if isinstance(block, AcLosses))
 
 

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from mpc.program.window import Situation, Window
+from mpc.solvers.nlp import Mask
 from plant.arrays import Array, Indices
 from plant.equipment.ac.data import AcData
 from plant.equipment.ac.flow import shares_within
@@ -61,11 +62,11 @@ class OperatingPoints:
     def _losses(self, steps: slice, dearest: float) -> tuple[Array, Array, Array, Array]:
         """In steps with the same topology. Of an island that has split, only the piece with most load has slopes."""
         network, at = self.network, {key: self._by_step(key)[:, steps] for key in MEASURED}
-        closed, load = self.availability[:, steps.start] > 0, network.load_share.clip(0)
-        whole, now, then = (network.topology(a).island for a in (None, closed, at["measured_closed"][:, 0]))
+        lines, load = self.availability[:, steps.start], network.load_share.clip(0)
+        whole, now, then = (network.topology(a).island for a in (None, lines, at["measured_closed"][:, 0]))
         main = _main_pieces(whole, now, load)
         share = shares_within(now, load) * main
-        inside = (main[network.from_bus] & closed)[:, None]
+        inside = (main[network.from_bus] & (lines > 0))[:, None]
         loss, slope = (
             at["loss_at_bus"],
             at["loss_factor"][network.from_bus] - at["loss_factor"][network.to_bus],
@@ -111,7 +112,7 @@ def points_of(window: Window, now: Situation, study: Study) -> State:
     return {key: np.where(fits & ~same, studied[key], last[key]) for key in MEASURED}
 
 
-def _holds(found: State, closed: Array) -> Array:
+def _holds(found: State, closed: Array | Mask) -> Mask:
     """By step, whether a power flow was found with just these branches in service."""
     return np.asarray((found["measured_closed"] == closed).all(axis=0) & (found["network_measured"][0] > 0))
 
@@ -121,7 +122,7 @@ def members(island: Indices, buses: Indices | slice = slice(None)) -> Array:
     return np.asarray(np.arange(island.max() + 1)[:, None] == island[buses], float)
 
 
-def _main_pieces(whole: Indices, piece: Indices, load: Array) -> Array:
+def _main_pieces(whole: Indices, piece: Indices, load: Array) -> Mask:
     """By bus, whether its piece has the most load of all that its island has split into."""
     size = 1 + np.bincount(piece, load)[piece]
     return np.asarray(piece == piece[(members(whole) * size).argmax(axis=1)][whole])

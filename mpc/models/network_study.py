@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mpc.blocks.ac import losses_of
-from mpc.blocks.operating_points import FOR_SCHEDULES, MEASURED
+from mpc.blocks.ac.operating_points import FOR_SCHEDULES, MEASURED
 from mpc.control.horizon import Horizon
 from mpc.control.planner import Planner
 from mpc.control.stages.resolution import resolution_of

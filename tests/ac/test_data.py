@@ -72,7 +72,8 @@ def test_plain_tables_carry_the_data_and_run_either_way_without_a_warning(tmp_pa
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::plant.InputWarning")
 def test_rts_gmlc_matches_its_own_matpower_file_and_runs(shared_data, shared_faults):
-    document = COST | {"case": {"rts_gmlc": str(shared_data / "rts-gmlc")}, "run": {"days": 1}}
+    case = {"rts_gmlc": str(shared_data / "rts-gmlc"), "rts_real_time": False}
+    document = COST | {"case": case, "run": {"days": 1}}
     scenario = load_scenario(document, {"controller.horizon": 4})
     theirs = from_file(shared_faults / "plant" / "dcline" / "case_RTS_GMLC.m").case.ac
     for field in (

@@ -167,8 +167,13 @@ def test_marginal_losses_leave_a_rent_on_lines_without_limits():
         * (frame[f"flow.{name}"] - frame[f"day_ahead_flow.{name}"])
         for name in tables["branches"]["name"]
     )
-    np.testing.assert_allclose(frame["congestion_rent"], rent, atol=1e-4)
-    assert rent.sum() < -1
+    ahead = sum(
+        (frame[f"day_ahead_price.{name[1]}"] - frame[f"day_ahead_price.{name[0]}"])
+        * frame[f"day_ahead_flow.{name}"]
+        for name in tables["branches"]["name"]
+    )
+    np.testing.assert_allclose(frame["congestion_rent"], ahead + rent, atol=1e-4)
+    assert rent.sum() < -1 < 1 < ahead.sum()
 
 
 def test_a_bus_leaves_its_set_point_at_a_reactive_limit_and_returns():

@@ -6,8 +6,8 @@ from functools import lru_cache, partial
 import casadi as ca
 import numpy as np
 
+from mpc.blocks.ac.operating_points import FOR_SCHEDULES, Losses, OperatingPoints, Study, members, points_of
 from mpc.blocks.kind import Context
-from mpc.blocks.operating_points import FOR_SCHEDULES, Losses, OperatingPoints, Study, members, points_of
 from mpc.program.block import Block
 from mpc.program.layout import constant
 from mpc.program.window import Situation, Window

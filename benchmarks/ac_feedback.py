@@ -20,7 +20,10 @@ DAY = np.array(
     [67, 63, 60, 59, 59, 60, 74, 86, 95, 96, 96, 95, 95, 95, 93, 94, 99, 100, 100, 96, 91, 83, 73, 63]
 )
 NOISE = [{"target": "demand", "kind": "ar1", "std": 0.03, "correlation_hours": 4}]
-TRIPS = [{"target": "branches", "kind": "forced_outage", "mttf_hours": 2000, "mttr_hours": 10}]
+SURPRISES = {
+    "lines trip": [{"target": "branches", "kind": "forced_outage", "mttf_hours": 2000, "mttr_hours": 10}],
+    "more resistance": [{"target": "losses", "kind": "scale", "factor": 1.3}],
+}
 BLIND = {"unmeasured": {"network_feedback": False}}
 UNCORRECTED = "ratings uncorrected"
 
@@ -121,7 +124,7 @@ def with_ramps(path: Path, committed: bool, **more):
 
 
 def over_windows(name: str, path: Path, change: str, runs: int) -> list[dict[str, object]]:
-    committed, laws = change == "committed", NOISE + TRIPS * (change == "lines trip")
+    committed, laws = change == "committed", NOISE + SURPRISES.get(change, [])
     policies = BLIND | {"one step": {"horizon": 1}, "every 6 h": {"every": 6}}
     solver = {"gap": 0.01} if committed else {}
     keys = {"policies": policies, "disturbance": laws, "solver": solver}
@@ -155,7 +158,7 @@ def run(quick: bool) -> None:
         print_table("CPU time of the closed loop, with noise", rows)
         rows = [
             row
-            for name, changes in (("PGLib 118", ("", "lines trip")), ("PGLib 30", ("", "committed")))
+            for name, changes in (("PGLib 118", ("", *SURPRISES)), ("PGLib 30", ("", "committed")))
             for change in changes
             for row in over_windows(name, cases[name], change, 3 if quick else 6)
         ]

@@ -12,8 +12,8 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 
-from benchmarks.against_first_release import ROOT, release
-from benchmarks.commitment import RELEASE_0_2, day_by_day
+from benchmarks.against_first_release import RELEASES, ROOT, release
+from benchmarks.commitment import day_by_day
 from benchmarks.peers.with_highs import TUNED, KeptLp
 from benchmarks.sites import DATA, bare, solar_home
 from benchmarks.tables import print_table
@@ -116,7 +116,7 @@ def site_year(days: int) -> None:
     """Its week is repeated, with new draws of its disturbances."""
     week = pd.read_csv(BUNDLED / "microgrid" / "series.csv")
     series = week.iloc[np.arange(96 * days) % len(week)]
-    with release(RELEASE_0_2) as tree:
+    with release(RELEASES["0.2"]) as tree:
         times = pd.date_range(week["time"][0], periods=len(series), freq="15min")
         series.assign(time=times).to_csv(file := tree / "series.csv", index=False)
         scenario = ["microgrid", {"case.series": str(file)}]

@@ -41,7 +41,7 @@ POLICIES = {
     "network_unmeasured": Policy(
         "Network unmeasured",
         "the loop that does not measure the network",
-        Line("#8C510A", (1, 1, 4, 1), 2.14),
+        Line("#B15928", (1, 1, 5, 2), 2.14),
     ),
     "tuned": Policy("Tuned", "tuned", None),
     "scenario_mpc": Policy("Scenario MPC", "scenario MPC", Line("#CC79A7", (5, 1.5, 1, 1.5), 2.1)),

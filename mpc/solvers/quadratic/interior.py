@@ -1,5 +1,6 @@
 """Quadratic programs in PIQP, an interior-point solver. It needs no guess, and stops in the middle of a tie."""
 
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -24,7 +25,7 @@ STEADY = {
 LARGE = 100_000  # variables, above which a breakdown is likely and costs too much to risk
 
 
-def interior_point(qp: Qp, iterations: int) -> Point | None:
+def interior_point(qp: Qp, iterations: int, gap: Mapping[str, float] | None = None) -> Point | None:
     """PIQP is given only the variables that can move, and the rows that hold any of them."""
     x, multipliers, free = qp.lbx.copy(), np.zeros(len(qp.lbg)), qp.ubx - qp.lbx > FIXED
     if not (size := int(np.count_nonzero(free))):
@@ -43,7 +44,8 @@ def interior_point(qp: Qp, iterations: int) -> Point | None:
         *(part.matrix.of_rows(others).scipy(), part.lbg[others], part.ubg[others]),
         *(part.lbx, part.ubx),
     )
-    for attempt in (STEADY, SHARP) if len(x) > LARGE else (SHARP, STEADY):
+    sharp = {**SHARP, **(gap or {})}
+    for attempt in (STEADY, sharp) if len(x) > LARGE else (sharp, STEADY):
         solver = piqp.SparseSolver()
         for name, value in (attempt | {"max_iter": min(iterations, MAX_ITERATIONS)}).items():
             setattr(solver.settings, name, value)

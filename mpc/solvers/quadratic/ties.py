@@ -16,16 +16,19 @@ from mpc.solvers.quadratic.qp import FIXED, SLIGHT, Entries, Qp
 from plant.arrays import Array
 
 LOOSE = 1e3 * SLIGHT  # the most that a price can be, and still count as 0
+# Unscaled, PIQP takes one large system's face in seven for infeasible. On as many it stalls short of its finest gap.
+SCALE = 100
+GAP = {"eps_duality_gap_abs": SCALE * 1e-8, "eps_duality_gap_rel": 1e-10}
 
 
 def best_on_face(lp: Qp, x: Array, free: Mask, binding: Mask, tie_costs: Array, iterations: int) -> Array:
     """Only the `free` variables move, and the `binding` rows keep their values."""
     rows = lp.matrix.rows_with(free)
     face, held = lp.part(rows, free, x), binding[rows]
-    face.cost[:] = tie_costs[face.places]
+    face.cost[:] = SCALE * tie_costs[face.places]
     face.lbg[held] = face.ubg[held] = face.matrix.times(x[free])[held]
     x = x.copy()
-    if best := Condensing().solve(face, None, lambda part, _: interior_point(part, iterations)):
+    if best := Condensing().solve(face, None, lambda part, _: interior_point(part, iterations, GAP)):
         x[free] = best.x
     return x
 

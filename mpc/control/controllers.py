@@ -212,8 +212,10 @@ class RecedingHorizon(Optimising):
         planner, chain = self.planner, self._chain
         self.expected = now.expect(planner.horizon.at(now.step))
         guess, far = planner.guess(now.step, self.solution), self._renew_if_due(now, chain.far)
-        afresh = self.plan is None or bool(far) or planner.model.has_news(self.plan.start, now.step)
-        long = self._renew_if_due(now, chain.long, afresh=afresh)
+        long: list[Plan] = []
+        if chain.long:
+            afresh = self.plan is None or bool(far) or planner.model.has_news(self.plan.start, now.step)
+            long = self._renew_if_due(now, chain.long, afresh=afresh)
         plan = planner.plan(self.situation(now), guess)
         if chain.long and not long and chain.long.is_overdrawn(plan):
             long, spent = [chain.long.renew(now, chain.above(chain.long))], plan.seconds

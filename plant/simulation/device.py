@@ -8,7 +8,7 @@ from typing import Any, Literal, Protocol
 import numpy as np
 
 from disturbances.realisation import Channel
-from plant.arrays import Array, Indices, clip, total
+from plant.arrays import Array, Indices, total
 from plant.errors import InputError, suggest
 from plant.simulation.room import Offer, Room, Turn
 from plant.timeline import Period, Spans, Timeline
@@ -127,8 +127,10 @@ class Order:
     needs_plan: bool = False  # the default wastes the equipment, so a rule would be no fair baseline
 
     @cached_property
-    def _is_clipped(self) -> bool:
-        return self.role != "ceiling" and bool(np.isfinite(self.low).any() or np.isfinite(self.high).any())
+    def _limits(self) -> list[tuple[np.ufunc, Array]]:
+        """Those that can bind, as arrays, with which NumPy is quicker than with numbers."""
+        both = () if self.role == "ceiling" else ((np.maximum, self.low), (np.minimum, self.high))
+        return [(keep, self._zeros + limit) for keep, limit in both if np.isfinite(limit).any()]
 
     @cached_property
     def _zeros(self) -> Array:
@@ -138,7 +140,9 @@ class Order:
         if values is None:
             default: Any = self.default(step) if callable(self.default) else self.default
             values = self._zeros + (0 if default is None else default)
-        return clip(values, self.low, self.high) if self._is_clipped else values
+        for keep, limit in self._limits:
+            values = keep(values, limit)
+        return values
 
 
 class Declared(Protocol):

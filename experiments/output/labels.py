@@ -10,6 +10,8 @@ import pandas as pd
 
 from experiments.core import MARGINAL_PRICE
 from experiments.output.meters import Meters, restored_meter, stored_meter
+from experiments.output.rounding import NOISE as NOISE
+from experiments.output.rounding import Ends, spoken
 from experiments.saved import release_0_1
 from plant import Meter
 from plant.equipment.network import NODAL_PRICE
@@ -19,7 +21,6 @@ if TYPE_CHECKING:
     from mpc.program.model import Model
 
 MISSING = "\N{EN DASH}"
-NOISE = 1e-6  # solvers are not more exact than this
 
 # Figures of a summary that are no meter's total.
 _FIGURES = {
@@ -104,6 +105,11 @@ class Labels:
             if len({_CODES.get(each, each).casefold() for each in (name, stated.get(key, name))}) > 1
         ]
 
+    @property
+    def score(self) -> str:
+        """The objective's name in a sentence."""
+        return "objective" if self.objective else "weighted objective"
+
     def describe(self) -> str:
         converted = "; result files stay in MW and MWh" if self.power != "MW" else ""
         return f"Shown in {self.power}, {self.money} and {self.mass}{converted}."
@@ -125,7 +131,21 @@ class Labels:
 
     def amount(self, value: float, unit: str, spec: str = "") -> str:
         """As a sentence has it: "250.00 kWh", "-$12.50", "12.50 EUR"."""
-        number, name = self.number(value, unit, spec), self.unit(unit)
+        return self.named(self.number(value, unit, spec), unit)
+
+    def about(self, value: float, unit: str, ends: Ends | None = None) -> str:
+        """Rounded to what its interval supports: "$7.8 million (7.5 to 8.0)"."""
+        factor = self.factor(unit)
+        shown = ends and (factor * ends[0], factor * ends[1])
+        number, interval = spoken(factor * value, shown, money=unit == "money")
+        return self.named(number, unit) + (f" ({interval})" if interval else "")
+
+    def size(self, value: float, unit: str, ends: Ends | None = None) -> str:
+        """Of a difference, without its sign, and with its interval in the same direction."""
+        return self.about(abs(value), unit, (-ends[1], -ends[0]) if ends and value < 0 else ends)
+
+    def named(self, number: str, unit: str) -> str:
+        name = self.unit(unit)
         if unit.startswith("money") and self.money in _CODES:  # a sign goes first, and a code last
             digits = number.lstrip("+-")
             return number.removesuffix(digits) + self.money + digits + name.removeprefix(self.money)

@@ -70,7 +70,7 @@ def _result(study: Study, run: int, outcomes: Mapping[str, Outcome], own: Iterab
     scenario, model = study.scenario, study.scenario.model
     results = {name: outcome.figures for name, outcome in outcomes.items()}
     frames = {name: outcome.frame(model) for name, outcome in outcomes.items()}
-    evidence, bound = Evidence.of(scenario, results), foresight_is_bound(model, outcomes)
+    evidence, bound = Evidence.of_run(scenario, results), foresight_is_bound(model, outcomes)
     notes = [*model.case.notes, *wording.window_notes(scenario)]
     notes += wording.run_notes(model, frames, results, evidence.labels)
     notes += account_notes(outcomes)

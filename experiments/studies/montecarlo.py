@@ -8,6 +8,7 @@ from experiments.output.labels import Labels, plural
 from experiments.output.policies import policy_label
 from experiments.output.report import Table, wording
 from experiments.output.report.findings import Evidence
+from experiments.output.rounding import rounded, spoken, supported
 from experiments.result import Out, Result
 from experiments.runs.runner import Controllers, all_policies
 from experiments.sampling.sample import TABLES, Sample, check_size, draw
@@ -62,14 +63,14 @@ def means(sample: Sample, labels: Labels) -> Table:
 
 
 def _spread(sample: Sample, labels: Labels) -> Table:
-    described = sample.described
-    spread = {
-        policy_label(row["policy"]): {"Mean": row["mean"], "95% interval": wording.interval(row)}
-        | {"5%": row["q05"], "95%": row["q95"], "CVaR": row["cvar"]}
-        for _, row in described[described["metric"] == "objective"].iterrows()
-    }
+    described, spread = sample.described, {}
+    for _, row in described[described["metric"] == "objective"].iterrows():
+        place = supported(row["mean"], (row["ci_low"], row["ci_high"]), money=bool(labels.objective))
+        tails = {"5%": row["q05"], "95%": row["q95"], "CVaR": row["cvar"]}
+        shown = {heading: rounded(tail, place) for heading, tail in tails.items()}
+        spread[policy_label(row["policy"])] = wording.mean_cells(row, labels.objective) | shown
     note = "The interval is for the mean. CVaR is the mean of the worst 5% of runs. statistics.csv has every metric."
-    return Table(labels.metric("objective"), pd.DataFrame(spread).T, note)
+    return Table(labels.heading(labels.score.capitalize(), labels.objective), pd.DataFrame(spread).T, note)
 
 
 def _pairs(sample: Sample, labels: Labels) -> Table:
@@ -78,14 +79,13 @@ def _pairs(sample: Sample, labels: Labels) -> Table:
     rows = rows[rows[["baseline", "policy"]].isin(["open_loop", "closed_loop"]).any(axis=1)]
     pairs = {
         f"{policy_label(row['policy'])} less {policy_label(row['baseline']).lower()}": {
-            "Mean": round(row["mean"], 2),
-            "95% interval": wording.interval(row),
+            **wording.mean_cells(row, labels.objective),
             "Wins": f"{row['wins']:.0%}",
             "Loses": f"{row['loses']:.0%}",
         }
         for _, row in rows.iterrows()
     }
-    title = labels.heading("Paired differences in the objective", labels.objective)
+    title = labels.heading(f"Paired differences in the {labels.score}", labels.objective)
     return Table(title, pd.DataFrame(pairs).T, "differences.csv has every metric and every pair.")
 
 
@@ -95,7 +95,7 @@ def reliability(sample: Sample, labels: Labels) -> Table:
         policy_label(policy): {
             "Loss-of-load probability": f"{risk['loss_of_load_probability']:.2%}",
             "Runs with a shortage": f"{risk['runs_with_loss_of_load']:.1%}",
-            labels.metric(unserved): round(labels.scale(unserved) * risk[unserved], 2),
+            labels.metric(unserved): spoken(round(labels.scale(unserved) * risk[unserved], 2))[0],
         }
         for policy, risk in sample.results.items()
     }

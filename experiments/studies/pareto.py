@@ -8,9 +8,9 @@ import casadi as ca
 import numpy as np
 import pandas as pd
 
-from experiments.output.labels import Labels, format_number
+from experiments.output.labels import Labels
 from experiments.output.report import Table
-from experiments.output.report.wording import power_flow_notes
+from experiments.output.report.wording import power_flow_notes, told_apart
 from experiments.progress import progress
 from experiments.result import Out, Result
 from experiments.runs.runner import run_plan
@@ -229,7 +229,9 @@ def _what_cost_counts(model: Model, table: pd.DataFrame, labels: Labels) -> str:
 
 def _finding(table: pd.DataFrame, first: str, second: str, chosen: int | None, labels: Labels) -> str:
     def at(name: str, point: int) -> str:
-        return format_number(table[name].iloc[point] * labels.scale(name))
+        points = [0, -1, chosen or 0]
+        values = table[name].iloc[points] * labels.scale(name)
+        return told_apart(values.tolist(), labels.parts(name)[1])[points.index(point)]
 
     finding = (
         f"{labels.metric(second)} can go from {at(second, 0)} to {at(second, -1)}, "

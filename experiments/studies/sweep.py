@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from experiments.output.labels import Labels, format_number, listed, plural
+from experiments.output.labels import Labels, listed, plural
 from experiments.output.policies import in_words, policy_label
 from experiments.output.report import Table, wording
 from experiments.output.report.findings import Evidence, planned_once
-from experiments.output.report.makeup import Makeup
+from experiments.output.report.makeup import Makeup, in_money, money_terms
+from experiments.output.rounding import rounded, supported
 from experiments.progress import progress
 from experiments.result import Out, Result
 from experiments.runs.runner import Controllers, all_policies
@@ -36,6 +37,7 @@ class _Point(NamedTuple):
     summary: Mapping[str, Any]
     runs: pd.DataFrame
     differences: pd.DataFrame
+    money: "pd.Series[float] | None"  # what the subject pays in each run
 
 
 def sweep(
@@ -95,7 +97,10 @@ def sweep(
                 shown = _shown(value, points)
                 lineup: Lineup = last, controllers, {}
                 sample = draw(lineup, range(runs), *place.of_lineup(lineup, shown))
-                points[shown], results = _Point(sample.facts(), sample.table, sample.paired), sample.results
+                results, terms = sample.results, money_terms(last.model)
+                own = sample.good[sample.good["policy"] == _subject(key, results)].set_index("run")
+                money = in_money(last.model, terms, own) if terms else None
+                points[shown] = _Point(sample.facts(), sample.table, sample.paired, money)
                 notes += [f"At {shown}: {note}" for note in _notes(sample)]
                 makeups[shown] = Makeup.of(last.model, Labels.of(last), results[_subject(key, results)])
                 advance(1)
@@ -104,7 +109,7 @@ def sweep(
             name: _stacked(points, name) for name in ("runs", "differences")
         }
         labels = Labels.of(last).sweeping(key)
-        finding = " ".join(_sentences(last, frames, key, makeups))
+        finding = wording.paragraphs([_sentences(last, frames, key, makeups, points)])
         tables = [
             _table(frames["sweep"], key, name, labels) for name in ("objective", "regret", "unserved_mwh")
         ]
@@ -149,11 +154,11 @@ def _stacked(points: Mapping[Any, _Point], name: str) -> pd.DataFrame:
 
 
 def _table(table: pd.DataFrame, key: str, metric: str, labels: Labels) -> Table:
-    cells: pd.Series[Any] = (labels.scale(metric) * table[metric]).round(2)
-    note = ""
+    means = (labels.scale(metric) * table[metric]).round(2)
+    cells, note = pd.Series(wording.told_apart(means.tolist(), labels.parts(metric)[1]), table.index), ""
     if f"{metric}_ci_high" in table:
-        half = (labels.scale(metric) * (table[f"{metric}_ci_high"] - table[metric])).round(2)
-        cells = cells.map(format_number) + " ± " + half.map(format_number)
+        halves = (labels.scale(metric) * (table[f"{metric}_ci_high"] - table[metric])).round(2)
+        cells = cells + " ± " + halves.map(lambda half: rounded(half, supported(0, (-half, half))))
         note = "Each mean has its 95% interval. differences.csv sets the policies against each other, run by run."
     wide = table.assign(cell=cells).pivot_table("cell", "value", "policy", "first", sort=False)
     return Table(
@@ -168,7 +173,11 @@ def _subject(key: str, policies: Collection[str]) -> str:
 
 
 def _sentences(
-    scenario: Scenario, frames: Mapping[str, pd.DataFrame], key: str, makeups: Mapping[Any, Makeup]
+    scenario: Scenario,
+    frames: Mapping[str, pd.DataFrame],
+    key: str,
+    makeups: Mapping[Any, Makeup],
+    points: Mapping[Any, _Point],
 ) -> Iterator[str]:
     """The subject's best value against its worst, and the subject against the other policies."""
     table, runs = frames["sweep"], frames["runs"][frames["runs"]["error"] == "none"]
@@ -178,25 +187,35 @@ def _sentences(
     # Only the runs that every value finished are paired.
     wide = runs.pivot_table("objective", "run", ["value", "policy"], sort=False).dropna()
     labels, who = Labels.of(scenario).sweeping(key), in_words(subject)
-    least, most = (labels.figure("objective", own["objective"][value]) for value in (best, worst))
+    extremes = wording.told_apart([own["objective"][value] for value in (best, worst)], labels.objective)
+    least, most = (labels.named(number, labels.objective) for number in extremes)
     if wide.empty:
-        yield f"The objective of {who} runs from {least} to {most}, but no run finished at every value."
+        yield f"The {labels.score} of {who} runs from {least} to {most}, but no run finished at every value."
         return
     ends = {"worst": wide[worst, subject].to_numpy(), "best": wide[best, subject].to_numpy()}
     evidence = Evidence(scenario, labels, {}, ends, {}, {"worst": makeups[worst], "best": makeups[best]})
     if evidence.is_tie("best", "worst"):
-        yield f"The objective of {who} is {least} at every value of {key}."
+        yield f"The {labels.score} of {who} is {least} at every value of {key}."
     else:
+        ours, theirs = points[best].money, points[worst].money
+        if not labels.objective and ours is not None and theirs is not None:
+            gains = (theirs - ours).dropna().to_numpy()
+            size = labels.size(gains.mean(), "money", evidence.ends(gains))
+            verb = "saves" if gains.mean() >= 0 else "adds"
+            yield f"For {who}, {key} = {best} in place of {worst} {verb} {size} in cost and penalties."
         yield (
-            f"The objective of {who} runs from {least} at {key} = {best} to {most} at {worst}, "
+            f"The {labels.score} of {who} runs from {least} at {key} = {best} to {most} at {worst}, "
             f"a difference of {evidence.size('best', 'worst')}."
         )
         yield from evidence.remarks("best", "worst")
+    tallies: dict[str, list[str]] = {}
     for other in table["policy"].unique():
         if other not in (subject, "perfect_foresight"):
             shared = [value for value in own.index if (value, other) in wide]
             pairs = [{subject: wide[v, subject].to_numpy(), other: wide[v, other].to_numpy()} for v in shared]
-            yield _tally([replace(evidence, objectives=pair) for pair in pairs], subject, other)
+            tally = _tally([replace(evidence, objectives=pair) for pair in pairs], subject, other)
+            tallies.setdefault(tally, []).append(in_words(other))
+    yield from (f"Against {listed(names)} it is {tally}." for tally, names in tallies.items())
     yield from (*planned_once(scenario), *evidence.caveats())
 
 
@@ -214,4 +233,4 @@ def _tally(points: Sequence[Evidence], subject: str, other: str) -> str:
     counts = [
         f"{verdict} at {plural(verdicts.count(verdict), 'value')}" for verdict in dict.fromkeys(verdicts)
     ]
-    return f"Against {in_words(other)} it is {listed(counts)}."
+    return listed(counts)

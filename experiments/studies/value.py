@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from experiments.output.labels import plural
+from experiments.output.labels import listed, plural
 from experiments.output.policies import in_words, policy_label
 from experiments.output.report import Table, wording
 from experiments.output.report.findings import Evidence, is_many_days
+from experiments.output.rounding import cells
 from experiments.result import Out, Result
 from experiments.runs.runner import Controllers, all_policies
 from experiments.sampling import statistics
@@ -31,14 +32,26 @@ class Part:
     label: str
     baseline: str
     policy: str
-    saves: str  # the sentence, with {} for the amount
+    saves: str  # the clause, with {} for the amount
     costs: str  # the same, if the saving is negative
     nothing: str
 
     @classmethod
-    def step(cls, name: str, label: str, baseline: str, policy: str, doing: str) -> "Part":
-        sentences = f"{doing} saves {{}}.", f"{doing} costs {{}}.", f"{doing} changes next to nothing."
-        return cls(name, label, baseline, policy, *sentences)
+    def step(cls, name: str, label: str, baseline: str, policy: str, doing: str = "") -> "Part":
+        doing = doing or label.lower()
+        clauses = f"{doing} saves {{}}", f"{doing} costs {{}}", f"{doing} changes next to nothing"
+        return cls(name, label, baseline, policy, *clauses)
+
+    @property
+    def pair(self) -> tuple[str, str]:
+        return self.policy, self.baseline
+
+    def clause(self, evidence: Evidence) -> str:
+        if evidence.is_tie(*self.pair):
+            return self.nothing
+        return (self.saves if evidence.gains(*self.pair).mean() > 0 else self.costs).format(
+            evidence.size(*self.pair)
+        )
 
 
 def value(
@@ -103,10 +116,10 @@ def _with_network(scenario: Scenario, ladder: Mapping[str, PolicySettings]) -> d
 def _committing(ladder: Mapping[str, PolicySettings]) -> Iterator[Part]:
     again, hourly = ("committing_again", "Committing again"), ("committing_hourly", "Committing hourly")
     if "committing_daily" in ladder:
-        yield Part.step(*again, "committing_daily", "closed_loop", "Committing again during the day")
+        yield Part.step(*again, "committing_daily", "closed_loop", "committing again during the day")
     if "committing_hourly" in ladder:
         name = hourly if "committing_daily" in ladder else again
-        doing = "Committing again each hour, which the closed loop does not,"
+        doing = "committing each hour, which the closed loop does not,"
         yield Part.step(*name, "closed_loop", "committing_hourly", doing)
 
 
@@ -114,33 +127,30 @@ def _parts(ladder: Mapping[str, PolicySettings]) -> list[Part]:
     daily, committing = "day_ahead" in ladder, list(_committing(ladder))
     planned = "day_ahead" if daily else "open_loop"
     first, last = (committing[0].baseline, committing[-1].policy) if committing else ("closed_loop",) * 2
-    planning = "Planning each day, and not once for the whole run,"
-    measuring = "Measuring and redispatching, with no look-ahead,"
     ahead = UNMEASURED if UNMEASURED in ladder else first
-    network = "Measuring the network's losses and loadings"
     parts = [
-        Part.step("planning_daily", "Planning daily", "open_loop", "day_ahead", planning),
-        Part.step("measuring", "Measuring", planned, "myopic", measuring),
-        Part.step("looking_ahead", "Looking ahead", "myopic", ahead, "Looking ahead then"),
-        *[Part.step("measuring_network", "Measuring the network", ahead, first, network)] * (ahead != first),
+        Part.step("planning_daily", "Planning daily", "open_loop", "day_ahead"),
+        Part.step("measuring", "Measuring", planned, "myopic"),
+        Part.step("looking_ahead", "Looking ahead", "myopic", ahead),
+        *[Part.step("measuring_network", "Measuring the network", ahead, first)] * (ahead != first),
         *committing,
         Part(
             "uncertainty",
             "Left to uncertainty",
             last,
             "perfect_foresight",
-            "Left to uncertainty is {}.",
-            f"{in_words(last).capitalize()} beats perfect foresight, which is no proven bound here, by {{}}.",
-            "Next to nothing is left to uncertainty.",
+            "{} is left to uncertainty",
+            f"{in_words(last)} beats perfect foresight, which is no proven bound here, by {{}}",
+            "next to nothing is left to uncertainty",
         ),
         Part(
             "gap",
             "The whole gap",
             "open_loop",
             "perfect_foresight",
-            "The open loop's objective is above that of perfect foresight by {}.",
-            "The open loop beats perfect foresight, which is no proven bound here, by {}.",
-            "The open loop does as well as perfect foresight, so feedback has nothing to gain.",
+            "perfect foresight beats the open loop by {}",
+            "the open loop beats perfect foresight, which is no proven bound here, by {}",
+            "the open loop does as well as perfect foresight, so feedback has nothing to gain",
         ),
         Part(
             "late_measurement",
@@ -167,47 +177,44 @@ def _frame(parts: Sequence[Part], evidence: Evidence) -> pd.DataFrame:
 
 
 def _table(parts: Sequence[Part], frame: pd.DataFrame, evidence: Evidence) -> Table:
-    rows = {
-        part.label: {
-            "From": policy_label(part.baseline),
-            "To": policy_label(part.policy),
-            "Mean": round(row["mean"], 2) + 0.0,
-            "95% interval": wording.interval(row),
-            "Share": f"{row['share_pct']:z,.1f}%",
-        }
-        for part, row in zip(parts, frame.to_dict("records"), strict=True)
-    }
-    labels = evidence.labels
-    note = "Each row is the fall in the objective from one policy to the next. Those above the whole gap add up to it."
-    table = pd.DataFrame(rows).T
-    if (frame["share_pct"].round(1) < 0).any():  # parts that cancel can be many times the gap
-        table = table.drop(columns="Share")
-    return Table(labels.heading("What each part of feedback is worth", labels.objective), table, note)
+    labels, money, rows = evidence.labels, evidence.money, {}
+    cancel = (frame["share_pct"].round(1) < 0).any()  # parts that cancel can be many times the gap
+    for part, row in zip(parts, frame.to_dict("records"), strict=True):
+        shown = {"From": policy_label(part.baseline), "To": policy_label(part.policy)}
+        if money:
+            gains = money.gains(*part.pair)
+            saving, ends = cells(float(gains.mean()), money.ends(gains), money=True)
+            shown[labels.heading("Saving", "money")] = saving + f" ({ends})" * (not money.is_one_draw(gains))
+        shown |= wording.mean_cells(row, labels.objective)
+        rows[part.label] = shown | ({} if cancel else {"Share": f"{row['share_pct']:z,.1f}%"})
+    what = "cost and penalties, and in the weighted objective," if money else f"the {labels.score}"
+    note = (
+        f"Each row is the fall in {what} from one policy to the next. Those above the whole gap add up to it."
+    )
+    title = labels.heading("What each part of feedback is worth", labels.objective)
+    return Table(title, pd.DataFrame(rows).T.rename(columns={"Mean": "Objective"} if money else {}), note)
 
 
 def _finding(parts: Sequence[Part], evidence: Evidence, others: Sequence[str]) -> str:
-    topics = [_sentences(part, evidence) for part in sorted(parts, key=lambda part: part.name != "gap")]
-    # A part can be large only because its baseline is poor, so the best baseline is named too.
-    early = ("planning_daily", "measuring", "looking_ahead")
-    simpler = [part.baseline for part in parts if part.name in early]
-    best = min(simpler, key=lambda name: evidence.objectives[name].mean())
-    return evidence.among(topics, [*([] if best == "myopic" else [best]), *others])
+    # A part can be large only because its baseline is poor, so the closed loop is set against the better plan.
+    plans = [part.baseline for part in parts if part.name in ("planning_daily", "measuring")]
+    best = min(plans, key=lambda name: evidence.objectives[name].mean())
+    return evidence.among([evidence.contrast("closed_loop", best), _split(parts, evidence.plainest)], others)
 
 
-def _sentences(part: Part, evidence: Evidence) -> Iterator[str]:
-    pair = part.policy, part.baseline
-    if evidence.is_tie(*pair):
-        yield part.nothing
-    else:
-        yield (part.saves if evidence.gains(*pair).mean() > 0 else part.costs).format(evidence.size(*pair))
-        yield from evidence.remarks(*pair)
+def _split(parts: Sequence[Part], evidence: Evidence) -> Iterator[str]:
+    *steps, gap, late = parts
+    opening = "In all" if evidence.labels.objective else "In the weighted objective"
+    yield f"{opening}, {gap.clause(evidence)}: {listed([part.clause(evidence) for part in steps])}."
+    yield late.clause(evidence)
+    yield from evidence.doubts({f'"{part.label.lower()}"': part.pair for part in parts})
+    if any(part.name in ("planning_daily", "measuring") and evidence.is_worse(*part.pair) for part in steps):
+        yield "Where a part is a loss, the next includes undoing it."
     myopic = evidence.settings["myopic"]
-    if part.name == "looking_ahead" and commitment_steps(evidence.scenario, myopic) and not myopic.rule:
-        yield "This compares the dispatch alone, since the myopic policy's commitment looks ahead too."
-    if part.name == "uncertainty" and evidence.scenario.case.ac:
+    if commitment_steps(evidence.scenario, myopic) and not myopic.rule:
+        yield "Looking ahead is of the dispatch alone, since the myopic policy's commitment looks ahead too."
+    if evidence.scenario.case.ac:
         yield "Perfect foresight plans on a DC model of an AC network, so it is no bound on what could be saved."
-    if part.name in ("planning_daily", "measuring") and evidence.is_worse(*pair):
-        yield "The next part includes undoing that loss."
 
 
 def _notes(scenario: Scenario, ladder: Mapping[str, PolicySettings]) -> Iterator[str]:

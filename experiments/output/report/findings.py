@@ -1,16 +1,18 @@
 """What may be claimed when one policy is set against another, and how surely. It guesses at no cause."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from experiments.output.labels import Labels, listed, plural
 from experiments.output.policies import in_words
-from experiments.output.report.makeup import Makeup
-from experiments.output.report.wording import failed_solves, policy_settings
+from experiments.output.report.makeup import MINOR, Makeup, in_money, money_terms
+from experiments.output.report.wording import failed_solves, paragraphs, policy_settings, told_apart
+from experiments.output.rounding import Ends
 from experiments.sampling import statistics
 from experiments.sampling.sample import Sample
 from experiments.scenario.loading import Scenario
@@ -20,6 +22,7 @@ from plant.arrays import Array
 
 FEW_RUNS = 10  # fewer give an interval that is not to be trusted
 FEW_SHARE = 0.05  # of the runs; half of a difference in so few makes the interval rough
+MOST_NAMED = 3  # policies in one sentence
 NOTICEABLE = 1e-3  # of the objective
 TUNE = "`deedmpc tune` measures whether other settings of [controller] do better."
 
@@ -50,6 +53,7 @@ class Evidence:
     objectives: Mapping[str, Array]
     settings: Mapping[str, PolicySettings]
     makeups: Mapping[str, Makeup]
+    money: "Evidence | None" = None  # the same runs scored in money, where the objective is not money
 
     @classmethod
     def of(
@@ -68,8 +72,37 @@ class Evidence:
         return cls(scenario, labels, results, objectives, settings, makeups)
 
     @classmethod
+    def of_run(cls, scenario: Scenario, results: Mapping[str, Mapping[str, Any]]) -> "Evidence":
+        runs = pd.DataFrame([{**row, "policy": name} for name, row in results.items()])
+        return cls.of(scenario, results).priced(runs)
+
+    @classmethod
     def of_sample(cls, sample: Sample, added: Mapping[str, PolicySettings] | None = None) -> "Evidence":
-        return cls.of(sample.scenario, sample.results, statistics.by_policy(sample.good, "objective"), added)
+        objectives = statistics.by_policy(sample.good, "objective")
+        return cls.of(sample.scenario, sample.results, objectives, added).priced(sample.good)
+
+    def priced(self, runs: pd.DataFrame) -> "Evidence":
+        """With its `money`, from a row for each run and policy."""
+        model, labels = self.scenario.model, replace(self.labels, objective="money")
+        if self.labels.objective or not (terms := money_terms(model)):
+            return self
+        paid = statistics.by_policy(runs.assign(money=in_money(model, terms, runs)), "money")
+        makeups = {}
+        for name, row in self.results.items():
+            slack = self.makeups[name].slack / model.money_weight
+            makeups[name] = replace(Makeup.of_money(model, labels, row, terms), slack=slack)
+        return replace(self, money=replace(self, labels=labels, objectives=paid, makeups=makeups))
+
+    @cached_property
+    def plainest(self) -> "Evidence":
+        """In money, if the objective is only a multiple of it."""
+        if not self.money:
+            return self
+        weight, paid = self.scenario.model.money_weight, self.money.objectives
+        same = (
+            np.abs(own - weight * paid[name]) <= statistics.tie(own) for name, own in self.objectives.items()
+        )
+        return self.money if all(map(np.all, same)) else self
 
     @property
     def runs(self) -> int:
@@ -94,19 +127,20 @@ class Evidence:
     def is_worse(self, policy: str, baseline: str) -> bool:
         return self.is_clear(policy, baseline) and bool(self.gains(policy, baseline).mean() < 0)
 
+    def ends(self, gains: Array) -> Ends | None:
+        _, low, high = statistics.interval(gains).values()
+        return None if self.is_one_draw(gains) else (low, high)
+
     def size(self, policy: str, baseline: str) -> str:
-        """The mean difference without its sign, and its interval in the same direction."""
         gains = self.gains(policy, baseline)
-        bounds = statistics.interval(gains if gains.mean() >= 0 else -gains)
-        mean, low, high = (self.labels.figure("objective", value) for value in bounds.values())
-        return mean if self.is_one_draw(gains) else f"{mean} (95% interval {low} to {high})"
+        return self.labels.size(float(gains.mean()), self.labels.objective, self.ends(gains))
 
     def remarks(self, policy: str, baseline: str) -> Iterator[str]:
         """What the difference is made of, and any reason to doubt it."""
         if self.is_tie(policy, baseline):
             return
         if self.is_clear(policy, baseline):
-            amount = partial(self.labels.figure, "objective")
+            amount = partial(self.labels.about, unit=self.labels.objective)
             yield from self.makeups[policy].against(self.makeups[baseline], amount)
         else:
             yield "That is within its interval, so it may be chance."
@@ -117,17 +151,78 @@ class Evidence:
         if self.runs >= FEW_RUNS and behind <= max(FEW_SHARE * self.runs, 1):
             yield f"It rests on a few runs: half of it comes from {behind:,} of the {self.runs:,}."
 
+    def doubts(self, pairs: Mapping[str, tuple[str, str]]) -> Iterator[str]:
+        """A sentence for each reason to doubt any of several differences, which are given by their words."""
+        pairs = {words: pair for words, pair in pairs.items() if not self.is_tie(*pair)}
+        clear = {words: pair for words, pair in pairs.items() if self.is_clear(*pair)}
+        if chance := [words for words in pairs if words not in clear]:
+            yield f"For {listed(chance)} the difference is within its interval, so it may be chance."
+        if few := [words for words, pair in clear.items() if any(self.concentration(*pair))]:
+            yield f"For {listed(few)} half of the difference comes from a few runs."
+        makeups = self.makeups
+        if gaps := [words for words, (a, b) in clear.items() if makeups[a].gap_explains(makeups[b])]:
+            yield f"For {listed(gaps)} the gap at which searches stopped could explain the difference."
+
     def contrast(self, policy: str, baseline: str) -> Iterator[str]:
-        opening = f"Against {in_words(baseline)}, {in_words(policy)}"
-        if self.is_tie(policy, baseline):
-            yield f"{opening} left the objective unchanged."
+        """The money first, and then the weighted objective if that has more to say."""
+        opening, pair = f"Against {in_words(baseline)}, {in_words(policy)}", (policy, baseline)
+        judged = self.plainest
+        if judged.money is None:
+            yield f"{opening} {judged._change(*pair)}{judged._record(*pair)}."
+            yield from judged.remarks(*pair)
             return
-        gains, base = self.gains(policy, baseline), self.objectives[baseline]
-        verb, share = "lowered" if gains.mean() > 0 else "raised", percent(gains.mean(), base.mean())
-        wins = statistics.shares(gains, base)["wins"]
-        record = f", and won {wins:.0%} of {plural(self.runs, 'run')}" if not self.is_one_draw(gains) else ""
-        yield f"{opening} {verb} the objective by {self.size(policy, baseline)}, or {share}{record}."
-        yield from self.remarks(policy, baseline)
+        yield f"{opening} {judged.money._change(*pair)}."
+        yield from judged.money.remarks(*pair)
+        doubt = "" if self.is_tie(*pair) or self.is_clear(*pair) else ", which may be chance"
+        yield f"It {self._emitted(*pair)}{self._change(*pair)}{doubt}{self._record(*pair)}."
+
+    def _change(self, policy: str, baseline: str) -> str:
+        is_money = bool(self.labels.objective)
+        if self.is_tie(policy, baseline):
+            return f"left the {'cost' if is_money else self.labels.score} unchanged"
+        gain, size = self.gains(policy, baseline).mean(), self.size(policy, baseline)
+        share = percent(gain, self.objectives[baseline].mean())
+        if not is_money:
+            return f"{'lowered' if gain > 0 else 'raised'} the {self.labels.score} by {size}, or {share}"
+        avoided = self.makeups[baseline].penalty - self.makeups[policy].penalty
+        if abs(avoided) > MINOR * abs(gain):
+            paid = f"{self.labels.size(gain - avoided, 'money')} {'less' if gain >= avoided else 'more'}"
+            verb = "saved" if gain > 0 else "added"
+            return f"{verb} {size} in cost and penalties, or {share}; in cost alone it paid {paid}"
+        return f"saved {size}, or {share}" if gain > 0 else f"cost {size} more, or {share}"
+
+    def _record(self, policy: str, baseline: str) -> str:
+        gains = self.gains(policy, baseline)
+        if self.is_one_draw(gains) or self.is_tie(policy, baseline):
+            return ""
+        wins = statistics.shares(gains, self.objectives[baseline])["wins"]
+        return f", and won {round(wins * self.runs):,} of {plural(self.runs, 'run')}"
+
+    def _emitted(self, policy: str, baseline: str) -> str:
+        masses = [total for total in self.labels.emissions if self.labels.parts(total)[1] == "mass"]
+        ours, theirs = (sum(self.results[name][total] for total in masses) for name in (policy, baseline))
+        if abs(ours - theirs) <= statistics.tie(np.array(theirs)):
+            return ""
+        return (
+            f"emitted {self.labels.size(ours - theirs, 'mass')} {'less' if ours < theirs else 'more'}, and "
+        )
+
+    def standing(self, others: Sequence[str]) -> Iterator[str]:
+        """The closed loop against several policies, in one sentence. Of many, only the best are named."""
+        judged = self.plainest
+        named = sorted(others, key=lambda name: self.objectives[name].mean())[:MOST_NAMED]
+        pairs = {in_words(name): ("closed_loop", name) for name in named}
+        clauses = [
+            f"level with {words}"
+            if judged.is_tie(*pair)
+            else f"{judged.size(*pair)} {'better' if judged.gains(*pair).mean() > 0 else 'worse'} than {words}"
+            for words, pair in pairs.items()
+        ]
+        if clauses:
+            opening = "The" if judged.labels.objective else "In the weighted objective, the"
+            rest = f", the best of {len(others)} other policies" * (len(others) > len(named))
+            yield f"{opening} closed loop is {listed(clauses)}{rest}."
+            yield from judged.doubts(pairs)
 
     def energies(self) -> Iterator[str]:
         """Regulation that the closed loop saves is often the same energy, moved by set-points instead."""
@@ -136,12 +231,11 @@ class Evidence:
         for key, words in _ENERGIES.items():
             if key in after and abs(after[key] - before[key]) >= least:
                 verb = "cut" if after[key] < before[key] else "raised"
-                start = self.labels.number(before[key], "MWh", ",.1f")
-                end = self.labels.amount(after[key], "MWh", ",.1f")
-                changes.append(f"{verb} {words} from {start} to {end}")
+                start, end = told_apart([self.labels.factor("MWh") * row[key] for row in (before, after)], "")
+                changes.append(f"{verb} {words} from {start} to {self.labels.named(end, 'MWh')}")
         if changes:
             moved = after.get("redispatch_mwh", 0.0)
-            price = f", but moved the set-points {self.labels.amount(moved, 'MWh', ',.1f')} from the plan"
+            price = f", but moved the set-points {self.labels.about(moved, 'MWh')} from the plan"
             subject = "On average, feedback" if self.runs > 1 else "Feedback"
             yield f"{subject} {listed(changes)}{price if moved >= least else ''}."
 
@@ -165,18 +259,16 @@ class Evidence:
     def feedback(self) -> str:
         """The finding of `compare` and of `montecarlo`: the closed loop against each other policy."""
         standard = ("open_loop", "closed_loop", "perfect_foresight")
-        plain = [*self.contrast("closed_loop", "open_loop"), *self.energies(), *planned_once(self.scenario)]
-        return self.among([plain], [name for name in self.results if name not in standard])
+        topics = [self.contrast("closed_loop", "open_loop"), [*self.energies(), *planned_once(self.scenario)]]
+        return self.among(topics, [name for name in self.results if name not in standard])
 
     def among(self, topics: Sequence[Iterable[str]], others: Sequence[str]) -> str:
-        """A line for each topic and for each other policy. A rule leads, since it is what a site runs today."""
+        """A line for each topic, and one for the other policies. The best rule leads: a site runs one today."""
         rules = [name for name in others if name in self.settings and self.settings[name].rule]
-        lines = [*(self.contrast("closed_loop", name) for name in rules), *topics]
-        for name in others:
-            if name not in rules:
-                pair = (name, "closed_loop") if name == "scenario_mpc" else ("closed_loop", name)
-                lines.append(self.contrast(*pair))
-        return "\n".join(filter(None, map(" ".join, [*lines, self.room(), self.caveats()])))
+        lead = sorted(rules, key=lambda name: self.objectives[name].mean())[:1]
+        rest = self.standing([name for name in others if name not in lead])
+        lines = [*(self.contrast("closed_loop", name) for name in lead), *topics, rest]
+        return paragraphs([*lines, [*self.room(), *self.caveats()]])
 
 
 def is_many_days(scenario: Scenario) -> bool:

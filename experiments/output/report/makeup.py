@@ -18,6 +18,20 @@ REST = "other terms"
 Amount = Callable[[float], str]
 
 
+def money_terms(model: Model) -> Measure | None:
+    """Costs and penalties, unweighted. None if a meter of them keeps no total."""
+    cost, penalties = cost_and_penalties(model)
+    priced = {key: model.meters[key].price for key in model.objective if model.meters[key].unit == "money/h"}
+    terms = {**cost, **penalties, **priced}
+    return terms if all(model.meters[key].total for key in terms) else None
+
+
+def in_money(model: Model, terms: Measure, figures: Any) -> Any:
+    """Of one policy's figures, or of a table with a row of them for each run."""
+    totals = (price * figures[model.meters[key].total] for key, price in terms.items())
+    return sum(totals, 0 * figures["objective"])
+
+
 @dataclass(frozen=True)
 class Makeup:
     """One policy's score, split into its terms."""
@@ -49,9 +63,25 @@ class Makeup:
         slack /= model.money_weight if bill else 1
         return cls(terms, frozenset(penalties), slack, weighted=not (bill or labels.objective))
 
+    @classmethod
+    def of_money(cls, model: Model, labels: Labels, figures: Mapping[str, Any], terms: Measure) -> Self:
+        return cls.of(model, labels, figures, (terms, in_money(model, terms, figures)))
+
+    @property
+    def total(self) -> float:
+        return sum(self.terms.values())
+
+    @property
+    def penalty(self) -> float:
+        return sum(self.terms[name] for name in self.penalties)
+
+    def gap_explains(self, other: "Makeup") -> bool:
+        """Whether the worse of the two might have been the better, had its searches finished."""
+        return max(self, other, key=lambda each: each.total).slack >= abs(self.total - other.total)
+
     def above(self, bound: float) -> Self:
         """No search could take it below a bound that was proven for the whole run."""
-        room = sum(self.terms.values()) - bound
+        room = self.total - bound
         return replace(self, slack=room) if 0 <= room < self.slack else self
 
     def against(self, baseline: "Makeup", amount: Amount) -> Iterator[str]:
@@ -62,13 +92,13 @@ class Makeup:
         sign, size = (1 if whole >= 0 else -1), abs(whole)
         shares = {name: sign * gain for name, gain in gains.items()}
         yield _terms(shares, amount, weighted=self.weighted or baseline.weighted)
-        if sign * sum(gains[name] for name in self.penalties | baseline.penalties) > size / 2:
-            yield "The difference is mostly a penalty."
+        if sign * (baseline.penalty - self.penalty) > size / 2:
+            yield "The difference is mostly a penalty, which nobody pays."
         if sign * gains.get(REFILL.label.lower(), 0) > size / 2:
             yield "Refilling is an estimate, for stores that end the run at another level than they should."
         less, more = (baseline.slack, self.slack)[::sign]
         if less + more > SLIGHT * size:
-            doubt = ", so they alone could explain it" if less >= size else ""
+            doubt = ", so they alone could explain it" if self.gap_explains(baseline) else ""
             yield (
                 f"Searches stopped at a gap, and with that allowed for it could be from {amount(size - less)} "
                 f"to {amount(size + more)}{doubt}."

@@ -1,14 +1,16 @@
 """Tables and sentences that several studies share."""
 
-from collections.abc import Iterable, Iterator, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 from experiments.core import SURPLUS, UNSERVED
-from experiments.output.labels import NOISE, Labels, listed, plural
+from experiments.output.labels import MISSING, NOISE, Labels, listed, plural
 from experiments.output.policies import policy_label
 from experiments.output.report import Table
+from experiments.output.rounding import apart, cells, rounded
 from experiments.scenario.loading import Scenario
 from mpc.control.day_by_day import is_day_by_day
 from mpc.control.policies import feedback_policies
@@ -35,6 +37,8 @@ _SUMMARY_ONLY = (
 )
 
 Results = Mapping[str, Mapping[str, Any]]  # each policy's figures
+
+_INTERVAL = re.compile(r"\(-?[\d.,]+ to -?[\d.,]+\)")
 
 _CAUSES = {
     "capacity": "too little capacity",
@@ -69,9 +73,30 @@ def shown_metrics(table: pd.DataFrame) -> list[str]:
 
 def metrics_table(title: str, results: Results, labels: Labels, note: str = "") -> Table:
     table = pd.DataFrame({name: pd.Series(figures, dtype=object) for name, figures in results.items()})
-    table = labels.by_metric(table.loc[shown_metrics(table)].astype(float))
+    names = shown_metrics(table)
+    table = labels.by_metric(table.loc[names].astype(float))
     table = table.mask(table.abs() < 5e-3, 0.0)  # solver noise would otherwise show as a difference
+    if len(results) > 1:  # a single plan keeps its digits, to be checked against a known optimum
+        units = (labels.parts(name)[1] for name in names)
+        rows = [told_apart(row, unit) for row, unit in zip(table.to_numpy().tolist(), units, strict=True)]
+        table = pd.DataFrame(rows, table.index, table.columns)
     return Table(title, table.rename(columns=policy_label), note)
+
+
+def told_apart(values: Sequence[float], unit: str) -> list[str]:
+    place = apart(values, money=unit == "money")
+    return [MISSING if pd.isna(value) else rounded(value, place) for value in values]
+
+
+def mean_cells(row: Any, unit: str) -> dict[str, str]:
+    texts = cells(row["mean"], (row["ci_low"], row["ci_high"]), money=unit == "money")
+    return dict(zip(("Mean", "95% interval"), texts, strict=True))
+
+
+def paragraphs(topics: Iterable[Iterable[str]]) -> str:
+    """A finding, with a line for each topic."""
+    text = "\n".join(filter(None, map(" ".join, topics)))
+    return f"{text} Brackets give 95% intervals." if _INTERVAL.search(text) else text
 
 
 def run_notes(
@@ -87,8 +112,8 @@ def run_notes(
                 minutes = round(60 * worst["hour"])
                 when = worst.get("time", f"day {worst['day']}, {minutes // 60:02}:{minutes % 60:02}")
                 yield (
-                    f"{policy_label(policy)}: {labels.amount(steps[column].sum() * step_hours, 'MWh')} of {what} in "
-                    f"{plural(len(steps), 'step')}. The most is {labels.amount(worst[column], 'MW')} at step "
+                    f"{policy_label(policy)}: {labels.about(steps[column].sum() * step_hours, 'MWh')} of {what} in "
+                    f"{plural(len(steps), 'step')}. The most is {labels.about(worst[column], 'MW')} at step "
                     f"{worst['step']} ({when}), caused by {_cause(worst)}."
                 )
     yield from solver_notes(results)
@@ -167,10 +192,6 @@ def window_notes(scenario: Scenario) -> Iterator[str]:
             "The run is too long to commit in one solve, so the open loop and perfect foresight commit day by day. "
             "Perfect foresight may therefore cost more than one plan of the whole run."
         )
-
-
-def interval(row: Any) -> str:
-    return "n/a" if row["ci_high"] == float("inf") else f"{row['ci_low']:z,.2f} to {row['ci_high']:z,.2f}"
 
 
 def block_tables(model: Model) -> dict[str, pd.DataFrame]:

@@ -8,8 +8,9 @@ import pandas as pd
 from experiments.output.labels import MISSING
 from experiments.output.policies import in_words, policy_label
 from experiments.output.report import Table
+from experiments.output.rounding import cells
 from experiments.runs.runner import Outcome
-from experiments.sampling.bills import Bills, Estimate
+from experiments.sampling.bills import Bills
 from experiments.studies.backtest.verdict import BEST, Verdict
 from mpc.program.model import Model
 from plant.equipment.bills import month_names, month_starts
@@ -87,15 +88,15 @@ def savings(verdict: Verdict) -> Table:
         if verdict.has_penalties:
             row["Penalties", ""] = _cents(bills.penalties[name].sum())
         saving, share = bills.saving(name, baseline), bills.share(name, BEST, baseline)
-        row["Saving", ""] = _cents(saving.value)
+        row["Saving", ""], ends = cells(saving.value, saving.bounds, money=True)
         if saving.bounds:
-            row["95% interval", "saving"] = MISSING if name == baseline else _interval(saving, "z,.2f")
+            row["95% interval", "saving"] = MISSING if name == baseline else ends
+        else:
+            row["Saving", ""] = _cents(saving.value)  # the difference of two bills
         if share:
-            row["Share", ""] = f"{share.value:z,.1f}%"
+            row["Share", ""], ends = cells(share.value, share.bounds, unit="%")
         if share and share.bounds:
-            row["95% interval", "share"] = (
-                MISSING if name in (baseline, BEST) else _interval(share, "z,.1f", "%")
-            )
+            row["95% interval", "share"] = MISSING if name in (baseline, BEST) else ends
         rows[policy_label(name)] = row
     table = pd.DataFrame(rows).T
     note = [verdict.terms()]
@@ -109,7 +110,3 @@ def savings(verdict: Verdict) -> Table:
 
 def _cents(amount: float) -> str:
     return f"{amount:z,.2f}"
-
-
-def _interval(estimate: Estimate, spec: str, unit: str = "") -> str:
-    return " to ".join(f"{end:{spec}}{unit}" for end in estimate.bounds or ())

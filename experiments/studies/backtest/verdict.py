@@ -3,13 +3,14 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 from experiments.output.labels import Labels, listed, plural
 from experiments.output.policies import in_words
 from experiments.output.report.findings import NOTICEABLE, TUNE
 from experiments.output.report.makeup import Makeup
-from experiments.output.report.wording import failed_solves, redefined
+from experiments.output.report.wording import failed_solves, paragraphs, redefined, told_apart
 from experiments.sampling.bills import HALF_A_CENT, ROUGH, Bills, Estimate, cost_and_penalties
 from experiments.scenario.loading import Scenario
 from experiments.studies.baselines import simple_baselines
@@ -44,14 +45,14 @@ class Verdict:
         return any(abs(daily.sum()) >= HALF_A_CENT for daily in self.bills.penalties.values())
 
     def finding(self) -> str:
-        lines = [self._headline(), *map(self._contrast, self._rivals()), self._others(), self._caveats()]
-        return "\n".join(filter(None, map(" ".join, lines)))
+        rivals = (self._contrast(name, explained=name == self.rival) for name in self._rivals())
+        return paragraphs([self._headline(), chain(*rivals), self._others(), self._caveats()])
 
     def _headline(self) -> Iterator[str]:
         bills, baseline = self.bills, self.baseline
-        ours, theirs = (self._paid(name) for name in (OURS, baseline))
+        ours, theirs = self._paid(OURS, baseline)
         yield f"Over {plural(bills.days, 'day')}, the closed loop cost {ours}, and {in_words(baseline)} {theirs}."
-        yield from self._contrast(baseline)
+        yield from self._contrast(baseline, explained=self.rival == baseline)
         most, share = bills.saving(BEST, baseline).value, bills.share(OURS, BEST, baseline)
         if share is None and most < -bills.least(baseline):
             yield f"Perfect foresight does worse than {in_words(baseline)}, so no share of a saving is given."
@@ -60,8 +61,8 @@ class Verdict:
         elif share.value <= 0:
             yield f"Perfect foresight saves {self._money(most)}."
         else:
-            bounds = " (95% interval {:z,.1f}% to {:z,.1f}%)".format(*share.bounds) if share.bounds else ""
-            yield f"It gets {share.value:,.1f}%{bounds} of the {self._money(most)} that perfect foresight saves."
+            part = self.labels.about(share.value, "%", share.bounds)
+            yield f"It gets {part} of the {self._money(most)} that perfect foresight saves."
         if share and bills.resamples and not share.bounds:
             yield "The interval of that saving includes 0, so the shares have none."
 
@@ -75,7 +76,8 @@ class Verdict:
         ):
             yield "day_ahead"
 
-    def _contrast(self, other: str) -> Iterator[str]:
+    def _contrast(self, other: str, *, explained: bool) -> Iterator[str]:
+        """Only the difference from the best baseline is `explained` by its terms."""
         bills, saving = self.bills, self.bills.saving(OURS, other)
         several = len(simple_baselines(self.scenario)) > 1 or self.rival != self.baseline
         name = in_words(other) + (", the best simple baseline" if other == self.rival and several else "")
@@ -95,7 +97,9 @@ class Verdict:
             paid = saving.value - avoided
             way = "less" if paid >= 0 else "more"
             yield f"That counts penalties; in cost alone it pays {self._money(abs(paid))} {way}."
-        yield from self._makeup(OURS).against(self._makeup(other), self._money)
+        ours, theirs = self._makeup(OURS), self._makeup(other)
+        if explained or ours.gap_explains(theirs):
+            yield from ours.against(theirs, self._money)
 
     def _makeup(self, policy: str) -> Makeup:
         cost, penalties = cost_and_penalties(self.scenario.model)
@@ -179,18 +183,15 @@ class Verdict:
         differs = abs(saving.value) > self.bills.least(other)
         return differs and (saving.bounds is None or saving.bounds[0] * saving.bounds[1] > 0)
 
-    def _paid(self, policy: str) -> str:
-        cost, penalties = self.bills.cost[policy].sum(), self.bills.penalties[policy].sum()
-        more = f" with {self._money(penalties)} of penalties" if abs(penalties) >= HALF_A_CENT else ""
-        return self._money(cost) + more
+    def _paid(self, *policies: str) -> Iterator[str]:
+        costs = told_apart([float(self.bills.cost[name].sum()) for name in policies], "money")
+        for name, cost in zip(policies, costs, strict=True):
+            penalties = self.bills.penalties[name].sum()
+            more = f" with {self._money(penalties)} of penalties" if abs(penalties) >= HALF_A_CENT else ""
+            yield self.labels.named(cost, "money") + more
 
     def _size(self, saving: Estimate) -> str:
-        """Without its sign, and its interval in the same direction."""
-        size = self._money(abs(saving.value))
-        if saving.bounds is None:
-            return size
-        low, high = sorted(end if saving.value > 0 else -end for end in saving.bounds)
-        return f"{size} (95% interval {low:z,.2f} to {high:z,.2f})"
+        return self.labels.size(saving.value, "money", saving.bounds)
 
     def _money(self, amount: float) -> str:
-        return self.labels.amount(amount, "money", "z,.2f")
+        return self.labels.about(amount, "money")

@@ -3,13 +3,15 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import product
 
 import pandas as pd
 
 from experiments.output.labels import MISSING, Labels, listed, plural
 from experiments.output.policies import in_words, policy_label
 from experiments.output.report import Table
-from experiments.output.report.wording import failed_solves
+from experiments.output.report.wording import failed_solves, paragraphs, told_apart
+from experiments.output.rounding import cells
 from experiments.sampling.bills import Estimate
 from experiments.sampling.yearly import YEAR_MONTHS, to_a_year
 from experiments.scenario.loading import Scenario
@@ -41,9 +43,11 @@ class Verdict:
         if self._penalised():
             yield self._table(
                 f"Penalties avoided in a year ({money})",
-                lambda size, policy: f"{sums.avoided(size, policy):z,.2f}",
+                lambda size, policy: _ranged(Estimate(sums.avoided(size, policy), None)),
                 "These are the prices of unserved energy and the like. Nobody pays them, so they are in no saving.",
             )
+        pairs = list(product(list(sums.paid)[1:], sums.policies))
+        nets = dict(zip(pairs, told_apart([sums.net(*pair).value for pair in pairs], "money"), strict=True))
         life = f"{sums.life:g} years" + ("" if self.life_given else ", which is assumed; --life sets another")
         yield self._table(
             "Simple payback (years)",
@@ -54,7 +58,7 @@ class Verdict:
         )
         yield self._table(
             f"Net saving a year ({money})",
-            lambda size, policy: f"{sums.net(size, policy).value:z,.2f}",
+            lambda size, policy: nets[size, policy],
             "The yearly saving less the annual cost. The best size is 0 where none of these pays.",
             {policy_label(policy): self._size(sums.best(policy)) for policy in sums.policies},
         )
@@ -72,8 +76,7 @@ class Verdict:
         return Table(title, pd.DataFrame(rows).T.rename_axis("Size"), note)
 
     def finding(self) -> str:
-        lines = [self._ours(), self._others(), self._foresight(), self._caveats()]
-        return "\n".join(filter(None, map(" ".join, lines)))
+        return paragraphs([self._ours(), self._others(), self._foresight(), self._caveats()])
 
     def _ours(self) -> Iterator[str]:
         sums, best = self.appraisal, self.appraisal.best(OURS)
@@ -87,10 +90,9 @@ class Verdict:
         else:
             yield f"Under the closed loop, the best size of {self.store} is {self._size(best)}."
         saving, net, years = sums.saving(best, OURS), sums.net(best, OURS), sums.payback(best, OURS)
-        bounds = " (95% interval {:z,.2f} to {:z,.2f})".format(*saving.bounds) if saving.bounds else ""
         yield (
-            f"It saves {self._money(saving.value)} a year{bounds} and costs {self._money(best.annual_cost)}, "
-            f"which leaves {self._money(net.value)}."
+            f"It saves {self.labels.about(saving.value, 'money', saving.bounds)} a year and costs "
+            f"{self._money(best.annual_cost)}, which leaves {self.labels.about(net.value, 'money', net.bounds)}."
         )
         if best.annual_cost and math.isfinite(years):
             life = f"{'its' if self.life_given else 'an assumed'} life of {sums.life:g} years"
@@ -101,12 +103,16 @@ class Verdict:
 
     def _others(self) -> Iterator[str]:
         sums = self.appraisal
-        for policy in (name for name in sums.policies if name not in (OURS, BEST)):
-            best, who = sums.best(policy), in_words(policy)
-            net = self._money(sums.net(best, policy).value)
-            yield f"Under {who}, " + (
-                "none pays." if best == NONE else f"{self._size(best)} leaves most: {net}."
-            )
+        bests = {name: sums.best(name) for name in sums.policies if name not in (OURS, BEST)}
+        paying = [
+            f"{self._size(best)} under {in_words(name)}, which leaves {self._money(sums.net(best, name).value)}"
+            for name, best in bests.items()
+            if best != NONE
+        ]
+        if paying:
+            yield f"The best size is {'; '.join(paying)}."
+        if losing := [in_words(name) for name, best in bests.items() if best == NONE]:
+            yield f"Under {listed(losing)}, none pays."
 
     def _foresight(self) -> Iterator[str]:
         sums, over = self.appraisal, self.appraisal.overstatement()
@@ -183,9 +189,9 @@ class Verdict:
         return self.labels.amount(size.mwh, "MWh", ",g")
 
     def _money(self, amount: float) -> str:
-        return self.labels.amount(amount, "money", "z,.2f")
+        return self.labels.about(amount, "money")
 
 
 def _ranged(estimate: Estimate) -> str:
-    bounds = " ({:z,.0f} to {:z,.0f})".format(*estimate.bounds) if estimate.bounds else ""
-    return f"{estimate.value:z,.2f}{bounds}"
+    value, ends = cells(estimate.value, estimate.bounds, money=True)
+    return f"{value} ({ends})" if estimate.bounds else value

@@ -12,8 +12,8 @@ import tomli_w
 from experiments.output.labels import Labels, listed, plural
 from experiments.output.report import Table
 from experiments.output.report.findings import percent
-from experiments.output.report.makeup import Makeup
-from experiments.output.report.wording import failed_solves
+from experiments.output.report.makeup import Makeup, in_money, money_terms
+from experiments.output.report.wording import failed_solves, paragraphs, told_apart
 from experiments.sampling import statistics
 from experiments.scenario.document import plain
 from experiments.scenario.loading import Scenario
@@ -74,7 +74,9 @@ class Verdict:
         return pd.DataFrame(rows)
 
     def table(self, trials: pd.DataFrame) -> Table:
-        shown = trials.set_index("changes")[["objective", "saving"]].round(2).rename(columns=str.capitalize)
+        figures = {name.capitalize(): trials[name].round(2).tolist() for name in ("objective", "saving")}
+        texts = {name: told_apart(values, self.labels.objective) for name, values in figures.items()}
+        shown = pd.DataFrame(texts, pd.Index(trials["changes"]))
         if trials["solver_failures"].any():
             shown["Failed solves"] = trials["solver_failures"].to_numpy()
         title = self.labels.heading(f"The trials, on {self.halves.spans[0]}", self.labels.objective)
@@ -86,8 +88,9 @@ class Verdict:
             advice = "That is clearly better. To adopt it, put this in place of the scenario's [controller]:"
         else:
             advice = f"Nothing is clearly better than {OWN} settings, so keep them. The tuned loop has:"
-        lines = map(" ".join, (self._choice(), self._test(), self._caveats()))
-        return "\n".join([*filter(None, lines), advice, "", self.section])
+        return "\n".join(
+            [paragraphs([self._choice(), self._test(), self._caveats()]), advice, "", self.section]
+        )
 
     def _choice(self) -> Iterator[str]:
         search, span = self.search, self.halves.spans[0]
@@ -107,18 +110,18 @@ class Verdict:
         opening = f"On {span}" if self.halves.is_exact else f"On {span}, which had no part in the choice,"
         if not self.search.best.changes:
             if regret > statistics.tie(np.array(self._objective(OURS))):
-                yield f"On {span} the closed loop's objective is {self._amount(regret)} above perfect foresight's."
+                above = f"{self._amount(regret)} above perfect foresight's"
+                yield f"On {span} the closed loop's {self.labels.score} is {above}."
             return
         if self.is_tie:
             yield f"{opening} that left the objective unchanged."
             return
-        sign = 1 if saving.value > 0 else -1
-        size = self._amount(sign * saving.value)
-        if saving.bounds:
-            low, high = sorted(sign * bound for bound in saving.bounds)
-            size += f" (95% interval {self._amount(low)} to {self._amount(high)})"
-        share = percent(saving.value, self._objective(OURS))
-        yield f"{opening} that {'lowered' if sign > 0 else 'raised'} the objective by {size}, or {share}."
+        size = self.labels.size(saving.value, self.labels.objective, saving.bounds)
+        verb, share = (
+            "lowered" if saving.value > 0 else "raised",
+            percent(saving.value, self._objective(OURS)),
+        )
+        yield f"{opening} that {self._in_money()}{verb} the {self.labels.score} by {size}, or {share}."
         if saving.bounds and saving.bounds[0] * saving.bounds[1] <= 0:
             yield "That is within its interval, so it may be chance. More runs or days would narrow it."
             return
@@ -128,6 +131,14 @@ class Verdict:
         if 0 < saving.value <= regret * (1 + 1e-4):
             yield f"It closes {saving.value / regret:.0%} of the gap to perfect foresight."
 
+    def _in_money(self) -> str:
+        model = self.judged.scenario.model
+        if self.labels.objective or not (terms := money_terms(model)):
+            return ""
+        tuned, ours = (in_money(model, terms, self.judged.results[name]) for name in (TUNED, OURS))
+        size = self.labels.size(ours - tuned, "money")
+        return f"{'saved' if tuned <= ours else 'added'} {size} in cost and penalties, and "
+
     def _caveats(self) -> Iterator[str]:
         yield from failed_solves(self.judged.results)
         yield from self.judged.doubts if self.search.best.changes else ()
@@ -136,4 +147,4 @@ class Verdict:
         return float(self.judged.results[policy]["objective"])
 
     def _amount(self, value: float) -> str:
-        return self.labels.figure("objective", value)
+        return self.labels.about(value, self.labels.objective)

@@ -49,7 +49,8 @@ def apart(values: Iterable[float], *, money: bool = False) -> int:
     needs = [_first(max(sizes)) - 3, _first(min(sizes)) - 1, *map(_first, gaps)]
     needs += [_first(sum(gaps)) - 1] if gaps else []
     needs += [0] if max(sizes) < 1e6 else []  # below a million, whole units are as easy to read
-    return _whole_or_cents(max(min(needs), finest), money)
+    place = _whole_or_cents(max(min(needs), finest), money)
+    return max(place, 0) if all(round(size, -place) == round(size) > 0 for size in sizes) else place
 
 
 def rounded(value: float, place: int, shift: int = 0) -> str:

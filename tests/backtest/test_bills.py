@@ -37,7 +37,7 @@ def test_each_months_bill_and_saving():
     np.testing.assert_allclose(result.table.loc["share_pct"], [0, 0, 100, 100, 0, 50, 100], atol=1e-3)
     # The bills vary from day to day and the saving does not, so only paired days give no width.
     np.testing.assert_allclose(result.table.loc[["saving_ci_low", "saving_ci_high"], "half"], 120 * 62)
-    assert "the best simple baseline, the closed loop saves $14,880.00" in result.finding
+    assert "the best simple baseline, the closed loop saves $14,880" in result.finding
 
 
 def test_cost_is_unweighted_and_a_short_run_goes_by_week():
@@ -58,7 +58,7 @@ def test_shedding_is_shown_apart_and_is_no_saving():
     money = result.table.loc[["cost", "penalties", "saving"]]
     np.testing.assert_allclose(money["idle"], [12 * 130, 12 * 1000, 0])
     np.testing.assert_allclose(money["closed_loop"], [12 * 140, 0, 12 * 990], atol=0.01)
-    assert "in cost alone it pays $120.00 more" in result.finding
+    assert "in cost alone it pays $120 more" in result.finding
 
 
 def test_a_flat_tariff_leaves_nothing_to_gain_and_no_share():
@@ -76,7 +76,7 @@ def test_the_finding_owns_up_when_a_rule_wins():
     scenario["case"]["series"] = scenario["case"]["series"].assign(demand=[0, 0, 1, 0], available_pv=0)
     result = backtest(scenario, jobs=1)
     assert result.summary["against_best_baseline"]["saving"] == pytest.approx(-60 * 14, rel=1e-4)
-    assert "loses to self-consumption, the best simple baseline, by $840.00" in result.finding
+    assert "loses to self-consumption, the best simple baseline, by $840" in result.finding
 
 
 def test_a_rule_is_late_only_if_its_own_section_says_so():

@@ -96,7 +96,7 @@ def test_a_controller_sees_the_forecast_and_records_values_but_not_the_future():
     np.testing.assert_allclose(frame["last"], [200 * 1.1, 100 * 350 / 300, 150])
     assert frame["left"].tolist() == [3, 2, 1]
     assert frame["mood"].fillna("").tolist() == ["", "bold", ""]
-    assert "Against curious" in result.finding
+    assert "better than curious" in result.finding
 
 
 @pytest.mark.parametrize(

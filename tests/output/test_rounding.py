@@ -44,7 +44,7 @@ def test_money_is_said_as_a_person_would(value, ends, text):
 
 def test_a_small_sites_energy_is_converted_with_its_interval_and_a_loss_is_turned_round():
     assert Labels("kW").about(0.01234, "MWh", (0.0111, 0.0136)) == "12.3 kWh (11.1 to 13.6)"
-    assert Labels(money="EUR").size(-92.6, "money", (-109.8, 4.4)) == "93 EUR (-4 to 110)"
+    assert Labels(money="EUR").size(-92.6, "money", (-109.8, 4.4)) == "90 EUR (-4 to 110)"
 
 
 @given(VALUES, SIZES, SIZES, st.booleans())

@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pytest
 
-from experiments import compare, plan, sweep
+from experiments import compare, montecarlo, plan, sweep, value
 from experiments.output.report.findings import Evidence
 from tests.builders import bundled, small, unit
 
@@ -31,7 +31,7 @@ def says():
         ([10] * 97 + [900] * 3, {"half of it comes from 3 of the 100"}),
         ([9, 10, 11], {"only 3 runs"}),
         ([10], {"one run"}),
-        ([-9, -11] * 20, {"raised the objective", "deedmpc tune"}),
+        ([-9, -11] * 20, {"raised the weighted objective", "deedmpc tune"}),
         ([0] * 20, {"unchanged"}),
     ],
 )
@@ -52,13 +52,14 @@ def test_a_finding_says_how_sure_it_is(says, gains, said):
 
 def amounts(sentence):
     return [
-        float(text.replace(",", "")) for text in re.findall(r"-?\d[\d,]*\.\d+", sentence.replace("$", ""))
+        float(text.replace(",", ""))
+        for text in re.findall(r"-?\d[\d,]*(?:\.\d+)?", sentence.replace("$", ""))
     ]
 
 
 def test_a_loss_gets_no_guessed_cause_and_failed_solves_are_named():
     short = compare(bundled("gtdr6", controller__horizon=1)).finding
-    assert "raised the objective" in short
+    assert "raised the weighted objective" in short
     assert "deedmpc tune" in short
     assert not re.search("cause|Try", short)
     assert "tune" not in compare(bundled("gtdr6", controller={"horizon": 1, "terminal": "plan"})).finding
@@ -74,16 +75,54 @@ def test_a_difference_is_split_into_its_terms_and_a_penalty_is_called_one():
         return compare(small([unit("G")], [100] * 3, disturbance=rise, **MONEY | overrides)).finding
 
     shed = finding(plant={"regulation_band": 0, "shortage_price": 100})
-    assert "by $800.00" in shed
-    assert "It is made of $1,000.00 in unserved energy, less $200.00 in fuel cost." in shed
+    assert "saved $800 in cost and penalties" in shed
+    assert "In cost alone, the closed loop paid $200 more." in shed
+    assert "It is made of $1,000 in unserved energy, less $200 in fuel cost." in shed
     assert "The difference is mostly a penalty" in shed
+
+
+def test_a_saving_is_the_same_money_whatever_weight_fuel_has():
+    """Regulation draws on the dear unit too, where the closed loop uses the cheap one alone."""
+    rise = {"target": "demand", "kind": "spike", "start": 1, "size": 0.5}
+    units = [unit("A", 200, 10), unit("B", 200, 50)]
+    halved, whole = (
+        montecarlo(small(units, [100] * 2, disturbance=[*NOISE, rise], **weights), 4, jobs=1)
+        for weights in ({}, MONEY)
+    )
+    assert halved.finding.splitlines()[0] == whole.finding.splitlines()[0]
+    assert "objective" not in halved.finding
+    assert halved.finding.count("95%") == 1
+    fuel = halved.table.loc["fuel_cost"]
+    said = amounts(re.search(r"saved \S+", halved.finding)[0])
+    assert said == pytest.approx([fuel["open_loop"] - fuel["closed_loop"]], rel=0.25)
+
+
+def test_money_leads_where_it_and_the_weighted_objective_disagree():
+    result = compare("gtdr6")
+    more = result.table["closed_loop"] - result.table["open_loop"]
+    paid = more["fuel_cost"] + more["incentive"] - more["interruption_value"]
+    assert result.finding.startswith(f"Against the open loop, the closed loop cost ${paid:.0f} more")
+    assert f"emitted {-more['emissions']:.0f} lb less" in result.finding
+    assert f"lowered the weighted objective by {-more['objective']:.1f}" in result.finding
+
+
+@pytest.mark.slow
+def test_more_policies_add_no_sentences():
+    def sentences(count):
+        policies = {f"p{number}": {"horizon": 2} for number in range(count)}
+        finding = value(
+            small([unit("G")], [100] * 3, disturbance=NOISE, policies=policies), 2, jobs=1
+        ).finding
+        return len(re.findall(r"\.(?:\s|$)", finding))
+
+    assert sentences(1) == sentences(6)
 
 
 def test_a_sweep_names_the_terms_at_each_values_own_prices():
     scenario = small([unit("G", 90)], [100] * 2, **MONEY)
     priced = sweep(scenario, "plant.shortage_price", [100, 300], jobs=1).finding
     assert (
-        "a difference of $4,000.00. All of it is in unserved energy. The difference is mostly a penalty"
+        "a difference of $4,000. All of it is in unserved energy. The difference is mostly a penalty"
         in priced
     )
     weighed = sweep(small([unit("G")], [100] * 2, **MONEY), "weights.fuel", [1, 2], jobs=1).finding

@@ -47,8 +47,8 @@ def test_the_parts_are_paired_differences_that_add_up_to_the_gap(three_days):
         interval = stats.ttest_rel(wide[before], wide[after]).confidence_interval()
         assert (row["ci_low"], row["ci_high"]) == pytest.approx(tuple(interval))
     assert parts["mean"].iloc[:4].sum() == pytest.approx(parts.loc["gap", "mean"])
-    assert "Against short" in three_days.finding
-    assert "Against flat" in three_days.finding
+    assert "than short" in three_days.finding
+    assert "than flat" in three_days.finding
 
 
 def test_each_rung_is_a_policy_that_a_user_could_name(three_days):
@@ -136,7 +136,8 @@ def test_a_sweep_keeps_its_runs_and_gives_intervals():
     interval = stats.t.interval(0.95, 3, runs.mean(), stats.sem(runs))
     np.testing.assert_allclose([row["objective_ci_low"], row["objective_ci_high"]], interval)
     assert len(result["runs"]) == 2 * 4 * 5
-    assert result.finding.startswith("The objective of mine runs from")
+    assert result.finding.startswith("For mine, policies.mine.horizon = 6 in place of 1 saves $")
+    assert "The weighted objective of mine runs from" in result.finding
     assert "Against the closed loop it is worse at 1 value and no different at 1 value." in result.finding
 
 

@@ -166,15 +166,25 @@ class Evidence:
     def contrast(self, policy: str, baseline: str) -> Iterator[str]:
         """The money first, and then the weighted objective if that has more to say."""
         opening, pair = f"Against {in_words(baseline)}, {in_words(policy)}", (policy, baseline)
-        judged = self.plainest
-        if judged.money is None:
-            yield f"{opening} {judged._change(*pair)}{judged._record(*pair)}."
-            yield from judged.remarks(*pair)
-            return
-        yield f"{opening} {judged.money._change(*pair)}."
-        yield from judged.money.remarks(*pair)
-        doubt = "" if self.is_tie(*pair) or self.is_clear(*pair) else ", which may be chance"
-        yield f"It {self._emitted(*pair)}{self._change(*pair)}{doubt}{self._record(*pair)}."
+        first = self.money or self
+        is_all = self.plainest is first
+        yield f"{opening} {first._change(*pair)}{first._record(*pair) * is_all}."
+        yield from first.remarks(*pair)
+        if first._is_penalised(*pair):
+            less = float(first.gains(*pair).mean()) - first._avoided(*pair)
+            paid = f"{self.labels.size(less, 'money')} {'less' if less >= 0 else 'more'}"
+            yield f"In cost alone, {in_words(policy)} paid {paid}."
+        if not is_all:
+            doubt = "" if self.is_tie(*pair) or self.is_clear(*pair) else ", which may be chance"
+            yield f"It {self._emitted(*pair)}{self._change(*pair)}{doubt}{self._record(*pair)}."
+
+    def _avoided(self, policy: str, baseline: str) -> float:
+        return self.makeups[baseline].penalty - self.makeups[policy].penalty
+
+    def _is_penalised(self, *pair: str) -> bool:
+        """Whether penalties are a part worth naming of a difference in money."""
+        is_large = abs(self._avoided(*pair)) > MINOR * abs(self.gains(*pair).mean())
+        return bool(self.labels.objective and is_large and not self.is_tie(*pair))
 
     def _change(self, policy: str, baseline: str) -> str:
         is_money = bool(self.labels.objective)
@@ -184,11 +194,8 @@ class Evidence:
         share = percent(gain, self.objectives[baseline].mean())
         if not is_money:
             return f"{'lowered' if gain > 0 else 'raised'} the {self.labels.score} by {size}, or {share}"
-        avoided = self.makeups[baseline].penalty - self.makeups[policy].penalty
-        if abs(avoided) > MINOR * abs(gain):
-            paid = f"{self.labels.size(gain - avoided, 'money')} {'less' if gain >= avoided else 'more'}"
-            verb = "saved" if gain > 0 else "added"
-            return f"{verb} {size} in cost and penalties, or {share}; in cost alone it paid {paid}"
+        if self._is_penalised(policy, baseline):
+            return f"{'saved' if gain > 0 else 'added'} {size} in cost and penalties, or {share}"
         return f"saved {size}, or {share}" if gain > 0 else f"cost {size} more, or {share}"
 
     def _record(self, policy: str, baseline: str) -> str:

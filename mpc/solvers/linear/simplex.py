@@ -74,8 +74,11 @@ class Simplex:
         # Another optimum needs a limit that the basis holds to, and that could be left at no cost.
         unique = not np.count_nonzero(movable & (np.abs(np.concatenate((slope, found))) <= SLIGHT))
         if ties is not None:
-            found = -highs.getBasisTransposeSolve(np.concatenate((lp.cost, np.zeros(rows)))[basic])[1]
-            slope = lp.reduced_costs(found)
+            if np.count_nonzero(ties[basis[:size] == 1]):
+                found = -highs.getBasisTransposeSolve(np.concatenate((lp.cost, np.zeros(rows)))[basic])[1]
+                slope = lp.reduced_costs(found)
+            else:  # only the basic variables' costs make the multipliers
+                slope = slope - TILT * ties
             rising = np.concatenate((slope, -found))
             if np.count_nonzero(movable & (np.where(high, rising, -rising) > SLIGHT)):
                 return self.solve(lp, None, deadline, basis, None, priced)  # the tilt outweighed a saving

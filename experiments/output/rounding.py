@@ -46,7 +46,8 @@ def apart(values: Iterable[float], *, money: bool = False) -> int:
         return 0
     finest = min(CENTS, _first(max(sizes)) - 2)
     gaps = [high - low for low, high in pairwise(ordered) if high - low >= 10.0**finest / 2]
-    needs = [_first(max(sizes)) - 3, _first(min(sizes)) - 1, *map(_first, gaps)]
+    digits = 3 if money and 100 <= max(sizes) < 1000 else 4  # a fourth would bring in the cents
+    needs = [_first(max(sizes)) + 1 - digits, _first(min(sizes)) - 1, *map(_first, gaps)]
     needs += [_first(sum(gaps)) - 1] if gaps else []
     needs += [0] if max(sizes) < 1e6 else []  # below a million, whole units are as easy to read
     place = _whole_or_cents(max(min(needs), finest), money)

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from experiments.output.labels import Labels, listed, plural
@@ -154,11 +155,17 @@ def _stacked(points: Mapping[Any, _Point], name: str) -> pd.DataFrame:
 
 
 def _table(table: pd.DataFrame, key: str, metric: str, labels: Labels) -> Table:
-    means = (labels.scale(metric) * table[metric]).round(2)
-    cells, note = pd.Series(wording.told_apart(means.tolist(), labels.parts(metric)[1]), table.index), ""
+    means, unit = (labels.scale(metric) * table[metric]).round(2), labels.parts(metric)[1]
+    cells, note = wording.told_apart(means.tolist(), unit), ""
     if f"{metric}_ci_high" in table:
         halves = (labels.scale(metric) * (table[f"{metric}_ci_high"] - table[metric])).round(2)
-        cells = cells + " ± " + halves.map(lambda half: rounded(half, supported(0, (-half, half))))
+        places = [
+            supported(m, (m - h, m + h), money=unit == "money") for m, h in zip(means, halves, strict=True)
+        ]
+        cells = [
+            f"{rounded(mean, place) if half else alone} ± {rounded(half, place)}"
+            for mean, half, place, alone in zip(means, halves, places, cells, strict=True)
+        ]
         note = "Each mean has its 95% interval. differences.csv sets the policies against each other, run by run."
     wide = table.assign(cell=cells).pivot_table("cell", "value", "policy", "first", sort=False)
     return Table(
@@ -199,7 +206,7 @@ def _sentences(
     else:
         ours, theirs = points[best].money, points[worst].money
         if not labels.objective and ours is not None and theirs is not None:
-            gains = (theirs - ours).dropna().to_numpy()
+            gains = np.asarray((theirs - ours).dropna(), dtype=float)
             size = labels.size(gains.mean(), "money", evidence.ends(gains))
             verb = "saves" if gains.mean() >= 0 else "adds"
             yield f"For {who}, {key} = {best} in place of {worst} {verb} {size} in cost and penalties."

@@ -178,7 +178,7 @@ def test_a_shortage_has_its_time_size_and_cause(units, demand, cause, words):
     for frame in policies(result):
         np.testing.assert_allclose(frame["unserved"], [0, 100, 0], atol=1e-5)
         assert frame["cause"].tolist() == ["none", cause, "none"]
-    assert f"100.00 MW at step 1 (day 0, 01:00), caused by {words}" in result.summary["notes"][0]
+    assert f"100 MW at step 1 (day 0, 01:00), caused by {words}" in result.summary["notes"][0]
 
 
 def test_a_shortage_for_lack_of_regulation_says_so():

@@ -19,19 +19,27 @@ def limits(meter: Meter) -> dict[str, tuple[float, float]] | None:
     return dict(zip(meter.members or (meter.name,), meter.chart.limits, strict=False))
 
 
+def groups(meter: Meter) -> dict[str, str]:
+    """Each member's fuel or kind, if the meter's chart gives them."""
+    return dict(zip(meter.members or (), (meter.chart and meter.chart.groups) or (), strict=False))
+
+
 def stored_meter(meter: Meter) -> dict[str, Any]:
     fields = {key: value for key in ("unit", "total", "supply", "price") if (value := getattr(meter, key))}
-    chart = {"chart": vars(meter.chart) | {"limits": limits(meter)}} if meter.chart else {}
+    by_member = {"limits": limits(meter), "groups": groups(meter) or None}
+    chart = {"chart": vars(meter.chart) | by_member} if meter.chart else {}
     return {"label": meter.label} | fields | chart
 
 
 def restored_meter(key: str, stored: Mapping[str, Any]) -> Meter:
-    """Members are stored only with their limits. The result's columns name the others."""
+    """Members are stored only with their limits or groups. The result's columns name the others."""
     fields = {name: stored[name] for name in Meter.__dataclass_fields__ if name in stored}
-    ranges = stored.get("chart", {}).get("limits")
+    ranges, grouped = (stored.get("chart", {}).get(name) for name in ("limits", "groups"))
     if "chart" in stored:
         # JSON holds infinity as text.
         pairs = None if ranges is None else tuple((float(low), float(high)) for low, high in ranges.values())
-        fields["chart"] = Chart(**stored["chart"] | {"limits": pairs})
-    members = tuple(ranges or ()) if key.endswith(".*") else None
+        fields["chart"] = Chart(
+            **stored["chart"] | {"limits": pairs, "groups": grouped and tuple(grouped.values())}
+        )
+    members = tuple(ranges or grouped or ()) if key.endswith(".*") else None
     return Meter(key.removesuffix(".*"), members=members, **fields)

@@ -36,7 +36,7 @@ EMISSIONS, CHARGED = (column.name for column in SERIES[2:])
 PEAK = (
     "peak_import"  # its meter, and its entry in the state: the highest charged import of the billing period
 )
-IMPORTED = "imported"  # its meter
+IMPORTED, EXPORTED = "imported", "exported"  # their meters
 OVERSIZED_HOURS = 100  # of all that the site can take or give
 UNLIMITED = 1e9  # MW; orders must be finite
 
@@ -184,9 +184,10 @@ class GridDevice(Device):
         charged = Meter.money("demand_charge", "Demand charge, within the grid cost", 0, None)
         return (
             Meter.power(IMPORTED, "Imported", "imported_mwh", supply=1),
-            Meter.power("exported", "Exported", "exported_mwh", supply=-1),
+            Meter.power(EXPORTED, "Exported", "exported_mwh", supply=-1),
             Meter.money("grid_cost", "Grid cost"),
             *([charged, Meter.power(PEAK, "Peak import so far")] if self.grid.demand_charge else []),
+            *([Meter(CHARGED, label="Hours in which the peak is charged")] if self.timed else []),
             Meter.power("grid_balancing", "Imbalance taken by the grid", "grid_balancing_mwh"),
             Meter("import_price", label="Import price", unit="money/MWh"),
             Meter("export_price", label="Export price", unit="money/MWh"),
@@ -251,11 +252,13 @@ class GridDevice(Device):
         charge = self.grid.demand_charge * (peak - paid) / step.hours
         state[PEAK] = np.array([0.0 if step.ends(PEAK) and not step.ends_run else peak])
         step.add(IMPORTED, imported)
-        step.add("exported", exported)
+        step.add(EXPORTED, exported)
         step.add("grid_cost", self.energy_cost(imported, exported, prices) + charge)
         if self.grid.demand_charge:
             step.add("demand_charge", charge)
             step.add(PEAK, peak)
+        if self.timed:
+            step.add(CHARGED, float(step.series(CHARGED)[0] > 0))
         if self.emits:
             step.add("emissions", step.series(EMISSIONS)[0] * imported)
         step.add("grid_balancing", abs(power - step.order("grid", state["net_import"])[0]))

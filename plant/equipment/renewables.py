@@ -137,8 +137,10 @@ class RenewablesDevice(Device):
         return (Signal("available", channels, self._available, proportional=scaling, net_load=-1),)
 
     def meters(self) -> Sequence[Meter]:
-        names = self.plants.names
-        chart = Chart("renewables", "Renewable output by source", axis="Output", companion="spilled")
+        names, kinds = self.plants.names, self.plants.kinds
+        chart = Chart(
+            "renewables", "Renewable output by source", axis="Output", companion="spilled", groups=kinds
+        )
         return (
             Meter.power(
                 "renewable", "Renewable energy", "renewable_mwh", members=names, supply=1, chart=chart

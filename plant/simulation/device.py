@@ -50,6 +50,7 @@ class Chart:
     axis: str = ""  # words for the axis, where the meter's label does not suit
     limits: tuple[tuple[float, float], ...] | None = None  # each member's least and most
     companion: str | None = None  # a meter to draw with them
+    groups: tuple[str, ...] | None = None  # each member's fuel or kind, by which many are stacked
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from experiments.output.report import Plot
 from plant.equipment.grid import IMPORTED
 
 _MOST_PANELS = 6
-_PALE, _DARK = "#A9CCE3", "#4A7FA5"
+_PALE, _MIDDLE, _DARK, _CHARGED = "#A9CCE3", "#7FAECF", "#4A7FA5", "#FBEBC0"
 
 
 def imports(runs: Runs, bills: pd.DataFrame) -> Iterator[Plot]:
@@ -21,6 +21,8 @@ def imports(runs: Runs, bills: pd.DataFrame) -> Iterator[Plot]:
     if not runs.matters(curves.values(), IMPORTED):
         return
     day = runs.frames[runs.featured]["day"].to_numpy()
+    charged = runs.charged()
+    timed = not charged.all()
     peaks = {
         policy: runs.shown(rows["peak_import_mw"], IMPORTED).repeat(rows["days"].tolist()).to_numpy()[day]
         for policy, rows in bills.groupby("policy")
@@ -30,10 +32,13 @@ def imports(runs: Runs, bills: pd.DataFrame) -> Iterator[Plot]:
     for axes, policy in zip(panels, shown, strict=True):
         curve = curves[policy]
         if time.daily:
-            highest = curve.groupby(day).transform("max")
-            time.band(axes, 0 * curve, highest, color=_PALE, label="Highest of the day")
-        words, colour = ("Mean of the day", _DARK) if time.daily else ("Imports", _PALE)
-        time.band(axes, 0 * curve, curve, color=colour, label=words)
+            time.band(axes, 0 * curve, runs.extreme(curve, "max"), color=_PALE, label="Highest of the day")
+            inner = runs.extreme(curve * charged, "max") if timed else curve
+            words = "Highest in the charged hours" if timed else "Mean of the day"
+            time.band(axes, 0 * curve, inner, color=_DARK, label=words)
+        else:
+            time.shade(axes, charged.to_numpy() & timed, _CHARGED, "Hours that are charged")
+            time.band(axes, 0 * curve, curve, color=_MIDDLE, label="Imports")
         time.line(axes, peaks[policy], color=LIMIT_COLOUR, linewidth=2, label="Peak of the month")
         if policy != runs.featured:
             label = style.plain(f"Peak under {style.shorten(in_words(runs.featured))}")

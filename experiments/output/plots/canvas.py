@@ -12,8 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.layout_engine import TightLayoutEngine
 from matplotlib.legend import Legend
+from matplotlib.text import Text
 from rich.cells import cell_len
 
+from experiments.output.plots.ticks import crowded_labels
 from plant.arrays import Array
 
 _PAD = 0.008  # inches for each point of the font's size
@@ -78,8 +80,17 @@ class BelowLegend(TightLayoutEngine):
     def __init__(self) -> None:
         super().__init__(pad=0.5)
         self._inches = _PAD * mpl.rcParams["font.size"]
+        self._hidden: list[Text] = []
 
     def execute(self, fig: Figure) -> None:
+        for label in self._hidden:  # the figure may have grown
+            label.set_visible(True)
+        self._arrange(fig)
+        self._hidden = crowded_labels(fig)
+        for label in self._hidden:
+            label.set_visible(False)
+
+    def _arrange(self, fig: Figure) -> None:
         pad = self._inches * fig.dpi
         legend = sum(legend.get_window_extent().height + pad / 2 for legend in fig.legends[:1])
         places = [place for axes in fig.axes if (place := axes.get_subplotspec())]
@@ -90,7 +101,7 @@ class BelowLegend(TightLayoutEngine):
         rows, columns = places[0].get_gridspec().get_geometry()
         across, down = np.zeros((columns + 1, 2)), np.zeros((rows + 1, 2))  # needed each side of each gap
         for axes, place in zip(fig.axes, places, strict=True):
-            extras = [*axes.texts, *filter(None, [axes.get_legend()])]
+            extras = [*axes.texts, *axes.child_axes, *filter(None, [axes.get_legend()])]
             inner, outer = axes.bbox, axes.get_tightbbox(bbox_extra_artists=extras, for_layout_only=True)
             outer = outer or inner
             # Below the last panel of a short column there is room already.
@@ -112,7 +123,7 @@ def _fitted(gaps: Array, length: float) -> tuple[float, float, float]:
     """The margins as shares of the figure, and the gap between panels as a share of one."""
     count, between = len(gaps) - 1, gaps[1:-1].max(initial=0)
     needed = gaps[0] + gaps[-1] + (count - 1) * between
-    squeeze = min(1, _MOST_MARGIN * length / needed)  # labels overlap before panels vanish
+    squeeze = min(1, _MOST_MARGIN * length / needed)  # labels are cut off before panels vanish
     panel = (length - squeeze * needed) / count
     return squeeze * gaps[0] / length, squeeze * gaps[-1] / length, squeeze * between / panel
 

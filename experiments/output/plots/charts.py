@@ -8,8 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, ListedColormap
 from matplotlib.patches import Patch
 
-from experiments.output.meters import limits
+from experiments.output.meters import groups, limits
 from experiments.output.plots import style
+from experiments.output.plots.colours import in_stack_order, member_colours
 from experiments.output.plots.limits import LIMIT_COLOUR, loadings, ranges, shade_doubts
 from experiments.output.plots.runs import Families, Runs, left_out
 from experiments.output.policies import policy_label
@@ -55,6 +56,17 @@ def stack(runs: Runs, axes: Axes, layers: pd.DataFrame, colours: Sequence[object
         band.sticky_edges.y.append(0)
 
 
+def layered(runs: Runs, key: str, most: int) -> tuple[Families, dict[str, str], bool]:
+    """A meter's layers and their colours, and whether they are fuels, as they are for over `most` members."""
+    families, fuels = runs.families(key), groups(runs.labels.meters[key])
+    if not (grouped := len(fuels) > most and len(set(fuels.values())) > 1):
+        return families, member_colours(key, next(iter(families.values())).columns, fuels), grouped
+    fuels = {name: fuel or "no fuel given" for name, fuel in fuels.items()}
+    order = in_stack_order(fuels.values())
+    summed = {policy: family.T.groupby(fuels).sum().T[order] for policy, family in families.items()}
+    return summed, member_colours(key, order, {}), grouped
+
+
 def limit_lines(runs: Runs, axes: Axes, key: str, member: str, *, widen: bool = True) -> None:
     """A limit on the side of zero that no curve visits is left out. Without `widen`, so is a distant one."""
     least, most = axes.dataLim.intervaly
@@ -76,14 +88,16 @@ def _stacks(runs: Runs, key: str, chart: Chart, families: Families) -> Plot:
     companions, first = _companions(runs, chart), next(iter(families))
     drawn = {policy: pd.concat([families[policy], companions.get(policy)], axis=1) for policy in families}
     shown = [policy for policy in families if runs.matters([drawn[policy]], key)]
-    caption = f"{chart.caption}, stacked.{left_out(policy for policy in families if policy not in shown)}"
+    families, colours, grouped = layered(runs, key, len(style.UNIT_COLOURS))
+    caption = f"{chart.caption}, {'summed by fuel or kind and ' * grouped}stacked."
+    caption += left_out(policy for policy in families if policy not in shown)
     alike = len(families) > 1 and not runs.matters((each - drawn[first] for each in drawn.values()), key)
     shown = [first] if alike else shown
     named = style.largest(list(families.values()))
     figure, panels = runs.time.grid(len(shown), sharey=True)
     for axes, policy in zip(panels, shown, strict=True):
         layers = style.with_other(families[policy], named).rename(columns=style.shorten)
-        stack(runs, axes, layers, [*style.UNIT_COLOURS[: len(named)], style.OTHER_COLOUR])
+        stack(runs, axes, layers, [*(colours[name] for name in named), style.OTHER_COLOUR])
         if chart.companion and policy in companions:
             line, words = companions[policy].sum(axis=1), style.plain(runs.labels.words(chart.companion))
             if runs.labels.meters[key].supply > 0:

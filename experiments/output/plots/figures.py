@@ -11,14 +11,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from experiments.output.labels import Labels
-from experiments.output.plots import backtest, bills, sampling, studies, value
+from experiments.output.plots import backtest, sampling, studies, value
 from experiments.output.plots.fonts import fallbacks
 from experiments.output.plots.horizon import horizon_plots
-from experiments.output.plots.runs import Runs
-from experiments.output.plots.sources import BASELINE
+from experiments.output.plots.runs import BASELINE, Runs
 from experiments.output.plots.specification import PlotSpec
 from experiments.output.plots.specified import drawn, picture
-from experiments.output.plots.trajectories import backtest_plots, trajectory_plots
+from experiments.output.plots.trajectories import backtest_plots, peak_plots, trajectory_plots
 from experiments.output.report import Plot
 from experiments.saved import release_0_1
 from plant.errors import suggest
@@ -104,12 +103,13 @@ def _plots(summary: Summary, frames: Frames, extras: Mapping[str, Any]) -> Itera
         yield from sampling.fans(tables["paths"], steps, hours, labels) if "paths" in tables else ()
         return
     billed = "peak_import_mw" in tables.get("bills", ())  # a block may have a table of that name
-    imports = bills.imports(Runs(runs, hours, labels), tables["bills"]) if billed else ()
+    imports = peak_plots(Runs(runs, hours, labels), tables["bills"]) if billed else ()
     if summary.get("study") == "backtest":
         yield backtest.by_period(tables["periods"], summary, labels)
         yield backtest.cumulative(tables["days"], runs, summary["baseline"], hours, labels)
         yield from imports
-        yield from backtest_plots(Runs(runs, hours, labels))
+        rival = summary["against_best_baseline"]["baseline"]
+        yield from backtest_plots(Runs(runs, hours, labels, rival))
         return
     if "demand_forecast" in extras:
         forecast = pd.Series(extras["demand_forecast"], dtype=float)

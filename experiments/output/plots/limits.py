@@ -2,7 +2,6 @@
 
 import statistics
 from collections.abc import Iterable
-from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -27,9 +26,7 @@ def shade_doubts(runs: Runs, axes: Axes, policies: Iterable[str]) -> str:
     for column, (label, colour) in _DOUBTS.items():
         marked = left & np.any([runs.time.means(f[column]) > 0 for f in frames if column in f], axis=0)
         if marked.any():
-            spans = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
-            for start, end in runs.time.edges[spans]:
-                axes.axvspan(start, end, color=colour, linewidth=0, zorder=0, label=label)
+            runs.time.shade(axes, marked, colour, label)
             words += " Where a policy's power flow failed, its flows are DC flows." * (column == FAILURES)
             left = left & ~marked
     return words
@@ -42,7 +39,7 @@ def ranges(runs: Runs, key: str, chart: Chart, families: Families) -> Plot:
     usual = [statistics.mode(side.tolist()) for side in ends.T]
     for axes, (policy, family) in zip(panels, families.items(), strict=True):
         family = family.where(family > 0)
-        for edge in (_extreme(runs, family.min(axis=1), "min"), _extreme(runs, family.max(axis=1), "max")):
+        for edge in (runs.extreme(family.min(axis=1), "min"), runs.extreme(family.max(axis=1), "max")):
             runs.time.line(axes, edge, color="#0072B2", linewidth=1.5, label="Lowest and highest")
         runs.time.line(axes, family.median(axis=1), color="#888888", linewidth=1, label="Median")
         for limit in usual:
@@ -70,7 +67,7 @@ def loadings(runs: Runs, key: str, chart: Chart, families: Families) -> Plot | N
     shown = peaks.max(axis=1).nlargest(_MOST_ROWS).index
     heights = [1.7, 0.6 + 0.22 * len(shown)]
     figure, (above, below) = style.new_figure(2, height=1.6 + sum(heights), height_ratios=heights)
-    highest = {policy: _extreme(runs, share.max(axis=1), "max") for policy, share in shares.items()}
+    highest = {policy: runs.extreme(share.max(axis=1), "max") for policy, share in shares.items()}
     runs.draw(above, highest, "Highest loading (%)")
     above.set(xlim=runs.time.edges[[0, -1]], xlabel=style.plain(runs.time.label))
     _limit(above, 100)
@@ -84,12 +81,6 @@ def loadings(runs: Runs, key: str, chart: Chart, families: Families) -> Plot | N
     which = f"the {len(shown)} of {len(peaks)} that come nearest" if len(shown) < len(peaks) else "each"
     caption = f"{chart.caption}. Above, the highest of each {'day' if runs.time.daily else 'step'}."
     return style.with_legend(chart.name, f"{caption} Below, the peak of {which}.{doubts}", figure)
-
-
-def _extreme(runs: Runs, values: "pd.Series[float]", pick: Literal["min", "max"]) -> "pd.Series[float]":
-    """Where days are drawn whole, a mean would hide the breach."""
-    days = runs.frames[runs.featured]["day"].to_numpy()
-    return values.groupby(days).transform(pick) if runs.time.daily else values
 
 
 def _limit(axes: Axes, value: float) -> None:

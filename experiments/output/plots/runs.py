@@ -2,30 +2,42 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import TypeVar
+from typing import Literal, TypeVar
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from experiments.core import DEMAND
 from experiments.output.labels import Labels
-from experiments.output.plots.style import policy_styles, y_label
+from experiments.output.plots.style import compress, policy_styles, y_label
 from experiments.output.plots.time_axis import TimeAxis
 from experiments.output.policies import policy_label
+from plant.arrays import Array
+from plant.equipment.grid import CHARGED
 
 Curves = Mapping[str, "pd.Series[float]"]  # by policy
 Families = Mapping[str, pd.DataFrame]  # by policy, with a column for each member
 Values = TypeVar("Values", "pd.Series[float]", pd.DataFrame)
 
 _FEATURED = ("episode", "closed_loop")
+BASELINE = "self_consumption"
 
 
 class Runs:
-    """The frames cover the same steps. Meters are named by their keys."""
+    """The frames cover the same steps. Meters are named by their keys.
 
-    def __init__(self, frames: Mapping[str, pd.DataFrame], step_hours: float, labels: Labels) -> None:
+    The `baseline` is shown beside the featured policy. By default it is what a user would otherwise follow.
+    """
+
+    def __init__(
+        self, frames: Mapping[str, pd.DataFrame], step_hours: float, labels: Labels, baseline: str = ""
+    ) -> None:
         self.frames, self.step_hours, self.labels = frames, step_hours, labels
         self.featured = next((name for name in _FEATURED if name in frames), next(iter(frames)))
+        others = (name for name in (baseline, BASELINE, "open_loop") if name != self.featured)
+        self.baseline = next((name for name in others if name in frames), "")
+        self.pair = [self.featured, *filter(None, [self.baseline])]
         first = frames[self.featured]
         self.time = TimeAxis(first, step_hours)
         self.styles = policy_styles(frames)
@@ -58,6 +70,31 @@ class Runs:
     def families(self, key: str) -> Families:
         families = {policy: members(frame, key) for policy, frame in self.frames.items()}
         return {policy: self.shown(family, key) for policy, family in families.items() if family.size}
+
+    def objective_rates(self, policy: str) -> Array:
+        """What each step adds to the objective, for each of its hours."""
+        rates = np.zeros(len(frame := self.frames[policy]))
+        for key, meter in self.labels.meters.items():
+            if meter.price:
+                rates += meter.price * members(frame, key).to_numpy(float).sum(axis=1)
+        return rates
+
+    def charged(self) -> "pd.Series[bool]":
+        """The steps whose imports count for the billed peak."""
+        frame = self.frames[self.featured]
+        return frame[CHARGED] > 0 if CHARGED in frame else pd.Series(True, frame.index)
+
+    def extreme(self, values: "pd.Series[float]", pick: Literal["min", "max"]) -> "pd.Series[float]":
+        """Where days are drawn whole, that of each day, which a mean would hide."""
+        if not self.time.daily:
+            return values
+        return values.groupby(self.frames[self.featured]["day"].to_numpy()).transform(pick)
+
+    def tame_spikes(self, axes: Axes) -> str:
+        """One step at the shortage price would flatten all the others. Gives the words for the caption."""
+        if not (linear := compress(axes, "y")):
+            return ""
+        return f" The price's scale is logarithmic beyond {linear:,.10g} {self.labels.unit('money/MWh')}."
 
     def draw(self, axes: Axes, curves: Curves, label: str = "") -> None:
         for policy, curve in curves.items():

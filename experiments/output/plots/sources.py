@@ -4,41 +4,48 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
-from matplotlib.colors import to_rgb
 
 from experiments.core import DEMAND, LOSS, MARGINAL_PRICE, SURPLUS, UNSERVED
-from experiments.output.plots.charts import limit_lines, stack
-from experiments.output.plots.runs import Runs
-from experiments.output.plots.style import INK, panel_title, plain, shorten, with_legend, y_label
-from experiments.output.plots.system import tame_spikes
+from experiments.output.meters import groups
+from experiments.output.plots.charts import layered, limit_lines, stack
+from experiments.output.plots.colours import meter_colour, shade
+from experiments.output.plots.runs import Runs, members
+from experiments.output.plots.style import (
+    INK,
+    UNIT_COLOURS,
+    panel_title,
+    plain,
+    shorten,
+    with_legend,
+    y_label,
+)
 from experiments.output.policies import policy_label
 from experiments.output.report import Plot
 
-BASELINE = "self_consumption"
-_BALANCING = {UNSERVED: "#CC3311", SURPLUS: "#EE7733", LOSS: "#999999"}
-_COLOURS = ("#6B5B4D", "#E8C547", "#44AA99", "#88AADD", "#AA4499", "#117733", "#332288", "#CC6677", "#999933")
-_MOST_MEMBERS = 3  # of one meter; more are summed
+_BALANCING = (UNSERVED, SURPLUS, LOSS)
+_MOST_MEMBERS = 3  # of one meter; more are summed, by fuel if they have one
 _MOST_LEVELS = 2
 
 
+def has_sinks(runs: Runs) -> bool:
+    """Whether power can go somewhere other than to demand."""
+    return any(sign < 0 and key not in _BALANCING for key, sign in _flows(runs).items())
+
+
+def _flows(runs: Runs) -> dict[str, int]:
+    """Demand is drawn as a line, not in the stack."""
+    signs = {key: meter.supply for key, meter in runs.labels.meters.items() if key != DEMAND}
+    return {
+        key: sign for key, sign in signs.items() if sign and members(runs.frames[runs.featured], key).size
+    }
+
+
 def sources(runs: Runs) -> Iterator[Plot]:
-    """Daily means hide the daily cycle, which is what a store is for, so a long run shows a week too."""
-    for plot in _sources(runs):
-        yield plot
-        if runs.time.daily:
-            week = {policy: frame[: round(7 * 24 / runs.step_hours)] for policy, frame in runs.frames.items()}
-            for detail in _sources(Runs(week, runs.step_hours, runs.labels)):
-                yield Plot("sources_week", f"The first week, step by step. {detail.caption}", detail.figure)
-
-
-def _sources(runs: Runs) -> Iterator[Plot]:
-    """Only where power can go somewhere other than to demand, since otherwise the stacks say it all."""
-    meters, time = runs.labels.meters, runs.time
-    flows = {key: meter.supply for key, meter in meters.items() if meter.supply and runs.curves(key)}
-    flows.pop(DEMAND, None)  # drawn as a line, not in the stack
-    if not any(sign < 0 and key not in _BALANCING for key, sign in flows.items()):
+    """Only for sinks, or a large fleet of several kinds, since otherwise one meter's stack says it all."""
+    meters, time, flows, policies = runs.labels.meters, runs.time, _flows(runs), runs.pair
+    fleets = [len(fuels) for meter in meters.values() if (fuels := groups(meter))]
+    if not has_sinks(runs) and not (len(fleets) > 1 and sum(fleets) > len(UNIT_COLOURS)):
         return
-    policies = [runs.featured, *({BASELINE} & runs.frames.keys() - {runs.featured})]
     layers, colours = _layers(runs, flows, policies)
     prices = [key for key, meter in meters.items() if meter.unit == "money/MWh" and not key.endswith(".*")]
     prices = [key for key in prices if runs.matters(runs.curves(key).values(), key)]
@@ -65,7 +72,7 @@ def _sources(runs: Runs) -> Iterator[Plot]:
         y_label(axes, runs.label(prices[0], "Price"))
         axes.update_datalim([(time.edges[0], 0)])
         axes.autoscale(axis="y")
-        caption += tame_spikes(runs, axes)
+        caption += runs.tame_spikes(axes)
     for axes, (key, member) in zip(panels[len(panels) - len(levels) :], levels, strict=True):
         curves = {p: f[member] if member else f.sum(axis=1) for p, f in runs.families(key).items()}
         runs.draw(axes, {policy: curves[policy] for policy in policies}, runs.label(key))
@@ -80,18 +87,16 @@ def _layers(
 ) -> tuple[dict[str, pd.DataFrame], list[object]]:
     """Signed columns for each policy, and their colours. A sink is a paler form of the source of its name."""
     layers: dict[str, dict[str, pd.Series[float]]] = {policy: {} for policy in policies}
-    hues: dict[str, str] = {}
     colours: list[object] = []
     for key in sorted(flows, key=lambda key: (key in _BALANCING, flows[key] < 0)):
         words, whole = runs.labels.words(key), _by_member(runs, key)
-        families = runs.families(whole)
-        if not whole.endswith(".*") or families[policies[0]].shape[1] > _MOST_MEMBERS:
+        families, hues, grouped = layered(runs, whole, _MOST_MEMBERS)
+        if not whole.endswith(".*") or (len(hues) > _MOST_MEMBERS and not grouped):
             families = {policy: family.sum(axis=1).to_frame("") for policy, family in families.items()}
-        for member in families[policies[0]].columns:
-            hue = _BALANCING.get(key) or hues.setdefault(member or key, _COLOURS[len(hues) % len(_COLOURS)])
+            hues = {"": meter_colour(key)}
+        for member, hue in hues.items():
             if runs.matters((families[policy][member] for policy in policies), key):
-                paler = flows[key] < 0 and key not in _BALANCING
-                colours.append(tuple(0.45 + 0.55 * part for part in to_rgb(hue)) if paler else hue)
+                colours.append(shade(hue, 0.45 * (flows[key] < 0 and key not in _BALANCING)))
                 for policy in policies:
                     name = f"{words}: {shorten(member)}" if member else words
                     layers[policy][name] = flows[key] * families[policy][member]
@@ -100,11 +105,12 @@ def _layers(
 
 def _by_member(runs: Runs, key: str) -> str:
     """The key of a meter whose members add up to this one, so that they can be named; or else this one."""
-    total = runs.curves(key)[runs.featured]
+    total = pd.concat(runs.curves(key))
     for other, meter in runs.labels.meters.items():
         if not key.endswith(".*") and meter.chart and not meter.supply and meter.unit == runs.unit(key):
-            parts = runs.curves(other).get(runs.featured)
-            if parts is not None and total.any() and np.allclose(parts, total, atol=1e-3 * total.abs().max()):
+            parts = pd.concat(runs.curves(other) or {"": total[:0]})
+            noise = 1e-3 * total.abs().max()
+            if noise and len(parts) == len(total) and np.allclose(parts, total, atol=noise):
                 return other
     return key
 

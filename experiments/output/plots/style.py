@@ -12,11 +12,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator, ScalarFormatter, StrMethodFormatter, SymmetricalLogLocator
 
 from experiments.output.plots.canvas import BelowLegend, Sheet, preferred
 from experiments.output.policies import POLICIES, Line, policy_label
 from experiments.output.report import Plot
+from plant.arrays import Array
 
 # Paul Tol's muted colours.
 UNIT_COLOURS = (
@@ -187,6 +189,29 @@ def compress(axes: Axes, direction: Literal["x", "y"]) -> float:
     axis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
     axes.autoscale(axis=direction)
     return float(linear)
+
+
+def colour_map(
+    axes: Axes, across: Array, up: Array, cells: Array, scale: Array, label: str, *, clip: bool
+) -> None:
+    """Cells between edges, with a colour bar that spans `scale`. With `clip`, rare spikes lie beyond it."""
+    least, most = np.nanmin(scale), np.nanmax(scale)
+    low, high = np.nanquantile(scale[scale != 0], [0.02, 0.98]) if clip and scale.any() else (least, most)
+    if not 0 < 3 * (high - low) < most - least:
+        low, high = least, most
+    signed = low < 0 < high and min(-low, high) > 0.02 * (high - low)
+    reach = max(-low, high)
+    norm = Normalize(-reach, reach) if signed else Normalize(low, high)
+    colours = mpl.colormaps["RdBu_r" if signed else "YlOrRd"].with_extremes(bad="#999999")
+    mesh = axes.pcolormesh(across, up, cells, cmap=colours, norm=norm, rasterized=True)
+    axes.tick_params(axis="y", gridOn=False)
+    beyond = ("neither", "min", "max", "both")[int(least < low) + 2 * int(most > high)]
+    side = axes.inset_axes((1.015, 0, 0.02, 1))
+    bar = axes.figure.colorbar(mesh, side, extend=beyond, ticks=FewTicks(5), format=_Thousands())
+    side.set_ylim(low, high)
+    side.tick_params(labelsize=small(), labelfontfamily=mpl.rcParams["font.family"], length=2)
+    bar.outline.set_visible(False)
+    y_label(side, label)
 
 
 def largest(frames: Sequence[pd.DataFrame], most: int = len(UNIT_COLOURS)) -> list[str]:

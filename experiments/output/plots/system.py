@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Mapping
 
 import numpy as np
-import pandas as pd
-from matplotlib.axes import Axes
 
 from experiments.core import (
     BASELINE_DEMAND,
@@ -16,8 +14,8 @@ from experiments.core import (
     SURPLUS,
     UNSERVED,
 )
-from experiments.output.plots.runs import Runs, members
-from experiments.output.plots.style import INK, OTHER_COLOUR, compress, with_legend, y_label
+from experiments.output.plots.runs import Runs
+from experiments.output.plots.style import INK, OTHER_COLOUR, with_legend, y_label
 from experiments.output.policies import policy_label
 from experiments.output.report import Plot
 from plant.equipment.elasticity import ANNOUNCED
@@ -107,21 +105,16 @@ def marginal_price(runs: Runs) -> Iterator[Plot]:
     caption = "Marginal price of energy."
     if runs.labels.emissions:
         caption += " It counts the emissions that the objective weighs, so it is not the cost of fuel alone."
-    yield with_legend("marginal_price", runs.time.caption(caption + tame_spikes(runs, axes)), figure)
-
-
-def tame_spikes(runs: Runs, axes: Axes) -> str:
-    """One step at the shortage price would flatten all the others. Gives the words for the caption."""
-    if not (linear := compress(axes, "y")):
-        return ""
-    return f" The price's scale is logarithmic beyond {linear:,.10g} {runs.labels.unit('money/MWh')}."
+    yield with_legend("marginal_price", runs.time.caption(caption + runs.tame_spikes(axes)), figure)
 
 
 def regret(runs: Runs, results: Mapping[str, Mapping[str, float]]) -> Iterator[Plot]:
     """The objective so far, less that of the run from which regret is measured."""
     if len(runs.frames) < 2 or not results:
         return
-    so_far = {policy: _objective_so_far(runs, frame) for policy, frame in runs.frames.items()}
+    so_far = {
+        name: np.append(0, runs.objective_rates(name).cumsum() * runs.step_hours) for name in runs.frames
+    }
     objectives = {policy: results[policy]["objective"] for policy in so_far}
     if not np.allclose([path[-1] for path in so_far.values()], list(objectives.values()), rtol=1e-6):
         return  # a result of version 0.1 does not tell every price
@@ -145,11 +138,3 @@ def regret(runs: Runs, results: Mapping[str, Mapping[str, float]]) -> Iterator[P
         "It falls where a policy spends less now and more later."
     )
     yield with_legend("regret", caption + " Below, the smaller regrets alone." * (len(groups) > 1), figure)
-
-
-def _objective_so_far(runs: Runs, frame: pd.DataFrame) -> np.ndarray:
-    rates = np.zeros(len(frame))
-    for key, meter in runs.labels.meters.items():
-        if meter.price:
-            rates += meter.price * members(frame, key).to_numpy(float).sum(axis=1)
-    return np.append(0, rates.cumsum() * runs.step_hours)

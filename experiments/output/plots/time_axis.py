@@ -34,8 +34,31 @@ class TimeAxis:
         self.per_step = step_hours / (1 if self._in_hours else 24)
         self.edges = (first + np.append(self._starts, steps)) * self.per_step
         self.label = f"Time ({'h' if self._in_hours else 'days'})"
-        if "time" in trajectory and first == 0 and pd.notna(start := trajectory["time"].iloc[0]):
-            self.label += f" from {str(start)[:16].replace('T', ' ')}"
+        self._clock, self._first = trajectory.filter(["day", "time"]), first
+        self._dated = "time" in trajectory and bool(pd.notna(trajectory["time"].iloc[0]))
+        if self._dated and not self._in_hours:
+            self.label = f"Date, from {self.date(0)}"
+        elif self._dated and first == 0:
+            self.label += f" from {str(trajectory['time'].iloc[0])[:16].replace('T', ' ')}"
+
+    def date(self, step: int) -> str:
+        """Of a step, counted from the first of this axis."""
+        row = self._clock.iloc[step]
+        return str(row["time"])[:10] if self._dated else f"day {row['day']}"
+
+    def _calendar(self, most: int) -> tuple[NDArray[np.float64], list[str]]:
+        """Ticks at local midnights: of days, of Mondays or of months, whichever first are few enough."""
+        starts = np.flatnonzero(self._clock["day"].diff() != 0)
+        times = pd.DatetimeIndex([str(time)[:19] for time in self._clock["time"].iloc[starts]])
+        whole = (starts > 0) | (times == times.normalize())  # a run may begin within a day
+        kinds = (
+            (whole, "{0:%a}\n{0.day} {0:%b}", 2),
+            (whole & (times.weekday == 0), "{0.day} {0:%b}", 1.5),
+            (whole & (times.day == 1), "{0:%b}\n{0.year}", math.inf),
+        )
+        marked, form = next((marked, form) for marked, form, slack in kinds if marked.sum() <= slack * most)
+        shown = np.flatnonzero(marked)[:: math.ceil(marked.sum() / most)]
+        return (self._first + starts[shown]) * self.per_step, [form.format(time) for time in times[shown]]
 
     def caption(self, text: str) -> str:
         return f"{text} Values are daily means." if self.daily else text
@@ -54,6 +77,8 @@ class TimeAxis:
         if self._in_hours and span >= 12:
             every = 3 if span <= 24 else 6 if span <= 48 else 12
             bottom.xaxis.set_major_locator(FixedLocator(range(0, int(self.edges[-1]) + 1, every * columns)))
+        elif self._dated and not self._in_hours:
+            bottom.set_xticks(*self._calendar(12 if columns == 1 else 7))
         else:
             bottom.xaxis.set_major_locator(FewTicks(8, integer=span >= 2))
         return figure, panels
@@ -75,6 +100,12 @@ class TimeAxis:
         axes.add_collection(PolyCollection([outline], linewidth=0, **style), autolim=False)
         axes.update_datalim(outline)
         axes.autoscale(axis="y")
+
+    def shade(self, axes: Axes, marked: NDArray[np.bool_], colour: str, label: str) -> None:
+        """Behind the marked intervals between the edges."""
+        spans = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
+        for start, end in self.edges[spans]:
+            axes.axvspan(start, end, color=colour, linewidth=0, zorder=0, label=label)
 
     def _corners(self) -> NDArray[np.float64]:
         return np.repeat(self.edges, 2)[1:-1]

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from experiments.output.labels import Labels, format_number
 from experiments.output.plots import style
-from experiments.output.plots.sources import BASELINE
+from experiments.output.plots.runs import BASELINE
 from experiments.output.policies import policy_label
 from experiments.output.report import Plot
 

@@ -50,7 +50,8 @@ class UnitsDevice(Device):
     def meters(self) -> Sequence[Meter]:
         priced = self.penalty_factors is not None
         limits = tuple(zip(self.units.p_min.tolist(), self.units.p_max.tolist(), strict=True))
-        chart = Chart("outputs", "Output of each unit", limits=limits)
+        fuels = self.units.fuels if any(self.units.fuels) else None
+        chart = Chart("outputs", "Output of each unit", limits=limits, groups=fuels)
         return (
             Meter.money("fuel_cost", "Fuel cost"),
             Meter("emissions", "emissions", 0 if priced else 1, "emission", label="Emissions", unit="mass/h"),

@@ -1,0 +1,85 @@
+"""The colours of sources and sinks. They follow from the scenario alone, so every study gives the same."""
+
+import re
+import zlib
+from collections import Counter
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+from matplotlib.colors import to_hex, to_rgb
+
+from experiments.output.plots.style import UNIT_COLOURS
+
+# Fuels by the words that name them, in the order of a stack: base load first.
+_FUELS = {
+    "nuclear uranium": "#8877CC",
+    "coal lignite": "#444444",
+    "geothermal": "#B5524B",
+    "biomass biogas wood waste": "#5A8F29",
+    "gas ng ccgt ocgt": "#D19466",
+    "oil diesel dfo rfo": "#882255",
+    "hydro water ror": "#225EA8",
+    "wind onwind offwind": "#5FB0D8",
+    "pv solar": "#E8C547",
+    "rtpv": "#F3E59A",
+    "csp": "#C99700",
+}
+_HUES = {word: hue for words, hue in _FUELS.items() for word in words.split()}
+# By meter. A sink is drawn as a paler form of its source.
+_METERS = {
+    "imported exported": "#6B5B4D",
+    "discharge charge": "#44AA99",
+    "shifted recovered": "#117733",
+    "generated output": "#7788AA",
+    "renewable": "#88BB55",
+    "curtailed incentive": "#999933",
+    "charging": "#882299",
+    "thermal_power": "#CC4455",
+    "purchased": "#332288",
+    "unserved": "#CC3311",
+    "surplus": "#EE7733",
+    "loss": "#999999",
+}
+_BY_METER = {name: hue for names, hue in _METERS.items() for name in names.split()}
+_SPARE = ("#AA7744", "#EE3377", "#004D40", "#6699CC", "#663333")
+_SHADES = (0, -0.4, 0.45)  # a hue can be told apart in so many
+
+
+def meter_colour(key: str) -> str:
+    name = key.removesuffix(".*")
+    return _BY_METER.get(name) or _SPARE[zlib.crc32(name.encode(errors="replace")) % len(_SPARE)]
+
+
+def member_colours(key: str, members: Iterable[str], groups: Mapping[str, str]) -> dict[str, str]:
+    """For all the members of a meter: shades of their fuel or meter if they are few, or else by their place."""
+    hues = {name: _hue(groups.get(name, "")) or _hue(name) for name in members}
+    if not any(hues.values()) and key != "output.*":  # units are told apart even when they are few
+        hues = dict.fromkeys(hues, meter_colour(key))
+    shared = Counter(hues.values())
+    if max(count for hue, count in [*shared.items(), ("one", 1)] if hue) > len(_SHADES):
+        hues = dict.fromkeys(hues, "")
+    taken = set(hues.values())
+    free = [colour for colour in UNIT_COLOURS if colour not in taken]
+    colours, seen = {}, Counter[str]()
+    for name, hue in hues.items():
+        lap, place = divmod(seen[hue], len(free))
+        # Steps of the golden ratio keep the laps through the palette apart.
+        drift = 1.1 * ((0.4 + 0.618 * lap) % 1 - 0.4)
+        colours[name] = shade(hue, _SHADES[seen[hue]]) if hue else shade(free[place], drift)
+        seen[hue] += 1
+    return colours
+
+
+def in_stack_order(fuels: Iterable[str]) -> list[str]:
+    order = [*_FUELS.values(), ""]
+    return sorted(dict.fromkeys(fuels), key=lambda fuel: order.index(_hue(fuel)))
+
+
+def shade(colour: str, amount: float) -> str:
+    """That share of the way to white, or if it is negative to black."""
+    red, green, blue = (1 - abs(amount)) * np.array(to_rgb(colour)) + max(amount, 0)
+    return to_hex((red, green, blue))
+
+
+def _hue(name: str) -> str:
+    return next((_HUES[word] for word in re.findall("[a-z]+", name.lower()) if word in _HUES), "")

@@ -53,6 +53,7 @@ def test_the_peak_is_the_charged_one_and_is_drawn():
     assert "too few months" in result.finding
     idle = next(axes for axes in result.figures["peaks"].axes if axes.get_title("left") == "Idle")
     assert list(idle.lines[0].get_ydata()) == [1] * 16 + [2] * 16
+    assert [(patch.get_x(), patch.get_width()) for patch in idle.patches][:2] == [(0.25, 0.5), (1.25, 0.5)]
     assert "outside the hours that are charged" in result.figures.caption("peaks")
 
 
@@ -98,14 +99,14 @@ class Charted(Building):
 
 
 def test_a_loads_chart_and_shortfall_are_in_the_report():
-    """The second week is between the others. The connection is too small to keep the building warm."""
+    """The policies differ most in the first week. The connection is too small to keep the building warm."""
     actual = measured(21).assign(demand=np.repeat([1, 1.5, 2], 28))
     document = site(actual, case={"grid": {"import_mw": 14}})
     result = backtest(load_scenario(document, blocks=[Charted]), jobs=1)
-    assert result.figures.caption("indoor_week").startswith("A typical week, from 2023-02-06.")
+    assert result.figures.caption("indoor_week").startswith("The week from 2023-01-30 is the one in which")
     drawn = {line.get_label(): line.get_ydata() for line in result.figures["indoor_week"].axes[0].lines}
     indoor = result["closed_loop"]["indoor"]
-    np.testing.assert_allclose(drawn["Closed loop"][::2], indoor[28:56], atol=1e-4)
+    np.testing.assert_allclose(drawn["Closed loop"][::2], indoor[:28], atol=1e-4)
     cold = HOURS * (19 - indoor).clip(lower=0).sum()
     row = next(line for line in result.to_latex(3).splitlines() if line.startswith("Cold"))
     assert cold > 1

@@ -19,6 +19,7 @@ def trajectory(steps=24, units=6, seed=0, extras=False):
     columns = {
         "step": step,
         "day": step // 24,
+        "hour": step % 24.0,
         "demand": demand,
         "demand_forecast": forecast,
         "generated": generated,

@@ -73,7 +73,8 @@ def test_values_hold_over_their_step_and_differences_are_from_perfect_foresight(
 def test_a_year_of_a_large_fleet_is_shown_by_day():
     runs = trajectories(steps=8784, units=100, extras=True)
     plots = plots_of(runs)
-    assert all("daily means" in plot.caption for plot in plots.values())
+    in_full = {name for name, plot in plots.items() if "daily means" not in plot.caption}
+    assert in_full == {"outputs_week", "durations", "heat_map"}
     assert legend(plots["outputs"])[-1] == "other (91)"
     assert [axes.get_title("left") for axes in plots["line_flows"].figure.axes[:2]] == ["L9", "L8"]
     unserved = plots["demand"].figure.axes[1].lines[0].get_ydata()[::2]

@@ -12,7 +12,7 @@ from experiments.output.report import Plot
 from plant.equipment.grid import IMPORTED
 
 _MOST_PANELS = 6
-_PALE, _MIDDLE, _DARK, _CHARGED = "#A9CCE3", "#7FAECF", "#4A7FA5", "#FBEBC0"
+_PALE, _DARK, _CHARGED = "#A9CCE3", "#4A7FA5", "#F7D774"
 
 
 def imports(runs: Runs, bills: pd.DataFrame) -> Iterator[Plot]:
@@ -38,7 +38,7 @@ def imports(runs: Runs, bills: pd.DataFrame) -> Iterator[Plot]:
             time.band(axes, 0 * curve, inner, color=_DARK, label=words)
         else:
             time.shade(axes, charged.to_numpy() & timed, _CHARGED, "Hours that are charged")
-            time.band(axes, 0 * curve, curve, color=_MIDDLE, label="Imports")
+            time.band(axes, 0 * curve, curve, color=_DARK, alpha=0.55, label="Imports")
         time.line(axes, peaks[policy], color=LIMIT_COLOUR, linewidth=2, label="Peak of the month")
         if policy != runs.featured:
             label = style.plain(f"Peak under {style.shorten(in_words(runs.featured))}")

@@ -27,21 +27,22 @@ _FUELS = {
 _HUES = {word: hue for words, hue in _FUELS.items() for word in words.split()}
 # By meter. A sink is drawn as a paler form of its source.
 _METERS = {
-    "imported exported": "#6B5B4D",
+    "imported exported": "#9C8B7A",
     "discharge charge": "#44AA99",
-    "shifted recovered": "#117733",
+    "shifted recovered": "#AA7744",
     "generated output": "#7788AA",
     "renewable": "#88BB55",
     "curtailed incentive": "#999933",
     "charging": "#882299",
     "thermal_power": "#CC4455",
-    "purchased": "#332288",
+    "purchased": "#004D40",
     "unserved": "#CC3311",
     "surplus": "#EE7733",
     "loss": "#999999",
 }
 _BY_METER = {name: hue for names, hue in _METERS.items() for name in names.split()}
-_SPARE = ("#AA7744", "#EE3377", "#004D40", "#6699CC", "#663333")
+_SPARE = ("#EE3377", "#00AACC", "#663333", "#BBCC33", "#5544DD")
+_UNITS, _PLANTS = "output.*", "renewable.*"  # whose members have fuels
 _SHADES = (0, -0.4, 0.45)  # a hue can be told apart in so many
 
 
@@ -52,11 +53,10 @@ def meter_colour(key: str) -> str:
 
 def member_colours(key: str, members: Iterable[str], groups: Mapping[str, str]) -> dict[str, str]:
     """For all the members of a meter: shades of their fuel or meter if they are few, or else by their place."""
-    hues = {name: _hue(groups.get(name, "")) or _hue(name) for name in members}
-    if not any(hues.values()) and key != "output.*":  # units are told apart even when they are few
-        hues = dict.fromkeys(hues, meter_colour(key))
-    shared = Counter(hues.values())
-    if max(count for hue, count in [*shared.items(), ("one", 1)] if hue) > len(_SHADES):
+    plain = "" if key == _UNITS else meter_colour(key)  # units differ in hue even when they are few
+    fuels = {name: _hue(groups.get(name, "")) or _hue(name) for name in members}
+    hues = {name: (fuel if key in (_UNITS, _PLANTS) else "") or plain for name, fuel in fuels.items()}
+    if any(hue and count > len(_SHADES) for hue, count in Counter(hues.values()).items()):
         hues = dict.fromkeys(hues, "")
     taken = set(hues.values())
     free = [colour for colour in UNIT_COLOURS if colour not in taken]

@@ -34,9 +34,7 @@ def telling_week(runs: Runs) -> tuple[Runs, str]:
     gaps = runs.objective_rates(other) - runs.objective_rates(runs.featured) if other else np.zeros(len(day))
     weekly = np.abs(np.convolve(np.bincount(day, gaps), np.ones(_WEEK), "valid"))
     noise = 1e-6 * np.abs(runs.objective_rates(runs.featured)).sum()
-    if (peak := runs.curves(PEAK).get(runs.featured)) is not None and peak.any():
-        # A peak that is carried in from before the run is reached by no step of it.
-        billed = runs.curves(IMPORTED)[runs.featured] * runs.charged()
+    if runs.curves(PEAK) and (billed := runs.curves(IMPORTED)[runs.featured] * runs.charged()).any():
         step = int(billed.to_numpy().argmax())
         first, why = day[step] - _WEEK // 2, f"holds the highest charged import of {ours}, on"
         why += f" {runs.time.date(step)}"
@@ -67,7 +65,7 @@ def _quantities(runs: Runs) -> Iterator[Quantity]:
         power = Quantity("Net import", "MW", {name: imports[name] - exports.get(name, 0) for name in imports})
     prices = {policy: curve for policy, curve in runs.curves(price).items() if curve.any()}  # a rule has none
     for quantity in (power, Quantity(runs.labels.words(price), "money/MWh", prices)):
-        if any(curve.max() > curve.min() for curve in quantity.curves.values()):
+        if any(np.ptp(curve) > 0 for policy, curve in quantity.curves.items() if policy in runs.pair):
             yield quantity
 
 
@@ -87,7 +85,7 @@ def _durations(runs: Runs, quantities: list[Quantity]) -> Plot:
             style.zero_line(axes)
         style.y_label(axes, runs.labels.heading(words, unit))
         caption += runs.tame_spikes(axes) if unit != "MW" else ""
-    panels[-1].margins(x=0.01)  # or the axis would hide the peak
+        axes.margins(x=0.01)  # with none, the axis would hide the peak
     panels[-1].set_xlabel("Hours at or above that value")
     return style.with_legend("durations", caption, figure)
 
@@ -97,14 +95,14 @@ def _heat_map(runs: Runs, quantities: list[Quantity]) -> Plot:
     for quantity in quantities:
         pair = {policy: quantity.curves[policy] for policy in runs.pair if policy in quantity.curves}
         rows += [(quantity, pair, policy) for policy in list(pair)[: 1 if _alike(pair, _ALIKE) else 2]]
-    figure, panels = runs.time.figure(max(len(rows), 1), means=False, height=0.7 + 1.75 * len(rows))
-    for axes, ((words, unit, curves), pair, policy) in zip(panels, rows, strict=False):
+    figure, panels = runs.time.figure(len(rows), means=False, height=0.7 + 1.75 * len(rows))
+    for axes, ((words, unit, curves), pair, policy) in zip(panels, rows, strict=True):
         cells = by_hour_and_day(runs.frames[policy], pair[policy], runs.step_hours)
         hours, scale = np.linspace(0, 24, len(cells) + 1), np.concatenate(list(pair.values()))
         label = runs.labels.unit(unit)
         style.colour_map(axes, runs.time.edges, hours, cells, scale, label, clip=unit != "MW")
         axes.yaxis.set_major_locator(FixedLocator(range(0, 25, 6)))
-        style.y_label(axes, "Hour of the day")
+        style.y_label(axes, "Hour")
         shared = len(curves) > 1 and _alike(curves, 0)
         style.panel_title(axes, words if shared else f"{words}: {style.shorten(policy_label(policy))}")
     caption = f"{' and '.join(each.words for each in quantities).capitalize()}, by hour and day."

@@ -50,6 +50,8 @@ def sources(runs: Runs) -> Iterator[Plot]:
     prices = [key for key, meter in meters.items() if meter.unit == "money/MWh" and not key.endswith(".*")]
     prices = [key for key in prices if runs.matters(runs.curves(key).values(), key)]
     prices = [key for key in prices if key != MARGINAL_PRICE] or prices  # tariffs, if any
+    if time.daily and not any(_varies_by_day(runs, key) for key in prices):
+        prices = []  # a daily tariff would read as a flat one
     levels = list(_levels(runs))
 
     ratios = [2.0] * len(policies) + [1.0] * bool(prices) + [1.15] * len(levels)
@@ -80,6 +82,12 @@ def sources(runs: Runs) -> Iterator[Plot]:
             limit_lines(runs, axes, key, member)
         panel_title(axes, shorten(member) if member else "All together")
     yield with_legend("sources", time.caption(caption), figure)
+
+
+def _varies_by_day(runs: Runs, key: str) -> bool:
+    """Beyond what a clock change does to a mean. The first and last days may be parts."""
+    means = runs.time.means(runs.curves(key).get(runs.featured, []))[1:-1]
+    return bool(len(means) and np.ptp(means) > 0.05 * np.abs(means).max())
 
 
 def _layers(

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from textwrap import fill
 from typing import Any
 
 import pandas as pd
@@ -39,8 +38,7 @@ def sweep(table: pd.DataFrame, key: str, labels: Labels) -> Iterator[Plot]:
         style.y_label(axes, labels.metric(name))
         axes.set_xlabel(style.plain(f"{key.rpartition('.')[2].replace('_', ' ').capitalize()} ({key})"))
     every = 1 + len(ticks) // 9
-    room = max(80 // columns // len(ticks[::every]) - 1, 8)  # characters
-    panels[-1].set_xticks(range(0, len(ticks), every), [fill(tick, room) for tick in ticks[::every]])
+    panels[-1].set_xticks(range(0, len(ticks), every), ticks[::every])
     bands = " Bands are 95% intervals of the means." * ("objective_ci_low" in table)
     yield style.with_legend("sweep", f"Each policy at each value of {key}.{bands}", figure)
 

@@ -53,7 +53,7 @@ class TimeAxis:
         whole = (starts > 0) | (times == times.normalize())  # a run may begin within a day
         kinds = (
             (whole, "{0:%a}\n{0.day} {0:%b}", 2),
-            (whole & (times.weekday == 0), "{0.day} {0:%b}", 1.5),
+            (whole & (times.day_of_week == 0), "{0.day} {0:%b}", 1.5),
             (whole & (times.day == 1), "{0:%b}\n{0.year}", math.inf),
         )
         marked, form = next((marked, form) for marked, form, slack in kinds if marked.sum() <= slack * most)

@@ -63,7 +63,7 @@ def layered(runs: Runs, key: str, most: int) -> tuple[Families, dict[str, str], 
         return families, member_colours(key, next(iter(families.values())).columns, fuels), grouped
     fuels = {name: fuel or "no fuel given" for name, fuel in fuels.items()}
     order = in_stack_order(fuels.values())
-    summed = {policy: family.T.groupby(fuels).sum().T[order] for policy, family in families.items()}
+    summed = {policy: family.T.groupby(fuels.get).sum().T[order] for policy, family in families.items()}
     return summed, member_colours(key, order, {}), grouped
 
 

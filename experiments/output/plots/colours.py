@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 
 import numpy as np
-from matplotlib.colors import to_hex, to_rgb
+from matplotlib.colors import hsv_to_rgb, to_hex, to_rgb
 
 from experiments.output.plots.style import UNIT_COLOURS
 
@@ -18,8 +18,8 @@ _FUELS = {
     "biomass biogas wood waste": "#5A8F29",
     "gas ng ccgt ocgt": "#D19466",
     "oil diesel dfo rfo": "#882255",
-    "hydro water ror": "#225EA8",
-    "wind onwind offwind": "#5FB0D8",
+    "hydro water ror": "#1B4F8F",
+    "wind onwind offwind": "#3399CC",
     "pv solar": "#E8C547",
     "rtpv": "#F3E59A",
     "csp": "#C99700",
@@ -62,10 +62,14 @@ def member_colours(key: str, members: Iterable[str], groups: Mapping[str, str]) 
     free = [colour for colour in UNIT_COLOURS if colour not in taken]
     colours, seen = {}, Counter[str]()
     for name, hue in hues.items():
-        lap, place = divmod(seen[hue], len(free))
-        # Steps of the golden ratio keep the laps through the palette apart.
-        drift = 1.1 * ((0.4 + 0.618 * lap) % 1 - 0.4)
-        colours[name] = shade(hue, _SHADES[seen[hue]]) if hue else shade(free[place], drift)
+        place = seen[hue]
+        if hue:
+            colours[name] = shade(hue, _SHADES[place])
+        elif place < len(free):
+            colours[name] = free[place]
+        else:  # irrational steps spread any number of them over hue, saturation and brightness
+            tone, depth, light = place * np.array([0.618034, 0.414214, 0.732051]) % 1
+            colours[name] = to_hex(tuple(hsv_to_rgb((tone, 0.3 + 0.5 * depth, 0.5 + 0.45 * light))))
         seen[hue] += 1
     return colours
 

@@ -34,7 +34,7 @@ def nodal_prices(runs: Runs) -> Iterator[Plot]:
     spikes = runs.tame_spikes(above)
     cells = np.array([time.means(apart[bus]) for bus in shown])
     label = runs.labels.heading("Above the median", _UNIT)
-    rows = np.arange(len(shown) + 1) - 0.5
+    rows = np.arange(-0.5, len(shown), dtype=np.float64)
     style.colour_map(below, time.edges, rows, cells, np.append(cells, -cells), label, clip=True)
     below.set_yticks(range(len(shown)), [style.plain(style.shorten(bus)) for bus in shown])
     below.set_ylim(len(shown) - 0.5, -0.5)

@@ -14,6 +14,7 @@ from experiments.output.plots.sampling import nonzero_figures
 from experiments.output.report import Plot
 
 FLOOR_MW = 1e-3  # where the logarithmic axis of distances stops, at the default tolerance
+_CHARACTERS = 75  # of ticks, across a figure
 
 
 def sweep(table: pd.DataFrame, key: str, labels: Labels) -> Iterator[Plot]:
@@ -24,10 +25,17 @@ def sweep(table: pd.DataFrame, key: str, labels: Labels) -> Iterator[Plot]:
     names = dict.fromkeys(["objective", "regret", *map(str, weighed[:2]), "regulation_mwh", "unserved_mwh"])
     shown, styles = nonzero_figures(table, names, labels), style.policy_styles(table["policy"].unique())
     rows, columns = math.ceil(len(shown) / 2), min(len(shown), 2)
-    figure, panels = style.new_figure(rows, columns, height=1.2 + 1.9 * rows, sharex=True, count=len(shown))
     # Values are evenly spaced, since they may be words, or span decades, or be infinite.
     places = {value: place for place, value in enumerate(table["value"].unique())}
-    ticks = [style.plain(f"{value:g}" if isinstance(value, float) else value) for value in places]
+    ticks = [
+        style.plain(f"{value:g}" if isinstance(value, float) else style.shorten(str(value)))
+        for value in places
+    ]
+    # Numbers may be thinned out, but a word that is left out cannot be guessed.
+    longest, words = max(map(len, ticks)), any(tick[:1].isalpha() and tick != "inf" for tick in ticks)
+    upright = words and (longest + 1) * len(ticks) * columns > _CHARACTERS
+    height = 1.2 + 1.9 * rows + 0.07 * min(longest, 30) * upright
+    figure, panels = style.new_figure(rows, columns, height=height, sharex=True, count=len(shown))
     for axes, (name, values) in zip(panels, shown.items(), strict=True):
         for policy, points in values.groupby(table["policy"], sort=False):
             where = table["value"][points.index].map(places)
@@ -37,7 +45,8 @@ def sweep(table: pd.DataFrame, key: str, labels: Labels) -> Iterator[Plot]:
                 _interval(axes, where, bounds * labels.scale(name), styles[str(policy)]["color"])
         style.y_label(axes, labels.metric(name))
         axes.set_xlabel(style.plain(f"{key.rpartition('.')[2].replace('_', ' ').capitalize()} ({key})"))
-    every = 1 + len(ticks) // 9
+        axes.tick_params(axis="x", labelrotation=90 * upright)
+    every = 1 if words else 1 + len(ticks) // 9
     panels[-1].set_xticks(range(0, len(ticks), every), ticks[::every])
     bands = " Bands are 95% intervals of the means." * ("objective_ci_low" in table)
     yield style.with_legend("sweep", f"Each policy at each value of {key}.{bands}", figure)

@@ -14,7 +14,7 @@ def crowded_labels(figure: Figure) -> list[Text]:
     crowded: list[Text] = []
     kept: list[Bbox] = []
     for axes in (each for panel in figure.axes for each in (panel, *panel.child_axes)):
-        for axis in (axes.xaxis, axes.yaxis):  # type: ignore[attr-defined]
+        for axis in (axes.xaxis, axes.yaxis):
             labels = list(_labels(axis))
             boxes, every = [box for _, box in labels], 1
             while any(first.overlaps(second) for first, second in pairwise(boxes[::every])):

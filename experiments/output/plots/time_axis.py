@@ -46,7 +46,7 @@ class TimeAxis:
         row = self._clock.iloc[step]
         return str(row["time"])[:10] if self._dated else f"day {row['day']}"
 
-    def _calendar(self, most: int) -> tuple[NDArray[np.float64], list[str]]:
+    def _calendar(self, most: int) -> tuple[ArrayLike, list[str]]:
         """Ticks at local midnights: of days, of Mondays or of months, whichever first are few enough."""
         starts = np.flatnonzero(self._clock["day"].diff() != 0)
         times = pd.DatetimeIndex([str(time)[:19] for time in self._clock["time"].iloc[starts]])

@@ -9,6 +9,7 @@ nbformat = pytest.importorskip("nbformat")
 ROOT = Path(__file__).parents[2]
 
 
+@pytest.mark.slow
 def test_the_notebook_runs_quietly_and_shows_a_table_and_a_plot(tmp_path, monkeypatch):
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
     notebook = nbformat.read(ROOT / "examples" / "stepping_by_hand.ipynb", as_version=4)

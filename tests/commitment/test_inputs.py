@@ -138,6 +138,7 @@ def test_a_bad_instance_is_refused(tmp_path, content, message):
         written(tmp_path, content)
 
 
+@pytest.mark.slow
 def test_a_published_day(shared_data):
     """The benchmark solves both days to 0.1%."""
     scenario = from_file(shared_data / "pglib-uc" / "2020-08-12.json", **{"solver.gap": 0.01})

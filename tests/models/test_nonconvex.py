@@ -250,6 +250,7 @@ def test_scenario_mpc_refuses_with_a_remedy():
         compare(small(TRIO, [200, 260], controller__scenarios=3))
 
 
+@pytest.mark.slow
 def test_the_ten_unit_benchmark_comes_close_to_its_record(shared_data):
     folder = shared_data / "benchmarks" / "ded10-valve"
     case = {name: str(folder / f"{name}.csv") for name in ("generators", "series")}

@@ -323,6 +323,7 @@ def random_tables(rng, buses, units, steps):
     return {name: pd.DataFrame(columns) for name, columns in tables.items()}
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(
     seed=st.integers(0, 2**32),

@@ -20,6 +20,7 @@ ROUGH = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["gtdr-deed", "gtdr-pbdeed"])
 def test_the_two_paths_agree_on_rough_windows(model):
     """A hundred windows for each model, with outages, shortages and spent ledgers, each from a poor guess."""

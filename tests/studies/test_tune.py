@@ -65,6 +65,7 @@ def test_where_no_decision_matters_nothing_is_tried_or_claimed():
     assert list(result.figures) == ["trials"]
 
 
+@pytest.mark.slow
 def test_a_gain_that_was_luck_on_the_first_half_is_not_claimed():
     """Errors are white, so no forecaster can beat the nominal one, though one may on two runs."""
     settings = {
@@ -138,6 +139,7 @@ def test_a_way_to_forecast_from_history_is_chosen_blind_and_reproduced():
     assert result.table.loc["cost", "tuned"] == pytest.approx(replayed.table.loc["cost", "closed_loop"])
 
 
+@pytest.mark.slow
 def test_it_resumes_without_repeating_work_and_grows(tuned, tmp_path, monkeypatch, no_plots):
     done, policy = [], Runner.policy
 

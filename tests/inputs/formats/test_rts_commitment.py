@@ -77,6 +77,7 @@ def test_a_committed_plan_uses_the_heat_rates_the_reserve_and_the_dc_link(folder
     assert (first["fuel_cost"], first["emissions"]) == pytest.approx((2 * heat, 100 * heat))
 
 
+@pytest.mark.slow
 def test_the_units_agree_with_those_that_pglib_derived_from_them(shared_data):
     ours, theirs = (
         load_scenario(COMMON | {"case": case, "commitment": {}}).case.generators
@@ -114,6 +115,7 @@ def test_all_products_follow_their_files_and_regions(folder):
     assert plan(scenario)["plan"]["reserve.Reg_Down"][:2].tolist() == pytest.approx([0.1, 0.2])
 
 
+@pytest.mark.slow
 def test_the_real_system_has_seven_products_that_wind_and_pv_may_hold(shared_data):
     case = load_scenario(
         COMMON | {"case": {"rts_gmlc": shared_data / "rts-gmlc", "rts_reserves": "all"}}

@@ -16,6 +16,7 @@ def day(folder, name):
     return pd.read_csv(folder / name).iloc[200 * 24 : 201 * 24, 4:].sum(axis=1).to_numpy()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("network", [False, True])
 def test_a_summer_day(shared_data, network):
     folder = shared_data / "rts-gmlc"
